@@ -1,5 +1,6 @@
 #include "storage/buffer/packing.hpp"
 
+#include "storage/buffer/bit_packing.hpp"
 #include "storage/sqlite.hpp"
 
 namespace fieldferry::storage::detail {
@@ -54,29 +55,15 @@ void Packer::ranges(const RangeSet& set) {
     }
 }
 
-void Packer::bits(std::uint64_t field, unsigned width) {
-    if (width > 32) {
-        bits(field & UINT32_MAX, 32);
-        field >>= 32U;
-        width -= 32;
-    }
-    spare_ |= field << spare_width_;
-    for (spare_width_ += width; spare_width_ >= 8; spare_width_ -= 8) {
-        out_.push_back(static_cast<std::uint8_t>(spare_));
-        spare_ >>= 8U;
-    }
-}
-
-void Packer::end_bits() {
-    bits(0, (8 - spare_width_) % 8);
-}
-
 void Packer::seal(std::uint64_t key) {
-    bits(checksum(out_, key), seal_bits);
+    const std::uint32_t sum = checksum(out_, key);
+    BitPacker packer(out_, seal_bits);
+    packer.put(sum, seal_bits);
+    packer.finish();
 }
 
 Unpacker Unpacker::unseal(ByteView blob, std::uint64_t key) {
-    if (blob.size() < seal_size || Unpacker(blob.last(seal_size)).bits(seal_bits) !=
+    if (blob.size() < seal_size || BitUnpacker(blob.last(seal_size)).take(seal_bits) !=
                                        checksum(blob.first(blob.size() - seal_size), key)) {
         throw_damaged("a checksum is wrong");
     }
@@ -130,20 +117,6 @@ RangeSet Unpacker::ranges() {
         set.add({first, before});
     }
     return set;
-}
-
-std::uint64_t Unpacker::bits(unsigned width) {
-    if (width > 32) {
-        const std::uint64_t low = bits(32);
-        return low | bits(width - 32) << 32U;
-    }
-    for (; spare_width_ < width; spare_width_ += 8) {
-        spare_ |= std::uint64_t{take(1)[0]} << spare_width_;
-    }
-    const std::uint64_t field = spare_ & ((std::uint64_t{1} << width) - 1);
-    spare_ >>= width;
-    spare_width_ -= width;
-    return field;
 }
 
 } // namespace fieldferry::storage::detail

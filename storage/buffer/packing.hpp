@@ -30,17 +30,11 @@ public:
     void text(std::string_view text);
     void ranges(const RangeSet& set);
 
-    /// Fields of up to 64 bits, lowest first, with nothing between them until `end_bits`.
-    void bits(std::uint64_t field, unsigned width);
-    void end_bits();
-
     /// Ends the blob with a checksum, which SQLite lacks. `key` ties it to its row.
     void seal(std::uint64_t key);
 
 private:
     Bytes& out_;
-    std::uint64_t spare_ = 0;
-    unsigned spare_width_ = 0;
 };
 
 /// Reads what a `Packer` wrote. Anything else is thrown as damage.
@@ -59,13 +53,10 @@ public:
     ByteView bytes() { return take(natural()); }
     std::string text() { return std::string(as_text(bytes())); }
     RangeSet ranges();
-
-    std::uint64_t bits(unsigned width);
+    [[nodiscard]] ByteView rest() const { return in_; }
 
 private:
     ByteView in_;
-    std::uint64_t spare_ = 0;
-    unsigned spare_width_ = 0;
 };
 
 } // namespace fieldferry::storage::detail

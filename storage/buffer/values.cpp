@@ -4,9 +4,10 @@
 #include <array>
 #include <bit>
 #include <cmath>
+#include <memory>
 #include <numeric>
 
-#include "storage/buffer/packing.hpp"
+#include "storage/buffer/bit_packing.hpp"
 
 namespace fieldferry::storage::detail {
 namespace {
@@ -88,32 +89,33 @@ Whole to_whole(const Reading& reading) {
 }
 
 void assign_whole(Reading& reading, Form form, std::uint64_t number, Unpacker& texts) {
+    const auto whole = static_cast<std::int64_t>(number);
     switch (form) {
     case Form::error:
         reading = tl::unexpected(
             ErrorCode{static_cast<Fault>(number >> 8U & 0xFFU), static_cast<std::uint8_t>(number)});
         return;
-    case Form::boolean: *reading = number != 0; return;
-    case Form::int64: *reading = static_cast<std::int64_t>(number); return;
-    case Form::uint64: *reading = number; return;
-    case Form::float32: *reading = std::bit_cast<float>(static_cast<std::uint32_t>(number)); return;
-    case Form::float64: *reading = std::bit_cast<double>(number); return;
-    case Form::text: *reading = std::string(as_text(texts.take(number))); return;
+    case Form::boolean: return assign(reading, number != 0);
+    case Form::int64: return assign(reading, whole);
+    case Form::uint64: return assign(reading, number);
+    case Form::float32:
+        return assign(reading, std::bit_cast<float>(static_cast<std::uint32_t>(number)));
+    case Form::float64: return assign(reading, std::bit_cast<double>(number));
+    case Form::text: reading = std::string(as_text(texts.take(number))); return;
     case Form::decimal: break;
     }
-    *reading =
-        static_cast<double>(static_cast<std::int64_t>(number)) /
-        powers_of_ten[static_cast<std::size_t>(form) - static_cast<std::size_t>(Form::decimal)];
+    const auto decimals = static_cast<std::size_t>(form) - static_cast<std::size_t>(Form::decimal);
+    assign(reading, static_cast<double>(whole) / powers_of_ten[decimals]);
 }
 
 /// Sorts one sample's numbers into groups.
 class Grouping {
 public:
     /// Returns the number's group.
-    std::uint8_t add(Whole whole) {
-        const unsigned width = width_of(distance(whole.number, 0));
-        const std::size_t magnitude = width <= 16 ? 0 : width <= 32 ? 1 : 2;
-        std::uint8_t& slot = slots_[static_cast<std::size_t>(whole.form) * magnitudes + magnitude];
+    std::uint32_t add(Whole whole) {
+        const std::uint64_t size = distance(whole.number, 0);
+        const std::size_t magnitude = size <= UINT16_MAX ? 0 : size <= UINT32_MAX ? 1 : 2;
+        std::uint32_t& slot = slots_[static_cast<std::size_t>(whole.form) * magnitudes + magnitude];
         if (slot == 0) {
             groups_[size_] = {whole.form, whole.number, whole.number};
             slot = ++size_;
@@ -124,7 +126,7 @@ public:
         }
         group.lowest = std::min(group.lowest, whole.number);
         group.highest = std::max(group.highest, whole.number);
-        return static_cast<std::uint8_t>(slot - 1);
+        return slot - 1;
     }
 
     std::span<const Group> finish() {
@@ -137,9 +139,9 @@ public:
     }
 
 private:
-    std::array<std::uint8_t, most_groups> slots_{}; ///< a group's index + 1
+    std::array<std::uint32_t, most_groups> slots_{}; ///< a group's index + 1
     std::array<Group, most_groups> groups_{};
-    std::uint8_t size_ = 0;
+    std::uint32_t size_ = 0;
 };
 
 unsigned index_width(std::size_t groups) {
@@ -152,18 +154,18 @@ unsigned index_width(std::size_t groups) {
     struct Field {
         std::int64_t number;
         std::uint32_t skipped; ///< columns since the entry before
-        std::uint8_t group;
+        std::uint32_t group;
     };
-    thread_local std::vector<Field> fields;
-    fields.clear();
-    fields.reserve(entries.size());
+    // Memory that was just freed, as this will be, is still in the cache for the next thread.
+    const auto fields = std::make_unique_for_overwrite<Field[]>(entries.size());
+    Field* next = fields.get();
     Grouping grouping;
     std::string texts;
     std::uint32_t column = 0;
     std::uint32_t skips = 0;
     for (const Entry& entry : entries) {
         const Whole whole = to_whole(entry.reading);
-        fields.push_back({whole.number, entry.column - column, grouping.add(whole)});
+        *next++ = {whole.number, entry.column - column, grouping.add(whole)};
         skips |= entry.column - column;
         column = entry.column + 1;
         if (whole.form == Form::text) {
@@ -178,21 +180,27 @@ unsigned index_width(std::size_t groups) {
     packer.natural(entries.size());
     packer.natural(skip_bits);
     packer.natural(groups.size());
+    unsigned widest = 0;
     for (const Group& group : groups) {
         packer.natural(static_cast<std::uint64_t>(group.form));
         packer.integer(group.lowest);
         packer.natural(group.step);
         packer.natural(group.width);
+        widest = std::max(widest, group.width);
     }
     packer.text(texts);
-    for (const Field& field : fields) {
+    const unsigned place_bits = skip_bits + group_bits;
+    BitPacker bits(out, std::uint64_t{place_bits + widest} * entries.size());
+    for (const Field& field : std::span{fields.get(), next}) {
         const Group& group = groups[field.group];
-        const std::uint64_t above = distance(field.number, group.lowest);
-        packer.bits(field.skipped | std::uint64_t{field.group} << skip_bits,
-                    skip_bits + group_bits);
-        packer.bits(group.step > 1 ? above / group.step : above, group.width);
+        const std::uint64_t above =
+            static_cast<std::uint64_t>(field.number) - static_cast<std::uint64_t>(group.lowest);
+        if (place_bits != 0) {
+            bits.put(field.skipped | std::uint64_t{field.group} << skip_bits, place_bits);
+        }
+        bits.put(group.step > 1 ? above / group.step : above, group.width);
     }
-    packer.end_bits();
+    bits.finish();
 }
 
 [[gnu::flatten]] std::vector<Entry> unpack_values(ByteView packed, std::size_t columns) {
@@ -208,17 +216,18 @@ unsigned index_width(std::size_t groups) {
     }
     const unsigned group_bits = index_width(groups.size());
     Unpacker texts(in.bytes());
+    BitUnpacker bits(in.rest());
     std::uint64_t column = 0;
     for (Entry& entry : entries) {
-        column += in.bits(skip_bits);
-        const auto index = static_cast<std::size_t>(in.bits(group_bits));
+        column += skip_bits != 0 ? bits.take(skip_bits) : 0;
+        const auto index = static_cast<std::size_t>(group_bits != 0 ? bits.take(group_bits) : 0);
         if (column >= columns || index >= groups.size()) {
             throw_damaged("a value fits no point");
         }
         const Group& group = groups[index];
         entry.column = static_cast<std::uint32_t>(column++);
         assign_whole(entry.reading, group.form,
-                     static_cast<std::uint64_t>(group.lowest) + group.step * in.bits(group.width),
+                     static_cast<std::uint64_t>(group.lowest) + group.step * bits.take(group.width),
                      texts);
     }
     return entries;

@@ -6,7 +6,7 @@
 
 #include <catch2/catch.hpp>
 
-#include "storage/buffer/packing.hpp"
+#include "storage/buffer/bit_packing.hpp"
 #include "storage/buffer/values.hpp"
 #include "storage/sqlite.hpp"
 
@@ -117,6 +117,31 @@ TEST_CASE("packed values that are cut short or fit no layout are damage") {
         CHECK_THROWS_AS(detail::unpack_values(ByteView(packed).first(size), 9), sqlite::Error);
     }
     CHECK_THROWS_AS(detail::unpack_values(packed, 8), sqlite::Error);
+}
+
+TEST_CASE("fields of every width lie lowest bit first, wherever they start") {
+    for (unsigned width = 0; width <= 64; ++width) {
+        const std::uint64_t field = width == 0 ? 0 : 0xD1B5'4A32'D192'ED03U >> (64 - width);
+        constexpr unsigned count = 67;
+        Bytes wanted(1 + (count * (width + 1) + 7) / 8); // after a byte that is there already
+        Bytes packed{0};
+        detail::BitPacker packer(packed, std::uint64_t{count} * (width + 1));
+        for (unsigned n = 0, at = 8; n < count; ++n, ++at) {
+            packer.put(field, width);
+            packer.put(0, 1);
+            for (unsigned bit = 0; bit < width; ++bit, ++at) {
+                wanted.at(at / 8) |= static_cast<std::uint8_t>((field >> bit & 1U) << at % 8);
+            }
+        }
+        packer.finish();
+        REQUIRE(packed == wanted);
+        detail::BitUnpacker unpacker(ByteView(packed).subspan(1));
+        for (unsigned n = 0; n < count; ++n) {
+            REQUIRE(unpacker.take(width) == field);
+            REQUIRE(unpacker.take(1) == 0);
+        }
+        CHECK_THROWS_AS(unpacker.take(8), sqlite::Error);
+    }
 }
 
 TEST_CASE("a seal is broken by any flipped bit, and in another row") {

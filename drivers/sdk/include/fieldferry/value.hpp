@@ -1,9 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
+#include <type_traits>
 #include <variant>
 
 #include <fieldferry/error.hpp>
@@ -21,6 +23,14 @@ using Reading = tl::expected<Value, ErrorCode>;
 
 inline ValueType type_of(const Value& value) {
     return static_cast<ValueType>(value.index());
+}
+
+/// As `reading = number`, but with no temporary, which makes it several times quicker.
+template <typename Number>
+requires std::is_arithmetic_v<Number>
+void assign(Reading& reading, Number number) {
+    std::destroy_at(&reading);
+    std::construct_at(&reading, tl::in_place, std::in_place_type<Number>, number);
 }
 
 /// As in a device's `info`: "bool", "integer", "number" or "string".
