@@ -1,8 +1,10 @@
 #include "agent/base/json_text.hpp"
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
+#include <utility>
 
 #include <fmt/core.h>
 
@@ -11,16 +13,20 @@
 namespace fieldferry {
 namespace {
 
-template <typename Number> void append_number(std::string& out, Number number) {
+char* write_word(char* out, std::string_view word) {
+    return std::copy(word.begin(), word.end(), out);
+}
+
+template <typename Number> char* write_number(char* out, Number number) {
     if constexpr (std::is_floating_point_v<Number>) {
         if (!std::isfinite(number)) {
-            out += "null";
-            return;
+            return write_word(out, "null");
         }
+    } else if (std::in_range<std::uint32_t>(number)) { // quicker, on 32-bit cores by far
+        return std::to_chars(out, out + longest_json_scalar, static_cast<std::uint32_t>(number))
+            .ptr;
     }
-    std::array<char, 32> text; // NOLINT(cppcoreguidelines-pro-type-member-init)
-    const char* end = std::to_chars(text.begin(), text.end(), number).ptr;
-    out.append(text.data(), static_cast<std::size_t>(end - text.data()));
+    return std::to_chars(out, out + longest_json_scalar, number).ptr;
 }
 
 bool needs_no_escape(char c) {
@@ -56,15 +62,23 @@ void append_json_string(std::string& out, std::string_view text) {
     out += '"';
 }
 
-[[gnu::flatten]] void append_json_value(std::string& out, const Value& value) {
+[[gnu::flatten]] char* write_json_scalar(char* out, const Value& value) {
     switch (type_of(value)) {
-    case ValueType::boolean: out += std::get<bool>(value) ? "true" : "false"; break;
-    case ValueType::int64: append_number(out, std::get<std::int64_t>(value)); break;
-    case ValueType::uint64: append_number(out, std::get<std::uint64_t>(value)); break;
-    case ValueType::float32: append_number(out, std::get<float>(value)); break;
-    case ValueType::float64: append_number(out, std::get<double>(value)); break;
-    case ValueType::text: append_json_string(out, std::get<std::string>(value)); break;
+    case ValueType::boolean: return write_word(out, std::get<bool>(value) ? "true" : "false");
+    case ValueType::int64: return write_number(out, std::get<std::int64_t>(value));
+    case ValueType::uint64: return write_number(out, std::get<std::uint64_t>(value));
+    case ValueType::float32: return write_number(out, std::get<float>(value));
+    default: return write_number(out, std::get<double>(value));
     }
+}
+
+void append_json_value(std::string& out, const Value& value) {
+    if (const auto* text = std::get_if<std::string>(&value)) {
+        append_json_string(out, *text);
+        return;
+    }
+    std::array<char, longest_json_scalar> scalar{};
+    out.append(scalar.data(), write_json_scalar(scalar.data(), value));
 }
 
 void JsonObject::begin_field(std::string_view key) {

@@ -16,6 +16,10 @@ void append_json_string(std::string& out, std::string_view text);
 /// Exact and brief. What is not finite becomes null.
 void append_json_value(std::string& out, const Value& value);
 
+constexpr std::size_t longest_json_scalar = 32;
+/// The same for any value but text, into `longest_json_scalar` bytes. Returns the end.
+char* write_json_scalar(char* out, const Value& value);
+
 /// An object, field by field.
 class JsonObject {
 public:

@@ -1,6 +1,7 @@
 #include "agent/uplink/record_json.hpp"
 
 #include <algorithm>
+#include <array>
 #include <span>
 
 #include <fmt/core.h>
@@ -46,12 +47,34 @@ void close_fields(std::string& out) {
     out += '}';
 }
 
+/// Writes leading entries that are numbers or switches, and returns how many. Nearly all are, and
+/// growing the string for each would take most of the time.
+std::size_t append_scalars(std::string& out, Entries entries, const JsonKeys& keys) {
+    std::array<char, 2048> chunk; // NOLINT(cppcoreguidelines-pro-type-member-init)
+    char* end = chunk.data();
+    std::size_t count = 0;
+    for (const storage::Entry& entry : entries) {
+        const std::string_view key = keys[entry.column];
+        const auto room = static_cast<std::size_t>(chunk.data() + chunk.size() - end);
+        if (!entry.reading || type_of(*entry.reading) == ValueType::text ||
+            room <= key.size() + longest_json_scalar) {
+            break;
+        }
+        end = write_json_scalar(keys.write(end, entry.column), *entry.reading);
+        *end++ = ',';
+        ++count;
+    }
+    out.append(chunk.data(), static_cast<std::size_t>(end - chunk.data()));
+    return count;
+}
+
 /// The values, the errors and the closing brace.
-[[gnu::flatten]] void append_body(std::string& out, Entries entries, const JsonKeys& keys) {
+void append_body(std::string& out, Entries entries, const JsonKeys& keys) {
     std::string errors;
     out += R"(,"values":{)";
-    for (const auto& entry : entries) {
-        append_field(entry.reading ? out : errors, entry, keys);
+    while (!(entries = entries.subspan(append_scalars(out, entries, keys))).empty()) {
+        append_field(entries.front().reading ? out : errors, entries.front(), keys);
+        entries = entries.subspan(1);
     }
     close_fields(out);
     if (!errors.empty()) {
@@ -90,6 +113,7 @@ JsonKeys::JsonKeys(const storage::Layout& layout) {
         text_ += ':';
         starts_.push_back(static_cast<std::uint32_t>(text_.size()));
     }
+    text_.append(stride, ' ');
     text_.shrink_to_fit();
 }
 

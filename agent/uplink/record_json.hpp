@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstring>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -21,7 +22,19 @@ public:
         return {text_.data() + starts_[column], starts_[column + 1] - starts_[column]};
     }
 
+    /// Copies a key to `out`, and may spoil up to 15 bytes after it. Returns its end.
+    char* write(char* out, std::uint32_t column) const {
+        const std::string_view key = (*this)[column];
+        for (std::size_t at = 0; at < key.size(); at += stride) {
+            std::memcpy(out + at, key.data() + at, stride);
+        }
+        return out + key.size();
+    }
+
 private:
+    /// A copy of a fixed size is one instruction. The text is padded by as much.
+    static constexpr std::size_t stride = 16;
+
     std::string text_;
     std::vector<std::uint32_t> starts_; ///< and the end of the last
 };

@@ -20,6 +20,11 @@ Item item_of(const storage::OutgoingSample& outgoing) {
     return {outgoing.ticket, outgoing.sample.layout->device};
 }
 
+/// Flattened, or each value would cost a call to its destructor.
+[[gnu::flatten]] void free_values(storage::OutgoingSample& outgoing) {
+    outgoing.sample.entries.clear();
+}
+
 } // namespace
 
 Steady::time_point Courier::rewind_due() const {
@@ -127,6 +132,7 @@ bool Courier::load_samples(Room room, std::size_t largest) {
     const auto taken = std::span{samples_}.first(std::clamp<std::size_t>(encoded.taken, 1, count));
     Load load{.alone = alone > 0};
     std::ranges::transform(taken, std::back_inserter(load.items), item_of);
+    std::ranges::for_each(taken, free_values);
     samples_.erase(samples_.begin(), samples_.begin() + std::ssize(taken));
     ship(std::move(load), std::move(encoded.messages), largest);
     return true;

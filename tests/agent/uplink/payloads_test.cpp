@@ -35,6 +35,28 @@ TEST_CASE("a sample's numbers are exact and brief") {
               R"("values":{"a":23.1,"c":18446744073709551615},"errors":{"b":"timeout"}})"});
 }
 
+TEST_CASE("a large sample is whole, with names of any length and values of any kind") {
+    storage::Layout layout{"tank", {}};
+    storage::Sample sample;
+    std::string wanted;
+    for (std::uint32_t n = 0; n < 600; ++n) {
+        const std::string name(n == 300 ? 5000 : 1 + n % 40, static_cast<char>('a' + n % 26));
+        const std::array<std::pair<Value, std::string>, 5> kinds{
+            {{n * std::int64_t{10'000'000}, std::to_string(n * std::int64_t{10'000'000})},
+             {INT64_MIN, "-9223372036854775808"},
+             {-2.2250738585072014e-308, "-2.2250738585072014e-308"},
+             {false, "false"},
+             {std::string{"on"}, R"("on")"}}};
+        const auto& [value, text] = kinds.at(n % 250 == 249 ? 4 : n % 4);
+        layout.columns.push_back({name});
+        sample.entries.push_back({n, value});
+        wanted.append(n == 0 ? "\"" : ",\"").append(name).append("\":").append(text);
+    }
+    sample.layout = std::make_shared<storage::Layout>(layout);
+    CHECK_THAT(SampleWriter{}.pieces(sample, false, 1'000'000).at(0),
+               Catch::EndsWith(R"("values":{)" + wanted + "}}"));
+}
+
 TEST_CASE("a reply that is too long keeps its outcome") {
     control::Reply reply{.id = "c-1", .status = control::Status::failed, .code = "mismatch"};
     for (int i = 0; i < 100; ++i) {
