@@ -28,8 +28,8 @@ Range Planner::range_for(const Point& point) const {
     return point.range();
 }
 
-[[gnu::flatten]] std::vector<Need> Planner::needs(std::span<const Point> points,
-                                                  std::span<const PointIndex> wanted) const {
+std::vector<Need> Planner::needs(std::span<const Point> points,
+                                 std::span<const PointIndex> wanted) const {
     std::vector<Need> needs(wanted.size());
     for (std::uint32_t slot = 0; slot < needs.size(); ++slot) {
         needs[slot] = {range_for(points[wanted[slot]]), slot};
@@ -41,7 +41,7 @@ Range Planner::range_for(const Point& point) const {
     return needs;
 }
 
-[[gnu::flatten]] std::span<const Need> Planner::first_request(std::span<const Need> needs) const {
+std::span<const Need> Planner::first_request(std::span<const Need> needs) const {
     Range request = needs.front().range;
     std::size_t count = 1;
     for (; count < needs.size(); ++count) {
@@ -54,6 +54,23 @@ Range Planner::range_for(const Point& point) const {
         request = merged;
     }
     return needs.first(count);
+}
+
+std::optional<Range> Planner::plain_request(std::span<const Point> points,
+                                            std::span<const PointIndex> wanted) const {
+    if (wanted.empty()) {
+        return std::nullopt;
+    }
+    Range request = points[wanted.front()].range();
+    for (const PointIndex index : wanted) {
+        const Range next = points[index].range();
+        if (points[index].scale_register || next.table != request.table ||
+            next.begin < request.begin || next.begin > request.end + max_gap_) {
+            return std::nullopt;
+        }
+        request.end = std::max(request.end, next.end);
+    }
+    return may_ask(request) ? std::optional{request} : std::nullopt;
 }
 
 void Planner::refused(const Range& range) {

@@ -33,6 +33,11 @@ public:
     /// The leading needs that share a request; at least one.
     [[nodiscard]] std::span<const Need> first_request(std::span<const Need> needs) const;
 
+    /// The common case, found in one pass: the one request that reads all these points, if they
+    /// are in order and have no scale register.
+    [[nodiscard]] std::optional<Range> plain_request(std::span<const Point> points,
+                                                     std::span<const PointIndex> wanted) const;
+
     /// From now on, a request holds all of `range` only for a point that cannot do with less.
     void refused(const Range& range);
     /// Drops the refusals that this answer disproves.

@@ -18,16 +18,26 @@ bool may_yield_to_parting(const Error& error) {
     return error.code.exception == illegal_address || error.code.exception == illegal_value;
 }
 
-Reading raw_reading(const Point& point, WordView words) {
-    if (point.invalid) {
-        const std::uint64_t bits = join_words(point.encoding.order, words);
-        for (const Sentinel& sentinel : *point.invalid) {
-            if ((bits & sentinel.mask) == sentinel.bits) {
-                return tl::unexpected(not_a_reading);
-            }
-        }
+bool is_sentinel(const Point& point, WordView words) {
+    const std::uint64_t bits = join_words(point.encoding.order, words);
+    return std::ranges::any_of(*point.invalid, [&](const Sentinel& sentinel) {
+        return (bits & sentinel.mask) == sentinel.bits;
+    });
+}
+
+/// `words` are those of `range`, which holds the point.
+[[gnu::always_inline]] inline void take_raw(const Point& point, const Range& range, WordView words,
+                                            Reading& reading) {
+    const WordView own = words.subspan(point.address - range.begin, point.encoding.registers);
+    if (point.invalid && is_sentinel(point, own)) {
+        reading = tl::unexpected(not_a_reading);
+    } else if (point.encoding == Encoding{Type::u16}) { // most registers are one of these two
+        assign(reading, std::int64_t{own.front()});
+    } else if (point.encoding == Encoding{Type::i16}) {
+        assign(reading, std::int64_t{static_cast<std::int16_t>(own.front())});
+    } else {
+        decode(point.encoding, own, reading);
     }
-    return decode(point.encoding, words);
 }
 
 Reading scaled_reading(const Value& raw, const tl::expected<std::uint16_t, ErrorCode>& scale) {
@@ -60,6 +70,24 @@ std::optional<int> exponent_in(std::uint16_t word) {
 }
 
 Result<void> Reader::read() {
+    const auto range = planner_.plain_request(points_, wanted_);
+    const auto heard = range ? read_plain(*range) : read_needs();
+    return heard && error_of_all_ ? fail(*error_of_all_) : heard;
+}
+
+Result<void> Reader::read_plain(const Range& range) {
+    auto words = read_range(master_, range);
+    if (!words) {
+        return fetch_in_parts(planner_.needs(points_, wanted_), range, std::move(words.error()));
+    }
+    planner_.answered(range);
+    for (std::size_t slot = 0; slot < wanted_.size(); ++slot) {
+        take_raw(points_[wanted_[slot]], range, *words, readings_[slot]);
+    }
+    return {};
+}
+
+Result<void> Reader::read_needs() {
     const std::vector<Need> needs = planner_.needs(points_, wanted_);
     for (std::span rest{needs}; !rest.empty();) {
         const auto request = planner_.first_request(rest);
@@ -68,7 +96,7 @@ Result<void> Reader::read() {
         }
         rest = rest.subspan(request.size());
     }
-    return error_of_all_ ? fail(*error_of_all_) : Result<void>{};
+    return {};
 }
 
 Result<bool> Reader::fetch(std::span<const Need> needs) {
@@ -79,9 +107,6 @@ Result<bool> Reader::fetch(std::span<const Need> needs) {
     }
     auto words = read_range(master_, range);
     if (!words) {
-        if (!is_exception(words.error())) {
-            return fail(std::move(words.error()));
-        }
         return fetch_in_parts(needs, range, std::move(words.error())).map([] { return false; });
     }
     planner_.answered(range);
@@ -101,13 +126,12 @@ Result<bool> Reader::fetch(std::span<const Need> needs) {
     return true;
 }
 
-[[gnu::flatten]] void Reader::take(std::span<const Need> needs, const Range& range, WordView words,
-                                   const Exponents& exponents) {
+void Reader::take(std::span<const Need> needs, const Range& range, WordView words,
+                  const Exponents& exponents) {
     for (const Need& need : needs) {
         const Point& point = point_of(need);
         Reading& reading = readings_[need.slot];
-        reading = raw_reading(point,
-                              words.subspan(point.address - range.begin, point.encoding.registers));
+        take_raw(point, range, words, reading);
         if (point.scale_register && reading) {
             const Range scale = point.scale_range();
             reading = range.contains(scale)
@@ -119,6 +143,9 @@ Result<bool> Reader::fetch(std::span<const Need> needs) {
 
 Result<void> Reader::fetch_in_parts(std::span<const Need> needs, const Range& range,
                                     Error refusal) {
+    if (!is_exception(refusal)) {
+        return fail(std::move(refusal));
+    }
     if (!may_yield_to_parting(refusal)) {
         mark(needs, std::move(refusal));
         return {};

@@ -29,6 +29,9 @@ private:
     /// By address: what scale registers outside a request hold, or why that is not known.
     using Exponents = std::map<std::uint32_t, tl::expected<std::uint16_t, ErrorCode>>;
 
+    /// These two fail only if the device was not heard.
+    Result<void> read_plain(const Range& range);
+    Result<void> read_needs();
     /// True when the device answered the request as a whole. Fails only if it was not heard.
     Result<bool> fetch(std::span<const Need> needs);
     Result<void> fetch_in_parts(std::span<const Need> needs, const Range& range, Error refusal);

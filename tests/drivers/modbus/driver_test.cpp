@@ -74,6 +74,16 @@ TEST_CASE("neighbours share a request, within max_gap and max_registers") {
     CHECK(tight.unit.requests() == "3:0+2 3:12+1 3:24+1 3:25+2");
 }
 
+TEST_CASE("one register reads by its sign, its byte order and its bit") {
+    const std::string swapped = "BADC";
+    Polled polled{{point_at(0), point_at(0, "i16"), point_at(0, "u16", {{"order", swapped}}),
+                   point_at(0, "i16", {{"order", swapped}}),
+                   point_at(0, "u16", {{"bit", number(15)}})}};
+    polled.unit.memory = {{0, 0x8001}};
+    CHECK(polled.poll() == Texts{"32769", "-32767", "384", "384", "true"});
+    CHECK(polled.unit.requests() == "3:0+1");
+}
+
 TEST_CASE("a refused read is split, the split is remembered, and the point may return") {
     Polled polled{{point_at(0), point_at(1), point_at(2), point_at(3), point_at(8)}};
     polled.unit.missing = {2, 6};

@@ -58,23 +58,26 @@ std::uint64_t to_half(double number) {
            mantissa;
 }
 
-Reading no_reading() {
-    return tl::unexpected(ErrorCode{Fault::invalid_value});
+constexpr ErrorCode no_reading{Fault::invalid_value};
+
+template <typename Float> void assign_finite(Reading& reading, Float number) {
+    if (std::isfinite(number)) {
+        assign(reading, number);
+    } else {
+        reading = tl::unexpected(no_reading);
+    }
 }
 
-template <typename Float> Reading finite_reading(Float number) {
-    return std::isfinite(number) ? Reading{number} : no_reading();
-}
-
-Reading from_bcd(std::uint64_t bits) {
+void assign_bcd(Reading& reading, std::uint64_t bits) {
     std::int64_t number = 0;
     for (std::int64_t place = 1; bits != 0; bits >>= 4U, place *= 10) {
         if ((bits & 0xFU) > 9) {
-            return no_reading();
+            reading = tl::unexpected(no_reading);
+            return;
         }
         number += static_cast<std::int64_t>(bits & 0xFU) * place;
     }
-    return number;
+    assign(reading, number);
 }
 
 std::uint64_t to_bcd(std::uint64_t number) {
@@ -85,7 +88,7 @@ std::uint64_t to_bcd(std::uint64_t number) {
     return bits;
 }
 
-std::string decode_text(Order order, WordView words) {
+[[gnu::noinline]] void assign_text(Reading& reading, Order order, WordView words) {
     std::string text;
     for (const std::uint16_t word : words) {
         const std::uint16_t pair = in_byte_order(order, word);
@@ -95,7 +98,7 @@ std::string decode_text(Order order, WordView words) {
     text.resize(std::min(text.find('\0'), text.size()));
     text.erase(text.find_last_not_of(' ') + 1);
     text.erase(0, text.find_first_not_of(' '));
-    return text;
+    reading = std::move(text);
 }
 
 Result<void> encode_text(Order order, const Value& value, std::span<std::uint16_t> words) {
@@ -236,25 +239,33 @@ std::uint64_t bit_mask(const Encoding& encoding) {
     return ones(width_of(encoding)) << encoding.first_bit;
 }
 
-[[gnu::flatten]] Reading decode(const Encoding& encoding, WordView words) {
+Reading decode(const Encoding& encoding, WordView words) {
+    Reading reading;
+    decode(encoding, words, reading);
+    return reading;
+}
+
+[[gnu::flatten]] void decode(const Encoding& encoding, WordView words, Reading& reading) {
     if (encoding.type == Type::string) {
-        return decode_text(encoding.order, words);
+        return assign_text(reading, encoding.order, words);
     }
     const unsigned width = width_of(encoding);
     const std::uint64_t bits =
         join_words(encoding.order, words) >> encoding.first_bit & ones(width);
     switch (encoding.flag ? Type::boolean : encoding.type) {
-    case Type::boolean: return Value{bits != 0};
-    case Type::u64: return bits;
+    case Type::boolean: return assign(reading, bits != 0);
+    case Type::u64: return assign(reading, bits);
     case Type::i16:
     case Type::i32:
-    case Type::i64: return static_cast<std::int64_t>(bits << (64 - width)) >> (64 - width);
-    case Type::f16: return finite_reading(from_half(bits));
-    case Type::f32: return finite_reading(std::bit_cast<float>(static_cast<std::uint32_t>(bits)));
-    case Type::f64: return finite_reading(std::bit_cast<double>(bits));
+    case Type::i64:
+        return assign(reading, static_cast<std::int64_t>(bits << (64 - width)) >> (64 - width));
+    case Type::f16: return assign_finite(reading, from_half(bits));
+    case Type::f32:
+        return assign_finite(reading, std::bit_cast<float>(static_cast<std::uint32_t>(bits)));
+    case Type::f64: return assign_finite(reading, std::bit_cast<double>(bits));
     case Type::bcd16:
-    case Type::bcd32: return from_bcd(bits);
-    default: return static_cast<std::int64_t>(bits);
+    case Type::bcd32: return assign_bcd(reading, bits);
+    default: return assign(reading, static_cast<std::int64_t>(bits));
     }
 }
 

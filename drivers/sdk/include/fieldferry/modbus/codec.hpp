@@ -66,6 +66,8 @@ struct Encoding {
     std::uint8_t bit_count = 0;
     bool flag = false; ///< the field is one bit, and is a bool
 
+    bool operator==(const Encoding&) const = default;
+
     static Encoding of(Type type, Order order = Order::abcd) {
         return {type, order, registers_of(type)};
     }
@@ -86,6 +88,8 @@ std::uint64_t bit_mask(const Encoding& encoding);
 /// `words` are the value's own. NaN, infinity and a BCD digit above 9 are `invalid_value`. Text
 /// ends at its first NUL, and loses the spaces around it.
 Reading decode(const Encoding& encoding, WordView words);
+/// The same in place, which is quicker.
+void decode(const Encoding& encoding, WordView words, Reading& reading);
 
 /// Puts `value` into `words`, leaving the bits around a field as they are. A value that does not
 /// fit is `bad_value` and changes nothing.
