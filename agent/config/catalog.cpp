@@ -11,6 +11,9 @@ Catalog::Catalog(std::string device, std::vector<Point> points, bool complete)
     const auto parameters = std::stable_partition(points_.begin(), points_.end(),
                                                   [](const Point& p) { return !p.parameter; });
     polled_count_ = static_cast<std::size_t>(parameters - points_.begin());
+    has_switches_ = std::any_of(points_.begin(), parameters, [](const Point& point) {
+        return point.driver_type == ValueType::boolean;
+    });
     std::iota(by_name_.begin(), by_name_.end(), 0U);
     std::sort(by_name_.begin(), by_name_.end(), [this](std::uint32_t a, std::uint32_t b) {
         return points_[a].name < points_[b].name;

@@ -73,6 +73,7 @@ public:
     /// The polled points, then the parameters. A polled point's position is its column in samples.
     [[nodiscard]] const std::vector<Point>& points() const { return points_; }
     [[nodiscard]] std::size_t polled_count() const { return polled_count_; }
+    [[nodiscard]] bool has_switches() const { return has_switches_; }
 
     [[nodiscard]] const Point* find(std::string_view name) const;
     [[nodiscard]] std::uint32_t position(const Point& point) const {
@@ -85,6 +86,7 @@ private:
     std::vector<std::uint32_t> by_name_;
     std::size_t polled_count_ = 0;
     bool complete_;
+    bool has_switches_ = false;
 };
 
 } // namespace fieldferry::config

@@ -110,7 +110,7 @@ void DeviceRecord::answered(std::vector<storage::Entry>& polled, Steady::time_po
         return;
     }
     const bool returned = status_.presence != Presence::online;
-    const bool switched = changes_a_switch(polled);
+    const bool switched = status_.catalog->has_switches() && changes_a_switch(polled);
     const auto entries = keep_latest(polled);
     const config::Catalog& catalog = *status_.catalog;
     const auto reported = status_.settings->report == config::Report::change

@@ -237,16 +237,14 @@ Result<std::vector<Reading>> Station::read(std::span<const std::string> points) 
         hurry();
     }
 
-    const auto find = [](std::span<storage::Entry> entries, std::uint32_t column) {
-        const auto found = std::ranges::lower_bound(entries, column, {}, &storage::Entry::column);
-        return found != entries.end() && found->column == column ? &found->reading : nullptr;
-    };
     std::vector<Reading> readings;
     for (const std::uint32_t column : columns) {
-        readings.push_back(*find(sweep.entries(), column));
+        readings.push_back(
+            std::ranges::lower_bound(sweep.entries(), column, {}, &storage::Entry::column)
+                ->reading);
         // A poll that a command interrupted must not report the state from before the command.
-        if (Reading* polled = turn_ ? find(sweep_.entries(), column) : nullptr) {
-            *polled = readings.back();
+        if (turn_) {
+            sweep_.amend(column, readings.back());
         }
     }
     return readings;

@@ -10,11 +10,6 @@ namespace {
 
 constexpr ErrorCode unread{Fault::timeout};
 
-/// Then it cannot be NaN, and needs no more checks.
-bool is_whole(const Value& value) {
-    return type_of(value) == ValueType::int64 || type_of(value) == ValueType::boolean;
-}
-
 } // namespace
 
 ReadPlan plan_read(const Device& device, const config::Catalog& catalog,
@@ -48,8 +43,8 @@ bool is_silence(const Error& error) {
     return error.code.fault == Fault::timeout || error.code.fault == Fault::bad_frame;
 }
 
-[[gnu::flatten]] void Sweep::begin(const config::Catalog& catalog, ReadPlan& plan, int retries,
-                                   std::size_t tolerance) {
+void Sweep::begin(const config::Catalog& catalog, ReadPlan& plan, int retries,
+                  std::size_t tolerance) {
     catalog_ = &catalog;
     plan_ = &plan;
     retries_ = retries;
@@ -59,14 +54,32 @@ bool is_silence(const Error& error) {
     doubting_ = false;
     answered_at_.reset();
     error_.reset();
-    done_ = plan.requests.empty();
-    if (done_) {
+    done_ = false;
+    entries_.resize(plan.columns.size());
+    filled_.assign(plan.columns.size(), 0);
+    if (plan.requests.empty()) {
         error_ = Error{{Fault::driver_failed}, "the driver planned no request"};
+        finish();
     }
-    entries_.clear();
-    entries_.reserve(plan.columns.size());
-    for (const std::uint32_t column : plan.columns) {
-        entries_.push_back({column, tl::unexpected(unread)});
+}
+
+Reading& Sweep::fill(std::size_t slot) {
+    filled_[slot] = 1;
+    entries_[slot].column = plan_->columns[slot];
+    return entries_[slot].reading;
+}
+
+void Sweep::finish() {
+    done_ = true;
+    for (auto at = filled_.begin(); (at = std::find(at, filled_.end(), 0)) != filled_.end();) {
+        fill(static_cast<std::size_t>(at - filled_.begin())) = tl::unexpected(unread);
+    }
+}
+
+void Sweep::amend(std::uint32_t column, const Reading& reading) {
+    const auto found = std::ranges::lower_bound(plan_->columns, column);
+    if (found != plan_->columns.end() && *found == column) {
+        fill(static_cast<std::size_t>(found - plan_->columns.begin())) = reading;
     }
 }
 
@@ -74,19 +87,25 @@ bool is_silence(const Error& error) {
     readings_.resize(request.points.size());
     std::ranges::fill(readings_, tl::unexpected(unread));
     auto result = read(request.points, readings_);
-    if (!result && doubting_) {
+    if (!result) {
+        if (!doubting_ && result.error().code.fault != Fault::link_down) {
+            for (const std::uint32_t slot : request.slots) {
+                fill(slot) = tl::unexpected(result.error().code);
+            }
+        }
         return result;
     }
-    for (std::size_t i = 0; i < readings_.size(); ++i) {
-        storage::Entry& entry = entries_[request.slots[i]];
-        if (result) {
-            if (request.converts || (readings_[i] && !is_whole(*readings_[i]))) {
-                config::to_engineering(catalog_->points()[entry.column], readings_[i]);
-            }
-            entry.reading = std::move(readings_[i]);
-        } else if (result.error().code.fault != Fault::link_down) {
-            entry.reading = tl::unexpected(result.error().code);
+    auto raw = readings_.begin();
+    for (const std::uint32_t slot : request.slots) {
+        Reading& reading = fill(slot);
+        // A whole number cannot be NaN, and needs no more checks.
+        if (*raw && type_of(**raw) == ValueType::int64 && !request.converts) {
+            assign(reading, std::get<std::int64_t>(**raw));
+        } else {
+            config::to_engineering(catalog_->points()[plan_->columns[slot]], *raw);
+            reading = std::move(*raw);
         }
+        ++raw;
     }
     return result;
 }
@@ -118,8 +137,8 @@ void Sweep::step(const Read& read) {
         silences_ = 0;
     }
     tries_ = 0;
-    done_ = done_ || asked_ >= count;
-    if (done_) {
+    if (done_ || asked_ >= count) {
+        finish();
         plan_->first = answered_at_ ? witness_ : (index + 1) % count;
     }
 }

@@ -45,17 +45,21 @@ public:
 
     [[nodiscard]] bool done() const { return done_; }
     void step(const Read& read);
+    /// Puts in a newer reading, if the column is in the plan.
+    void amend(std::uint32_t column, const Reading& reading);
 
     /// When the device first answered; nothing if it never did, and then `error` says why.
     [[nodiscard]] std::optional<Steady::time_point> answered_at() const { return answered_at_; }
     /// The last request's that failed.
     [[nodiscard]] const std::optional<Error>& error() const { return error_; }
-    /// In engineering units. A point that was not reached has `timeout`.
+    /// Once it is done. In engineering units; a point that was not reached has `timeout`.
     [[nodiscard]] std::vector<storage::Entry>& entries() { return entries_; }
 
 private:
     Result<void> ask(const Read& read, const ReadPlan::Request& request);
     void after_silence();
+    Reading& fill(std::size_t slot);
+    void finish();
 
     const config::Catalog* catalog_ = nullptr;
     ReadPlan* plan_ = nullptr;
@@ -71,6 +75,8 @@ private:
     std::size_t witness_ = 0; ///< the request that was answered first
     std::optional<Error> error_;
     std::vector<storage::Entry> entries_;
+    /// Of each entry, whether it is of this pass. Wiping the entries would cost a pass of its own.
+    std::vector<std::uint8_t> filled_;
     std::vector<Reading> readings_;
 };
 

@@ -78,3 +78,17 @@ def test_a_bad_point_has_an_error_and_the_others_their_values(lab):
     assert info["points"]["scaled"]["unit"] == "m"
     assert info["points"]["mode"]["labels"] == {"0": "off", "1": "auto"}
     assert (info["parameters"]["limit"]["min"], info["parameters"]["limit"]["max"]) == (1, 9)
+
+
+def test_a_changed_switch_does_not_wait_for_the_commit(lab):
+    agent, device, client = poll(lab, {"level": {"register": 0},
+                                       "burner": {"table": "coil", "register": 0}})
+    agent.config["buffer"] = {"commit_interval": "1h"}
+    agent.start()
+    client.sample("boiler")
+    for on in (True, False, True):  # more than the commits that can be saved up
+        let_polls_pass(device, 8)
+        device.holding[0] += 1
+        let_polls_pass(device)
+        device.coils[0] = on
+        client.sample("boiler", lambda s: s["values"] == {"level": device.holding[0], "burner": on})

@@ -30,6 +30,9 @@ struct SweptDevice {
                     out[0] = std::int64_t{points[0]};
                     return {};
                 });
+            if (amendment) {
+                sweep.amend(std::exchange(amendment, std::nullopt).value(), Value{std::int64_t{9}});
+            }
         }
         std::string shown;
         for (const storage::Entry& entry : sweep.entries()) {
@@ -42,7 +45,8 @@ struct SweptDevice {
     ReadPlan plan;
     Sweep sweep;
     std::set<PointIndex> silent;
-    std::size_t lifetime = 1000; ///< requests in a poll before it dies
+    std::size_t lifetime = 1000;            ///< requests in a poll before it dies
+    std::optional<std::uint32_t> amendment; ///< a column that reads 9 after the first request
     std::string asked;
 };
 
@@ -73,4 +77,28 @@ TEST_CASE_METHOD(SweptDevice, "requests that a device ignores do not hide the ot
         CHECK(poll(0, 1) == "---345");
         CHECK(poll(0, 2) == "---345");
     }
+}
+
+TEST_CASE_METHOD(SweptDevice, "a point that the driver's plan leaves out has no old value") {
+    CHECK(poll(0, 2) == "012345");
+    plan.requests.erase(plan.requests.begin() + 3);
+    CHECK(poll(0, 2) == "012-45");
+}
+
+TEST_CASE_METHOD(SweptDevice, "a pass over other points has their columns, read or not") {
+    CHECK(poll(0, 2) == "012345");
+    plan = {.columns = {2, 5}, .requests = {{{2}, {0}}, {{5}, {1}}}};
+    lifetime = 1;
+    CHECK(poll(0, 2) == "2-");
+    CHECK(sweep.entries().at(0).column == 2);
+    CHECK(sweep.entries().at(1).column == 5);
+}
+
+TEST_CASE_METHOD(SweptDevice, "of a command's reading and the poll's, the later one stands") {
+    amendment = 0;
+    CHECK(poll(0, 2) == "912345");
+    amendment = 4;
+    CHECK(poll(0, 2) == "012345");
+    amendment = 6;
+    CHECK(poll(0, 2) == "012345");
 }
