@@ -266,8 +266,14 @@ Health Engine::take_stock(const Exchange& exchange, const Result<Bytes>& reply) 
 }
 
 Result<ByteView> Engine::read_some(Steady::time_point until) {
+    // The kernel rounds a read's wait up to its ticks, so the deadline must be well beyond it.
+    const Duration read_wait = transport_->read_wait();
+    bool read_first =
+        read_wait > Duration{0} && Steady::now() + 2 * read_wait < until && !waiter_.interrupted();
     while (true) {
-        const Waited waited = waiter_.readable(transport_->fd(), until);
+        const Waited waited = std::exchange(read_first, false)
+                                  ? Waited::ready
+                                  : waiter_.readable(transport_->fd(), until);
         if (waited != Waited::ready) {
             return waited == Waited::timed_out ? Result<ByteView>{} : link_stopped();
         }

@@ -9,6 +9,7 @@
 #include <thread>
 
 #include <arpa/inet.h>
+#include <fcntl.h>
 #include <linux/sockios.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
@@ -123,8 +124,16 @@ void tune_socket(int fd) {
     set(IPPROTO_TCP, TCP_KEEPCNT, 4);
 }
 
+bool let_reads_wait(int fd, Duration longest) {
+    timeval limit{};
+    limit.tv_sec = static_cast<time_t>(longest.count() / 1000);
+    limit.tv_usec = static_cast<suseconds_t>(longest.count() % 1000 * 1000);
+    return setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof(limit)) == 0 &&
+           fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NONBLOCK) == 0;
+}
+
 ssize_t send_bytes(int fd, ByteView bytes) {
-    return send(fd, bytes.data(), bytes.size(), MSG_NOSIGNAL);
+    return send(fd, bytes.data(), bytes.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
 }
 
 bool has_unacknowledged(int fd) {

@@ -35,7 +35,10 @@ Result<Fd> listen_on(const std::vector<SocketAddress>& addresses);
 /// No delay for small packets, and keep-alive probes that find a dead peer within two minutes.
 void tune_socket(int fd);
 
-/// As write(2), with no SIGPIPE.
+/// Makes a read of a non-blocking socket wait for up to `longest`. Returns whether it does.
+bool let_reads_wait(int fd, Duration longest);
+
+/// As write(2), with no SIGPIPE and no waiting.
 ssize_t send_bytes(int fd, ByteView bytes);
 
 /// Whether the peer has yet to acknowledge something.

@@ -11,6 +11,9 @@
 namespace fieldferry::links {
 namespace {
 
+/// Most replies come within this, and then cost one system call. It cannot be interrupted.
+constexpr Duration quick_reply{50};
+
 class TcpTransport final : public PacedTransport {
 public:
     using PacedTransport::PacedTransport;
@@ -18,6 +21,7 @@ public:
 
     [[nodiscard]] int fd() const override { return socket_.get(); }
     ssize_t write(ByteView bytes) override { return send_bytes(fd(), bytes); }
+    [[nodiscard]] Duration read_wait() const override { return read_wait_; }
     [[nodiscard]] bool holds_unsent() const override { return has_unacknowledged(fd()); }
 
 private:
@@ -88,11 +92,13 @@ private:
             return ECONNREFUSED;
         }
         tune_socket(fresh.get());
+        read_wait_ = let_reads_wait(fresh.get(), quick_reply) ? quick_reply : Duration{0};
         socket_ = std::move(fresh);
         return 0;
     }
 
     Fd socket_;
+    Duration read_wait_{0};
     std::optional<Lookup> lookup_;
     std::vector<SocketAddress> addresses_;
 };

@@ -21,7 +21,7 @@ enum class Health : std::uint8_t {
     silent,
 };
 
-/// All that differs between the kinds of link: how a non-blocking descriptor is got and given up.
+/// All that differs between the kinds of link: how a descriptor is got and given up.
 class Transport {
 public:
     virtual ~Transport() = default;
@@ -36,8 +36,10 @@ public:
     virtual void close(const std::string& reason) = 0;
 
     virtual Result<void> set_line(const LineSettings& /*line*/) { return {}; }
-    /// As write(2).
+    /// As write(2), and it never waits.
     virtual ssize_t write(ByteView bytes) = 0;
+    /// How long a read(2) of the descriptor waits for the first byte.
+    [[nodiscard]] virtual Duration read_wait() const { return Duration{0}; }
 
     /// Whether a fresh descriptor could help when nothing answers.
     [[nodiscard]] virtual bool worth_replacing() const { return true; }
