@@ -106,7 +106,7 @@ Budget File::affordable(Budget budget) const {
     const std::uint64_t spare = std::min<std::uint64_t>(2 * budget.wal + mib, disk.capacity / 2);
     const std::uint64_t small = std::min<std::uint64_t>(8 * mib, disk.capacity / 4);
     const std::uint64_t growth = disk.available > spare ? disk.available - spare : 0;
-    budget.database = std::min(budget.database, std::max(size_or_zero(path_) + growth, small));
+    budget.database = std::min(budget.database, std::max(database_watch_.size() + growth, small));
     budget.events = budget.database / 8;
     return budget;
 }
@@ -121,8 +121,11 @@ std::uint64_t File::used() {
 
 bool File::shrink(const Budget& budget) {
     // A long list of free pages would make each later step slow, so it is never let grow.
-    const std::uint64_t all = pages("PRAGMA page_count");
     const std::uint64_t free = pages("PRAGMA freelist_count");
+    if (free == 0) {
+        return false;
+    }
+    const std::uint64_t all = pages("PRAGMA page_count");
     const std::uint64_t step = budget.step / page_bytes();
     const std::uint64_t over = all - std::min(all, budget.database / page_bytes());
     const std::uint64_t surplus = std::max(std::min(over, free), free - std::min(free, 4 * step));
@@ -140,6 +143,7 @@ bool File::Watch::renew() {
     }
     replaced_ = replaced_ || (inode_ != 0 && inode_ != facts.st_ino);
     inode_ = facts.st_ino;
+    size_ = static_cast<std::uint64_t>(facts.st_size);
     const std::int64_t changed =
         std::int64_t{facts.st_mtim.tv_sec} * 1'000'000'000 + facts.st_mtim.tv_nsec;
     return std::exchange(changed_, changed) != changed;

@@ -54,10 +54,12 @@ private:
         /// Returns whether it has been written to since the last call.
         bool renew();
         [[nodiscard]] bool replaced() const { return replaced_; }
+        [[nodiscard]] std::uint64_t size() const { return size_; }
 
     private:
         std::filesystem::path path_;
         std::uint64_t inode_ = 0;
+        std::uint64_t size_ = 0;
         std::int64_t changed_ = 0;
         bool replaced_ = false;
     };

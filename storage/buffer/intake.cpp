@@ -55,9 +55,8 @@ void Intake::set_interval(Duration commit_interval) {
 
 void Intake::want(Steady::time_point time) {
     wanted_ = std::min(wanted_, time);
-    if (due() < asleep_until_) {
-        asleep_until_ = {};
-        work_.notify_one();
+    if (asleep_until_ && *asleep_until_ != due()) {
+        timer_.set(asleep_until_.emplace(due()));
     }
 }
 
@@ -82,7 +81,7 @@ bool Intake::flush() {
 void Intake::close() {
     const std::lock_guard lock(mutex_);
     closing_ = true;
-    work_.notify_one();
+    want(Steady::now());
 }
 
 bool Intake::closing() const {
@@ -108,14 +107,12 @@ Steady::time_point Intake::due() const {
 bool Intake::wait() {
     std::unique_lock lock(mutex_);
     while (!closing_ && due() > Steady::now()) {
-        const Steady::time_point until = asleep_until_ = due();
-        if (until == never) {
-            work_.wait(lock);
-        } else {
-            work_.wait_until(lock, until);
-        }
+        timer_.set(asleep_until_.emplace(due()));
+        lock.unlock();
+        timer_.sleep();
+        lock.lock();
     }
-    asleep_until_ = {};
+    asleep_until_.reset();
     return closing_ || flushes_asked_ > flushes_taken_;
 }
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "storage/buffer/summary.hpp"
+#include "storage/buffer/timer.hpp"
 
 namespace fieldferry::storage::detail {
 
@@ -60,13 +61,13 @@ public:
 
 private:
     [[nodiscard]] Steady::time_point due() const;
-    /// Brings the commit forward to `time`, and wakes the thread if it would oversleep.
+    /// Brings the commit forward to `time`, and moves the end of the thread's sleep to match.
     void want(Steady::time_point time);
 
     static constexpr Steady::time_point never = Steady::time_point::max();
 
     mutable std::mutex mutex_;
-    std::condition_variable work_;
+    Timer timer_;
     std::condition_variable finished_;
     Duration interval_;
     Batch waiting_;
@@ -78,7 +79,7 @@ private:
     Steady::time_point wanted_ = never;
     Steady::time_point next_turn_;
     Steady::time_point round_ended_;
-    Steady::time_point asleep_until_;
+    std::optional<Steady::time_point> asleep_until_;
     std::uint64_t flushes_asked_ = 0;
     std::uint64_t flushes_taken_ = 0;
     std::uint64_t flushes_done_ = 0;
