@@ -70,11 +70,12 @@ Steady::time_point Session::turn() {
         return words_for(Stage::unanswered, 0, topic);
     });
     const Steady::time_point sending = send();
+    wire_.hand_over();
     const auto now = Steady::now();
     const Steady::time_point closing = go_on_closing(now);
     return std::min({sending, closing, timers_.empty() ? never : timers_.begin()->first,
-                     wire_.keep_moving(now), wire_.overdue_at(), ties_.notices->retry_due(),
-                     ties_.courier->receipt_due()});
+                     wire_.keep_moving(now, all_sent()), wire_.overdue_at(),
+                     ties_.notices->retry_due(), ties_.courier->receipt_due()});
 }
 
 void Session::take_news() {

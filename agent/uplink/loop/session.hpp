@@ -84,6 +84,7 @@ private:
     std::optional<Steady::time_point> send_data(Steady::time_point now);
     void publish(Message message, Flight flight, Steady::time_point now);
     bool offer_polls();
+    [[nodiscard]] bool all_sent() const;
 
     Ties ties_;
     Connection connection_;

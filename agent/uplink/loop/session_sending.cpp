@@ -96,6 +96,12 @@ Steady::time_point Session::send() {
     return Steady::now();
 }
 
+bool Session::all_sent() const {
+    const Courier& courier = *ties_.courier;
+    return !closing_ && courier.exhausted() && courier.next() == nullptr &&
+           wire_.has_room_for_data(courier.awaited_receipts());
+}
+
 bool Session::offer_polls() {
     if (!ties_.polls || !devices_ || closing_) {
         return false;

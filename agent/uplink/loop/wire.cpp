@@ -13,7 +13,8 @@ constexpr std::chrono::seconds quick_answer{1};
 constexpr std::chrono::seconds slow_answer{3};
 
 constexpr std::chrono::seconds answer_patience{20};
-constexpr Duration nudge_delay{20};
+/// From the last packet to a look at what has become of it.
+constexpr Duration look_delay{20};
 
 } // namespace
 
@@ -30,7 +31,7 @@ std::uint32_t Wire::launch(Flight flight) {
     flight.id = ++last_id_;
     flight.sent = Steady::now();
     bytes_ += flight.bytes;
-    nudge_at_ = flight.sent + nudge_delay;
+    look_at_ = flight.sent + look_delay;
     flights_.push_back(std::move(flight));
     return last_id_;
 }
@@ -43,10 +44,18 @@ void Wire::publish(Message message, Flight flight) {
     }
     flight.topic = message.topic;
     flight.bytes = message.payload.size();
-    client_.publish(launch(std::move(flight)), std::move(message));
+    held_.emplace_back(launch(std::move(flight)), std::move(message));
+}
+
+void Wire::hand_over() {
+    for (auto& [id, message] : held_) {
+        client_.publish(id, std::move(message));
+    }
+    held_.clear();
 }
 
 void Wire::subscribe(const std::string& filter, int qos) {
+    hand_over();
     client_.subscribe(launch({.topic = filter}), filter, qos);
 }
 
@@ -69,14 +78,19 @@ std::optional<Flight> Wire::land(std::uint32_t id) {
     return flight;
 }
 
-Steady::time_point Wire::keep_moving(Steady::time_point now) {
-    if (nudge_at_ != never && !client_.has_queued()) {
-        nudge_at_ = never;
-    } else if (now >= nudge_at_) {
+Steady::time_point Wire::keep_moving(Steady::time_point now, bool all_sent) {
+    if (now >= look_at_ && client_.has_queued()) {
         client_.nudge();
-        nudge_at_ = never;
     }
-    return nudge_at_;
+    if (now >= look_at_ || flights_.empty()) {
+        look_at_ = never;
+    }
+    // The answers to a round of samples are taken in one go, at that look.
+    client_.set_patient(all_sent && look_at_ != never &&
+                        std::ranges::all_of(flights_, [](const Flight& flight) {
+                            return flight.shipment && !flight.alone;
+                        }));
+    return look_at_;
 }
 
 Steady::time_point Wire::overdue_at() const {

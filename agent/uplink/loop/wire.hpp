@@ -32,13 +32,17 @@ public:
     /// how many messages await one.
     [[nodiscard]] bool has_room_for_data(std::size_t receipts) const;
 
+    /// It leaves at the next `hand_over`.
     void publish(Message message, Flight flight);
+    /// Paho's threads and ours take one lock for each message, and a burst makes them meet less.
+    void hand_over();
     void subscribe(const std::string& filter, int qos);
     /// Nothing if the id is unknown.
     std::optional<Flight> land(std::uint32_t id);
 
-    /// Call it before each sleep. Returns when to call it again.
-    Steady::time_point keep_moving(Steady::time_point now);
+    /// Call it before each sleep. Returns when to call it again. `all_sent`: nothing waits for
+    /// room.
+    Steady::time_point keep_moving(Steady::time_point now, bool all_sent);
     /// When the oldest will have waited too long.
     [[nodiscard]] Steady::time_point overdue_at() const;
 
@@ -52,11 +56,12 @@ private:
     Terms terms_;
     std::size_t window_ = 1;
     std::deque<Flight> flights_;
+    std::vector<std::pair<std::uint32_t, Message>> held_;
     std::uint32_t last_id_ = 0;
     std::size_t bytes_ = 0;
     std::size_t byte_window_ = std::size_t{64} << 10U;
     Steady::time_point last_progress_;
-    Steady::time_point nudge_at_ = never;
+    Steady::time_point look_at_ = never;
 };
 
 } // namespace fieldferry::uplink

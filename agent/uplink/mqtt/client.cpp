@@ -46,6 +46,8 @@ MQTTAsync paho_keeper() {
         MQTTAsync made = nullptr;
         MQTTAsync_createWithOptions(&made, "tcp://localhost", "keeper", MQTTCLIENT_PERSISTENCE_NONE,
                                     nullptr, &options);
+        // Else it formats a trace of every call, for nobody, at a third of its time.
+        MQTTAsync_setTraceLevel(MQTTASYNC_TRACE_ERROR);
         return made;
     }();
     return keeper;
@@ -203,6 +205,15 @@ public:
         return next;
     }
 
+    void set_patient(bool patient) override {
+        std::unique_lock lock(mutex_);
+        const bool missed = std::exchange(patient_, patient) && !patient && !news_.empty();
+        lock.unlock();
+        if (missed) {
+            wake_();
+        }
+    }
+
     void publish(std::uint32_t id, Message message) override {
         const auto made = mqtt::make_message(std::move(message.topic), std::move(message.payload),
                                              message.qos, message.retain);
@@ -259,7 +270,12 @@ private:
                 }
                 incoming_bytes_ += weight_of(*message);
             }
+            const auto* answer = std::get_if<Answer>(&news);
+            const bool can_wait = patient_ && answer != nullptr && answer->refusal == 0;
             news_.push_back(std::move(news));
+            if (can_wait) {
+                return;
+            }
         }
         wake_();
     }
@@ -292,6 +308,7 @@ private:
     std::mutex mutex_;
     std::deque<News> news_;
     std::size_t incoming_bytes_ = 0;
+    bool patient_ = false;
     PahoQueue queue_;
     std::unique_ptr<mqtt::async_client> paho_;
 };

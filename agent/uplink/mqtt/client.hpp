@@ -49,6 +49,8 @@ public:
 
     /// The oldest that has not been taken.
     virtual std::optional<News> news() = 0;
+    /// While it is, an `Answer` that refuses nothing is queued without a `wake`.
+    virtual void set_patient(bool patient) = 0;
 
     /// Each gets an `Answer` with its `id`, unless `Closed` comes first.
     virtual void publish(std::uint32_t id, Message message) = 0;

@@ -19,17 +19,24 @@ public:
 
     void put(const std::string& key, const std::vector<mqtt::string_view>& parts) override {
         if (key.starts_with('c')) { // the other keys are for resuming a session
-            const std::lock_guard lock(mutex_);
-            std::string& command = commands_[key] = {};
+            std::size_t size = 0;
+            for (const mqtt::string_view& part : parts) {
+                size += part.size();
+            }
+            std::string command;
+            command.reserve(size);
             for (const mqtt::string_view& part : parts) {
                 command.append(part.data(), part.size());
             }
+            const std::lock_guard lock(mutex_);
+            commands_[key] = std::move(command);
         }
     }
 
+    /// Paho gets a command once, and then removes it.
     [[nodiscard]] std::string get(const std::string& key) const override {
         const std::lock_guard lock(mutex_);
-        return commands_.at(key);
+        return std::move(commands_.at(key));
     }
 
     void remove(const std::string& key) override {
@@ -46,7 +53,7 @@ public:
 
 private:
     mutable std::mutex mutex_;
-    std::unordered_map<std::string, std::string> commands_;
+    mutable std::unordered_map<std::string, std::string> commands_;
 };
 
 } // namespace fieldferry::uplink
