@@ -9,3 +9,4 @@ set_property(SOURCE build.cpp PROPERTY COMPILE_DEFINITIONS
   FIELDFERRY_BUILD_DAY=${day}
   FIELDFERRY_BIN_TO_DRIVERS="${to_drivers}"
   FIELDFERRY_BIN_TO_PROFILES="${to_profiles}")
+fieldferry_for_speed(json_text.cpp)

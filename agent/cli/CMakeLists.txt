@@ -8,4 +8,5 @@ target_link_libraries(fieldferry PRIVATE
   fieldferry::import
   fieldferry::scan
   fieldferry::simulation)
+fieldferry_for_size(fieldferry)
 add_dependencies(fieldferry drivers)

@@ -5,6 +5,24 @@ function(fieldferry_sources variable)
   set(${variable} ${sources} PARENT_SCOPE)
 endfunction()
 
+# Code is a large part of the agent's memory, so a release is built for size.
+function(fieldferry_for_size target)
+  if(CMAKE_BUILD_TYPE STREQUAL "Release")
+    target_compile_options(${target} PRIVATE -Os)
+    # GCC would copy with `rep movsb`, which on many cores is far slower than memcpy.
+    if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+      target_compile_options(${target} PRIVATE -mstringop-strategy=libcall)
+    endif()
+  endif()
+endfunction()
+
+# The exceptions: files whose code runs for each value, or many times for each request.
+function(fieldferry_for_speed)
+  if(CMAKE_BUILD_TYPE STREQUAL "Release")
+    set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS -O2)
+  endif()
+endfunction()
+
 # fieldferry_library(NAME PUBLIC … PRIVATE …) makes fieldferry::NAME.
 function(fieldferry_library name)
   fieldferry_sources(sources)
@@ -12,6 +30,7 @@ function(fieldferry_library name)
   add_library(fieldferry::${name} ALIAS fieldferry_${name})
   target_include_directories(fieldferry_${name} PUBLIC "${PROJECT_SOURCE_DIR}")
   target_link_libraries(fieldferry_${name} ${ARGN})
+  fieldferry_for_size(fieldferry_${name})
 endfunction()
 
 # fieldferry_driver(NAME LIBRARIES…) makes the plugin plugins/NAME.so, as the target driver_NAME.
