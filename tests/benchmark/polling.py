@@ -1,6 +1,6 @@
 """Steady polling. Each measurement yields rows of figure, result and target."""
 
-from .rig import FLAT_OUT, HEAVY, TYPICAL, Load, Rig, start_peer
+from .rig import FLAT_OUT, HEAVY, TYPICAL, Load, Rig, start_floor, start_peer
 
 DAY = 86400
 
@@ -10,14 +10,17 @@ def _cpu(figures):
 
 
 def _steady(lab, options, load, seconds):
-    """Yields a label and the figures for us, and then for the peer."""
-    rig = Rig(lab)
-    agent = lab.agent(rig.site(load))
-    yield "", rig.measure(agent, seconds)
-    agent.stop()
+    """Yields a label and the figures for us, for the floor, and for the peer."""
+    gateways = {"": lambda rig: lab.agent(rig.site(load)),
+                " (floor)": lambda rig: start_floor(rig, load),
+                " (guarded floor)": lambda rig: start_floor(rig, load, "guarded")}
     if options.mqmgateway:
+        gateways[" (mqmgateway)"] = lambda rig: start_peer(rig, options.mqmgateway, load)
+    for label, start in gateways.items():
         rig = Rig(lab)
-        yield " (mqmgateway)", rig.measure(start_peer(rig, options.mqmgateway, load), seconds)
+        gateway = start(rig)
+        yield label, rig.measure(gateway, seconds)
+        gateway.stop()
 
 
 def heavy(lab, options):

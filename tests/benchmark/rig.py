@@ -137,6 +137,13 @@ class Rig:
                        cpu / (server_cpu or float("nan")), resident, written / took)
 
 
+def start_floor(rig, load, *flags):
+    """The bare gateway of floor.cpp."""
+    return rig.lab.process(ROOT / "build/bench-floor", rig.port,
+                           f"tcp://127.0.0.1:{rig.broker.port}", rig.lab.path("floor"),
+                           load.devices, load.registers, load.interval_ms, *flags)
+
+
 def start_peer(rig, program, load):
     """mqmgateway, reading the same blocks and publishing the same names."""
     names = [f"d{n}" for n in range(load.devices)]
