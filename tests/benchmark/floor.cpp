@@ -1,13 +1,15 @@
 // The benchmark's floor: the least that a durable gateway on our libraries does. A thread a link
-// reads with libmodbus, and the last to finish syncs the raw registers to SQLite and publishes them
-// at QoS 1. It checks nothing, never reads the buffer, and cannot survive a lost connection.
+// reads with libmodbus, the raw registers are synced to SQLite, and then published at QoS 1. It
+// checks nothing, never reads the buffer, and cannot survive a lost connection.
 //   bench-floor MODBUS_PORT BROKER_URL DATABASE DEVICES REGISTERS INTERVAL_MS [guarded]
-// `guarded` gives Paho the store without which it leaks at a lost connection.
+// Bare, the last link to finish commits and publishes. Guarded, each of those has a thread, so that
+// a slow disk or broker stops no poll, and Paho has the store without which it leaks.
 
 #include <algorithm>
 #include <atomic>
 #include <charconv>
 #include <chrono>
+#include <functional>
 #include <span>
 #include <string>
 #include <thread>
@@ -17,6 +19,7 @@
 #include <mqtt/async_client.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <semaphore.h>
 #include <sqlite3.h>
 
 #include "agent/uplink/mqtt/paho_queue.hpp"
@@ -32,6 +35,28 @@ struct Load {
     std::chrono::milliseconds interval{};
 };
 
+/// Runs a job at each call: at once, or on a thread of its own.
+class Stage {
+public:
+    Stage(bool threaded, std::function<void()> job) : job_(std::move(job)) {
+        sem_init(&calls_, 0, 0); // std::counting_semaphore would spin
+        if (threaded) {
+            thread_ = std::jthread([this] {
+                while (sem_wait(&calls_) == 0) {
+                    job_();
+                }
+            });
+        }
+    }
+
+    void call() { thread_.joinable() ? void(sem_post(&calls_)) : job_(); }
+
+private:
+    std::function<void()> job_;
+    sem_t calls_{};
+    std::jthread thread_;
+};
+
 class Floor {
 public:
     Floor(const Load& load, const std::string& url, const std::string& database, bool guarded)
@@ -39,7 +64,8 @@ public:
                                guarded ? &queue_ : nullptr),
           rounds_a_commit_(std::max(1, static_cast<int>(200ms / load.interval))), // as the agent
           words_(static_cast<std::size_t>(rounds_a_commit_ * load.devices * load.registers)),
-          text_(static_cast<std::size_t>(load.registers) * 16 + 128, ' ') {
+          text_(static_cast<std::size_t>(load.registers) * 16 + 128, ' '),
+          committer_(guarded, [this] { commit(); }), publisher_(guarded, [this] { publish(); }) {
         sqlite3* connection = nullptr;
         sqlite3_open(database.c_str(), &connection);
         sqlite3_exec(connection,
@@ -71,7 +97,7 @@ public:
                 modbus_read_registers(link, at, count, &words[at]);
             }
             if (++polls_ % (rounds_a_commit_ * load_.devices) == 0) {
-                commit_and_publish();
+                committer_.call();
             }
         }
     }
@@ -82,10 +108,14 @@ private:
         return std::span{words_}.subspan(number * size, size);
     }
 
-    void commit_and_publish() {
+    void commit() {
         sqlite3_bind_blob64(insert_, 1, words_.data(), 2 * words_.size(), nullptr);
         sqlite3_step(insert_);
         sqlite3_reset(insert_);
+        publisher_.call();
+    }
+
+    void publish() {
         for (int number = 0; number < rounds_a_commit_ * load_.devices; ++number) {
             const std::string head = R"({"seq":)" + std::to_string(++seq_) + R"(,"values":{)";
             char* end = std::ranges::copy(head, text_.data()).out;
@@ -112,6 +142,8 @@ private:
     Clock::time_point epoch_ = Clock::now() + 1s;
     std::atomic<int> polls_ = 0;
     std::uint64_t seq_ = 0;
+    Stage committer_;
+    Stage publisher_;
 };
 
 } // namespace
