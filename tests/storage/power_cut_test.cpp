@@ -46,7 +46,9 @@ public:
         while (deliver_one()) {
         }
         REQUIRE(rig_->flush());
-        const std::set<std::uint64_t> dropped = rig_.dropped();
+        // The cap also takes old reports from the buffer, once the uplink has had them.
+        std::set<std::uint64_t> dropped = rig_.dropped();
+        dropped.merge(reported_);
         Seqs missing;
         for (const std::uint64_t seq : seq_range(1, polls_.rbegin()->first)) {
             if (!arrived_.contains(seq) && !dropped.contains(seq)) {
@@ -81,6 +83,9 @@ private:
 
     bool deliver_one() {
         while (const auto event = rig_.outbox().next_event()) {
+            if (event->event.stream == stream_) {
+                reported_.merge(dropped_in(event->event, "tank"));
+            }
             rig_.outbox().delivered(event->ticket);
         }
         const auto next = rig_.outbox().next_sample();
@@ -99,6 +104,7 @@ private:
     const std::string stream_ = rig_->status().stream;
     std::map<std::uint64_t, std::int64_t> polls_;
     std::set<std::uint64_t> arrived_;
+    std::set<std::uint64_t> reported_; ///< to the uplink, as dropped
 };
 
 int wanted_cuts() {

@@ -141,11 +141,7 @@ std::vector<Event> Rig::events(const std::string& type) const {
 std::set<std::uint64_t> Rig::dropped(const std::string& device, const std::string& uplink) const {
     std::set<std::uint64_t> seqs;
     for (const Event& event : events("dropped")) {
-        if (detail_of(event, "device") == device && detail_of(event, "uplink") == uplink) {
-            const Seqs named = seq_range(std::stoull(detail_of(event, "from")),
-                                         std::stoull(detail_of(event, "to")));
-            seqs.insert(named.begin(), named.end());
-        }
+        seqs.merge(dropped_in(event, device, uplink));
     }
     return seqs;
 }
@@ -194,6 +190,17 @@ Seqs seq_range(std::uint64_t first, std::uint64_t last) {
         seqs.push_back(first);
     }
     return seqs;
+}
+
+std::set<std::uint64_t> dropped_in(const Event& event, const std::string& device,
+                                   const std::string& uplink) {
+    if (event.type != "dropped" || detail_of(event, "device") != device ||
+        detail_of(event, "uplink") != uplink) {
+        return {};
+    }
+    const Seqs named =
+        seq_range(std::stoull(detail_of(event, "from")), std::stoull(detail_of(event, "to")));
+    return {named.begin(), named.end()};
 }
 
 std::string detail_of(const Event& event, const std::string& key) {

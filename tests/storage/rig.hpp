@@ -87,6 +87,9 @@ Seqs seq_range(std::uint64_t first, std::uint64_t last);
 
 /// The JSON text of a string or number in an event's details, without quotes; empty if absent.
 std::string detail_of(const Event& event, const std::string& key);
+/// The numbers of a device's samples that an event names as lost to an uplink.
+std::set<std::uint64_t> dropped_in(const Event& event, const std::string& device,
+                                   const std::string& uplink = "cloud");
 
 /// Overwrites bytes in place.
 void garble(const std::filesystem::path& file, std::uint64_t offset, std::size_t size);
