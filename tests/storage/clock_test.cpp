@@ -1,9 +1,8 @@
 #include <algorithm>
 
-#include <catch2/catch.hpp>
-
 #include "tests/storage/faulty_disk.hpp"
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
 namespace {

@@ -1,9 +1,8 @@
 #include <algorithm>
 #include <random>
 
-#include <catch2/catch.hpp>
-
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 #include "tests/support/eventually.hpp"
 
 namespace fieldferry::storage {
@@ -163,7 +162,7 @@ TEST_CASE_METHOD(Victim, "a guest leaves damage for the agent to mend") {
 }
 
 TEST_CASE_METHOD(Victim, "random damage never gives a wrong value or stops new samples") {
-    std::mt19937 random(Catch::rngSeed());
+    std::mt19937 random(test_seed());
     rig.close();
     const fs::path whole = rig.options.data_dir.string() + "-whole";
     fs::copy(rig.options.data_dir, whole);

@@ -1,7 +1,6 @@
-#include <catch2/catch.hpp>
-
 #include "storage/sqlite.hpp"
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
 namespace {
@@ -163,8 +162,8 @@ TEST_CASE("a buffer of a newer format is refused untouched") {
     sqlite::Database::open(rig.file(), {}).execute("PRAGMA user_version = 2");
     const std::string before = file_contents(rig.file());
 
-    CHECK_THROWS_WITH(rig.open(), Catch::Contains("has format 2"));
-    CHECK_THROWS_WITH(rig.stored(), Catch::Contains("install the newer fieldferry"));
+    CHECK_THROWS_WITH(rig.open(), ContainsSubstring("has format 2"));
+    CHECK_THROWS_WITH(rig.stored(), ContainsSubstring("install the newer fieldferry"));
     CHECK(file_contents(rig.file()) == before);
 }
 

@@ -1,7 +1,6 @@
-#include <catch2/catch.hpp>
-
 #include "tests/storage/faulty_disk.hpp"
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 #include "tests/support/eventually.hpp"
 
 namespace fieldferry::storage {

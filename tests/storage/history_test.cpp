@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
 namespace {
@@ -60,7 +59,7 @@ TEST_CASE("history gives what is whole of a damaged file, and says that some is 
         return true;
     });
     REQUIRE_FALSE(read);
-    CHECK_THAT(read.error(), Catch::Contains("damaged"));
+    CHECK_THAT(read.error(), ContainsSubstring("damaged"));
     CHECK(whole >= 300);
 }
 
@@ -68,7 +67,7 @@ TEST_CASE("history of a folder with no buffer says so, and makes none") {
     const test::TempDir folder;
     const auto read = read_events(folder.path(), {}, [](const Event&) { return true; });
     REQUIRE_FALSE(read);
-    CHECK_THAT(read.error(), Catch::Contains("there is no buffer"));
+    CHECK_THAT(read.error(), ContainsSubstring("there is no buffer"));
     CHECK(std::filesystem::is_empty(folder.path()));
 }
 

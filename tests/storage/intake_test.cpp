@@ -1,9 +1,8 @@
 #include <thread>
 
-#include <catch2/catch.hpp>
-
 #include "storage/buffer/intake.hpp"
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 #include "tests/support/eventually.hpp"
 
 namespace fieldferry::storage {

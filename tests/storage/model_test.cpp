@@ -1,9 +1,8 @@
 #include <map>
 #include <random>
 
-#include <catch2/catch.hpp>
-
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
 namespace {
@@ -193,7 +192,7 @@ private:
 };
 
 TEST_CASE("the buffer agrees with a simple model under random acknowledgements") {
-    for (std::uint32_t seed = Catch::rngSeed(); seed < Catch::rngSeed() + 3; ++seed) {
+    for (std::uint32_t seed = test_seed(); seed < test_seed() + 3; ++seed) {
         INFO("seed " << seed);
         ModelRun run(seed);
         for (int step = 0; step < 300; ++step) {

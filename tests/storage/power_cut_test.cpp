@@ -2,11 +2,10 @@
 #include <map>
 #include <random>
 
-#include <catch2/catch.hpp>
-
 #include "storage/journal.hpp"
 #include "tests/storage/faulty_disk.hpp"
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
 namespace {
@@ -117,7 +116,7 @@ int wanted_cuts() {
 void cut_buffer(int cuts) {
     constexpr int cuts_in_a_life = 25;
     for (int done = 0; done < cuts; done += cuts_in_a_life) {
-        const auto seed = static_cast<std::uint32_t>(Catch::rngSeed() + done);
+        const auto seed = static_cast<std::uint32_t>(test_seed() + done);
         INFO("seed " << seed);
         BufferCuts life(seed);
         for (int cut = 0; cut < cuts_in_a_life; ++cut) {
@@ -129,8 +128,8 @@ void cut_buffer(int cuts) {
 
 /// Each commit holds an outcome and a note that names it, as a command's does.
 void cut_journal(int cuts) {
-    std::mt19937 random(Catch::rngSeed());
-    FaultyDisk disk(Catch::rngSeed());
+    std::mt19937 random(test_seed());
+    FaultyDisk disk(test_seed());
     const test::TempDir folder;
     const auto reply_of = [](int id) { return std::string(id * 37 % 900, 'r'); };
     int promised = 0; // the last command whose commit returned

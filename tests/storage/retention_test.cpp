@@ -1,8 +1,7 @@
 #include <algorithm>
 
-#include <catch2/catch.hpp>
-
 #include "tests/storage/rig.hpp"
+#include "tests/support/catch.hpp"
 #include "tests/support/eventually.hpp"
 
 namespace fieldferry::storage {

@@ -4,11 +4,10 @@
 #include <random>
 #include <set>
 
-#include <catch2/catch.hpp>
-
 #include "storage/buffer/bit_packing.hpp"
 #include "storage/buffer/values.hpp"
 #include "storage/sqlite.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
 namespace {
@@ -89,7 +88,7 @@ TEST_CASE("extreme values are stored exactly") {
 }
 
 TEST_CASE("random samples come back bit for bit") {
-    std::mt19937_64 random(Catch::rngSeed());
+    std::mt19937_64 random(test_seed());
     for (int sample = 0; sample < 1000; ++sample) {
         std::vector<Entry> entries;
         std::uint32_t column = 0;
@@ -102,7 +101,7 @@ TEST_CASE("random samples come back bit for bit") {
 }
 
 TEST_CASE("a 16-bit register takes little over two bytes, however it is scaled") {
-    std::mt19937 random(Catch::rngSeed());
+    std::mt19937 random(test_seed());
     const auto raw = [&] { return static_cast<std::int64_t>(random() % 65536); };
     const auto bytes = [](auto make) { return packed_of(entries_of(100, make)).size(); };
     CHECK(bytes([&](auto) { return Value{raw()}; }) <= 215);
@@ -159,7 +158,7 @@ TEST_CASE("a seal is broken by any flipped bit, and in another row") {
 }
 
 TEST_CASE("a range set agrees with a plain set") {
-    std::mt19937 random(Catch::rngSeed());
+    std::mt19937 random(test_seed());
     detail::RangeSet ranges;
     std::set<std::uint64_t> plain;
     for (int step = 0; step < 1000; ++step) {

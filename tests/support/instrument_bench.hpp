@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
-#include <catch2/catch.hpp>
-
 #include <fieldferry/driver.hpp>
+
+#include "tests/support/catch.hpp"
 
 // Runs the driver that the test is linked with, against written frames or a simulator.
 // Outcomes are text: "8.294 true", "ok", "exception_02".

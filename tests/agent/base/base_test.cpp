@@ -1,12 +1,12 @@
 #include <limits>
 
-#include <catch2/catch.hpp>
 #include <nlohmann/json.hpp>
 
 #include "agent/base/json.hpp"
 #include "agent/base/json_text.hpp"
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace std::chrono_literals;
@@ -62,10 +62,10 @@ TEST_CASE("values print exactly and briefly, as strict JSON") {
 TEST_CASE("JSON from outside is bounded") {
     CHECK(parse_json(std::string(16, '[') + std::string(16, ']')));
     CHECK_THAT(parse_json(std::string(17, '[') + std::string(17, ']')).error(),
-               Catch::Contains("16 levels"));
-    CHECK_THAT(parse_json(std::string(70000, ' ')).error(), Catch::Contains("64KB"));
-    CHECK_THAT(parse_json(R"({"a":{"b":1},"a":2})").error(), Catch::Contains("twice"));
-    CHECK_THAT(parse_json(R"({"password":"secret)").error(), !Catch::Contains("secret"));
+               ContainsSubstring("16 levels"));
+    CHECK_THAT(parse_json(std::string(70000, ' ')).error(), ContainsSubstring("64KB"));
+    CHECK_THAT(parse_json(R"({"a":{"b":1},"a":2})").error(), ContainsSubstring("twice"));
+    CHECK_THAT(parse_json(R"({"password":"secret)").error(), !ContainsSubstring("secret"));
 }
 
 TEST_CASE("a device's text cannot steer a terminal") {

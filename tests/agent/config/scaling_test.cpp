@@ -1,9 +1,8 @@
 #include <cmath>
 #include <limits>
 
-#include <catch2/catch.hpp>
-
 #include "agent/config/scaling.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::config;

@@ -3,10 +3,9 @@
 #include <fstream>
 #include <string>
 
-#include <catch2/catch.hpp>
-
 #include "agent/base/text.hpp"
 #include "agent/config/load.hpp"
+#include "tests/support/catch.hpp"
 #include "tests/support/temp_dir.hpp"
 
 namespace fieldferry::test {

@@ -1,10 +1,9 @@
 #include <fstream>
 
-#include <catch2/catch.hpp>
-
 #include "agent/control/notes.hpp"
 #include "storage/journal.hpp"
 #include "storage/sqlite.hpp"
+#include "tests/support/catch.hpp"
 #include "tests/support/temp_dir.hpp"
 
 namespace fieldferry::storage {
@@ -78,7 +77,7 @@ TEST_CASE("a garbled journal is set aside, with one warning") {
     std::ofstream{dir.path() / "control.db"} << std::string(8192, 'x');
     const auto journal = journal_in(dir);
     CHECK(journal->commit({.notes = {{"a", "1"}}}));
-    CHECK_THAT(journal->take_warning(), Catch::Contains("set aside"));
+    CHECK_THAT(journal->take_warning(), ContainsSubstring("set aside"));
     CHECK(journal->take_warning().empty());
 }
 

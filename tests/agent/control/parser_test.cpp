@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "agent/control/command.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::control {
 namespace {
@@ -49,25 +48,25 @@ TEST_CASE("a malformed command is refused in words that name the mistake") {
         {R"({"set":{"a":)" + std::string(20, '[') + std::string(20, ']') + "}}", "16 levels"},
     };
     for (const auto& [payload, words] : cases) {
-        CHECK_THAT(refusal_of(parsed(payload)), Catch::Contains(words));
+        CHECK_THAT(refusal_of(parsed(payload)), ContainsSubstring(words));
     }
 }
 
 TEST_CASE("the refusal of an oversized command carries its id, and is audited") {
     const Command command =
         parsed(R"({"id":"big","set":{"a":")" + std::string(70'000, 'x') + "\"}}");
-    CHECK_THAT(refusal_of(command), Catch::Contains("64KB"));
+    CHECK_THAT(refusal_of(command), ContainsSubstring("64KB"));
     CHECK(command.id == "big");
     CHECK(command.writes);
 }
 
 TEST_CASE("a command to the agent names devices, or is an action") {
     CHECK(parsed(R"({"get":["io.a"]})", "").get == std::vector<config::PointRef>{{"io", "a"}});
-    CHECK_THAT(refusal_of(parsed(R"({"get":["a"]})", "")), Catch::Contains("DEVICE.POINT"));
+    CHECK_THAT(refusal_of(parsed(R"({"get":["a"]})", "")), ContainsSubstring("DEVICE.POINT"));
     const auto resend = parsed(R"({"action":"resend","device":"io","from":2,"to":5})", "");
     CHECK(resend.action.value_or(Action{}).to == 5);
     CHECK_THAT(refusal_of(parsed(R"({"action":"resend","device":"io","from":5,"to":2})", "")),
-               Catch::Contains("`from` is above `to`"));
+               ContainsSubstring("`from` is above `to`"));
 }
 
 TEST_CASE("the digest follows what is asked, not how it is spelt") {

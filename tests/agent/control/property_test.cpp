@@ -2,10 +2,10 @@
 #include <cstdlib>
 #include <random>
 
-#include <catch2/catch.hpp>
 #include <fmt/core.h>
 
 #include "tests/agent/control/rig.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::test {
 namespace {
@@ -186,7 +186,7 @@ private:
         }
         const auto audit = rig_.events_with("command", fmt::format(R"("id":"c{}")", number));
         REQUIRE(audit.size() == 1);
-        REQUIRE_THAT(audit[0], Catch::Contains(fmt::format("\"{}\"", to_string(last.status))));
+        REQUIRE_THAT(audit[0], ContainsSubstring(fmt::format("\"{}\"", to_string(last.status))));
     }
 
     std::mt19937 random_;

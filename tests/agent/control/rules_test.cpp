@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "tests/agent/control/rig.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::test {
 namespace {

@@ -1,12 +1,10 @@
-#include <catch2/catch.hpp>
-
 #include "agent/import/import.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::import {
 namespace {
 
 using namespace std::string_literals;
-using Catch::Contains;
 
 Flags holding(Flags more = {}) {
     more.insert({{"--table", {"holding"}}, {"--base", {"0"}}});
@@ -64,14 +62,17 @@ TEST_CASE("a Chinese sheet in GBK, under a title") {
 
 TEST_CASE("what could read the wrong register is asked for, all at once") {
     CHECK_THAT(row_under("address;gain", "40004;10", {}),
-               Contains("`--base 1` if 40003") && Contains("modicon` if holding 3") &&
-                   Contains("--table holding") && Contains("divisor=gain"));
-    CHECK_THAT(row_under("address", "001A"), Contains("--radix 16"));
-    CHECK_THAT(row_under("address;register", "0;40001"), Contains("--column address=register"));
-    CHECK_THAT(imported("name,register,offset\na,100,0\nb,101,1\n"), Contains("offset=none"));
-    CHECK_THAT(row_under("address;scale", "1;1.000"), Contains("--decimal point"));
-    CHECK_THAT(row_under("address;type", "1.b8;byte"), Contains("--first-byte"));
-    CHECK_THAT(imported("a,1\nb,2\n"), Contains("--column name=1,address=2"));
+               ContainsSubstring("`--base 1` if 40003") &&
+                   ContainsSubstring("modicon` if holding 3") &&
+                   ContainsSubstring("--table holding") && ContainsSubstring("divisor=gain"));
+    CHECK_THAT(row_under("address", "001A"), ContainsSubstring("--radix 16"));
+    CHECK_THAT(row_under("address;register", "0;40001"),
+               ContainsSubstring("--column address=register"));
+    CHECK_THAT(imported("name,register,offset\na,100,0\nb,101,1\n"),
+               ContainsSubstring("offset=none"));
+    CHECK_THAT(row_under("address;scale", "1;1.000"), ContainsSubstring("--decimal point"));
+    CHECK_THAT(row_under("address;type", "1.b8;byte"), ContainsSubstring("--first-byte"));
+    CHECK_THAT(imported("a,1\nb,2\n"), ContainsSubstring("--column name=1,address=2"));
 }
 
 TEST_CASE("addresses and tables") {
@@ -79,18 +80,20 @@ TEST_CASE("addresses and tables") {
         return row_under("address;function", cells, flags);
     };
     const Flags modicon{{"--base", {"modicon"}}};
-    CHECK_THAT(place("40012;", modicon), Contains("holding, register: 11,"));
-    CHECK_THAT(place("00001;", modicon), Contains("coil, register: 0}"));
-    CHECK_THAT(place("40012;4", modicon), Contains("2: its address is in the holding table"));
-    CHECK_THAT(place("40,004;", holding()), Contains("holding, register: 40004,"));
-    CHECK_THAT(place("501;0x04", {{"--base", {"1"}}}), Contains("input, register: 500,"));
-    CHECK_THAT(place("300002;", {}), Contains("input, register: 1,"));
-    CHECK_THAT(place("3x0002;", {}), Contains("input, register: 1,"));
-    CHECK_THAT(place("0;03/06", {}), Contains("holding, register: 0, type: u16, writable: true"));
-    CHECK_THAT(place("0010;", holding({{"--radix", {"16"}}})), Contains("register: 16,"));
-    CHECK_THAT(place("70000;", holding()), Contains("outside 0 to 65535"));
+    CHECK_THAT(place("40012;", modicon), ContainsSubstring("holding, register: 11,"));
+    CHECK_THAT(place("00001;", modicon), ContainsSubstring("coil, register: 0}"));
+    CHECK_THAT(place("40012;4", modicon),
+               ContainsSubstring("2: its address is in the holding table"));
+    CHECK_THAT(place("40,004;", holding()), ContainsSubstring("holding, register: 40004,"));
+    CHECK_THAT(place("501;0x04", {{"--base", {"1"}}}), ContainsSubstring("input, register: 500,"));
+    CHECK_THAT(place("300002;", {}), ContainsSubstring("input, register: 1,"));
+    CHECK_THAT(place("3x0002;", {}), ContainsSubstring("input, register: 1,"));
+    CHECK_THAT(place("0;03/06", {}),
+               ContainsSubstring("holding, register: 0, type: u16, writable: true"));
+    CHECK_THAT(place("0010;", holding({{"--radix", {"16"}}})), ContainsSubstring("register: 16,"));
+    CHECK_THAT(place("70000;", holding()), ContainsSubstring("outside 0 to 65535"));
     CHECK_THAT(imported("name,address\nInput registers\na,1\nCoils\nb,1\n"),
-               Contains("a: {table: input") && Contains("b: {table: coil"));
+               ContainsSubstring("a: {table: input") && ContainsSubstring("b: {table: coil"));
 }
 
 TEST_CASE("the spellings of types") {
@@ -108,29 +111,33 @@ TEST_CASE("the spellings of types") {
         {"1;char[8]", "string, length: 4}"},
         {"1.3;BOOL", "u16, bit: 3}"}};
     for (const auto& spelling : spellings) {
-        CHECK_THAT(row_under("address;type", spelling.first), Contains("type: " + spelling.second));
+        CHECK_THAT(row_under("address;type", spelling.first),
+                   ContainsSubstring("type: " + spelling.second));
     }
     CHECK_THAT(row_under("address;type", "1.b8;8BIT", holding({{"--first-byte", {"high"}}})),
-               Contains("bits: [0, 7]"));
+               ContainsSubstring("bits: [0, 7]"));
     CHECK_THAT(row_under("address;type", "1;2", holding({{"--type", {"6=u16,2=i16:0.1"}}})),
-               Contains("i16, scale: 0.1"));
-    CHECK_THAT(imported("name,address,type\na,0,string[8]\nb,4,u16\n"), Contains("length: 4"));
+               ContainsSubstring("i16, scale: 0.1"));
+    CHECK_THAT(imported("name,address,type\na,0,string[8]\nb,4,u16\n"),
+               ContainsSubstring("length: 4"));
     CHECK_THAT(imported("name,address,type,size\na,0,string,8\nb,9,u32,4\n"),
-               Contains("length: 4"));
+               ContainsSubstring("length: 4"));
 }
 
 TEST_CASE("factors in their many places") {
-    CHECK_THAT(row_under("address;unit", "1;0.01A"), Contains("scale: 0.01, unit: A"));
-    CHECK_THAT(row_under("address;unit", "1;1/min"), Contains("u16, unit: \"1/min\""));
-    CHECK_THAT(row_under("address;scale;unit", "1;0,1;0.1 V"), Contains("scale: 0.1, unit: V"));
-    CHECK_THAT(row_under("address;scale;unit", "1;10;0.1 V"), Contains("disagree"));
+    CHECK_THAT(row_under("address;unit", "1;0.01A"), ContainsSubstring("scale: 0.01, unit: A"));
+    CHECK_THAT(row_under("address;unit", "1;1/min"), ContainsSubstring("u16, unit: \"1/min\""));
+    CHECK_THAT(row_under("address;scale;unit", "1;0,1;0.1 V"),
+               ContainsSubstring("scale: 0.1, unit: V"));
+    CHECK_THAT(row_under("address;scale;unit", "1;10;0.1 V"), ContainsSubstring("disagree"));
     CHECK_THAT(row_under("address;formula", "1;x * Math.pow(10, sf['5'])"),
-               Contains("scale_register: 5"));
-    CHECK_THAT(row_under("address;formula", "1;x * x"), Contains("is not a factor"));
-    CHECK_THAT(imported("name,address,scale\nW,1,W_SF\nW_SF,2,\n"), Contains("scale_register: 2"));
+               ContainsSubstring("scale_register: 5"));
+    CHECK_THAT(row_under("address;formula", "1;x * x"), ContainsSubstring("is not a factor"));
+    CHECK_THAT(imported("name,address,scale\nW,1,W_SF\nW_SF,2,\n"),
+               ContainsSubstring("scale_register: 2"));
     CHECK_THAT(
         row_under("address;scaling;raw low;raw high;scaled low;scaled high", "1;Linear;4;20;0;100"),
-        Contains("scale: 6.25, offset: -25"));
+        ContainsSubstring("scale: 6.25, offset: -25"));
 }
 
 TEST_CASE("no header, a factor that divides, labels and repeated names") {
@@ -148,12 +155,14 @@ TEST_CASE("types under a misleading header, two name columns, and tables by acce
     CHECK(imported(map, holding({{"--table", {"by-access"}}})) ==
           "  Air: {table: input, register: 1, type: f32}\n"
           "  Fan: {table: coil, register: 3, writable: true}\n");
-    CHECK_THAT(imported(map, holding({{"--table", {"input"}}})), Contains("3: it is writable"));
+    CHECK_THAT(imported(map, holding({{"--table", {"input"}}})),
+               ContainsSubstring("3: it is writable"));
 }
 
 TEST_CASE("one profile holds one device") {
     const std::string map = "_address\tdeviceId\tname\n5\t1\ta\n5\t200\tb\n";
-    CHECK_THAT(imported(map), Contains("  a: ") && Contains("--where deviceId=200"));
+    CHECK_THAT(imported(map),
+               ContainsSubstring("  a: ") && ContainsSubstring("--where deviceId=200"));
     const auto second = import_map(map, holding({{"--where", {"deviceId=200"}}})).value();
     CHECK(second.points.at(0).name == "b");
     CHECK(second.unit_address == 200);
@@ -174,16 +183,21 @@ TEST_CASE("each skipped row is listed by its line") {
 }
 
 TEST_CASE("what is no map is refused with the mend") {
-    CHECK_THAT(imported("PK\x03\x04rest"), Contains("as CSV"));
-    CHECK_THAT(imported("\x7F\x01\0\x02\x03\x04\x05\x06\x07"s), Contains("not a text file"));
-    CHECK_THAT(imported("name,address\n温度计,1\n\xFF,2\n"), Contains("line 3 is not UTF-8"));
-    CHECK_THAT(row_under("address;scale", "1;#N/A"), Contains("`#n/a` is not a number"));
-    CHECK_THAT(imported("name,address\nTotal,9\n"), Contains("2: it is the sheet's total"));
-    CHECK_THAT(imported(" \n"), Contains("empty"));
-    CHECK_THAT(imported("name,address\n\"a,1\nb,2\n"), Contains("line 2 opens a quote"));
-    CHECK_THAT(imported("name,address\n\"a,1\nb,2\n\"c\",3\n"), Contains("line 2 opens a quote"));
-    CHECK_THAT(imported("name,address\na,1\n", {{"--base", {"2"}}}), Contains("0, 1, modicon"));
-    CHECK_THAT(imported(std::string(max_map_bytes + 1, 'a')), Contains("32MB"));
+    CHECK_THAT(imported("PK\x03\x04rest"), ContainsSubstring("as CSV"));
+    CHECK_THAT(imported("\x7F\x01\0\x02\x03\x04\x05\x06\x07"s),
+               ContainsSubstring("not a text file"));
+    CHECK_THAT(imported("name,address\n温度计,1\n\xFF,2\n"),
+               ContainsSubstring("line 3 is not UTF-8"));
+    CHECK_THAT(row_under("address;scale", "1;#N/A"), ContainsSubstring("`#n/a` is not a number"));
+    CHECK_THAT(imported("name,address\nTotal,9\n"),
+               ContainsSubstring("2: it is the sheet's total"));
+    CHECK_THAT(imported(" \n"), ContainsSubstring("empty"));
+    CHECK_THAT(imported("name,address\n\"a,1\nb,2\n"), ContainsSubstring("line 2 opens a quote"));
+    CHECK_THAT(imported("name,address\n\"a,1\nb,2\n\"c\",3\n"),
+               ContainsSubstring("line 2 opens a quote"));
+    CHECK_THAT(imported("name,address\na,1\n", {{"--base", {"2"}}}),
+               ContainsSubstring("0, 1, modicon"));
+    CHECK_THAT(imported(std::string(max_map_bytes + 1, 'a')), ContainsSubstring("32MB"));
 }
 
 } // namespace

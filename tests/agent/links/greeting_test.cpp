@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "agent/links/greeting.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::links;

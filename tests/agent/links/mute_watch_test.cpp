@@ -1,6 +1,5 @@
-#include <catch2/catch.hpp>
-
 #include "agent/links/mute_watch.hpp"
+#include "tests/support/catch.hpp"
 
 using fieldferry::links::MuteWatch;
 

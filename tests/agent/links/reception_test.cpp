@@ -1,8 +1,7 @@
-#include <catch2/catch.hpp>
-
 #include <fieldferry/modbus/frame.hpp>
 
 #include "agent/links/reception.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::links;
@@ -125,7 +124,7 @@ TEST_CASE("a wrong setting of echo is noticed either way") {
 
     Listening plain{{.echo = true}};
     CHECK(plain.hear(reply).empty());
-    CHECK_THAT(plain.reception.complaint(), Catch::Contains("`echo: true`"));
+    CHECK_THAT(plain.reception.complaint(), ContainsSubstring("`echo: true`"));
 }
 
 TEST_CASE("endless padding is bounded") {

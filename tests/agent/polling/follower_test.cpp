@@ -1,7 +1,6 @@
-#include <catch2/catch.hpp>
-
 #include "agent/polling/follower.hpp"
 #include "storage/memory_state.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::polling;

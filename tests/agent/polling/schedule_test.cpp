@@ -1,7 +1,6 @@
-#include <catch2/catch.hpp>
-
 #include "agent/polling/change_filter.hpp"
 #include "agent/polling/schedule.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::polling;

@@ -1,8 +1,7 @@
 #include <set>
 
-#include <catch2/catch.hpp>
-
 #include "agent/polling/sweep.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::polling;

@@ -1,11 +1,10 @@
 #include <set>
 
-#include <catch2/catch.hpp>
-
 #include "agent/config/plugins.hpp"
 #include "agent/scan/flags.hpp"
 #include "agent/scan/progress.hpp"
 #include "agent/scan/report.hpp"
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::scan {
 namespace {
@@ -60,7 +59,7 @@ TEST_CASE("all wrong flags are named at once") {
     REQUIRE_FALSE(request);
     for (const char* part : {"`host:0x`", "--baud is for --serial", "`9-3`", "`256`", "not ``",
                              "--timeout takes", "kh105"}) {
-        CHECK_THAT(request.error(), Catch::Contains(part));
+        CHECK_THAT(request.error(), ContainsSubstring(part));
     }
     CHECK_FALSE(parse_flags({}));
 }

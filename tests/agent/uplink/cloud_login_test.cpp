@@ -1,11 +1,10 @@
 #include <stdexcept>
 
-#include <catch2/catch.hpp>
-
 #include "agent/uplink/platforms/alibaba/login.hpp"
 #include "agent/uplink/platforms/aws/aws.hpp"
 #include "agent/uplink/platforms/azure/login.hpp"
 #include "agent/uplink/platforms/thingsboard/thingsboard.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::uplink;
@@ -62,7 +61,8 @@ TEST_CASE("a wrong connection string is explained, and never quoted") {
     for (const auto& each : cases) {
         const auto identity = parse_connection_string(each.first);
         REQUIRE_FALSE(identity);
-        CHECK_THAT(identity.error(), Catch::Contains(each.second) && !Catch::Contains("c2VjcmV0"));
+        CHECK_THAT(identity.error(),
+                   ContainsSubstring(each.second) && !ContainsSubstring("c2VjcmV0"));
     }
 }
 
@@ -104,5 +104,5 @@ TEST_CASE("ThingsBoard's silence on a gateway topic is put down to the gateway f
     UnconnectedHost host;
     const Trouble silence{Trouble::Stage::unanswered, 0, "v1/gateway/connect"};
     CHECK_THAT(thingsboard_platform().create(host)->explain(silence),
-               Catch::Contains("`Is gateway`"));
+               ContainsSubstring("`Is gateway`"));
 }

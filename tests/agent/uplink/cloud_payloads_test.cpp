@@ -1,10 +1,9 @@
-#include <catch2/catch.hpp>
-
 #include "agent/uplink/platforms/alibaba/posts.hpp"
 #include "agent/uplink/platforms/alibaba/thing_model.hpp"
 #include "agent/uplink/platforms/azure/telemetry.hpp"
 #include "agent/uplink/platforms/thingsboard/limits.hpp"
 #include "agent/uplink/platforms/thingsboard/telemetry.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::uplink;
@@ -87,15 +86,15 @@ TEST_CASE("Alibaba gets the newest sample as properties, and the others as histo
     const Message& history = encoded.messages[0];
     const Message& live = encoded.messages[1];
     CHECK(history.topic == "/sys/pk/dn/thing/event/property/history/post");
-    CHECK_THAT(history.payload, Catch::Contains(R"([{"tank_p0":{"value":230.0,"time":1000},)"));
+    CHECK_THAT(history.payload, ContainsSubstring(R"([{"tank_p0":{"value":230.0,"time":1000},)"));
     CHECK(live.topic == "/sys/pk/dn/thing/event/property/post");
-    CHECK_THAT(live.payload, Catch::EndsWith(R"("tank_p1":{"value":1,"time":2000}}})"));
+    CHECK_THAT(live.payload, EndsWith(R"("tank_p1":{"value":1,"time":2000}}})"));
     CHECK(history.receipt != live.receipt);
 }
 
 TEST_CASE("names that Alibaba cannot spell still give distinct identifiers") {
     CHECK(property_identifier("pump-1", "flow") == "pump_1_flow");
     CHECK(property_identifier("锅炉", "温度") != property_identifier("锅炉", "压力"));
-    CHECK_THAT(property_identifier("锅炉", "温度"), Catch::Matches("p_[0-9a-f]{8}"));
+    CHECK_THAT(property_identifier("锅炉", "温度"), Matches("p_[0-9a-f]{8}"));
     CHECK(property_identifier("tank", std::string(60, 'x')).size() == 50);
 }

@@ -1,8 +1,7 @@
 #include "agent/uplink/loop/courier.hpp"
+#include "tests/support/catch.hpp"
 
 #include <set>
-
-#include <catch2/catch.hpp>
 
 using namespace fieldferry;
 using namespace fieldferry::uplink;

@@ -1,9 +1,8 @@
 #include "agent/uplink/payloads.hpp"
 
-#include <catch2/catch.hpp>
-
 #include "agent/uplink/platforms/sparkplug/codec.hpp"
 #include "agent/uplink/record_json.hpp"
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::uplink;
@@ -54,7 +53,7 @@ TEST_CASE("a large sample is whole, with names of any length and values of any k
     }
     sample.layout = std::make_shared<storage::Layout>(layout);
     CHECK_THAT(SampleWriter{}.pieces(sample, false, 1'000'000).at(0),
-               Catch::EndsWith(R"("values":{)" + wanted + "}}"));
+               EndsWith(R"("values":{)" + wanted + "}}"));
 }
 
 TEST_CASE("a reply that is too long keeps its outcome") {
@@ -67,8 +66,8 @@ TEST_CASE("a reply that is too long keeps its outcome") {
     const std::size_t limit = GENERATE(200U, 201U, 202U, 600U);
     const std::string json = reply_json(reply, limit);
     CHECK(json.size() <= limit);
-    CHECK_THAT(json, Catch::Contains(R"("code":"mismatch")") && !Catch::Contains("\uFFFD") &&
-                         Catch::EndsWith(R"("truncated":true})"));
+    CHECK_THAT(json, ContainsSubstring(R"("code":"mismatch")") && !ContainsSubstring("\uFFFD") &&
+                         EndsWith(R"("truncated":true})"));
 }
 
 TEST_CASE("Sparkplug's death certificate is byte for byte the expected one") {

@@ -1,6 +1,5 @@
 #include "agent/uplink/loop/throttle.hpp"
-
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 using namespace fieldferry;
 using namespace fieldferry::uplink;

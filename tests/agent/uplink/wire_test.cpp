@@ -1,6 +1,5 @@
 #include "agent/uplink/loop/wire.hpp"
-
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::uplink {
 namespace {

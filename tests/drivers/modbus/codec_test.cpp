@@ -1,9 +1,9 @@
 #include <random>
 
-#include <catch2/catch.hpp>
-
 #include <fieldferry/modbus/codec.hpp>
 #include <fieldferry/modbus/range.hpp>
+
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::modbus {
 namespace {
@@ -63,7 +63,7 @@ TEST_CASE("a value that does not fit changes nothing") {
 }
 
 TEST_CASE("every number encodes back to its registers, and a field spares its neighbours") {
-    std::mt19937_64 random{Catch::rngSeed() + 1};
+    std::mt19937_64 random{test_seed() + 1};
     for (int round = 0; round < 30'000; ++round) {
         Encoding encoding =
             Encoding::of(static_cast<Type>(random() % 11), static_cast<Order>(random() % 4));

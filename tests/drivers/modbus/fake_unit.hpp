@@ -5,10 +5,10 @@
 #include <string>
 #include <utility>
 
-#include <catch2/catch.hpp>
-
 #include <fieldferry/modbus/range.hpp>
 #include <fieldferry/modbus/server.hpp>
+
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::test {
 

@@ -1,6 +1,6 @@
-#include <catch2/catch.hpp>
-
 #include <fieldferry/modbus/frame.hpp>
+
+#include "tests/support/catch.hpp"
 
 namespace fieldferry::modbus {
 namespace {
@@ -80,7 +80,7 @@ TEST_CASE("padding and the reply to an earlier transaction are skipped") {
 TEST_CASE("RTU bytes on a TCP link name the mend") {
     CHECK_THAT(
         frame_reply(Framing::tcp, two_registers(), wrap(Framing::rtu, their_values())).reason,
-        Catch::Contains("framing: rtu"));
+        ContainsSubstring("framing: rtu"));
 }
 
 } // namespace
