@@ -7,7 +7,6 @@ namespace fieldferry::config {
 namespace {
 
 using namespace std::chrono_literals;
-using Catch::Contains;
 using test::SiteFile;
 
 const std::string one_bus = "links: {bus: {serial: tty}}\n";
@@ -72,7 +71,7 @@ devices:
 
     file.write("driver: modbus\npoints:\n  a: {regster: 1}\n", "meter.yaml");
     CHECK_THAT(file.mistakes(),
-               Contains("meter.yaml:3: devices.m.points.a: unknown key `regster`"));
+               ContainsSubstring("meter.yaml:3: devices.m.points.a: unknown key `regster`"));
 }
 
 TEST_CASE("anchors, merges and the environment are resolved") {
@@ -107,7 +106,7 @@ alarms: {a: {point: d.mode, equals: auto, hold: {d.pump: OFF}}}
           Value{std::int64_t{2}});
     CHECK(site->alarms[0].equals == Value{std::int64_t{3}});
     CHECK(site->alarms[0].hold[0].value == Value{false});
-    CHECK_THAT(site->warnings.at(0), Contains("no uplink takes commands"));
+    CHECK_THAT(site->warnings.at(0), ContainsSubstring("no uplink takes commands"));
 }
 
 TEST_CASE("keys for points that a driver learns wait until it has") {
@@ -120,7 +119,7 @@ alarms: {a: {point: g.level, above: 1}}
     const LearnedCatalog learned = learn_catalog(*site->devices[0], {{.name = "found"}});
     CHECK(learned.catalog->find("level")->conversion->scale == 2);
     REQUIRE(learned.warnings.size() == 1);
-    CHECK_THAT(learned.warnings[0], Contains("points.lost: the device has no such point"));
+    CHECK_THAT(learned.warnings[0], ContainsSubstring("points.lost: the device has no such point"));
 }
 
 TEST_CASE("a fingerprint changes with the device's settings, and with nothing else") {
@@ -145,7 +144,7 @@ TEST_CASE("files from Windows editors load") {
     CHECK(SiteFile{wide}.load()->agent.id == "café");
     CHECK(SiteFile{"\xEF\xBB\xBF" + text + "é\r\n\r\n"}.load()->agent.id == "café");
     CHECK_THAT(SiteFile{text + "\xE9\r\n"}.mistakes(),
-               Contains("site.yaml:2:") && Contains("save the file as UTF-8"));
+               ContainsSubstring("site.yaml:2:") && ContainsSubstring("save the file as UTF-8"));
 
     const SiteFile file{
         R"({"agent": {"id": "a"}, "console": {"listen": "[::1]:80", "password_file": "pw"}})"};

@@ -3,12 +3,11 @@
 namespace fieldferry::config {
 namespace {
 
-using Catch::Contains;
 using test::SiteFile;
 
 void expect_mistake(const std::string& text, const std::string& expected) {
     INFO(text.substr(0, 500));
-    CHECK_THAT(SiteFile{text}.mistakes(), Contains(expected));
+    CHECK_THAT(SiteFile{text}.mistakes(), ContainsSubstring(expected));
 }
 
 std::string with_devices(const std::string& devices) {
@@ -156,7 +155,7 @@ TEST_CASE("no mistake quotes a secret") {
         const std::string said =
             SiteFile{std::string{"agent: {id: a}\nuplinks: {u: {"} + keys + "}}"}.mistakes();
         CHECK_FALSE(said.empty());
-        CHECK_THAT(said, !Contains("hunter2"));
+        CHECK_THAT(said, !ContainsSubstring("hunter2"));
     }
 }
 

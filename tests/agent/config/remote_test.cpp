@@ -5,7 +5,6 @@ namespace fieldferry::config {
 namespace {
 
 using namespace std::chrono_literals;
-using Catch::Contains;
 using test::SiteFile;
 
 std::string plant(const std::string& level, const std::string& meter = "interval: 2s") {
@@ -37,7 +36,7 @@ void expect_forbidden(const Settings& site, const std::string& patch, const std:
     const Changed changed = patched(site, SiteFile::platforms(), patch);
     REQUIRE_FALSE(changed.has_value());
     CHECK(changed.error().forbidden);
-    CHECK_THAT(join(changed.error().reasons), Contains(why));
+    CHECK_THAT(join(changed.error().reasons), ContainsSubstring(why));
 }
 
 TEST_CASE("tuning allows intervals, reporting, deadbands and alarm limits, and nothing else") {
@@ -60,7 +59,7 @@ TEST_CASE("tuning allows intervals, reporting, deadbands and alarm limits, and n
         patched(*site, SiteFile::platforms(), R"({"alarms": {"warm": {"above": "x"}}})");
     CHECK_FALSE(wrong.error().forbidden);
     CHECK_THAT(wrong.error().reasons[0],
-               Contains("set from afar: alarms.warm.above: must be a number"));
+               ContainsSubstring("set from afar: alarms.warm.above: must be a number"));
 }
 
 TEST_CASE("some things are never set from afar") {
@@ -132,7 +131,7 @@ TEST_CASE("an uplink that goes elsewhere takes no earlier secret along") {
     std::string text = plant("full");
     file.write(text.replace(text.find("hunter2"), 7, "newer"));
     CHECK(file.load()->uplinks[0].urls[0].endpoint.host == "one");
-    CHECK_THAT(file.load()->warnings.at(0), Contains("no longer fits"));
+    CHECK_THAT(file.load()->warnings.at(0), ContainsSubstring("no longer fits"));
 }
 
 TEST_CASE("an override lasts until the file changes that key") {
@@ -159,9 +158,9 @@ TEST_CASE("overrides of today's format open, and others do no harm") {
     CHECK(read_overrides(file.folder())->trial->uplink == "up");
 
     file.write("{\"format\": 1, \"overr", "overrides.json");
-    CHECK_THAT(file.load()->warnings.at(0), Contains("is damaged"));
+    CHECK_THAT(file.load()->warnings.at(0), ContainsSubstring("is damaged"));
     file.write(R"({"format": 2})", "overrides.json");
-    CHECK_THAT(file.mistakes(), Contains("newer fieldferry"));
+    CHECK_THAT(file.mistakes(), ContainsSubstring("newer fieldferry"));
 }
 
 TEST_CASE("what is shown hides secrets, and can be loaded again") {
@@ -169,7 +168,8 @@ TEST_CASE("what is shown hides secrets, and can be loaded again") {
         *SiteFile{plant("full")}.load(),
         R"({"uplinks": {"up": {"proxy": "http://a:hunter4@p:1", "password": "hunter5"}}})");
     const std::string shown = shown_config(*site, SiteFile::platforms());
-    CHECK_THAT(shown, !Contains("hunter") && Contains(R"("above":80)") && Contains(R"("max":9)"));
+    CHECK_THAT(shown, !ContainsSubstring("hunter") && ContainsSubstring(R"("above":80)") &&
+                          ContainsSubstring(R"("max":9)"));
     for (const auto& [key, value] : shown_overrides(*site, SiteFile::platforms())) {
         CHECK(value == "\"(hidden)\"");
     }

@@ -117,7 +117,7 @@ TEST_CASE("`crc: swapped` sends and expects the high byte first") {
 
     Bench bench{indicator_at(3)};
     CHECK(bench.expect({{"03 43 02 00 01 15 84", swapped.reply}}).read({"ch1"}) == "bad_frame");
-    CHECK_THAT(bench.message, Catch::Contains("crc: swapped"));
+    CHECK_THAT(bench.message, ContainsSubstring("crc: swapped"));
     CHECK(bench.attach(indicator).probe() == "found channels=5 crc=swapped");
 }
 
@@ -129,7 +129,7 @@ TEST_CASE("an echo of a parameter's request is not taken for its value") {
     CHECK(bench.expect({like_itself, {measure, measured}}).read({"ch3_alarm_high"}) == "777");
     bench.expect({like_itself, {measure, measure + ' ' + measured}});
     CHECK(bench.read({"ch3_alarm_high"}) == "bad_frame");
-    CHECK_THAT(bench.message, Catch::Contains("echo: true"));
+    CHECK_THAT(bench.message, ContainsSubstring("echo: true"));
 }
 
 TEST_CASE("the probe sends no vendor function to a Modbus device") {

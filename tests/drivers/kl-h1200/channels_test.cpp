@@ -37,7 +37,7 @@ TEST_CASE("repeated names are numbered, and what is no point is left out") {
                                        "relay1 relay2 inputs_online relays_online");
     CHECK(fitted.bench.point("pressure_2").unit == "bar");
     CHECK(fitted.bench.point("ai8").unit == "V");
-    CHECK_THAT(fitted.identity, Catch::Contains("name=9") && Catch::Contains("version=2.3"));
+    CHECK_THAT(fitted.identity, ContainsSubstring("name=9") && ContainsSubstring("version=2.3"));
 }
 
 TEST_CASE("32-bit values, in either order, take the high half's format") {

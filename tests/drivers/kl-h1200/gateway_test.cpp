@@ -144,7 +144,7 @@ TEST_CASE("the inputs stay good while the relay unit is away, and it may come la
     REQUIRE(bench.device().wants_greeting());
     bench.greet();
     CHECK(bench.attach(alone).read({"ai1", "relay1"}) == "7.5 exception_04");
-    CHECK_THAT(bench.message, Catch::Contains("offline"));
+    CHECK_THAT(bench.message, ContainsSubstring("offline"));
 }
 
 TEST_CASE("the simulator's own exceptions") {

@@ -142,9 +142,9 @@ TEST_CASE("a wrong model is refused with its mend") {
         const Created created = linked_driver().create(module_at(1, model));
         return created ? "" : created.error().at(0).message;
     };
-    CHECK_THAT(complaint("KL-N4118"), Catch::Contains("KL-N4118-20mA or KL-N4118-10mA"));
-    CHECK_THAT(complaint("KL-N4118-5V"), Catch::Contains("is no model"));
-    CHECK_THAT(complaint("KL-N4116-20mA"), Catch::Contains("is no model"));
+    CHECK_THAT(complaint("KL-N4118"), ContainsSubstring("KL-N4118-20mA or KL-N4118-10mA"));
+    CHECK_THAT(complaint("KL-N4118-5V"), ContainsSubstring("is no model"));
+    CHECK_THAT(complaint("KL-N4116-20mA"), ContainsSubstring("is no model"));
 }
 
 } // namespace

@@ -98,7 +98,7 @@ TEST_CASE("a refused read is split, the split is remembered, and the point may r
 }
 
 TEST_CASE("a plan covers each point exactly once, whatever the device lacks") {
-    std::mt19937 random{Catch::rngSeed() + 1};
+    std::mt19937 random{test_seed() + 1};
     const auto below = [&](unsigned end) { return static_cast<std::uint32_t>(random() % end); };
     for (int round = 0; round < 150; ++round) {
         std::vector<PointSetup> points;
@@ -180,9 +180,9 @@ TEST_CASE("write_function serves a device with one of the functions, and a failu
     CHECK(write_all(multiple) == "16:0+1 16:1+2 15:5+1");
     usual.unit.lacking = {6, 16};
     CHECK_THAT(usual.device->write(usual.unit, 0, std::int64_t{1}).error().message,
-               Catch::Contains("write_function: multiple"));
+               ContainsSubstring("write_function: multiple"));
     CHECK_THAT(usual.device->write(usual.unit, 1, std::int64_t{1}).error().message,
-               Catch::Contains("write_function: single"));
+               ContainsSubstring("write_function: single"));
 }
 
 TEST_CASE("a bit is written over a fresh read, and not at all without one") {

@@ -99,7 +99,7 @@ Answer their_read(modbus_t* master, Table table, int start, std::uint16_t count)
 TEST_CASE("our master and libmodbus's agree on one server") {
     SharedServer server;
     Master ours{server, Framing::tcp};
-    std::mt19937 random{Catch::rngSeed() + 1};
+    std::mt19937 random{test_seed() + 1};
     const auto below = [&](unsigned end) { return static_cast<std::uint16_t>(random() % end); };
     int refusals = 0;
     for (int round = 0; round < 200; ++round) {
