@@ -156,7 +156,9 @@ public:
         return status;
     }
 
-    [[nodiscard]] bool moving(Duration patience) const override { return intake_.moving(patience); }
+    [[nodiscard]] bool is_responsive(Duration timeout) const override {
+        return intake_.is_responsive(timeout);
+    }
 
 private:
     void begin_round() override { intake_.begin_round(); }

@@ -97,9 +97,9 @@ public:
 
     [[nodiscard]] virtual BufferStatus status() const = 0;
 
-    /// False when samples have waited for a commit for longer than `patience`: a hang, which a
+    /// False when samples have waited for a commit for longer than `timeout`: a hang, which a
     /// disk that refuses writes is not.
-    [[nodiscard]] virtual bool moving(Duration patience) const = 0;
+    [[nodiscard]] virtual bool is_responsive(Duration timeout) const = 0;
 
 protected:
     virtual void begin_round() = 0;

@@ -118,7 +118,7 @@ Exit run_agent(const Arguments& arguments) {
         } else if (number == settings_changed) {
             malloc_trim(0);
         }
-        if (watchdog && agent.moving()) {
+        if (watchdog && agent.is_responsive()) {
             app::notify_service_manager("WATCHDOG=1");
         } else if (watchdog) {
             log::error("polling or committing hangs; the watchdog is not fed");

@@ -125,9 +125,9 @@ void LinkWorker::wake_for_caller() {
     wake_.notify_one();
 }
 
-bool LinkWorker::moving(Duration patience) const {
+bool LinkWorker::is_responsive(Duration timeout) const {
     const std::lock_guard lock(mutex_);
-    return Steady::now() - patience < stuck_after_;
+    return Steady::now() - timeout < stuck_after_;
 }
 
 Steady::time_point LinkWorker::catch_up() {

@@ -31,8 +31,8 @@ public:
     /// Ends the exchange under way, and starts no other.
     void abort();
 
-    /// False when a driver has held the thread for `patience` beyond what timeouts explain.
-    [[nodiscard]] bool moving(Duration patience) const;
+    /// False when a driver has held the thread for `timeout` beyond what timeouts explain.
+    [[nodiscard]] bool is_responsive(Duration timeout) const;
 
 private:
     struct Waiting {

@@ -141,10 +141,10 @@ std::optional<std::vector<links::TraceEntry>> Poller::recent_frames(const std::s
                                     : std::nullopt;
 }
 
-bool Poller::moving(Duration patience) const {
+bool Poller::is_responsive(Duration timeout) const {
     const std::lock_guard lock(mutex_);
-    return std::ranges::all_of(workers_,
-                               [&](const auto& worker) { return worker.second->moving(patience); });
+    return std::ranges::all_of(
+        workers_, [&](const auto& worker) { return worker.second->is_responsive(timeout); });
 }
 
 } // namespace fieldferry::polling

@@ -37,7 +37,7 @@ public:
     recent_frames(const std::string& link) const;
 
     /// False when a link's thread hangs. A dead device is no hang.
-    [[nodiscard]] bool moving(Duration patience) const;
+    [[nodiscard]] bool is_responsive(Duration timeout) const;
 
     [[nodiscard]] std::vector<DeviceStatus> devices() const override;
     [[nodiscard]] std::optional<DeviceStatus> device(const std::string& name) const override;

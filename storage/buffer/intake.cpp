@@ -89,9 +89,9 @@ bool Intake::closing() const {
     return closing_;
 }
 
-bool Intake::moving(Duration patience) const {
+bool Intake::is_responsive(Duration timeout) const {
     const std::lock_guard lock(mutex_);
-    return std::min(waiting_since_, taken_since_) >= Steady::now() - patience - interval_;
+    return std::min(waiting_since_, taken_since_) >= Steady::now() - timeout - interval_;
 }
 
 Steady::time_point Intake::due() const {

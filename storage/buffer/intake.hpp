@@ -48,7 +48,7 @@ public:
     void close();
 
     [[nodiscard]] bool closing() const;
-    [[nodiscard]] bool moving(Duration patience) const;
+    [[nodiscard]] bool is_responsive(Duration timeout) const;
 
     // For the committing thread.
 

@@ -18,7 +18,7 @@ TEST_CASE("while the disk takes no writes, samples go out under a temporary stre
     rig->add_event("alarm", "{}");
     CHECK_FALSE(rig->flush());
     CHECK_FALSE(rig->status().problem.empty());
-    CHECK(rig->moving(Duration{0}));
+    CHECK(rig->is_responsive(Duration{0}));
 
     const Samples samples = rig.drain();
     REQUIRE(seqs_of(samples) == Seqs{1, 2, 1, 2});
@@ -128,13 +128,13 @@ TEST_CASE("adding never waits for a disk that hangs, and what finds no room is n
     CHECK(test::eventually([&] { return disk.holds_a_write(); }));
     add_bulky(rig, 100);
     rig->add_event("alarm", "{}");
-    CHECK(test::eventually([&] { return !rig->moving(Duration{10}); }));
+    CHECK(test::eventually([&] { return !rig->is_responsive(Duration{10}); }));
     CHECK_FALSE(rig.outbox().next_sample());
 
     disk.set(DiskState::healthy);
     CHECK(rig->flush());
     CHECK(rig.commit());
-    CHECK(rig->moving(std::chrono::minutes{1}));
+    CHECK(rig->is_responsive(std::chrono::minutes{1}));
     const Seqs seqs = seqs_of(rig.drain());
     CHECK(seqs.size() < 100);
     CHECK(seqs.back() == 102);

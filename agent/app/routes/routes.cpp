@@ -96,10 +96,10 @@ ApiResponse api_error(int status, const std::string& code, const std::string& me
     return {status, JsonObject{}.add_raw("error", error).str()};
 }
 
-bool is_moving(const Parts& parts) {
-    constexpr std::chrono::seconds patience{60};
-    return parts.poller->moving(patience) &&
-           (parts.buffer == nullptr || parts.buffer->moving(patience));
+bool is_responsive(const Parts& parts) {
+    constexpr std::chrono::seconds timeout{60};
+    return parts.poller->is_responsive(timeout) &&
+           (parts.buffer == nullptr || parts.buffer->is_responsive(timeout));
 }
 
 ApiResponse route(const Parts& parts, const ApiRequest& request) {

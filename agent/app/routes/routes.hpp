@@ -23,7 +23,7 @@ struct Parts {
 };
 
 /// False when polling or committing hangs. A dead device, broker or disk is no hang.
-bool is_moving(const Parts& parts);
+bool is_responsive(const Parts& parts);
 
 ApiResponse route(const Parts& parts, const ApiRequest& request);
 

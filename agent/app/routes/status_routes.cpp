@@ -102,7 +102,7 @@ ApiResponse get_status(const Parts& parts) {
         .add("version", std::string{build::version()})
         .add("started", parts.started)
         .add("ts", wall_clock())
-        .add("healthy", is_moving(parts))
+        .add("healthy", is_responsive(parts))
         .add_raw("links", json_list(parts.poller->links(), link_json))
         .add_raw("devices", json_list(parts.poller->devices(),
                                       [](const auto& d) { return device_summary(d).str(); }))
@@ -117,8 +117,8 @@ ApiResponse get_status(const Parts& parts) {
 }
 
 ApiResponse get_health(const Parts& parts) {
-    return is_moving(parts) ? ApiResponse{200, R"({"healthy":true})"}
-                            : api_error(503, "stalled", "polling or committing hangs");
+    return is_responsive(parts) ? ApiResponse{200, R"({"healthy":true})"}
+                                : api_error(503, "stalled", "polling or committing hangs");
 }
 
 std::string trace_json(std::span<const links::TraceEntry> trace) {
