@@ -10,7 +10,8 @@ services:
     # For a serial link:
     # devices: [/dev/ttyUSB0]
 
-  # Plays the meter on the agent's loopback. Remove it once the file names real devices.
+  # Simulates the meter on the agent's loopback interface.
+  # Remove this service when fieldferry.yaml lists real devices.
   simulator:
     build: *build
     command: [simulate]
@@ -20,7 +21,7 @@ services:
 
   broker:
     image: eclipse-mosquitto:2
-    # It takes anyone, so only this machine may reach it.
+    # The broker has no authentication, so its port is published only on loopback.
     command: [mosquitto, -c, /mosquitto-no-auth.conf]
     restart: unless-stopped
     ports: ["127.0.0.1:1883:1883"]

@@ -1,4 +1,4 @@
-# The site of compose.yaml.
+# The agent configuration that compose.yaml uses.
 agent: {id: plant-1}
 uplinks:
   local: {url: "mqtt://broker"}

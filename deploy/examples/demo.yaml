@@ -1,4 +1,4 @@
-# The plant of deploy/demo: every instrument family and a Modbus meter, all simulated.
+# The plant that deploy/demo runs: every instrument family and a Modbus meter, all simulated.
 agent: {id: demo, data_dir: data}
 
 uplinks:

@@ -1,6 +1,6 @@
 # A KL-W6000, and a Modbus RTU meter on its serial port, over one connection.
 links:
-  # The unit drops data when it is pushed, so leave a second between requests.
+  # The unit loses data that arrives too fast, so wait one second between requests.
   yard: {tcp: "192.0.2.20:502", min_gap: 1s, timeout: 2s}
 
 devices:

@@ -1,7 +1,7 @@
 # Eastron SDM630 Modbus, a three-phase energy meter.
 # Source: github.com/volkszaehler/mbmd, meters/rs485/sdm.go.
 driver: modbus
-max_registers: 80 # it refuses more than 40 values in a request
+max_registers: 80 # the meter rejects requests for more than 40 values
 max_gap: 20
 points:
   voltage_l1: {table: input, register: 0x00, type: f32, unit: V, decimals: 1}

@@ -1,6 +1,6 @@
 # A SunSpec solar inverter with model 101, 102 or 103 at register 40069.
 # Source: github.com/sunspec/models, json/model_1.json and json/model_103.json.
-# That is the place after a common model of 65 registers. `model_id` shows whether it is right.
+# Register 40069 follows a common model of 65 registers. `model_id` is valid only with this layout.
 driver: modbus
 points:
   manufacturer: {register: 40004, type: string, length: 16, parameter: true}
