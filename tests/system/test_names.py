@@ -1,19 +1,15 @@
 """Host names, while the name server fails or does not answer."""
 
-import subprocess
-
 import pytest
 
 from harness import ROOT
 from harness.plant import assert_whole, plant, wait_backlog, wait_problem
-from harness.preload import Preload
+from harness.preload import Preload, compile_library
 
 
 def name_server(lab, state):
     """See tests/support/resolver.cpp for the states."""
-    library = lab.path("resolver")
-    subprocess.run(["g++", "-std=c++20", "-shared", "-fPIC", "-o", library,
-                    ROOT / "tests/support/resolver.cpp"], check=True)
+    library = compile_library(lab, ROOT / "tests/support/resolver.cpp")
     names = Preload(library, "RESOLVER_STATE", lab.path("state"))
     names.tell(state)
     return names

@@ -2,16 +2,21 @@
 
 import copy
 import json
+import time
 
 import pytest
 
 from harness import free_port, wait_for
+from harness.clock import SteadyClock
+from harness.plant import wait_backlog
 
 SECRET = "s3cret-word"
+INTERVAL = 1000  # ms; long enough that a busy machine alone does not make the agent miss a poll
+TRIAL_PERIOD = 60  # seconds
 
 
 class Site:
-    def __init__(self, lab, level="tuning"):
+    def __init__(self, lab, level="tuning", interval=INTERVAL, env=None):
         self.broker, self.steady, self.other = lab.broker(), lab.device(), lab.device()
         self.client = lab.client(self.broker)
         device = {"driver": "modbus", "interval": "100ms", "points": {"level": {"register": 0}}}
@@ -20,11 +25,12 @@ class Site:
             "uplinks": {"cloud": {"url": self.broker.url, "username": "u", "password": SECRET}},
             "links": {"a": self.steady.link | {"timeout": "20s"},
                       "b": self.other.link | {"timeout": "20s"}},
-            "devices": {"steady": device | {"link": "a"},
+            "devices": {"steady": device | {"link": "a", "interval": f"{interval}ms"},
                         "other": copy.deepcopy(device) | {"link": "b"}}}
-        self.agent = lab.agent(self.config)
+        self.agent = lab.agent(self.config, env=env)
         self.client.wait_online()
         self.client.sample("other")
+        self.client.sample("steady")
 
     def configure(self, patch):
         return self.client.command(None, {"configure": patch})
@@ -33,7 +39,13 @@ class Site:
         return self.client.command(None, {"action": "config"})["result"]
 
     def assert_undisturbed(self):
-        samples = self.client.wait_samples("steady", 3)
+        """`steady` kept its connection, and was polled exactly once in every interval."""
+        now = time.time() * 1000
+        self.client.sample("steady", lambda s: s["ts"] > now)
+        samples = self.client.wait_samples("steady", 1)
+        # A missed poll leaves no gap in `seq`, but puts all later samples one interval behind.
+        delays = [s["ts"] - samples[0]["ts"] - n * INTERVAL for n, s in enumerate(samples)]
+        assert max(delays) - min(delays) < 0.9 * INTERVAL, f"a missed or extra poll: {delays}"
         assert [s["seq"] for s in samples] == list(range(1, len(samples) + 1))
         assert self.steady.connections == 1
         assert len(self.client.on("~/steady/status")) == 1
@@ -114,7 +126,7 @@ def test_a_refused_change_changes_nothing(lab, level, patch, code):
 
 
 def test_a_move_to_a_broker_that_answers_is_kept(lab):
-    site, second = Site(lab, "full"), lab.broker()
+    site, second = Site(lab, "full", interval=100), lab.broker()
     there = lab.client(second)
     reply = site.configure({"uplinks": {"cloud": {"url": second.url, "password": SECRET}}})
     assert reply["status"] == "ok" and "undone unless" in reply["note"]
@@ -127,7 +139,8 @@ def test_a_move_to_a_broker_that_answers_is_kept(lab):
 
 
 def test_a_change_that_breaks_the_uplink_is_undone_also_across_a_restart(lab):
-    site = Site(lab, "full")
+    clock = SteadyClock(lab)
+    site = Site(lab, "full", interval=20, env=clock.env)
     assert site.configure({"devices": {"other": {"interval": "1h"}}})["status"] == "ok"
     dead = f"mqtt://127.0.0.1:{free_port()}"
     reply = site.configure({"uplinks": {"cloud": {"url": dead, "password": None}}})
@@ -135,9 +148,12 @@ def test_a_change_that_breaks_the_uplink_is_undone_also_across_a_restart(lab):
     wait_for(lambda: site.agent.status()["uplinks"][0]["url"] == dead, "the new url")
     site.agent.kill()
     site.agent.start()
+    clock.advance(TRIAL_PERIOD // 2)
+    wait_backlog(site.agent, 120)
     assert site.agent.status()["uplinks"][0]["url"] == dead
 
-    undone = site.client.wait("~/event", lambda e: e.get("status") == "undone", timeout=120)
+    clock.advance(TRIAL_PERIOD // 2)
+    undone = site.client.event("config", status="undone")
     assert site.agent.json("check")["overrides"] == {"devices.other.interval": "1h"}
     site.client.sample("steady", lambda s: s["ts"] > undone["ts"])
     seen = {s["seq"] for s in site.client.samples("steady")}

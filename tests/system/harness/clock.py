@@ -1,12 +1,13 @@
-"""A time of day that a test can step, for one process."""
+"""Clocks that a test can step, for one process."""
 
 import glob
+import pathlib
 
-from .preload import Preload
+from .preload import Preload, compile_library
 
 
 class Clock(Preload):
-    """Give `env` to the agent. Its steady clock stays true, as it does when NTP steps the time."""
+    """The time of day. Give `env` to the agent. As with NTP, its steady clock does not change."""
 
     def __init__(self, path, offset=0):
         library = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[0]
@@ -17,3 +18,16 @@ class Clock(Preload):
     def step(self, offset):
         """Sets it so many seconds ahead of the true time."""
         self.tell(f"{offset:+d}\n")
+
+
+class SteadyClock(Preload):
+    """The clock of timeouts and intervals. Give `env` to the agent."""
+
+    def __init__(self, lab):
+        library = compile_library(lab, pathlib.Path(__file__).with_name("steady_clock.cpp"))
+        super().__init__(library, "STEADY_CLOCK_OFFSET", lab.path("offset"))
+        self._offset = 0
+
+    def advance(self, seconds):
+        self._offset += seconds
+        self.tell(str(self._offset))

@@ -1,6 +1,13 @@
 """A library that stands in for part of libc in one process, and that a test steers by a file."""
 
 import os
+import subprocess
+
+
+def compile_library(lab, source):
+    library = lab.path(source.stem)
+    subprocess.run(["g++", "-std=c++20", "-shared", "-fPIC", "-o", library, source], check=True)
+    return library
 
 
 class Preload:
