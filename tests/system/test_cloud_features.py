@@ -188,6 +188,23 @@ def test_alibaba_takes_the_printed_model_and_calls_services(lab, serve):
     wait_problem(agent, "Alibaba drops some properties")
 
 
+def test_alibaba_gets_no_burst_after_a_quiet_time(lab, serve):
+    cloud, device = serve(alibaba.Alibaba()), lab.device()
+    config = plant(device, cloud.url, **cloud.keys)
+    config["devices"]["boiler"]["report"] = "change"
+    lab.agent(config)
+    assert cloud.set("setpoint", 20)
+    polls = len(device.requests)
+    wait_for(lambda: len(device.requests) >= polls + 60, "three seconds of unchanged readings")
+
+    topic = alibaba.ROOT + "thing/service/command"
+    command = json.dumps({"get": ["boiler.level"]})
+    for number in range(100, 120):
+        cloud.publish(topic, {"id": str(number), "version": "1.0", "params": {"command": command},
+                              "method": "thing.service.command"})
+    cloud.wait(lambda: len(cloud.messages(topic + "_reply")) == 20, "the replies")
+
+
 def test_alibaba_post_is_not_delivered_by_its_puback(lab, serve):
     cloud, device = serve(alibaba.Alibaba()), counting_device(lab)
     cloud.swallowing = True

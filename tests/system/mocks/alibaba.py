@@ -39,7 +39,7 @@ class Alibaba(Cloud):
         login = client.login
         assert login.will is None and 30 <= login.keepalive <= 1200
         assert login.username == f"{DEVICE}&{PRODUCT}"
-        client.publishes = Allowance("messages a second", 10, 1, login.arrived)
+        client.publishes = Allowance("messages", 10, client)
         name, digest, stamp = CLIENT_ID.fullmatch(login.client_id).groups()
         text = f"clientId{name}deviceName{DEVICE}productKey{PRODUCT}timestamp{stamp}"
         signed = hmac.digest(SECRET.encode(), text.encode(), digest).hex()

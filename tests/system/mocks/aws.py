@@ -30,7 +30,7 @@ class Aws(Cloud):
     def on_connect(self, client):
         login = client.login
         assert client.sni == "localhost" and login.username is None and login.will.qos < 2
-        client.publishes = Allowance("publishes a second", 100, 1, login.arrived)
+        client.publishes = Allowance("publishes", 100, client)
         allowed = client.common_name == login.client_id == "plant" and not login.will.retain
         return 0 if allowed else NOT_AUTHORIZED
 

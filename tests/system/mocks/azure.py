@@ -51,7 +51,7 @@ class IotHub(Cloud):
         assert login.client_id == DEVICE and login.keepalive <= 1177
         assert login.username == f"{HUB}/{DEVICE}/?api-version=2021-04-12"
         assert login.will.topic.startswith(EVENTS)
-        client.sends = Allowance("sends a second", 100, 1, login.arrived)
+        client.sends = Allowance("sends", 100, client)
         if login.password is None:
             return 0 if client.common_name == DEVICE else NOT_AUTHORIZED
         left = _expiry_of(login.password) - time.time()

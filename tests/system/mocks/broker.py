@@ -9,10 +9,12 @@ They run on the broker's own thread, which alone may touch a `Client`; a test ge
 """
 
 import asyncio
+import collections
 import json
 import socket
 import ssl
 import threading
+import time
 
 from . import packets
 
@@ -199,6 +201,11 @@ class ScriptedBroker:
     def url(self):
         return f"mqtts://localhost:{self.port}" if self.tls else f"mqtt://127.0.0.1:{self.port}"
 
+    @property
+    def read_up_to(self):
+        """A packet that is being handled arrived after this time, however busy the machine is."""
+        return self._ticks[0]
+
     def online(self):
         return [client for client in self.clients[:] if client.accepted]
 
@@ -244,6 +251,8 @@ class ScriptedBroker:
 
     def __enter__(self):
         self._loop = asyncio.new_event_loop()
+        self._ticks = collections.deque(maxlen=3)
+        self._tick()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
         self._reservation = self._bind(0)  # keeps the port ours through an outage
@@ -258,6 +267,11 @@ class ScriptedBroker:
         self._thread.join()
         self._loop.close()
         self._reservation.close()
+
+    def _tick(self):
+        """Between two ticks, the event loop reads every socket that has data."""
+        self._ticks.append(time.monotonic())
+        self._loop.call_later(0.03, self._tick)
 
     def _wait(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(60)

@@ -9,19 +9,28 @@ from .broker import ScriptedBroker
 
 
 class Allowance:
-    """`count` in every `seconds`, reckoned from `since`.
+    """At most `count` in any second of one connection. A quiet time earns no credit.
 
-    A sliding window would blame the agent for packets that a busy test reads in a bunch.
+    A busy machine groups packets that the agent sent evenly, so each packet has a range of times:
+    from the earliest at which the agent can have sent it, to when the broker read it. The limit is
+    broken only if no times within those ranges satisfy it.
     """
 
-    def __init__(self, what, count, seconds, since):
-        self.what, self.count, self.seconds, self.since = what, count, seconds, since
-        self.total = 0
+    SEND_DELAY = 0.5  # seconds that a packet may wait inside the agent, after its rate limiter
+
+    def __init__(self, what, count, client):
+        self.what, self.count, self.client = what, count, client
+        self._spent = []  # (earliest time, amount)
 
     def spend(self, amount=1):
-        self.total += amount
-        periods = (time.monotonic() - self.since) // self.seconds + 1
-        assert self.total <= self.count * periods, f"over {self.count} {self.what}"
+        now = time.monotonic()
+        earliest = self.client.broker.read_up_to - self.SEND_DELAY
+        self._spent.append((max(earliest, self.client.login.arrived), amount))
+        total = 0
+        for since, each in reversed(self._spent):
+            total += each
+            assert total <= self.count * (int(now - since) + 1), \
+                f"over {self.count} {self.what} a second: {total} in {now - since:.2f} s"
 
 
 class Cloud(ScriptedBroker):

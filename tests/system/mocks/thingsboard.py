@@ -27,8 +27,8 @@ class ThingsBoard(Cloud):
         self.sessions, self.attributes, self.profiles, self.events = set(), {}, {}, {}
 
     def on_connect(self, client):
-        client.points = Allowance("points a second", self.points_a_second, 1, client.login.arrived)
-        client.messages = Allowance("messages a second", 50, 1, client.login.arrived)
+        client.points = Allowance("points", self.points_a_second, client)
+        client.messages = Allowance("messages", 50, client)
         self.sessions = set()
         return 0 if (client.login.username, client.login.password) == (TOKEN, None) \
             else NOT_AUTHORIZED
