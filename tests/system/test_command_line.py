@@ -7,7 +7,9 @@ import subprocess
 
 import pytest
 
-from harness import PROGRAM, ROOT
+from harness import PROGRAM, ROOT, manual
+
+PAGE = "command-line.md"
 
 
 @pytest.fixture
@@ -123,12 +125,15 @@ def test_the_manuals_and_the_completion_cover_every_command_and_flag(lab):
         return subprocess.check_output(["bash", "-c", script, "-", PROGRAM, *words],
                                        text=True).split()
 
-    manuals = [(ROOT / "deploy/system/fieldferry.1").read_text().replace("\\-", "-"),
-               (ROOT / "docs/command-line.md").read_text()]
     commands = complete("")
     assert {"run", "check", "read", "write", "status", "drivers", "simulate"} <= set(commands)
+    flags = {command: set(complete(command, "--")) for command in commands}
+    common = set.intersection(*flags.values())
+    assert "--json" in common
+    assert common - manual.words(manual.man_sections()["OPTIONS"]) == set()
+    assert common - manual.words(" ".join(manual.table_keys(manual.page_text(PAGE)))) == set()
     for command in commands:
-        flags = complete(command, "--")
-        assert "--json" in flags
-        for manual in manuals:
-            assert [word for word in (command, *flags) if word not in manual] == []
+        for name, entry in (("the man page", manual.man_commands().get(command)),
+                            (PAGE, manual.page_text(PAGE, command))):
+            assert entry, f"{name} has no entry for `{command}`"
+            assert flags[command] - common - manual.words(entry) == set(), f"{command} in {name}"

@@ -4,6 +4,7 @@ None of them is run: most name hosts beyond loopback.
 """
 
 import base64
+import functools
 import json
 import re
 
@@ -11,12 +12,22 @@ import jsonschema
 import pytest
 import yaml
 
-from harness import ROOT
+from harness import ROOT, manual
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 SCHEMAS = {name: json.loads((ROOT / "schemas" / name).read_text())
            for name in ("config.schema.json", "profile.schema.json")}
 KEY = base64.b64encode(b"a key of the test").decode()
+# Where each section's keys have their rows: a page, and a word of the heading if it has several.
+KEY_TABLES = {
+    "agent": [("configuration.md", "agent")],
+    "buffer": [("configuration.md", "buffer")],
+    "console": [("console.md",)],
+    "uplink": [("mqtt.md",)],
+    "link": [("links.md",)],
+    "alarm": [("commands.md",)],
+    "device": [("configuration.md", "devices"), ("drivers/modbus.md",)],
+    "point": [("configuration.md", "points"), ("drivers/modbus.md",)]}
 
 
 def documented():
@@ -33,11 +44,23 @@ def documented():
         yield pytest.param(file.read_text(), True, id=file.stem)
 
 
+@functools.cache
+def schema_validator(name):
+    kind = jsonschema.validators.validator_for(SCHEMAS[name])
+    kind.check_schema(SCHEMAS[name])
+    try:
+        from referencing import Registry, Resource
+    except ImportError:  # Debian 12
+        resolver = jsonschema.RefResolver(name, SCHEMAS[name], store=SCHEMAS)
+        return kind(SCHEMAS[name], resolver=resolver)
+    return kind(SCHEMAS[name], registry=Registry().with_resources(
+        (file, Resource.from_contents(schema)) for file, schema in SCHEMAS.items()))
+
+
 def fit_schema(text, name):
     def with_text_keys(value):
         return json.loads(json.dumps(value))
-    resolver = jsonschema.RefResolver(name, SCHEMAS[name], store=SCHEMAS)
-    jsonschema.validate(with_text_keys(yaml.safe_load(text)), SCHEMAS[name], resolver=resolver)
+    schema_validator(name).validate(with_text_keys(yaml.safe_load(text)))
 
 
 @pytest.mark.parametrize("text, is_profile", documented())
@@ -76,8 +99,8 @@ def keys_of(lab, text):
 def test_the_schema_and_the_docs_know_every_key(lab, section, text):
     keys = keys_of(lab, text)
     assert keys == set(SCHEMAS["config.schema.json"]["definitions"][section]["properties"])
-    manual = "".join(page.read_text() for page in PAGES)
-    assert [key for key in keys if f"`{key}`" not in manual] == []
+    tables = "".join(manual.page_text(*place) for place in KEY_TABLES[section])
+    assert keys - manual.table_keys(tables) == set(), f"no row in {KEY_TABLES[section]}"
 
 
 @pytest.mark.parametrize("platform", ["thingsboard", "aws", "azure", "alibaba", "homeassistant",
