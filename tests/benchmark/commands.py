@@ -5,8 +5,8 @@ import random
 import socket
 import time
 
-import paho.mqtt.client as mqtt
 from harness import wait_for
+from harness.broker import new_client
 
 from .rig import TYPICAL, Rig, sync_times
 
@@ -24,7 +24,7 @@ def latency(lab, _options):
     lab.agent(site)
     wait_for(lambda: rig.counter.values, "the first sample")
     # With no thread of its own, the client writes to the socket within publish().
-    client = mqtt.Client()
+    client = new_client()
     client.connect("127.0.0.1", rig.broker.port, keepalive=600)
     client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     client.loop(1)

@@ -5,25 +5,8 @@ import sys
 
 import pytest
 
-from harness import free_port, wait_for
+from harness import ROOT, free_port, wait_for
 from harness.plant import assert_whole, first_arrivals, plant, uplink_status, wait_backlog
-from harness.process import accepts
-
-PYMODBUS = """
-import sys
-from pymodbus.datastore import ModbusSequentialDataBlock as Block
-from pymodbus.datastore import ModbusServerContext, ModbusSlaveContext
-from pymodbus.server import StartSerialServer, StartTcpServer
-from pymodbus.transaction import ModbusRtuFramer
-
-unit = ModbusSlaveContext(co=Block(0, [0] * 8), di=Block(0, [0, 1]), zero_mode=True,
-                          hr=Block(0, [0x41B8, 0xCCCD, 7]), ir=Block(0, [0xFFBC]))
-context = ModbusServerContext({37: unit}, single=False)
-if sys.argv[1].isdigit():
-    StartTcpServer(context=context, address=("127.0.0.1", int(sys.argv[1])))
-else:
-    StartSerialServer(context=context, framer=ModbusRtuFramer, port=sys.argv[1], baudrate=9600)
-"""
 
 
 @pytest.mark.parametrize("kind", ["tcp", "serial"])
@@ -33,8 +16,8 @@ def test_reads_pymodbus_and_writes_by_mosquitto_pub(lab, kind):
         near = f"127.0.0.1:{far}"
     else:
         near, far = lab.pty_pair()
-    lab.process(sys.executable, "-c", PYMODBUS, far)
-    wait_for(lambda: kind == "serial" or accepts(far), "pymodbus")
+    server = ROOT / "tests/system/mocks/pymodbus_server.py"
+    lab.process(sys.executable, server, "tcp" if kind == "tcp" else "rtu", far).wait_log("serving")
     broker = lab.broker()
     client = lab.client(broker)
     lab.agent({
@@ -42,12 +25,12 @@ def test_reads_pymodbus_and_writes_by_mosquitto_pub(lab, kind):
         "links": {"line": {kind: near, "timeout": "3s"}},
         "devices": {"meter": {
             "driver": "modbus", "link": "line", "address": 37, "interval": "200ms", "points": {
-                "volts": {"register": 0, "type": "f32"},
-                "limit": {"register": 2, "writable": True},
+                "volts": {"table": "input", "register": 1, "type": "f32"},
+                "limit": {"register": 0, "writable": True},
                 "cold": {"table": "input", "register": 0, "type": "i16", "scale": 0.1},
                 "door": {"table": "discrete", "register": 1},
-                "relay": {"table": "coil", "register": 3, "writable": True}}}}})
-    values = {"volts": 23.1, "limit": 7, "cold": -6.8, "door": True, "relay": False}
+                "relay": {"table": "coil", "register": 1, "writable": True}}}}})
+    values = {"volts": 23.1, "limit": 7, "cold": -20.5, "door": True, "relay": False}
     client.sample("meter", lambda sample: sample["values"] == values)
 
     client.wait_online()

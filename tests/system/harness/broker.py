@@ -16,6 +16,13 @@ from paho.mqtt.properties import Properties
 from .process import PATIENCE, Process, accepts, free_port, wait_for
 
 
+def new_client(*arguments, **options):
+    """A client of paho-mqtt 1 (Debian 12) or 2 (Debian 13), whose callback arguments differ."""
+    if hasattr(mqtt, "CallbackAPIVersion"):
+        return mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, *arguments, **options)
+    return mqtt.Client(*arguments, **options)
+
+
 class Broker(Process):
     """Keeps sessions across a clean stop, so a `Client` misses nothing over a restart.
 
@@ -67,7 +74,7 @@ class Client:
         self.base = base
         self.messages = []
         self._subscribed = threading.Event()
-        self.mqtt = mqtt.Client(f"test-{uuid.uuid4().hex[:12]}", protocol=mqtt.MQTTv5)
+        self.mqtt = new_client(f"test-{uuid.uuid4().hex[:12]}", protocol=mqtt.MQTTv5)
         if username:
             self.mqtt.username_pw_set(username, password)
         self.mqtt.reconnect_delay_set(0.1, 0.2)

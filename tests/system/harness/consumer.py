@@ -6,8 +6,7 @@ import json
 import threading
 import time
 
-import paho.mqtt.client as mqtt
-
+from .broker import new_client
 from .process import wait_for
 
 TELEMETRY = "fieldferry/+/+/telemetry"
@@ -31,13 +30,13 @@ class Consumer:
         """Under a new session, which the broker keeps: it misses only what came before."""
         subscribed = threading.Event()
 
-        def on_subscribe(_client, _data, _id, granted):
-            if granted == (1,):
+        def on_subscribe(_client, _data, _id, granted, _properties=None):
+            if granted[0] == 1:
                 subscribed.set()
             else:  # with a node down, nats-server refuses some at random
                 client.subscribe(TELEMETRY, 1)
 
-        client = self._mqtt = mqtt.Client(f"consumer-{next(self._ids)}", clean_session=False)
+        client = self._mqtt = new_client(f"consumer-{next(self._ids)}", clean_session=False)
         client.reconnect_delay_set(1, 1)
         client.on_connect = lambda *_: client.subscribe(TELEMETRY, 1)
         client.on_subscribe = on_subscribe

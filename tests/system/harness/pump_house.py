@@ -1,5 +1,6 @@
 """The site on which commands and local rules are tested."""
 
+import functools
 import json
 import threading
 
@@ -12,6 +13,7 @@ PUMP, UP, DOWN, SIREN = range(4)  # coils of io
 SPEED, MODE, KEY, FLAGS = range(4)  # its holding registers
 
 
+@functools.cache
 def validator(name):
     schema = json.loads((ROOT / f"schemas/{name}.schema.json").read_text())
     jsonschema.Draft202012Validator.check_schema(schema)
