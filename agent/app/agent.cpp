@@ -39,7 +39,7 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
     uplinks_ = uplink::Uplinks::create(
         {.buffer = buffer_.get(),
          .state = &journal_->state(),
-         .site = &poller_,
+         .registry = &poller_,
          .submit =
              [this](control::Request request, control::OnReply on_reply) {
                  gate_->submit(std::move(request), std::move(on_reply));

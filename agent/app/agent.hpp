@@ -48,7 +48,7 @@ private:
     DataDirLock lock_;
     std::unique_ptr<storage::Journal> journal_;
     std::unique_ptr<storage::Buffer> buffer_;
-    polling::Poller poller_;
+    polling::SitePoller poller_;
     std::unique_ptr<control::Gate> gate_;
     std::unique_ptr<uplink::Uplinks> uplinks_;
     std::unique_ptr<Reconfigurer> reconfigurer_; ///< null once stopped; under `mutex_`

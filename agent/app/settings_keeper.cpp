@@ -24,9 +24,10 @@ std::string keys_as_json(const std::vector<std::string>& keys) {
     return json + ']';
 }
 
-const config::UplinkSettings* uplink_named(const config::Settings& site, const std::string& name) {
-    const auto found = std::ranges::find(site.uplinks, name, &config::UplinkSettings::name);
-    return found != site.uplinks.end() ? &*found : nullptr;
+const config::UplinkSettings* uplink_named(const config::Settings& registry,
+                                           const std::string& name) {
+    const auto found = std::ranges::find(registry.uplinks, name, &config::UplinkSettings::name);
+    return found != registry.uplinks.end() ? &*found : nullptr;
 }
 
 } // namespace

@@ -8,7 +8,7 @@
 #include "agent/app/routes/routes.hpp"
 #include "agent/app/stores.hpp"
 #include "agent/base/log.hpp"
-#include "agent/polling/follower.hpp"
+#include "agent/polling/address_tracker.hpp"
 #include "storage/memory_state.hpp"
 
 namespace fieldferry::app {
@@ -95,7 +95,7 @@ private:
     storage::MemoryState memory_;
     std::unique_ptr<storage::Journal> journal_;
     std::unique_ptr<storage::Buffer> buffer_;
-    std::optional<polling::Poller> poller_;
+    std::optional<polling::SitePoller> poller_;
     std::unique_ptr<control::Gate> gate_;
     Parts parts_;
 };

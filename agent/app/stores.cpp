@@ -36,9 +36,9 @@ std::unique_ptr<storage::Buffer> open_buffer(storage::BufferOptions options) {
     return or_start_error(storage::Buffer::open(std::move(options)));
 }
 
-control::GateOptions gate_options(polling::Site& site, storage::Journal& journal,
+control::GateOptions gate_options(polling::DeviceRegistry& registry, storage::Journal& journal,
                                   storage::Buffer& buffer) {
-    return {.site = &site,
+    return {.registry = &registry,
             .journal = &journal,
             .add_event =
                 [&buffer](std::string type, std::string details) {

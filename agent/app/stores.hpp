@@ -16,7 +16,7 @@ storage::BufferOptions buffer_options(const config::Settings& settings);
 std::unique_ptr<storage::Buffer> open_buffer(storage::BufferOptions options);
 
 /// A gate's ties to the site and the stores.
-control::GateOptions gate_options(polling::Site& site, storage::Journal& journal,
+control::GateOptions gate_options(polling::DeviceRegistry& registry, storage::Journal& journal,
                                   storage::Buffer& buffer);
 
 } // namespace fieldferry::app

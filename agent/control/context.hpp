@@ -7,7 +7,7 @@
 #include "agent/control/clock.hpp"
 #include "agent/control/inbox.hpp"
 #include "agent/control/ledger.hpp"
-#include "agent/polling/site.hpp"
+#include "agent/polling/device_registry.hpp"
 
 namespace fieldferry::control {
 
@@ -29,7 +29,7 @@ using Demands = std::map<config::PointRef, Demand>;
 
 /// What the parts of the gate have in common. It belongs to the gate's thread.
 struct Context {
-    polling::Site& site;
+    polling::DeviceRegistry& registry;
     Clock& clock;
     Ledger& ledger;
     std::shared_ptr<Inbox> inbox; ///< jobs on links share it, and may outlive the gate's thread

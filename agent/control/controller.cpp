@@ -7,7 +7,8 @@ Controller::Controller(const GateOptions& options, std::function<bool(const Even
     : add_event_(options.add_event), clock_(std::move(clock)),
       ledger_(*options.journal, {options.add_event, options.flush_events, std::move(has_event)},
               clock_),
-      context_{*options.site, clock_, ledger_, inbox_, std::move(settings), {}, options.one_shot},
+      context_{*options.registry,   clock_, ledger_,         inbox_,
+               std::move(settings), {},     options.one_shot},
       rules_(context_, agenda_), desk_(context_, agenda_, rules_.restores(), options.act) {
     rules_.configure();
     recover();

@@ -122,7 +122,7 @@ std::optional<Reply> Desk::admit(const Command& command) {
     }
     std::set<std::string> links;
     for (const std::string& name : command.devices()) {
-        if (const auto device = context_.site.device(name)) {
+        if (const auto device = context_.registry.device(name)) {
             links.insert(device->settings->link);
         }
     }

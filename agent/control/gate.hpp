@@ -10,7 +10,7 @@
 #include "agent/control/request.hpp"
 
 namespace fieldferry::polling {
-class Site;
+class DeviceRegistry;
 } // namespace fieldferry::polling
 
 namespace fieldferry::storage {
@@ -50,8 +50,8 @@ struct Override {
 };
 
 struct GateOptions {
-    polling::Site* site = nullptr;       ///< outlives the gate
-    storage::Journal* journal = nullptr; ///< likewise
+    polling::DeviceRegistry* registry = nullptr; ///< outlives the gate
+    storage::Journal* journal = nullptr;         ///< likewise
     /// `details` is a JSON object.
     std::function<void(std::string type, std::string details)> add_event;
     /// Returns when the events so far are on disk; false if the disk takes no writes.

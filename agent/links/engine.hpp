@@ -21,7 +21,7 @@ public:
     [[nodiscard]] int address() const override { return target_.placement.address; }
     std::uint16_t next_sequence() override { return ++sequence_; }
 
-    void aim(const Target& target) override { target_ = target; }
+    void set_target(const Target& target) override { target_ = target; }
     [[nodiscard]] std::uint64_t writes_sent() const override { return writes_sent_; }
     [[nodiscard]] Steady::time_point ready_at() const override;
     void trace(std::function<void(const TraceEntry&)> tracer) override {

@@ -40,7 +40,7 @@ struct Target {
 /// A serial port or a socket that opens itself when it is needed. For one thread, but where said.
 class Link : public Channel {
 public:
-    virtual void aim(const Target& target) = 0;
+    virtual void set_target(const Target& target) = 0;
 
     /// Counts `Intent::write` requests of which any byte may have left.
     [[nodiscard]] virtual std::uint64_t writes_sent() const = 0;

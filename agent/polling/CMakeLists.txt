@@ -1,2 +1,2 @@
 fieldferry_library(polling PUBLIC fieldferry::links fieldferry::storage)
-fieldferry_for_speed(change_filter.cpp device_record.cpp sweep.cpp)
+fieldferry_for_speed(change_filter.cpp device_recorder.cpp poll_cycle.cpp)

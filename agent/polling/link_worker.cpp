@@ -13,15 +13,17 @@ namespace {
 constexpr std::size_t most_waiting_jobs = 100;
 constexpr auto never = Steady::time_point::max();
 
-class StationSession final : public Session {
+class LinkDeviceAccess final : public DeviceAccess {
 public:
-    StationSession(Station& station, const Stations& neighbours)
-        : station_(station), neighbours_(neighbours) {}
+    LinkDeviceAccess(DevicePoller& device_poller, const DevicePollers& neighbours)
+        : device_poller_(device_poller), neighbours_(neighbours) {}
 
-    Result<std::shared_ptr<const config::Catalog>> catalog() override { return station_.catalog(); }
+    Result<std::shared_ptr<const config::Catalog>> catalog() override {
+        return device_poller_.catalog();
+    }
 
     Result<std::vector<Reading>> read(std::span<const std::string> points) override {
-        return station_.read(points);
+        return device_poller_.read(points);
     }
 
     WriteOutcome write(const std::string& name, const Value& value,
@@ -39,15 +41,15 @@ public:
             return unsent(prepared.error().message);
         }
         if (point->write->moves == Moves::address) {
-            if (const Station* holder = holder_of(prepared->raw)) {
+            if (const DevicePoller* holder = holder_of(prepared->raw)) {
                 return unsent(fmt::format("{}: {} is the address of {} on the same link", name,
                                           to_string(value), holder->settings().name));
             }
         }
-        return station_.write(*point, prepared->raw, deadline);
+        return device_poller_.write(*point, prepared->raw, deadline);
     }
 
-    links::Link& link() override { return station_.aim(); }
+    links::Link& link() override { return device_poller_.set_target(); }
 
 private:
     static WriteOutcome unsent(std::string why) {
@@ -55,13 +57,13 @@ private:
     }
 
     /// Another device that would answer in this one's place.
-    [[nodiscard]] const Station* holder_of(const Value& address) const {
-        const DriverInfo& own = station_.settings().driver->info();
+    [[nodiscard]] const DevicePoller* holder_of(const Value& address) const {
+        const DriverInfo& own = device_poller_.settings().driver->info();
         for (const auto& other : neighbours_) {
             const DriverInfo& driver = other->settings().driver->info();
             const bool same_protocol =
                 driver.name == own.name || (!driver.framings.empty() && !own.framings.empty());
-            if (other.get() != &station_ && same_protocol &&
+            if (other.get() != &device_poller_ && same_protocol &&
                 same_value(address, std::int64_t{other->address()})) {
                 return other.get();
             }
@@ -69,16 +71,16 @@ private:
         return nullptr;
     }
 
-    Station& station_;
-    const Stations& neighbours_;
+    DevicePoller& device_poller_;
+    const DevicePollers& neighbours_;
 };
 
 } // namespace
 
-LinkWorker::LinkWorker(Surroundings& surroundings, links::LinkFactory& factory,
+LinkWorker::LinkWorker(PollingContext& context, links::LinkFactory& factory,
                        config::LinkSettings settings)
-    : surroundings_(surroundings), settings_(std::move(settings)),
-      link_(factory.make(settings_, [this] { wake_for_caller(); })), thread_([this] { run(); }) {}
+    : context_(context), settings_(std::move(settings)),
+      link_(factory.make(settings_, [this] { wake_for_dial_in(); })), thread_([this] { run(); }) {}
 
 LinkWorker::~LinkWorker() {
     {
@@ -87,14 +89,14 @@ LinkWorker::~LinkWorker() {
     }
     wake_.notify_one();
     thread_.join();
-    for (const Waiting& waiting : jobs_) {
+    for (const QueuedJob& waiting : jobs_) {
         waiting.job(nullptr);
     }
 }
 
-void LinkWorker::assign(Stations stations) {
+void LinkWorker::assign(DevicePollers device_pollers) {
     const std::lock_guard lock(mutex_);
-    assigned_ = std::move(stations);
+    assigned_ = std::move(device_pollers);
     wake_.notify_one();
 }
 
@@ -119,9 +121,9 @@ void LinkWorker::abort() {
     link_->interrupt();
 }
 
-void LinkWorker::wake_for_caller() {
+void LinkWorker::wake_for_dial_in() {
     const std::lock_guard lock(mutex_);
-    caller_came_ = true;
+    dialled_in_ = true;
     wake_.notify_one();
 }
 
@@ -130,27 +132,27 @@ bool LinkWorker::is_responsive(Duration timeout) const {
     return Steady::now() - timeout < stuck_after_;
 }
 
-Steady::time_point LinkWorker::catch_up() {
+Steady::time_point LinkWorker::apply_pending() {
     if (assigned_) {
-        stations_ = *std::exchange(assigned_, std::nullopt);
-        polling_ = polling_ && std::ranges::find(stations_, next_) != stations_.end();
+        device_pollers_ = *std::exchange(assigned_, std::nullopt);
+        polling_ = polling_ && std::ranges::find(device_pollers_, next_) != device_pollers_.end();
         longest_timeout_ = settings_.min_gap;
-        for (const auto& station : stations_) {
-            longest_timeout_ = std::max(longest_timeout_, station->settings().timeout);
+        for (const auto& device_poller : device_pollers_) {
+            longest_timeout_ = std::max(longest_timeout_, device_poller->settings().timeout);
         }
     }
-    if (std::exchange(caller_came_, false)) {
-        for (const auto& station : stations_) {
-            if (!station->online()) {
-                station->hurry();
+    if (std::exchange(dialled_in_, false)) {
+        for (const auto& device_poller : device_pollers_) {
+            if (!device_poller->online()) {
+                device_poller->poll_soon();
             }
         }
     }
     if (polling_) {
         return link_->ready_at();
     }
-    const auto first = std::ranges::min_element(stations_, {}, &Station::due);
-    next_ = first != stations_.end() && surroundings_.buffer != nullptr ? *first : nullptr;
+    const auto first = std::ranges::min_element(device_pollers_, {}, &DevicePoller::due);
+    next_ = first != device_pollers_.end() && context_.buffer != nullptr ? *first : nullptr;
     if (!next_ || next_->due() > Steady::now()) {
         round_.reset();
     }
@@ -162,13 +164,13 @@ void LinkWorker::run() {
     pthread_setname_np(pthread_self(), ("link " + settings_.name).substr(0, 15).c_str());
     std::unique_lock lock(mutex_);
     while (!stopping_) {
-        const auto due = catch_up();
+        const auto due = apply_pending();
         const auto now = Steady::now();
         if (jobs_.empty() && due > now) {
             due == never ? wake_.wait(lock) : void(wake_.wait_until(lock, due));
             continue;
         }
-        std::optional<Waiting> waiting;
+        std::optional<QueuedJob> waiting;
         if (!jobs_.empty()) {
             waiting = std::move(jobs_.front());
             jobs_.pop_front();
@@ -184,24 +186,24 @@ void LinkWorker::run() {
     round_.reset();
 }
 
-void LinkWorker::run_job(const Waiting& waiting) {
-    const auto station = std::ranges::find_if(
-        stations_, [&](const auto& each) { return each->settings().name == waiting.device; });
-    if (station == stations_.end()) {
+void LinkWorker::run_job(const QueuedJob& waiting) {
+    const auto device_poller = std::ranges::find_if(
+        device_pollers_, [&](const auto& each) { return each->settings().name == waiting.device; });
+    if (device_poller == device_pollers_.end()) {
         waiting.job(nullptr);
         return;
     }
-    StationSession session{**station, stations_};
-    waiting.job(&session);
+    LinkDeviceAccess access{**device_poller, device_pollers_};
+    waiting.job(&access);
 }
 
 void LinkWorker::poll_step() {
     if (!round_) {
-        round_.emplace(*surroundings_.buffer);
+        round_.emplace(*context_.buffer);
     }
-    const bool in_company = std::ranges::any_of(
-        stations_, [&](const auto& other) { return other != next_ && other->online(); });
-    polling_ = !next_->poll_step(in_company);
+    const bool others_online = std::ranges::any_of(
+        device_pollers_, [&](const auto& other) { return other != next_ && other->online(); });
+    polling_ = !next_->poll_step(others_online);
 }
 
 } // namespace fieldferry::polling

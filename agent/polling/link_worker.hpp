@@ -5,17 +5,16 @@
 #include <mutex>
 #include <thread>
 
-#include "agent/polling/station.hpp"
+#include "agent/polling/device_poller.hpp"
 
 namespace fieldferry::polling {
 
-using Stations = std::vector<std::shared_ptr<Station>>;
+using DevicePollers = std::vector<std::shared_ptr<DevicePoller>>;
 
 /// One link and its thread, which runs jobs first and then whichever poll is most overdue.
 class LinkWorker {
 public:
-    LinkWorker(Surroundings& surroundings, links::LinkFactory& factory,
-               config::LinkSettings settings);
+    LinkWorker(PollingContext& context, links::LinkFactory& factory, config::LinkSettings settings);
     /// Waits for the exchange under way. Jobs that still wait get no session.
     ~LinkWorker();
     LinkWorker(const LinkWorker&) = delete;
@@ -25,7 +24,7 @@ public:
     [[nodiscard]] links::Link& link() const { return *link_; }
 
     /// Stations that it had before keep their schedules.
-    void assign(Stations stations);
+    void assign(DevicePollers device_pollers);
     Submitted submit(std::string device, Job job);
 
     /// Ends the exchange under way, and starts no other.
@@ -35,34 +34,34 @@ public:
     [[nodiscard]] bool is_responsive(Duration timeout) const;
 
 private:
-    struct Waiting {
+    struct QueuedJob {
         std::string device;
         Job job;
     };
 
     void run();
     /// Takes in what other threads have left. Returns when the next step of a poll is due.
-    Steady::time_point catch_up();
-    void run_job(const Waiting& waiting);
+    Steady::time_point apply_pending();
+    void run_job(const QueuedJob& waiting);
     void poll_step();
-    void wake_for_caller();
+    void wake_for_dial_in();
 
-    Surroundings& surroundings_;
+    PollingContext& context_;
     config::LinkSettings settings_;
 
     mutable std::mutex mutex_;
     std::condition_variable wake_;
-    std::deque<Waiting> jobs_;
-    std::optional<Stations> assigned_;
-    bool caller_came_ = false;
+    std::deque<QueuedJob> jobs_;
+    std::optional<DevicePollers> assigned_;
+    bool dialled_in_ = false;
     bool stopping_ = false;
     Steady::time_point stuck_after_ = Steady::time_point::max();
 
     std::unique_ptr<links::Link> link_;
 
     // The thread's own.
-    Stations stations_;
-    std::shared_ptr<Station> next_; ///< being polled, or the next to be
+    DevicePollers device_pollers_;
+    std::shared_ptr<DevicePoller> next_; ///< being polled, or the next to be
     bool polling_ = false;
     Duration longest_timeout_{0};
     std::optional<storage::Buffer::Round> round_;

@@ -87,7 +87,7 @@ Result<Bytes> Prober::send(const Exchange& exchange, Duration timeout) {
     quick.late_reply = serial ? LateReply::numbered : LateReply::reconnect;
     const bool has_worked = !last_sent_.empty();
     for (int left = has_worked ? reconnections : 0;; --left) {
-        link_->aim({{spot_.address, spot_.way.line}, timeout});
+        link_->set_target({{spot_.address, spot_.way.line}, timeout});
         const std::uint64_t before = link_->status().exchanges;
         auto reply = link_->exchange(quick);
         if (reply || reply.error().code.fault != Fault::link_down) {

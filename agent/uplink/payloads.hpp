@@ -3,7 +3,7 @@
 #include <string>
 
 #include "agent/control/request.hpp"
-#include "agent/polling/site.hpp"
+#include "agent/polling/device_registry.hpp"
 
 // The JSON of our messages, but for samples. What would pass `max_bytes` is cut short, and
 // marked `"truncated":true`.

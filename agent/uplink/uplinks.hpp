@@ -7,7 +7,7 @@
 
 #include "agent/config/platform_spec.hpp"
 #include "agent/control/request.hpp"
-#include "agent/polling/site.hpp"
+#include "agent/polling/device_registry.hpp"
 #include "storage/buffer.hpp"
 #include "storage/state.hpp"
 
@@ -31,7 +31,7 @@ struct UplinkStatus {
 struct UplinkServices {
     storage::Buffer* buffer = nullptr;
     storage::State* state = nullptr;
-    polling::Site* site = nullptr;
+    polling::DeviceRegistry* registry = nullptr;
     /// The gate. It may answer after the uplink has gone.
     std::function<void(control::Request, control::OnReply)> submit;
     /// On the uplink's thread. Up means connected, ready and, if it takes commands, subscribed.

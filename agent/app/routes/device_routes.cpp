@@ -73,22 +73,22 @@ std::vector<std::uint32_t> telling_columns(const config::Catalog& catalog, std::
     return columns;
 }
 
-using LinkWork = std::function<Result<void>(polling::Session&, JsonObject& answer)>;
+using LinkWork = std::function<Result<void>(polling::DeviceAccess&, JsonObject& answer)>;
 
 /// Runs `work` on the device's link, and answers with what it adds or with why it failed.
 ApiResponse on_link(const Parts& parts, const std::string& device, const ApiRequest& request,
                     const LinkWork& work) {
     const bool tracing = query_integer(request, "trace", 0, 1) == 1;
-    const auto attempt = [&](polling::Session& session) -> ApiResponse {
+    const auto attempt = [&](polling::DeviceAccess& access) -> ApiResponse {
         std::vector<links::TraceEntry> trace;
         const auto stop_tracing = [](links::Link* link) { link->trace({}); };
-        const std::unique_ptr<links::Link, decltype(stop_tracing)> traced{&session.link()};
+        const std::unique_ptr<links::Link, decltype(stop_tracing)> traced{&access.link()};
         if (tracing) {
             traced->trace([&](const links::TraceEntry& entry) { trace.push_back(entry); });
         }
         JsonObject answer;
         answer.add("device", device).add("ts", wall_clock());
-        const auto result = work(session, answer);
+        const auto result = work(access, answer);
         if (!result) {
             answer.add_raw("error", JsonObject{}
                                         .add("code", to_string(result.error().code))
@@ -101,13 +101,13 @@ ApiResponse on_link(const Parts& parts, const std::string& device, const ApiRequ
         return {result ? 200 : 502, answer.str()};
     };
     // The task carries a Refusal back to this thread.
-    const auto task = std::make_shared<std::packaged_task<ApiResponse(polling::Session*)>>(
-        [&](polling::Session* session) {
-            return session != nullptr ? attempt(*session)
-                                      : api_error(503, "link_down", "the link was closed");
+    const auto task = std::make_shared<std::packaged_task<ApiResponse(polling::DeviceAccess*)>>(
+        [&](polling::DeviceAccess* access) {
+            return access != nullptr ? attempt(*access)
+                                     : api_error(503, "link_down", "the link was closed");
         });
     auto response = task->get_future();
-    if (parts.poller->submit(device, [task](polling::Session* session) { (*task)(session); }) !=
+    if (parts.poller->submit(device, [task](polling::DeviceAccess* access) { (*task)(access); }) !=
         polling::Submitted::queued) {
         return api_error(503, "busy", "too many commands wait on the device's link");
     }
@@ -177,8 +177,8 @@ ApiResponse read_points(const Parts& parts, const polling::DeviceStatus& device,
                         const ApiRequest& request) {
     const std::string asked = query_text(request, "points");
     const bool parameters = query_integer(request, "parameters", 0, 1) == 1;
-    const auto work = [&](polling::Session& session, JsonObject& answer) -> Result<void> {
-        const auto known = session.catalog();
+    const auto work = [&](polling::DeviceAccess& access, JsonObject& answer) -> Result<void> {
+        const auto known = access.catalog();
         if (!known) {
             return fail(known.error());
         }
@@ -204,7 +204,7 @@ ApiResponse read_points(const Parts& parts, const polling::DeviceStatus& device,
                 add(find_point(catalog, std::string{name}));
             }
         }
-        auto readings = session.read(names);
+        auto readings = access.read(names);
         if (!readings) {
             return fail(readings.error());
         }
@@ -237,13 +237,13 @@ ApiResponse read_registers(const Parts& parts, const polling::DeviceStatus& devi
     const auto count = static_cast<std::uint16_t>(
         query_integer(request, "count", 1, std::min(125, 65536 - start)).value_or(1));
 
-    const auto work = [&](polling::Session& session, JsonObject& answer) {
+    const auto work = [&](polling::DeviceAccess& access, JsonObject& answer) {
         const auto add = [&](const auto& cells) {
             answer.add("table", table->first)
                 .add("start", std::int64_t{start})
                 .add_raw("registers", json_list(cells, [](int n) { return std::to_string(n); }));
         };
-        modbus::Master master{session.link(), settings.setup.framing};
+        modbus::Master master{access.link(), settings.setup.framing};
         return table->second == Table::coil || table->second == Table::discrete
                    ? master.read_bits(table->second, start, count).map(add)
                    : master.read_registers(table->second, start, count).map(add);

@@ -7,7 +7,7 @@
 #include "agent/app/api.hpp"
 #include "agent/base/json_text.hpp"
 #include "agent/control/gate.hpp"
-#include "agent/polling/poller.hpp"
+#include "agent/polling/site_poller.hpp"
 #include "agent/uplink/uplinks.hpp"
 
 namespace fieldferry::app {
@@ -15,7 +15,7 @@ namespace fieldferry::app {
 /// What the routes look at. With no agent running, only `settings` and `poller` are sure to be set.
 struct Parts {
     std::function<std::shared_ptr<const config::Settings>()> settings;
-    polling::Poller* poller = nullptr;
+    polling::SitePoller* poller = nullptr;
     control::Gate* gate = nullptr;
     storage::Buffer* buffer = nullptr;
     uplink::Uplinks* uplinks = nullptr;

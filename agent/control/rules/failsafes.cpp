@@ -38,7 +38,7 @@ void Failsafes::learn(const std::string& device) {
         before.insert(entries_.extract(old++));
     }
     bool differs = false;
-    if (const auto status = context_.site.device(device)) {
+    if (const auto status = context_.registry.device(device)) {
         for (const config::Point& point : status->catalog->points()) {
             if (point.write && point.write->failsafe) {
                 const config::PointRef ref{device, point.name};

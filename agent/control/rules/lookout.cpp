@@ -4,13 +4,13 @@
 
 namespace fieldferry::control {
 
-Lookout::Lookout(polling::Site& site, std::shared_ptr<Inbox> inbox, Handlers handlers)
-    : site_(site), inbox_(std::move(inbox)), handlers_(std::move(handlers)) {
-    site_.add_observer(*this);
+Lookout::Lookout(polling::DeviceRegistry& registry, std::shared_ptr<Inbox> inbox, Handlers handlers)
+    : registry_(registry), inbox_(std::move(inbox)), handlers_(std::move(handlers)) {
+    registry_.add_observer(*this);
 }
 
 Lookout::~Lookout() {
-    site_.remove_observer(*this);
+    registry_.remove_observer(*this);
 }
 
 void Lookout::watch(const std::set<config::PointRef>& points) {
@@ -23,7 +23,7 @@ void Lookout::watch(const std::set<config::PointRef>& points) {
 }
 
 void Lookout::catch_up(const std::string& device) {
-    if (const auto latest = site_.latest(device)) {
+    if (const auto latest = registry_.latest(device)) {
         polled(*latest->catalog, latest->entries);
     }
 }

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "agent/control/inbox.hpp"
-#include "agent/polling/site.hpp"
+#include "agent/polling/device_registry.hpp"
 
 namespace fieldferry::control {
 
@@ -29,7 +29,7 @@ public:
         std::function<void(const std::string& device)> device_changed;
     };
 
-    Lookout(polling::Site& site, std::shared_ptr<Inbox> inbox, Handlers handlers);
+    Lookout(polling::DeviceRegistry& registry, std::shared_ptr<Inbox> inbox, Handlers handlers);
     ~Lookout() override;
     Lookout(const Lookout&) = delete;
     Lookout& operator=(const Lookout&) = delete;
@@ -43,7 +43,7 @@ private:
     void device_changed(const std::string& device) override;
     void polled(const config::Catalog& catalog, std::span<const storage::Entry> entries) override;
 
-    polling::Site& site_;
+    polling::DeviceRegistry& registry_;
     std::shared_ptr<Inbox> inbox_;
     Handlers handlers_;
     std::mutex mutex_;

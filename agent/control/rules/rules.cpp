@@ -26,7 +26,7 @@ Value expected_of(const Context& context, const config::PointRef& ref, const Val
 Rules::Rules(Context& context, Agenda& agenda)
     : context_(context), agenda_(agenda), alarms_(context), failsafes_(context), restores_(context),
       enforcer_(context, agenda, restores_),
-      lookout_(context.site, context.inbox,
+      lookout_(context.registry, context.inbox,
                {[this](const Sighting& sighting) {
                     alarms_.see(sighting);
                     enforcer_.see(sighting);
@@ -62,7 +62,7 @@ void Rules::device_changed(const std::string& device) {
         return;
     }
     failsafes_.learn(device);
-    const auto status = context_.site.device(device);
+    const auto status = context_.registry.device(device);
     if (status && status->presence == polling::Presence::online) {
         enforcer_.device_returned(device);
     }

@@ -14,7 +14,7 @@ namespace fieldferry::control {
 template <typename Outcome> class Errand {
 public:
     /// Runs on the link's thread, so it owns all that it uses. Gets null if the device has gone.
-    using Work = std::function<Outcome(polling::Session*)>;
+    using Work = std::function<Outcome(polling::DeviceAccess*)>;
 
     Errand(Context& context, std::string device, Work work)
         : context_(context), device_(std::move(device)) {
@@ -49,15 +49,15 @@ private:
     };
 
     void send() {
-        const auto job = [shared = shared_, inbox = context_.inbox](polling::Session* session) {
+        const auto job = [shared = shared_, inbox = context_.inbox](polling::DeviceAccess* access) {
             State seen = State::waiting;
             if (shared->state.compare_exchange_strong(seen, State::running)) {
-                shared->outcome = shared->work(session);
+                shared->outcome = shared->work(access);
                 shared->state = State::done;
                 inbox->wake();
             }
         };
-        const polling::Submitted submitted = context_.site.submit(device_, job);
+        const polling::Submitted submitted = context_.registry.submit(device_, job);
         queued_ = submitted != polling::Submitted::busy;
         if (submitted == polling::Submitted::unknown_device) {
             job(nullptr);

@@ -84,13 +84,14 @@ tl::expected<Step, Reply> plan_step(const Command& command, const config::Assign
 
 /// The device that answers where `step` would move its own. The two would then obey the same
 /// requests, and neither could be moved away again without the other.
-std::optional<std::string> occupant_of_new_address(const polling::Site& site, const Step& step) {
+std::optional<std::string> occupant_of_new_address(const polling::DeviceRegistry& registry,
+                                                   const Step& step) {
     const bool moves = step.point->write->moves == Moves::address;
-    const auto mover = moves ? site.device(step.target.device) : std::nullopt;
+    const auto mover = moves ? registry.device(step.target.device) : std::nullopt;
     if (!mover) {
         return std::nullopt;
     }
-    for (const polling::DeviceStatus& other : site.devices()) {
+    for (const polling::DeviceStatus& other : registry.devices()) {
         const config::DeviceSettings& settings = *other.settings;
         const bool same_protocol =
             settings.driver == mover->settings->driver || !settings.driver->info().framings.empty();
@@ -142,7 +143,7 @@ std::string holder_of(const Demand& demand) {
 } // namespace
 
 tl::expected<PointHandle, Reply> find_point(const Context& context, const config::PointRef& ref) {
-    const auto device = context.site.device(ref.device);
+    const auto device = context.registry.device(ref.device);
     if (!device) {
         return tl::unexpected(missing_device(*context.settings, ref.device));
     }
@@ -190,7 +191,7 @@ tl::expected<Plan, Reply> plan_set(const Context& context, const Command& comman
         if (!step) {
             return tl::unexpected(step.error());
         }
-        if (const auto occupant = occupant_of_new_address(context.site, *step)) {
+        if (const auto occupant = occupant_of_new_address(context.registry, *step)) {
             return reject_plan("not_allowed",
                                fmt::format("{}: the device {} answers there; choose a free address",
                                            command.name_of(asked.target), *occupant));

@@ -111,7 +111,7 @@ std::vector<config::PointRef> SetTask::points_to_survey() const {
     std::vector<config::PointRef> points = plan_.rivals;
     for (const Step& step : plan_.steps) {
         // A write to a device that is away could lie in some queue and arrive with its return.
-        const auto device = context_.site.device(step.target.device);
+        const auto device = context_.registry.device(step.target.device);
         const bool doubtful = !device || device->presence != polling::Presence::online;
         if (command_.lasts || for_demand() || (doubtful && step.verify)) {
             points.push_back(step.target);
@@ -197,8 +197,8 @@ bool SetTask::write() {
     const Step& step = plan_.steps[next_];
     if (!write_) {
         write_.emplace(context_, step.target.device,
-                       [step, deadline = command_.deadline](polling::Session* session) {
-                           return attempt_write(session, step, deadline);
+                       [step, deadline = command_.deadline](polling::DeviceAccess* access) {
+                           return attempt_write(access, step, deadline);
                        });
     }
     const Attempt* attempt = write_->outcome();

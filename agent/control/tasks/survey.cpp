@@ -9,17 +9,17 @@ Survey::Survey(Context& context, const std::vector<config::PointRef>& points) {
     }
     for (auto& entry : by_device) {
         errands_.try_emplace(entry.first, context, entry.first,
-                             [names = std::move(entry.second)](polling::Session* session) {
-                                 return look(session, names);
+                             [names = std::move(entry.second)](polling::DeviceAccess* access) {
+                                 return look(access, names);
                              });
     }
 }
 
-Survey::Findings Survey::look(polling::Session* session, std::vector<std::string> names) {
-    if (session == nullptr) {
+Survey::Findings Survey::look(polling::DeviceAccess* access, std::vector<std::string> names) {
+    if (access == nullptr) {
         return fail(device_gone());
     }
-    const auto catalog = session->catalog();
+    const auto catalog = access->catalog();
     if (!catalog) {
         return fail(catalog.error());
     }
@@ -27,7 +27,7 @@ Survey::Findings Survey::look(polling::Session* session, std::vector<std::string
         const config::Point* point = (*catalog)->find(name);
         return point == nullptr || point->write_only;
     });
-    auto readings = session->read(names);
+    auto readings = access->read(names);
     if (!readings) {
         return fail(readings.error());
     }

@@ -25,7 +25,7 @@ public:
 private:
     using Findings = Result<std::map<std::string, Reading>>;
 
-    static Findings look(polling::Session* session, std::vector<std::string> names);
+    static Findings look(polling::DeviceAccess* access, std::vector<std::string> names);
 
     std::map<std::string, Errand<Findings>> errands_;
 };

@@ -19,13 +19,14 @@ bool was_declined(const Error& error) {
 
 } // namespace
 
-Attempt attempt_write(polling::Session* session, const Step& step, Steady::time_point deadline) {
-    if (session == nullptr) {
+Attempt attempt_write(polling::DeviceAccess* access, const Step& step,
+                      Steady::time_point deadline) {
+    if (access == nullptr) {
         return {{.error = device_gone()}};
     }
-    Attempt attempt{session->write(step.target.point, step.value, deadline)};
+    Attempt attempt{access->write(step.target.point, step.value, deadline)};
     if (step.verify && (attempt.write.sent || !attempt.write.error)) {
-        const auto readings = session->read({&step.target.point, 1});
+        const auto readings = access->read({&step.target.point, 1});
         if (readings && readings->front()) {
             attempt.read_back = *readings->front();
         }

@@ -14,7 +14,7 @@ struct Attempt {
 };
 
 /// On the link's thread: one write, never two, and then the read-back.
-Attempt attempt_write(polling::Session* session, const Step& step, Steady::time_point deadline);
+Attempt attempt_write(polling::DeviceAccess* access, const Step& step, Steady::time_point deadline);
 
 enum class Effect : std::uint8_t {
     none,    ///< it was not sent, or the device declined it

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "agent/polling/site.hpp"
+#include "agent/polling/device_registry.hpp"
 #include "agent/uplink/loop/mailbox.hpp"
 
 namespace fieldferry::uplink {
@@ -12,11 +12,11 @@ class DeviceNews final : private polling::Observer {
 public:
     using Names = std::set<std::string>;
 
-    DeviceNews(polling::Site& site, Mailbox& mailbox, bool polls)
-        : site_(site), mailbox_(mailbox), polls_(polls) {
-        site_.add_observer(*this);
+    DeviceNews(polling::DeviceRegistry& registry, Mailbox& mailbox, bool polls)
+        : registry_(registry), mailbox_(mailbox), polls_(polls) {
+        registry_.add_observer(*this);
     }
-    ~DeviceNews() override { site_.remove_observer(*this); }
+    ~DeviceNews() override { registry_.remove_observer(*this); }
     DeviceNews(const DeviceNews&) = delete;
     DeviceNews& operator=(const DeviceNews&) = delete;
 
@@ -45,7 +45,7 @@ private:
         return std::exchange(names, {});
     }
 
-    polling::Site& site_;
+    polling::DeviceRegistry& registry_;
     Mailbox& mailbox_;
     const bool polls_;
     std::mutex mutex_;

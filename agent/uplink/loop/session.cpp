@@ -147,8 +147,8 @@ void Session::take_subscription(const std::string& filter, int refusal) {
 
 void Session::begin() {
     phase_ = Phase::open;
-    devices_.emplace(*ties_.site, *ties_.mailbox, ties_.polls);
-    const std::vector<polling::DeviceStatus> devices = ties_.site->devices();
+    devices_.emplace(*ties_.registry, *ties_.mailbox, ties_.polls);
+    const std::vector<polling::DeviceStatus> devices = ties_.registry->devices();
     for (const polling::DeviceStatus& device : devices) {
         longest_name_ = std::max(longest_name_, device.settings->name.size());
     }
@@ -176,7 +176,7 @@ void Session::tell_of_devices() {
     }
     for (const std::string& name : devices_->take_changed()) {
         longest_name_ = std::max(longest_name_, name.size());
-        const auto status = ties_.site->device(name);
+        const auto status = ties_.registry->device(name);
         ties_.platform->device_changed(name, status ? &*status : nullptr);
     }
 }

@@ -18,7 +18,7 @@ public:
     /// What lasts across connections.
     struct Ties {
         const config::UplinkSettings* settings = nullptr;
-        polling::Site* site = nullptr;
+        polling::DeviceRegistry* registry = nullptr;
         Mailbox* mailbox = nullptr;
         Platform* platform = nullptr;
         Courier* courier = nullptr;

@@ -100,7 +100,7 @@ void Uplink::serve() {
     logged_.clear();
     SizeGuess size_guess;
     const Session::Ties ties{&settings(),
-                             services_.site,
+                             services_.registry,
                              mailbox_.get(),
                              &platform,
                              &courier_.emplace(*outbox_, platform, appetite.samples),

@@ -55,7 +55,9 @@ private:
         return setup_->settings;
     }
     [[nodiscard]] const std::string& agent_id() const override { return setup_->agent_id; }
-    [[nodiscard]] const polling::Site& site() const override { return *services_.site; }
+    [[nodiscard]] const polling::DeviceRegistry& registry() const override {
+        return *services_.registry;
+    }
     [[nodiscard]] Health health() const override;
     [[nodiscard]] Room room() const override { return session_ ? session_->room() : last_room_; }
     void send(Message message, std::function<void()> on_sent) override;

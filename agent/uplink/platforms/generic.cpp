@@ -122,7 +122,7 @@ void Generic::device_changed(const std::string& name, const polling::DeviceStatu
 }
 
 void Generic::device_polled(const std::string& name) {
-    if (const auto latest = host_.site().latest(name); latest && !latest->entries.empty()) {
+    if (const auto latest = host_.registry().latest(name); latest && !latest->entries.empty()) {
         tell(told_[name].state, name + "/state", state_json(*latest, host_.room().bytes));
     }
 }

@@ -9,7 +9,7 @@
 
 #include "agent/config/platform_spec.hpp"
 #include "agent/control/request.hpp"
-#include "agent/polling/site.hpp"
+#include "agent/polling/device_registry.hpp"
 #include "agent/uplink/limits.hpp"
 #include "agent/uplink/message.hpp"
 #include "storage/outbox.hpp"
@@ -40,7 +40,7 @@ public:
 
     [[nodiscard]] virtual const config::UplinkSettings& settings() const = 0;
     [[nodiscard]] virtual const std::string& agent_id() const = 0;
-    [[nodiscard]] virtual const polling::Site& site() const = 0;
+    [[nodiscard]] virtual const polling::DeviceRegistry& registry() const = 0;
     [[nodiscard]] virtual Health health() const = 0;
     [[nodiscard]] virtual Room room() const = 0;
 
@@ -133,7 +133,8 @@ public:
     /// Its presence, identity or points may have changed. `status` is null if it was removed.
     virtual void device_changed(const std::string& /*name*/,
                                 const polling::DeviceStatus* /*status*/) {}
-    /// `Site::latest` has news. Polls that come faster than the link takes them are merged.
+    /// `DeviceRegistry::latest` has news. Polls that come faster than the link takes them are
+    /// merged.
     virtual void device_polled(const std::string& /*name*/) {}
     virtual void receive(const Incoming& message) = 0;
 

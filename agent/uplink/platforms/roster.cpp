@@ -24,7 +24,7 @@ void Roster::connected() {
         save_soon();
     }
     for (const auto& [device, topics] : devices_) {
-        if (!device.empty() && !host_.site().device(device)) {
+        if (!device.empty() && !host_.registry().device(device)) {
             set(device, {});
         }
     }

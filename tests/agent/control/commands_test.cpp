@@ -31,7 +31,7 @@ TEST_CASE("switches that go off are written first, and the first failure ends th
         CHECK(rig.writes == Writes{"io.down=false", "io.up=true", "io.mode=2"});
     }
     SECTION("with a welded contact") {
-        rig.site.all["io"].mood = Mood::stubborn;
+        rig.registry.all["io"].mood = Mood::stubborn;
         CHECK(rig.outcome(reverse) == "failed mismatch");
         CHECK(rig.writes == Writes{"io.down=false"});
     }
@@ -44,9 +44,9 @@ TEST_CASE("the reply says what became of the one write") {
                                                           {Mood::refusing, "failed exception_04"}};
     for (const auto& [mood, outcome] : cases) {
         Rig rig;
-        rig.site.all["io"].mood = mood;
+        rig.registry.all["io"].mood = mood;
         CHECK(rig.outcome(R"({"set":{"io.pump":true}})") == outcome);
-        rig.site.all["io"].mood = Mood::fine;
+        rig.registry.all["io"].mood = Mood::fine;
         rig.pass(20s);
         CHECK(rig.writes.size() == 1);
     }
@@ -95,7 +95,7 @@ TEST_CASE("an interlock is judged on fresh state, and refuses when that cannot b
     rig.value("far", "brake") = true; // by hand, since the last poll
     CHECK(rig.outcome(R"({"set":{"io.up":true}})") == "rejected interlock");
     rig.value("far", "brake") = false;
-    rig.site.all["far"].mood = Mood::away;
+    rig.registry.all["far"].mood = Mood::away;
     CHECK(rig.outcome(R"({"set":{"io.up":true}})") == "rejected interlock");
     CHECK(rig.outcome(R"({"set":{"io.up":false}})") == "ok");
     CHECK(rig.writes == Writes{"io.up=false"});

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "agent/config/scaling.hpp"
-#include "agent/polling/site.hpp"
+#include "agent/polling/device_registry.hpp"
 #include "storage/journal.hpp"
 #include "storage/memory_state.hpp"
 
@@ -77,7 +77,7 @@ enum class Mood : std::uint8_t {
 };
 
 /// A device on a link of its own, whose jobs run only when the test says so.
-struct FakeDevice final : polling::Session {
+struct FakeDevice final : polling::DeviceAccess {
     std::shared_ptr<const config::DeviceSettings> settings;
     std::map<std::string, Value> values;
     Mood mood = Mood::fine;
@@ -132,7 +132,7 @@ struct FakeDevice final : polling::Session {
     }
 };
 
-class FakeSite final : public polling::Site {
+class FakeRegistry final : public polling::DeviceRegistry {
 public:
     std::map<std::string, FakeDevice> all;
 

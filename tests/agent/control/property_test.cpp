@@ -48,7 +48,7 @@ public:
 
     void calm_down() {
         rig_.journal.broken = false;
-        for (auto& device : rig_.site.all) {
+        for (auto& device : rig_.registry.all) {
             device.second.mood = Mood::fine;
         }
         for (std::size_t i = 0; i < sent_.size(); ++i) {
@@ -86,7 +86,7 @@ private:
 
     void act() {
         const std::string device = std::array{"io", "io", "far", "tank"}[below(4)];
-        FakeDevice& chosen = rig_.site.all[device];
+        FakeDevice& chosen = rig_.registry.all[device];
         const std::size_t dice = below(100);
         if (dice < 40) {
             rig_.step();
@@ -101,7 +101,7 @@ private:
         } else if (dice < 85) {
             rig_.value("tank", "level") = below(3) == 0 ? 5.0 : 1.0;
         } else if (dice < 90) {
-            rig_.site.poll(device);
+            rig_.registry.poll(device);
         } else if (dice < 93) {
             rig_.now += Duration{below(6000)};
         } else if (dice < 96) {

@@ -42,7 +42,7 @@ config::AlarmSettings Rig::tank_full() {
 }
 
 void Rig::add_device(const std::string& name, std::vector<config::Point> points) {
-    FakeDevice& device = site.all[name];
+    FakeDevice& device = registry.all[name];
     for (const config::Point& point : points) {
         device.values[point.name] =
             point.type == ValueType::boolean ? Value{false} : Value{std::int64_t{0}};
@@ -67,7 +67,7 @@ void Rig::start() {
         return true;
     };
     gate = std::make_unique<control::Controller>(
-        control::GateOptions{&site, &journal, add_event, flush_events},
+        control::GateOptions{&registry, &journal, add_event, flush_events},
         [this](const control::EventNote& note) {
             return std::ranges::count(events, note.details, &Event::details) > 0;
         },
@@ -81,7 +81,7 @@ void Rig::crash() {
     gate.reset();
     journal.lose_memory();
     events.resize(events_stored);
-    for (auto& device : site.all) {
+    for (auto& device : registry.all) {
         device.second.jobs.clear();
     }
     start();
@@ -133,7 +133,7 @@ bool Rig::step() {
 void Rig::settle() {
     for (int round = 0; round < 10'000; ++round) {
         bool busy = step();
-        for (auto& device : site.all) {
+        for (auto& device : registry.all) {
             busy = device.second.run_job() || busy;
         }
         if (!busy) {
@@ -148,8 +148,8 @@ void Rig::pass(Duration time) {
         const Steady::time_point next_poll = std::chrono::floor<std::chrono::seconds>(now) + 1s;
         now = std::max(now, std::min({end, next_poll, gate->stopped() ? end : wake_at_}));
         if (now == next_poll) {
-            for (const auto& device : site.all) {
-                site.poll(device.first);
+            for (const auto& device : registry.all) {
+                registry.poll(device.first);
             }
         }
         settle();
@@ -158,7 +158,7 @@ void Rig::pass(Duration time) {
 
 void Rig::set_level(double level) {
     value("tank", "level") = level;
-    site.poll("tank");
+    registry.poll("tank");
     settle();
 }
 
@@ -169,7 +169,7 @@ void Rig::set_reachable(bool reachable) {
 }
 
 Value& Rig::value(const std::string& device, const std::string& point) {
-    return site.all.at(device).values.at(point);
+    return registry.all.at(device).values.at(point);
 }
 
 bool Rig::on(const std::string& device, const std::string& point) {

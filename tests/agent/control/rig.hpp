@@ -57,7 +57,7 @@ public:
     [[nodiscard]] std::vector<std::string> events_with(const std::string& type,
                                                        const std::string& text = "") const;
 
-    FakeSite site;
+    FakeRegistry registry;
     FakeJournal journal;
     config::Settings settings;
     Steady::time_point now{1h};

@@ -21,7 +21,9 @@ struct UnconnectedHost final : Host {
 
     [[nodiscard]] const config::UplinkSettings& settings() const override { return uplink; }
     [[nodiscard]] const std::string& agent_id() const override { return id; }
-    [[nodiscard]] const polling::Site& site() const override { throw std::logic_error("no site"); }
+    [[nodiscard]] const polling::DeviceRegistry& registry() const override {
+        throw std::logic_error("no site");
+    }
     [[nodiscard]] Health health() const override { return {}; }
     [[nodiscard]] Room room() const override { return {}; }
     void send(Message /*message*/, std::function<void()> /*on_sent*/) override {}

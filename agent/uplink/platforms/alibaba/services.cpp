@@ -37,14 +37,14 @@ struct PropertyOwner {
     bool is_switch = false;
 };
 
-std::unordered_map<std::string, PropertyOwner> property_owners(const polling::Site& site,
-                                                               const Json& params) {
+std::unordered_map<std::string, PropertyOwner>
+property_owners(const polling::DeviceRegistry& registry, const Json& params) {
     std::unordered_map<std::string, PropertyOwner> owners;
     for (const auto& item : params.items()) {
         owners[item.key()];
     }
     std::unordered_map<std::string, int> claims;
-    for (const polling::DeviceStatus& device : site.devices()) {
+    for (const polling::DeviceStatus& device : registry.devices()) {
         for (const config::Point& point : device.catalog->points()) {
             const auto owner = owners.find(property_identifier(device.settings->name, point.name));
             if (owner != owners.end()) {
@@ -99,7 +99,7 @@ void AlinkServices::set_properties(const Json& params, const Incoming& message,
         answer(caller, rejection("bad_request", "`params` must hold properties and values"), false);
         return;
     }
-    auto owners = property_owners(host_.site(), params);
+    auto owners = property_owners(host_.registry(), params);
     JsonObject points;
     for (const auto& item : params.items()) {
         const PropertyOwner& owner = owners[item.key()];
@@ -125,7 +125,7 @@ void AlinkServices::report_parameters(const control::Reply& reply) {
     for (const auto& [name, value] : reply.values) {
         const std::size_t dot = name.find('.');
         const config::PointRef ref{name.substr(0, dot), name.substr(dot + 1)};
-        const auto device = host_.site().device(ref.device);
+        const auto device = host_.registry().device(ref.device);
         const config::Point* point = device ? device->catalog->find(ref.point) : nullptr;
         if (point != nullptr && point->parameter) {
             Message post = posts_.property(ref, value, reply.ts);

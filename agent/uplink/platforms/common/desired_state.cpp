@@ -75,7 +75,7 @@ void DesiredState::take(const Json& state, Form form, std::optional<std::int64_t
 DesiredState::Wishes DesiredState::wishes_in(const Json& state) const {
     Wishes wishes;
     each_wish(state, [&](const config::PointRef& target, const Json& value) {
-        const auto device = host_.site().device(target.device);
+        const auto device = host_.registry().device(target.device);
         if (!device) {
             return;
         }

@@ -79,7 +79,7 @@ public:
 
     void device_polled(const std::string& name) override {
         const auto shown = devices_.find(name);
-        const auto latest = host_.site().latest(name);
+        const auto latest = host_.registry().latest(name);
         if (shown == devices_.end() || !latest || latest->entries.empty()) {
             return;
         }
@@ -151,7 +151,7 @@ private:
             greeting_ = false;
             devices_.clear();
             announce_agent();
-            for (const polling::DeviceStatus& status : host_.site().devices()) {
+            for (const polling::DeviceStatus& status : host_.registry().devices()) {
                 device_changed(status.settings->name, &status);
             }
         });

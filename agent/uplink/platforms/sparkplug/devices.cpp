@@ -44,7 +44,7 @@ std::uint64_t Devices::alias_of(const std::string& device, const std::string& po
 }
 
 bool Devices::online(const std::string& name) const {
-    const auto status = host_.site().device(name);
+    const auto status = host_.registry().device(name);
     return status && status->presence == polling::Presence::online;
 }
 
@@ -86,7 +86,7 @@ void Devices::give_birth(const std::string& name, const storage::Sample* also) {
     if (!added) {
         host_.send({topics_.of("DDEATH", name), {}, 0});
     }
-    const polling::Latest latest = host_.site().latest(name).value_or(polling::Latest{});
+    const polling::Latest latest = host_.registry().latest(name).value_or(polling::Latest{});
     if (device.catalog != latest.catalog) {
         device.metrics.clear();
     }
@@ -220,7 +220,7 @@ void Devices::show_values(const std::string& name, const control::Reply& reply) 
 
 /// What cannot be understood still goes to the gate, which refuses all of it and audits that.
 void Devices::command(const std::string& name, const Command& command, const Incoming& message) {
-    const auto status = host_.site().device(name);
+    const auto status = host_.registry().device(name);
     JsonObject set;
     for (const Write& write : command.writes) {
         std::string point = write.name;

@@ -171,7 +171,7 @@ private:
         add(event_metric, std::string{});
         host_.send(std::move(birth));
         devices_.forget();
-        for (const polling::DeviceStatus& status : host_.site().devices()) {
+        for (const polling::DeviceStatus& status : host_.registry().devices()) {
             devices_.changed(status.settings->name, &status);
         }
     }

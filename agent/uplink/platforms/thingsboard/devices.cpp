@@ -116,7 +116,7 @@ void GatewayDevices::describe(const std::string& name, const polling::DeviceStat
 
 void GatewayDevices::refresh() {
     std::map<std::string, Session> live;
-    for (const polling::DeviceStatus& status : host_.site().devices()) {
+    for (const polling::DeviceStatus& status : host_.registry().devices()) {
         if (status.presence == polling::Presence::online) {
             const std::string& name = status.settings->name;
             const auto session = sessions_.extract(name);

@@ -134,7 +134,7 @@ private:
         host_.limits_changed();
         if (!std::exchange(limits_settled_, true)) {
             host_.after(Duration{0}, [this] {
-                for (const polling::DeviceStatus& status : host_.site().devices()) {
+                for (const polling::DeviceStatus& status : host_.registry().devices()) {
                     devices_.changed(status.settings->name, &status);
                 }
             });

@@ -1,4 +1,4 @@
-#include "agent/polling/station.hpp"
+#include "agent/polling/device_poller.hpp"
 
 #include <algorithm>
 #include <set>
@@ -10,8 +10,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-Schedule schedule_for(const config::DeviceSettings& device, const config::Catalog& catalog,
-                      Steady::time_point epoch) {
+PollSchedule schedule_for(const config::DeviceSettings& device, const config::Catalog& catalog,
+                          Steady::time_point epoch) {
     std::set<Duration> intervals;
     for (const config::Point& point : std::span{catalog.points()}.first(catalog.polled_count())) {
         intervals.insert(point.interval);
@@ -32,95 +32,95 @@ bool same_points(const config::Catalog& a, const config::Catalog& b) {
 
 } // namespace
 
-Station::Station(Surroundings& surroundings, links::Link& link,
-                 const config::LinkSettings& link_settings, const config::DeviceSettings& settings,
-                 Presence announced)
-    : surroundings_(surroundings), link_(link), retries_(link_settings.retries),
+DevicePoller::DevicePoller(PollingContext& context, links::Link& link,
+                           const config::LinkSettings& link_settings,
+                           const config::DeviceSettings& settings, Presence announced)
+    : context_(context), link_(link), retries_(link_settings.retries),
       serial_(link_settings.kind == config::LinkKind::serial),
-      settings_(config::without_point_setups(settings)),
-      record_(surroundings, settings_, announced),
-      follower_(surroundings.state, settings_->name, settings_->setup.placement),
-      catalog_(settings_->catalog),
-      schedule_(schedule_for(*settings_, *catalog_, surroundings.epoch)) {
+      settings_(config::without_point_setups(settings)), recorder_(context, settings_, announced),
+      address_tracker_(context.state, settings_->name, settings_->setup.placement),
+      catalog_(settings_->catalog), schedule_(schedule_for(*settings_, *catalog_, context.epoch)) {
     if (auto created = settings.driver->create(settings.setup)) {
         device_ = std::move(*created);
     }
-    record_.set_placement(follower_.current());
-    if (const std::string keys = follower_.correction(); !keys.empty()) {
+    recorder_.set_placement(address_tracker_.current());
+    if (const std::string keys = address_tracker_.correction(); !keys.empty()) {
         log::warning("device {} was moved by a command; update the configuration of {} to {{{}}}",
                      settings_->name, settings_->name, keys);
     }
 }
 
-links::Link& Station::aim(Steady::time_point write_by) {
-    link_.aim({follower_.current(), settings_->timeout, write_by});
+links::Link& DevicePoller::set_target(Steady::time_point write_by) {
+    link_.set_target({address_tracker_.current(), settings_->timeout, write_by});
     return link_;
 }
 
-template <typename Action> auto Station::seek(Action exchange) {
-    auto result = exchange(aim());
-    if (follower_.candidates() == 1) {
+template <typename Action> auto DevicePoller::try_each_address(Action exchange) {
+    auto result = exchange(set_target());
+    if (address_tracker_.candidates() == 1) {
         return result;
     }
-    for (std::size_t left = follower_.candidates(); !result && is_silence(result.error());) {
-        follower_.try_next();
+    for (std::size_t left = address_tracker_.candidates(); !result && is_silence(result.error());) {
+        address_tracker_.try_next();
         if (--left == 0) {
             return result;
         }
-        result = exchange(aim());
+        result = exchange(set_target());
     }
     if (result) {
-        follower_.found();
-        record_.set_placement(follower_.current());
+        address_tracker_.confirm_current();
+        recorder_.set_placement(address_tracker_.current());
     }
     return result;
 }
 
-Sweep::Read Station::reader() {
+PollCycle::Read DevicePoller::reader() {
     return [this](std::span<const PointIndex> points, std::span<Reading> readings) {
-        return seek([&](Channel& channel) { return device_->read(channel, points, readings); });
+        return try_each_address(
+            [&](Channel& channel) { return device_->read(channel, points, readings); });
     };
 }
 
-Result<void> Station::greet() {
+Result<void> DevicePoller::greet() {
     if (!device_) {
         return fail(Fault::driver_failed, "the driver could not set the device up");
     }
-    // Not by way of `seek`: a greeting that sends nothing says nothing of where the device is.
-    auto identity = device_->greet(aim());
+    // Not by way of `try_each_address`: a greeting that sends nothing says nothing of where the
+    // device is.
+    auto identity = device_->greet(set_target());
     const auto more_tries =
-        follower_.candidates() * (presence_ == Presence::offline ? 1 : 1 + retries_);
+        address_tracker_.candidates() * (presence_ == Presence::offline ? 1 : 1 + retries_);
     for (std::size_t i = 1; i < more_tries && !identity && is_silence(identity.error()); ++i) {
-        follower_.try_next();
-        identity = device_->greet(aim());
+        address_tracker_.try_next();
+        identity = device_->greet(set_target());
     }
     if (!identity) {
-        follower_.try_next();
+        address_tracker_.try_next();
         return fail(identity.error());
     }
     greeted_ = true;
-    turn_.reset();
+    poll_.reset();
     plans_.clear();
-    record_.set_identity(std::move(*identity));
+    recorder_.set_identity(std::move(*identity));
     if (settings_->driver->info().learns_points) {
         config::LearnedCatalog learned = config::learn_catalog(*settings_, device_->points());
         if (!same_points(*learned.catalog, *catalog_)) {
             for (const std::string& warning : learned.warnings) {
                 log::warning("device {}: {}", settings_->name, warning);
             }
-            adopt(std::move(learned.catalog));
+            set_catalog(std::move(learned.catalog));
         }
     }
     return {};
 }
 
-void Station::adopt(std::shared_ptr<const config::Catalog> catalog) {
+void DevicePoller::set_catalog(std::shared_ptr<const config::Catalog> catalog) {
     catalog_ = std::move(catalog);
-    schedule_ = schedule_for(*settings_, *catalog_, surroundings_.epoch);
-    record_.set_catalog(catalog_);
+    schedule_ = schedule_for(*settings_, *catalog_, context_.epoch);
+    recorder_.set_catalog(catalog_);
 }
 
-ReadPlan& Station::plan_for(const std::vector<Duration>& intervals) {
+ReadPlan& DevicePoller::plan_for(const std::vector<Duration>& intervals) {
     if (const auto found = plans_.find(intervals); found != plans_.end()) {
         return found->second;
     }
@@ -137,45 +137,45 @@ ReadPlan& Station::plan_for(const std::vector<Duration>& intervals) {
     return plans_[intervals] = plan_read(*device_, *catalog_, std::move(columns));
 }
 
-bool Station::poll_step(bool in_company) {
+bool DevicePoller::poll_step(bool others_online) {
     const bool offline = presence_ == Presence::offline;
-    if (!turn_) {
+    if (!poll_) {
         const auto began = Steady::now();
         if (!greeted_ || device_->wants_greeting() || catalog_->polled_count() == 0) {
             if (const auto greeting = greet(); !greeting) {
                 schedule_.begin(began);
-                give_up(greeting.error(), in_company);
+                mark_offline(greeting.error(), others_online);
                 return true;
             }
         }
-        turn_ = schedule_.begin(Steady::now());
-        record_.count_skipped(turn_->skipped);
-        sweep_.begin(*catalog_, plan_for(turn_->intervals), offline ? 0 : retries_,
+        poll_ = schedule_.begin(Steady::now());
+        recorder_.count_skipped(poll_->skipped);
+        cycle_.begin(*catalog_, plan_for(poll_->intervals), offline ? 0 : retries_,
                      offline ? 1 : 2);
     }
-    if (!sweep_.done()) {
-        sweep_.step(reader());
+    if (!cycle_.done()) {
+        cycle_.step(reader());
     }
-    if (!sweep_.done()) {
+    if (!cycle_.done()) {
         return false;
     }
-    finish_poll(in_company);
-    turn_.reset();
+    finish_poll(others_online);
+    poll_.reset();
     return true;
 }
 
-void Station::finish_poll(bool in_company) {
+void DevicePoller::finish_poll(bool others_online) {
     if (catalog_->polled_count() == 0) {
         schedule_.answered();
-        if (!record_.status().identity.empty()) { // else nothing shows that it is there
+        if (!recorder_.status().identity.empty()) { // else nothing shows that it is there
             presence_ = Presence::online;
-            record_.answered(sweep_.entries(), Steady::now(), true);
+            recorder_.answered(cycle_.entries(), Steady::now(), true);
         }
         return;
     }
-    const auto& error = sweep_.error();
-    if (!sweep_.answered_at()) {
-        give_up(*error, in_company);
+    const auto& error = cycle_.error();
+    if (!cycle_.answered_at()) {
+        mark_offline(*error, others_online);
         return;
     }
     if (error && !is_silence(*error) && std::exchange(logged_, error->code) != error->code) {
@@ -183,24 +183,24 @@ void Station::finish_poll(bool in_company) {
     }
     presence_ = Presence::online;
     schedule_.answered();
-    record_.answered(sweep_.entries(), *sweep_.answered_at(), turn_->full);
+    recorder_.answered(cycle_.entries(), *cycle_.answered_at(), poll_->full);
 }
 
-void Station::give_up(const Error& error, bool in_company) {
+void DevicePoller::mark_offline(const Error& error, bool others_online) {
     presence_ = Presence::offline;
     greeted_ = false;
-    turn_.reset();
+    poll_.reset();
     const Duration interval = settings_->interval;
     if (error.code.fault == Fault::link_down) {
         schedule_.unanswered(Steady::now(), std::max<Duration>(interval, 100ms), 5s);
     } else {
         schedule_.unanswered(Steady::now(), std::max(interval, 2 * settings_->timeout),
-                             in_company ? 30s : 10s);
+                             others_online ? 30s : 10s);
     }
-    record_.unanswered(error);
+    recorder_.unanswered(error);
 }
 
-Result<std::shared_ptr<const config::Catalog>> Station::catalog() {
+Result<std::shared_ptr<const config::Catalog>> DevicePoller::catalog() {
     if (!device_ || (!greeted_ && settings_->driver->info().learns_points)) {
         if (const auto greeting = greet(); !greeting) {
             return fail(greeting.error());
@@ -209,7 +209,7 @@ Result<std::shared_ptr<const config::Catalog>> Station::catalog() {
     return catalog_;
 }
 
-Result<std::vector<Reading>> Station::read(std::span<const std::string> points) {
+Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> points) {
     if (const auto known = catalog(); !known) {
         return fail(known.error());
     }
@@ -226,40 +226,40 @@ Result<std::vector<Reading>> Station::read(std::span<const std::string> points) 
     }
     const std::set<std::uint32_t> distinct(columns.begin(), columns.end());
     ReadPlan plan = plan_read(*device_, *catalog_, {distinct.begin(), distinct.end()});
-    Sweep sweep;
-    for (sweep.begin(*catalog_, plan, retries_, 2); !sweep.done();) {
-        sweep.step(reader());
+    PollCycle cycle;
+    for (cycle.begin(*catalog_, plan, retries_, 2); !cycle.done();) {
+        cycle.step(reader());
     }
-    if (!sweep.answered_at()) {
-        return fail(*sweep.error());
+    if (!cycle.answered_at()) {
+        return fail(*cycle.error());
     }
     if (presence_ == Presence::offline) {
-        hurry();
+        poll_soon();
     }
 
     std::vector<Reading> readings;
     for (const std::uint32_t column : columns) {
         readings.push_back(
-            std::ranges::lower_bound(sweep.entries(), column, {}, &storage::Entry::column)
+            std::ranges::lower_bound(cycle.entries(), column, {}, &storage::Entry::column)
                 ->reading);
         // A poll that a command interrupted must not report the state from before the command.
-        if (turn_) {
-            sweep_.amend(column, readings.back());
+        if (poll_) {
+            cycle_.amend(column, readings.back());
         }
     }
     return readings;
 }
 
-WriteOutcome Station::write(const config::Point& point, const Value& raw,
-                            Steady::time_point deadline) {
+WriteOutcome DevicePoller::write(const config::Point& point, const Value& raw,
+                                 Steady::time_point deadline) {
     const Moves moves = point.write->moves;
-    const bool follow =
+    const bool track =
         moves == Moves::address || (serial_ && (moves == Moves::baud || moves == Moves::format));
-    if (follow) {
-        follower_.expect(moves, raw);
+    if (track) {
+        address_tracker_.expect_move(moves, raw);
     }
     const std::uint64_t sent_before = link_.writes_sent();
-    const auto result = device_->write(aim(deadline), point.index, raw);
+    const auto result = device_->write(set_target(deadline), point.index, raw);
 
     WriteOutcome outcome{.sent = link_.writes_sent() != sent_before};
     if (!result) {
@@ -268,26 +268,26 @@ WriteOutcome Station::write(const config::Point& point, const Value& raw,
     const bool declined = !result && (result.error().code.fault == Fault::exception ||
                                       result.error().code.fault == Fault::refused);
     if (outcome.sent && !declined) {
-        hurry();
-        if (follow) {
-            follower_.moved();
+        poll_soon();
+        if (track) {
+            address_tracker_.confirm_move();
         }
         outcome.note = after_move(moves);
-    } else if (follow) {
-        follower_.stayed();
+    } else if (track) {
+        address_tracker_.cancel_move();
     }
     return outcome;
 }
 
-std::string Station::after_move(Moves moves) {
+std::string DevicePoller::after_move(Moves moves) {
     std::string note;
     if (moves == Moves::endpoint) {
         note = fmt::format("edit the link {} once the device has moved", settings_->link);
     } else if (!serial_ && (moves == Moves::baud || moves == Moves::format)) {
         note = fmt::format("set the serial server on link {} to match", settings_->link);
-    } else if (moves != Moves::nothing && !follower_.correction().empty()) {
+    } else if (moves != Moves::nothing && !address_tracker_.correction().empty()) {
         note = fmt::format("update the configuration of {} to {{{}}}", settings_->name,
-                           follower_.correction());
+                           address_tracker_.correction());
     }
     if (!note.empty()) {
         log::warning("device {} was told to move; {}", settings_->name, note);

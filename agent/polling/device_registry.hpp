@@ -58,9 +58,9 @@ struct WriteOutcome {
 };
 
 /// Sole use of one device's link. Values are in engineering units.
-class Session {
+class DeviceAccess {
 public:
-    virtual ~Session() = default;
+    virtual ~DeviceAccess() = default;
 
     /// Greets a device that has yet to tell its points, and fails if it cannot.
     virtual Result<std::shared_ptr<const config::Catalog>> catalog() = 0;
@@ -79,14 +79,14 @@ public:
 };
 
 /// Runs once, on the link's thread. Gets null when the device or the site has gone meanwhile.
-using Job = std::function<void(Session*)>;
+using Job = std::function<void(DeviceAccess*)>;
 
 enum class Submitted : std::uint8_t { queued, unknown_device, busy };
 
 /// The devices, as everything downstream sees them. Any thread may call it.
-class Site {
+class DeviceRegistry {
 public:
-    virtual ~Site() = default;
+    virtual ~DeviceRegistry() = default;
 
     [[nodiscard]] virtual std::vector<DeviceStatus> devices() const = 0;
     [[nodiscard]] virtual std::optional<DeviceStatus> device(const std::string& name) const = 0;

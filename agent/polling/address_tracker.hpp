@@ -17,24 +17,24 @@ inline std::string placement_key(const std::string& device) {
 /// Where a device may be after its address or line settings were written. Makers do not say
 /// whether such a change applies at once or at the next power-up, so both places are kept, on
 /// disk, until the configuration catches up.
-class Follower {
+class AddressTracker {
 public:
-    Follower(storage::State& state, const std::string& device, Placement configured);
+    AddressTracker(storage::State& state, const std::string& device, Placement configured);
 
     [[nodiscard]] const Placement& current() const { return candidates_.front(); }
     [[nodiscard]] std::size_t candidates() const { return candidates_.size(); }
 
     /// Before the write, so that a crash cannot lose the device. Keeps `current`.
-    void expect(Moves moves, const Value& value);
+    void expect_move(Moves moves, const Value& value);
     /// The write may have taken effect: try the new place first.
-    void moved();
+    void confirm_move();
     /// The write did not.
-    void stayed();
+    void cancel_move();
 
     /// After silence at `current`.
     void try_next();
     /// After an answer at `current`.
-    void found();
+    void confirm_current();
 
     /// The keys to put in the configuration, "address: 2, baud: 57600"; empty if there are none.
     [[nodiscard]] std::string correction() const;
@@ -50,7 +50,7 @@ private:
     std::vector<Placement> candidates_;
     Placement wanted_before_;
     std::vector<Placement> candidates_before_;
-    bool unsettled_ = false;
+    bool unconfirmed_ = false;
 };
 
 } // namespace fieldferry::polling

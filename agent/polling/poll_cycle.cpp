@@ -1,4 +1,4 @@
-#include "agent/polling/sweep.hpp"
+#include "agent/polling/poll_cycle.hpp"
 
 #include <algorithm>
 #include <unordered_map>
@@ -43,15 +43,15 @@ bool is_silence(const Error& error) {
     return error.code.fault == Fault::timeout || error.code.fault == Fault::bad_frame;
 }
 
-void Sweep::begin(const config::Catalog& catalog, ReadPlan& plan, int retries,
-                  std::size_t tolerance) {
+void PollCycle::begin(const config::Catalog& catalog, ReadPlan& plan, int retries,
+                      std::size_t max_silences) {
     catalog_ = &catalog;
     plan_ = &plan;
     retries_ = retries;
-    tolerance_ = tolerance;
-    asked_ = silences_ = 0;
+    max_silences_ = max_silences;
+    sent_ = silences_ = 0;
     tries_ = 0;
-    doubting_ = false;
+    rechecking_ = false;
     answered_at_.reset();
     error_.reset();
     done_ = false;
@@ -63,32 +63,33 @@ void Sweep::begin(const config::Catalog& catalog, ReadPlan& plan, int retries,
     }
 }
 
-Reading& Sweep::fill(std::size_t slot) {
+Reading& PollCycle::fill(std::size_t slot) {
     filled_[slot] = 1;
     entries_[slot].column = plan_->columns[slot];
     return entries_[slot].reading;
 }
 
-void Sweep::finish() {
+void PollCycle::finish() {
     done_ = true;
     for (auto at = filled_.begin(); (at = std::find(at, filled_.end(), 0)) != filled_.end();) {
         fill(static_cast<std::size_t>(at - filled_.begin())) = tl::unexpected(unread);
     }
 }
 
-void Sweep::amend(std::uint32_t column, const Reading& reading) {
+void PollCycle::amend(std::uint32_t column, const Reading& reading) {
     const auto found = std::ranges::lower_bound(plan_->columns, column);
     if (found != plan_->columns.end() && *found == column) {
         fill(static_cast<std::size_t>(found - plan_->columns.begin())) = reading;
     }
 }
 
-[[gnu::flatten]] Result<void> Sweep::ask(const Read& read, const ReadPlan::Request& request) {
+[[gnu::flatten]] Result<void> PollCycle::send_request(const Read& read,
+                                                      const ReadPlan::Request& request) {
     readings_.resize(request.points.size());
     std::ranges::fill(readings_, tl::unexpected(unread));
     auto result = read(request.points, readings_);
     if (!result) {
-        if (!doubting_ && result.error().code.fault != Fault::link_down) {
+        if (!rechecking_ && result.error().code.fault != Fault::link_down) {
             for (const std::uint32_t slot : request.slots) {
                 fill(slot) = tl::unexpected(result.error().code);
             }
@@ -110,10 +111,10 @@ void Sweep::amend(std::uint32_t column, const Reading& reading) {
     return result;
 }
 
-void Sweep::step(const Read& read) {
+void PollCycle::step(const Read& read) {
     const std::size_t count = plan_->requests.size();
-    const std::size_t index = doubting_ ? witness_ : (plan_->first + asked_) % count;
-    const auto result = ask(read, plan_->requests[index]);
+    const std::size_t index = rechecking_ ? first_answered_ : (plan_->first + sent_) % count;
+    const auto result = send_request(read, plan_->requests[index]);
     const Fault fault = result ? Fault{} : result.error().code.fault;
     if (!result) {
         error_ = result.error();
@@ -123,34 +124,34 @@ void Sweep::step(const Read& read) {
         answered_at_.reset();
         done_ = true;
     } else if (fault == Fault::link_down || (!result && is_silence(result.error()))) {
-        if (tries_++ < retries_ && !doubting_) {
+        if (tries_++ < retries_ && !rechecking_) {
             return;
         }
-        done_ = doubting_ || fault == Fault::link_down;
+        done_ = rechecking_ || fault == Fault::link_down;
         after_silence();
     } else {
         if (!answered_at_) {
             answered_at_ = Steady::now();
-            witness_ = index;
+            first_answered_ = index;
         }
-        asked_ += std::exchange(doubting_, false) ? 0 : 1;
+        sent_ += std::exchange(rechecking_, false) ? 0 : 1;
         silences_ = 0;
     }
     tries_ = 0;
-    if (done_ || asked_ >= count) {
+    if (done_ || sent_ >= count) {
         finish();
-        plan_->first = answered_at_ ? witness_ : (index + 1) % count;
+        plan_->first = answered_at_ ? first_answered_ : (index + 1) % count;
     }
 }
 
-void Sweep::after_silence() {
-    ++asked_;
+void PollCycle::after_silence() {
+    ++sent_;
     ++silences_;
     if (!answered_at_) {
-        done_ = done_ || silences_ >= tolerance_;
+        done_ = done_ || silences_ >= max_silences_;
     } else if (silences_ >= 2) {
         // Has it gone in mid-poll? Ask what it did answer, rather than wait out every request.
-        doubting_ = true;
+        rechecking_ = true;
     }
 }
 

@@ -10,41 +10,42 @@ namespace fieldferry::polling {
 
 /// When a device is polled, and for which of its points. Polls fall on a grid that starts at the
 /// site's epoch, so those of one interval start together and share a commit.
-class Schedule {
+class PollSchedule {
 public:
     /// `intervals` are the points' distinct ones, rising. The first poll is due at once.
-    Schedule(Steady::time_point epoch, const std::vector<Duration>& intervals, Duration heartbeat);
+    PollSchedule(Steady::time_point epoch, const std::vector<Duration>& intervals,
+                 Duration heartbeat);
 
     [[nodiscard]] Steady::time_point due() const;
 
-    struct Turn {
+    struct DuePoll {
         std::vector<Duration> intervals; ///< whose points are read
         bool full = false;               ///< all are read, and all reported
         std::uint64_t skipped = 0;       ///< polls that an overrun has cost
     };
-    Turn begin(Steady::time_point now);
+    DuePoll begin(Steady::time_point now);
 
     void answered();
     /// Waits `first`, then twice as long each time, up to `longest` from one try to the next.
     void unanswered(Steady::time_point now, Duration first, Duration longest);
 
     /// One extra poll of every point, as soon as may be.
-    void hurry() { hurried_ = true; }
+    void poll_soon() { extra_poll_due_ = true; }
 
 private:
-    struct Beat {
+    struct IntervalTimer {
         Duration interval;
         Steady::time_point due;
     };
 
     Steady::time_point epoch_;
-    std::vector<Beat> beats_;
+    std::vector<IntervalTimer> timers_;
     Duration heartbeat_;
     Steady::time_point began_;
     std::optional<Steady::time_point> last_full_;
     std::optional<Steady::time_point> retry_at_;
     Duration backoff_{0};
-    bool hurried_ = false;
+    bool extra_poll_due_ = false;
 };
 
 } // namespace fieldferry::polling

@@ -5,12 +5,12 @@
 #include <mutex>
 
 #include "agent/links/link.hpp"
-#include "agent/polling/surroundings.hpp"
+#include "agent/polling/polling_context.hpp"
 
 namespace fieldferry::polling {
 
 class LinkWorker;
-class Station;
+class DevicePoller;
 
 struct LinkReport {
     config::LinkSettings settings;
@@ -18,13 +18,13 @@ struct LinkReport {
 };
 
 /// The site's links, each on its own thread, and the devices on them.
-class Poller final : public Site {
+class SitePoller final : public DeviceRegistry {
 public:
     /// Without a buffer it polls nothing, and only runs jobs.
-    Poller(storage::State& state, storage::Buffer* buffer);
-    ~Poller() override;
-    Poller(const Poller&) = delete;
-    Poller& operator=(const Poller&) = delete;
+    SitePoller(storage::State& state, storage::Buffer* buffer);
+    ~SitePoller() override;
+    SitePoller(const SitePoller&) = delete;
+    SitePoller& operator=(const SitePoller&) = delete;
 
     /// Links and devices that have not changed go on undisturbed. One caller at a time.
     void apply(const config::Settings& settings);
@@ -43,20 +43,20 @@ public:
     [[nodiscard]] std::optional<DeviceStatus> device(const std::string& name) const override;
     [[nodiscard]] std::optional<Latest> latest(const std::string& device) const override;
     Submitted submit(const std::string& device, Job job) override;
-    void add_observer(Observer& observer) override { surroundings_.audience.add(observer); }
-    void remove_observer(Observer& observer) override { surroundings_.audience.remove(observer); }
+    void add_observer(Observer& observer) override { context_.observers.add(observer); }
+    void remove_observer(Observer& observer) override { context_.observers.remove(observer); }
 
 private:
     /// Ends the links that are gone or changed, and returns their names.
     std::vector<std::string> retire_links(const std::vector<config::LinkSettings>& wanted);
-    [[nodiscard]] std::shared_ptr<Station> station(const std::string& name) const;
+    [[nodiscard]] std::shared_ptr<DevicePoller> device_poller(const std::string& name) const;
 
-    Surroundings surroundings_;
+    PollingContext context_;
     std::unique_ptr<links::LinkFactory> factory_;
 
     mutable std::mutex mutex_; // only `apply` and `stop` write, so they read without
     std::map<std::string, std::unique_ptr<LinkWorker>> workers_;
-    std::map<std::string, std::shared_ptr<Station>> stations_;
+    std::map<std::string, std::shared_ptr<DevicePoller>> device_pollers_;
     std::vector<std::string> order_; ///< of the devices in the file
 };
 

@@ -4,14 +4,14 @@
 #include <shared_mutex>
 #include <vector>
 
-#include "agent/polling/site.hpp"
+#include "agent/polling/device_registry.hpp"
 #include "storage/buffer.hpp"
 #include "storage/state.hpp"
 
 namespace fieldferry::polling {
 
 /// Passes news on to every observer.
-class Audience final : public Observer {
+class ObserverList final : public Observer {
 public:
     void add(Observer& observer);
     void remove(Observer& observer);
@@ -25,10 +25,10 @@ private:
 };
 
 /// What all links' threads share.
-struct Surroundings {
+struct PollingContext {
     storage::State& state;
     storage::Buffer* buffer; ///< null: nothing is polled, and only jobs run
-    Audience audience;
+    ObserverList observers;
     Steady::time_point epoch = Steady::now();
     std::atomic<bool> stopping{false}; ///< exchanges now fail through no fault of the devices
 };

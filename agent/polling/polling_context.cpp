@@ -1,27 +1,27 @@
-#include "agent/polling/surroundings.hpp"
+#include "agent/polling/polling_context.hpp"
 
 #include <mutex>
 
 namespace fieldferry::polling {
 
-void Audience::add(Observer& observer) {
+void ObserverList::add(Observer& observer) {
     const std::unique_lock lock(mutex_);
     observers_.push_back(&observer);
 }
 
-void Audience::remove(Observer& observer) {
+void ObserverList::remove(Observer& observer) {
     const std::unique_lock lock(mutex_);
     std::erase(observers_, &observer);
 }
 
-void Audience::device_changed(const std::string& device) {
+void ObserverList::device_changed(const std::string& device) {
     const std::shared_lock lock(mutex_);
     for (Observer* observer : observers_) {
         observer->device_changed(device);
     }
 }
 
-void Audience::polled(const config::Catalog& catalog, std::span<const storage::Entry> entries) {
+void ObserverList::polled(const config::Catalog& catalog, std::span<const storage::Entry> entries) {
     const std::shared_lock lock(mutex_);
     for (Observer* observer : observers_) {
         observer->polled(catalog, entries);

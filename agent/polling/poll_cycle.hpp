@@ -35,13 +35,14 @@ ReadPlan plan_read(const Device& device, const config::Catalog& catalog,
 bool is_silence(const Error& error);
 
 /// One pass over a plan, a request at a time, so that commands can take the link in between.
-class Sweep {
+class PollCycle {
 public:
     using Read = std::function<Result<void>(std::span<const PointIndex>, std::span<Reading>)>;
 
-    /// `tolerance` is how many requests may meet silence before a device that has answered none
+    /// `max_silences` is how many requests may meet silence before a device that has answered none
     /// is given up. `catalog` and `plan` outlive the sweep.
-    void begin(const config::Catalog& catalog, ReadPlan& plan, int retries, std::size_t tolerance);
+    void begin(const config::Catalog& catalog, ReadPlan& plan, int retries,
+               std::size_t max_silences);
 
     [[nodiscard]] bool done() const { return done_; }
     void step(const Read& read);
@@ -56,7 +57,7 @@ public:
     [[nodiscard]] std::vector<storage::Entry>& entries() { return entries_; }
 
 private:
-    Result<void> ask(const Read& read, const ReadPlan::Request& request);
+    Result<void> send_request(const Read& read, const ReadPlan::Request& request);
     void after_silence();
     Reading& fill(std::size_t slot);
     void finish();
@@ -64,15 +65,15 @@ private:
     const config::Catalog* catalog_ = nullptr;
     ReadPlan* plan_ = nullptr;
     int retries_ = 0;
-    std::size_t tolerance_ = 0;
+    std::size_t max_silences_ = 0;
 
-    std::size_t asked_ = 0;
+    std::size_t sent_ = 0;
     int tries_ = 0;
     std::size_t silences_ = 0; ///< in a row
-    bool doubting_ = false;
+    bool rechecking_ = false;
     bool done_ = true;
     std::optional<Steady::time_point> answered_at_;
-    std::size_t witness_ = 0; ///< the request that was answered first
+    std::size_t first_answered_ = 0; ///< the request that was answered first
     std::optional<Error> error_;
     std::vector<storage::Entry> entries_;
     /// Of each entry, whether it is of this pass. Wiping the entries would cost a pass of its own.

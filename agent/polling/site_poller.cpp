@@ -1,4 +1,4 @@
-#include "agent/polling/poller.hpp"
+#include "agent/polling/site_poller.hpp"
 
 #include <algorithm>
 #include <set>
@@ -7,22 +7,22 @@
 
 namespace fieldferry::polling {
 
-Poller::Poller(storage::State& state, storage::Buffer* buffer)
-    : surroundings_{state, buffer}, factory_(links::LinkFactory::create()) {}
+SitePoller::SitePoller(storage::State& state, storage::Buffer* buffer)
+    : context_{state, buffer}, factory_(links::LinkFactory::create()) {}
 
-Poller::~Poller() {
+SitePoller::~SitePoller() {
     stop();
 }
 
-void Poller::stop() {
-    surroundings_.stopping = true;
+void SitePoller::stop() {
+    context_.stopping = true;
     for (const auto& worker : workers_) {
         worker.second->abort();
     }
     retire_links({});
 }
 
-std::vector<std::string> Poller::retire_links(const std::vector<config::LinkSettings>& wanted) {
+std::vector<std::string> SitePoller::retire_links(const std::vector<config::LinkSettings>& wanted) {
     std::vector<std::string> names;
     std::vector<std::unique_ptr<LinkWorker>> retired; // ended after the lock is given back
     const std::lock_guard lock(mutex_);
@@ -38,84 +38,84 @@ std::vector<std::string> Poller::retire_links(const std::vector<config::LinkSett
     return names;
 }
 
-void Poller::apply(const config::Settings& settings) {
+void SitePoller::apply(const config::Settings& settings) {
     const std::vector<std::string> retired = retire_links(settings.links);
     for (const config::LinkSettings& link : settings.links) {
         if (!workers_.contains(link.name)) {
-            auto worker = std::make_unique<LinkWorker>(surroundings_, *factory_, link);
+            auto worker = std::make_unique<LinkWorker>(context_, *factory_, link);
             const std::lock_guard lock(mutex_);
             workers_.emplace(link.name, std::move(worker));
         }
     }
 
-    std::map<std::string, std::shared_ptr<Station>> stations;
-    std::map<std::string, Stations> by_link;
+    std::map<std::string, std::shared_ptr<DevicePoller>> device_pollers;
+    std::map<std::string, DevicePollers> by_link;
     std::vector<std::string> order;
     std::set<std::string> changed;
     for (const auto& device : settings.devices) {
-        auto kept = station(device->name);
+        auto kept = device_poller(device->name);
         if (!kept || kept->settings().fingerprint != device->fingerprint ||
             kept->settings().link != device->link ||
             std::ranges::binary_search(retired, device->link)) {
             const LinkWorker& worker = *workers_.at(device->link);
-            const Presence before = kept ? kept->record().status().presence : Presence::unknown;
-            kept = std::make_shared<Station>(surroundings_, worker.link(), worker.settings(),
-                                             *device, before);
+            const Presence before = kept ? kept->recorder().status().presence : Presence::unknown;
+            kept = std::make_shared<DevicePoller>(context_, worker.link(), worker.settings(),
+                                                  *device, before);
             changed.insert(device->name);
         }
         by_link[device->link].push_back(kept);
         order.push_back(device->name);
-        stations.emplace(device->name, std::move(kept));
+        device_pollers.emplace(device->name, std::move(kept));
     }
     for (const std::string& name : order_) {
-        if (!stations.contains(name)) {
+        if (!device_pollers.contains(name)) {
             changed.insert(name);
         }
     }
 
     {
         const std::lock_guard lock(mutex_);
-        stations_.swap(stations);
+        device_pollers_.swap(device_pollers);
         order_ = std::move(order);
         for (const auto& worker : workers_) {
             worker.second->assign(std::move(by_link[worker.first]));
         }
     }
     for (const std::string& name : changed) {
-        surroundings_.audience.device_changed(name);
+        context_.observers.device_changed(name);
     }
 }
 
-std::shared_ptr<Station> Poller::station(const std::string& name) const {
+std::shared_ptr<DevicePoller> SitePoller::device_poller(const std::string& name) const {
     const std::lock_guard lock(mutex_);
-    const auto found = stations_.find(name);
-    return found != stations_.end() ? found->second : nullptr;
+    const auto found = device_pollers_.find(name);
+    return found != device_pollers_.end() ? found->second : nullptr;
 }
 
-std::vector<DeviceStatus> Poller::devices() const {
+std::vector<DeviceStatus> SitePoller::devices() const {
     const std::lock_guard lock(mutex_);
     std::vector<DeviceStatus> devices;
     devices.reserve(order_.size());
     for (const std::string& name : order_) {
-        devices.push_back(stations_.at(name)->record().status());
+        devices.push_back(device_pollers_.at(name)->recorder().status());
     }
     return devices;
 }
 
-std::optional<DeviceStatus> Poller::device(const std::string& name) const {
-    const auto found = station(name);
-    return found ? std::optional{found->record().status()} : std::nullopt;
+std::optional<DeviceStatus> SitePoller::device(const std::string& name) const {
+    const auto found = device_poller(name);
+    return found ? std::optional{found->recorder().status()} : std::nullopt;
 }
 
-std::optional<Latest> Poller::latest(const std::string& device) const {
-    const auto found = station(device);
-    return found ? found->record().latest() : std::nullopt;
+std::optional<Latest> SitePoller::latest(const std::string& device) const {
+    const auto found = device_poller(device);
+    return found ? found->recorder().latest() : std::nullopt;
 }
 
-Submitted Poller::submit(const std::string& device, Job job) {
+Submitted SitePoller::submit(const std::string& device, Job job) {
     const std::lock_guard lock(mutex_);
-    const auto found = stations_.find(device);
-    if (found == stations_.end()) {
+    const auto found = device_pollers_.find(device);
+    if (found == device_pollers_.end()) {
         return Submitted::unknown_device;
     }
     const auto worker = workers_.find(found->second->settings().link);
@@ -124,7 +124,7 @@ Submitted Poller::submit(const std::string& device, Job job) {
                                     : Submitted::busy;
 }
 
-std::vector<LinkReport> Poller::links() const {
+std::vector<LinkReport> SitePoller::links() const {
     const std::lock_guard lock(mutex_);
     std::vector<LinkReport> reports;
     reports.reserve(workers_.size());
@@ -134,14 +134,15 @@ std::vector<LinkReport> Poller::links() const {
     return reports;
 }
 
-std::optional<std::vector<links::TraceEntry>> Poller::recent_frames(const std::string& link) const {
+std::optional<std::vector<links::TraceEntry>>
+SitePoller::recent_frames(const std::string& link) const {
     const std::lock_guard lock(mutex_);
     const auto worker = workers_.find(link);
     return worker != workers_.end() ? std::optional{worker->second->link().recent_frames()}
                                     : std::nullopt;
 }
 
-bool Poller::is_responsive(Duration timeout) const {
+bool SitePoller::is_responsive(Duration timeout) const {
     const std::lock_guard lock(mutex_);
     return std::ranges::all_of(
         workers_, [&](const auto& worker) { return worker.second->is_responsive(timeout); });

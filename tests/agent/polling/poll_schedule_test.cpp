@@ -1,5 +1,5 @@
 #include "agent/polling/change_filter.hpp"
-#include "agent/polling/schedule.hpp"
+#include "agent/polling/poll_schedule.hpp"
 #include "tests/support/catch.hpp"
 
 using namespace fieldferry;
@@ -13,7 +13,7 @@ const Steady::time_point epoch{1000h};
 } // namespace
 
 TEST_CASE("polls keep to the grid however late each begins") {
-    Schedule schedule{epoch, {1s}, 5min};
+    PollSchedule schedule{epoch, {1s}, 5min};
     CHECK(schedule.begin(epoch + 300ms).full);
     CHECK(schedule.due() == epoch + 1s);
     CHECK_FALSE(schedule.begin(epoch + 1020ms).full);
@@ -21,14 +21,14 @@ TEST_CASE("polls keep to the grid however late each begins") {
 }
 
 TEST_CASE("an overrun skips the missed polls and counts them") {
-    Schedule schedule{epoch, {1s}, 5min};
+    PollSchedule schedule{epoch, {1s}, 5min};
     schedule.begin(epoch);
     CHECK(schedule.begin(epoch + 4500ms).skipped == 3);
     CHECK(schedule.due() == epoch + 5s);
 }
 
 TEST_CASE("slower points join in their turn, and all at a heartbeat") {
-    Schedule schedule{epoch, {1s, 3s}, 5s};
+    PollSchedule schedule{epoch, {1s, 3s}, 5s};
     std::vector<std::size_t> counts(7);
     for (std::size_t& count : counts) {
         count = schedule.begin(schedule.due()).intervals.size();
@@ -37,7 +37,7 @@ TEST_CASE("slower points join in their turn, and all at a heartbeat") {
 }
 
 TEST_CASE("a silent device is tried ever more rarely, and returns with a full poll") {
-    Schedule schedule{epoch, {1s}, 5min};
+    PollSchedule schedule{epoch, {1s}, 5min};
     std::vector<Steady::duration> periods;
     for (int i = 0; i < 6; ++i) {
         const auto began = schedule.due();
@@ -53,9 +53,9 @@ TEST_CASE("a silent device is tried ever more rarely, and returns with a full po
 }
 
 TEST_CASE("a hurried poll leaves the grid as it was") {
-    Schedule schedule{epoch, {1s, 10s}, 5min};
+    PollSchedule schedule{epoch, {1s, 10s}, 5min};
     schedule.begin(epoch);
-    schedule.hurry();
+    schedule.poll_soon();
     CHECK(schedule.due() <= epoch);
     CHECK(schedule.begin(epoch + 400ms).intervals.size() == 2);
     CHECK(schedule.due() == epoch + 1s);

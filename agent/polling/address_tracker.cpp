@@ -1,4 +1,4 @@
-#include "agent/polling/follower.hpp"
+#include "agent/polling/address_tracker.hpp"
 
 #include <algorithm>
 
@@ -68,13 +68,14 @@ Placement rebased(Placement remembered, const Placement& before, const Placement
 
 } // namespace
 
-Follower::Follower(storage::State& state, const std::string& device, Placement configured)
+AddressTracker::AddressTracker(storage::State& state, const std::string& device,
+                               Placement configured)
     : state_(state), key_(placement_key(device)), configured_(configured),
       wanted_(configured), candidates_{configured} {
     load();
 }
 
-void Follower::load() {
+void AddressTracker::load() {
     const auto stored = parse_placements(state_.get(key_).value_or(""));
     if (stored.size() < 3) {
         return;
@@ -88,13 +89,13 @@ void Follower::load() {
         candidate.line = caught_up ? stored[i].line : candidate.line;
         add_once(candidates_, candidate);
     }
-    unsettled_ = true;
+    unconfirmed_ = true;
     if (stored[0] != configured_) {
         save();
     }
 }
 
-void Follower::save() {
+void AddressTracker::save() {
     if (candidates_.size() == 1 && current() == configured_) {
         state_.erase(key_);
         return;
@@ -108,7 +109,7 @@ void Follower::save() {
     }
 }
 
-void Follower::expect(Moves moves, const Value& value) {
+void AddressTracker::expect_move(Moves moves, const Value& value) {
     wanted_before_ = wanted_;
     candidates_before_ = candidates_;
     wanted_ = changed(wanted_, moves, value);
@@ -122,24 +123,24 @@ void Follower::expect(Moves moves, const Value& value) {
     save();
 }
 
-void Follower::moved() {
+void AddressTracker::confirm_move() {
     std::iter_swap(candidates_.begin(), std::find(candidates_.begin(), candidates_.end(), wanted_));
-    unsettled_ = true;
+    unconfirmed_ = true;
 }
 
-void Follower::stayed() {
+void AddressTracker::cancel_move() {
     wanted_ = wanted_before_;
     candidates_ = candidates_before_;
     save();
 }
 
-void Follower::try_next() {
+void AddressTracker::try_next() {
     std::rotate(candidates_.begin(), candidates_.begin() + 1, candidates_.end());
-    unsettled_ = true;
+    unconfirmed_ = true;
 }
 
-void Follower::found() {
-    if (!std::exchange(unsettled_, false)) {
+void AddressTracker::confirm_current() {
+    if (!std::exchange(unconfirmed_, false)) {
         return;
     }
     // An address that the device has left may be given to another, whose readings are not ours.
@@ -153,7 +154,7 @@ void Follower::found() {
     save();
 }
 
-std::string Follower::correction() const {
+std::string AddressTracker::correction() const {
     std::vector<std::string> keys;
     if (wanted_.address != configured_.address) {
         keys.push_back(fmt::format("address: {}", wanted_.address));

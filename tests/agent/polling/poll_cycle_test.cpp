@@ -1,6 +1,6 @@
 #include <set>
 
-#include "agent/polling/sweep.hpp"
+#include "agent/polling/poll_cycle.hpp"
 #include "tests/support/catch.hpp"
 
 using namespace fieldferry;
@@ -9,18 +9,18 @@ using namespace fieldferry::polling;
 namespace {
 
 /// Six points, a request each. A point reads as its own number.
-struct SweptDevice {
-    SweptDevice() {
+struct PolledDevice {
+    PolledDevice() {
         for (PointIndex i = 0; i < 6; ++i) {
             plan.columns.push_back(i);
             plan.requests.push_back({{i}, {i}});
         }
     }
 
-    std::string poll(int retries, std::size_t tolerance) {
+    std::string poll(int retries, std::size_t max_silences) {
         asked.clear();
-        for (sweep.begin(catalog, plan, retries, tolerance); !sweep.done();) {
-            sweep.step(
+        for (cycle.begin(catalog, plan, retries, max_silences); !cycle.done();) {
+            cycle.step(
                 [&](std::span<const PointIndex> points, std::span<Reading> out) -> Result<void> {
                     asked += std::to_string(points[0]);
                     if (silent.contains(points[0]) || asked.size() > lifetime) {
@@ -30,19 +30,19 @@ struct SweptDevice {
                     return {};
                 });
             if (amendment) {
-                sweep.amend(std::exchange(amendment, std::nullopt).value(), Value{std::int64_t{9}});
+                cycle.amend(std::exchange(amendment, std::nullopt).value(), Value{std::int64_t{9}});
             }
         }
         std::string shown;
-        for (const storage::Entry& entry : sweep.entries()) {
+        for (const storage::Entry& entry : cycle.entries()) {
             shown += entry.reading ? to_string(*entry.reading) : "-";
         }
-        return sweep.answered_at() ? shown : "offline";
+        return cycle.answered_at() ? shown : "offline";
     }
 
     config::Catalog catalog{"d", std::vector<config::Point>(6), true};
     ReadPlan plan;
-    Sweep sweep;
+    PollCycle cycle;
     std::set<PointIndex> silent;
     std::size_t lifetime = 1000;            ///< requests in a poll before it dies
     std::optional<std::uint32_t> amendment; ///< a column that reads 9 after the first request
@@ -51,20 +51,20 @@ struct SweptDevice {
 
 } // namespace
 
-TEST_CASE_METHOD(SweptDevice, "a dead device costs two requests, not all of them") {
+TEST_CASE_METHOD(PolledDevice, "a dead device costs two requests, not all of them") {
     lifetime = 0;
     CHECK(poll(1, 2) == "offline");
     CHECK(asked == "0011");
 }
 
-TEST_CASE_METHOD(SweptDevice, "a device that dies in mid-poll keeps no value of the poll before") {
+TEST_CASE_METHOD(PolledDevice, "a device that dies in mid-poll keeps no value of the poll before") {
     CHECK(poll(0, 2) == "012345");
     lifetime = 2;
     CHECK(poll(0, 2) == "01----");
     CHECK(asked == "01230");
 }
 
-TEST_CASE_METHOD(SweptDevice, "requests that a device ignores do not hide the others") {
+TEST_CASE_METHOD(PolledDevice, "requests that a device ignores do not hide the others") {
     SECTION("in the middle") {
         silent = {1, 2, 3};
         CHECK(poll(0, 2) == "0---45");
@@ -78,22 +78,22 @@ TEST_CASE_METHOD(SweptDevice, "requests that a device ignores do not hide the ot
     }
 }
 
-TEST_CASE_METHOD(SweptDevice, "a point that the driver's plan leaves out has no old value") {
+TEST_CASE_METHOD(PolledDevice, "a point that the driver's plan leaves out has no old value") {
     CHECK(poll(0, 2) == "012345");
     plan.requests.erase(plan.requests.begin() + 3);
     CHECK(poll(0, 2) == "012-45");
 }
 
-TEST_CASE_METHOD(SweptDevice, "a pass over other points has their columns, read or not") {
+TEST_CASE_METHOD(PolledDevice, "a pass over other points has their columns, read or not") {
     CHECK(poll(0, 2) == "012345");
     plan = {.columns = {2, 5}, .requests = {{{2}, {0}}, {{5}, {1}}}};
     lifetime = 1;
     CHECK(poll(0, 2) == "2-");
-    CHECK(sweep.entries().at(0).column == 2);
-    CHECK(sweep.entries().at(1).column == 5);
+    CHECK(cycle.entries().at(0).column == 2);
+    CHECK(cycle.entries().at(1).column == 5);
 }
 
-TEST_CASE_METHOD(SweptDevice, "of a command's reading and the poll's, the later one stands") {
+TEST_CASE_METHOD(PolledDevice, "of a command's reading and the poll's, the later one stands") {
     amendment = 0;
     CHECK(poll(0, 2) == "912345");
     amendment = 4;

@@ -3,17 +3,17 @@
 #include <mutex>
 
 #include "agent/polling/change_filter.hpp"
-#include "agent/polling/surroundings.hpp"
+#include "agent/polling/polling_context.hpp"
 
 namespace fieldferry::polling {
 
 /// What the rest of the agent learns of one device: its status, its samples and its events.
 /// The link's thread tells it; any thread may ask.
-class DeviceRecord {
+class DeviceRecorder {
 public:
     /// `announced` is what the last event said of a device of this name.
-    DeviceRecord(Surroundings& surroundings, std::shared_ptr<const config::DeviceSettings> settings,
-                 Presence announced);
+    DeviceRecorder(PollingContext& context, std::shared_ptr<const config::DeviceSettings> settings,
+                   Presence announced);
 
     [[nodiscard]] DeviceStatus status() const;
     [[nodiscard]] std::optional<Latest> latest() const;
@@ -34,7 +34,7 @@ private:
     std::span<const storage::Entry> keep_latest(std::vector<storage::Entry>& entries);
     void announce(Presence presence);
 
-    Surroundings& surroundings_;
+    PollingContext& context_;
     std::shared_ptr<const storage::Layout> layout_;
     ChangeFilter filter_;
     Presence announced_;

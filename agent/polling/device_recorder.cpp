@@ -1,4 +1,4 @@
-#include "agent/polling/device_record.hpp"
+#include "agent/polling/device_recorder.hpp"
 
 #include <algorithm>
 
@@ -19,37 +19,37 @@ std::shared_ptr<const storage::Layout> layout_of(const config::Catalog& catalog)
 
 } // namespace
 
-DeviceRecord::DeviceRecord(Surroundings& surroundings,
-                           std::shared_ptr<const config::DeviceSettings> settings,
-                           Presence announced)
-    : surroundings_(surroundings), layout_(layout_of(*settings->catalog)), announced_(announced) {
+DeviceRecorder::DeviceRecorder(PollingContext& context,
+                               std::shared_ptr<const config::DeviceSettings> settings,
+                               Presence announced)
+    : context_(context), layout_(layout_of(*settings->catalog)), announced_(announced) {
     status_.catalog = settings->catalog;
     status_.since = wall_clock();
     status_.placement = settings->setup.placement;
     status_.settings = std::move(settings);
 }
 
-DeviceStatus DeviceRecord::status() const {
+DeviceStatus DeviceRecorder::status() const {
     const std::lock_guard lock(mutex_);
     return status_;
 }
 
-std::optional<Latest> DeviceRecord::latest() const {
+std::optional<Latest> DeviceRecorder::latest() const {
     const std::lock_guard lock(mutex_);
     return Latest{status_.catalog, latest_at_, latest_};
 }
 
-void DeviceRecord::set_catalog(std::shared_ptr<const config::Catalog> catalog) {
+void DeviceRecorder::set_catalog(std::shared_ptr<const config::Catalog> catalog) {
     layout_ = layout_of(*catalog);
     {
         const std::lock_guard lock(mutex_);
         status_.catalog = std::move(catalog);
         latest_.clear();
     }
-    surroundings_.audience.device_changed(layout_->device);
+    context_.observers.device_changed(layout_->device);
 }
 
-void DeviceRecord::set_identity(Identity identity) {
+void DeviceRecorder::set_identity(Identity identity) {
     if (identity == status_.identity) {
         return;
     }
@@ -57,15 +57,15 @@ void DeviceRecord::set_identity(Identity identity) {
         const std::lock_guard lock(mutex_);
         status_.identity = std::move(identity);
     }
-    surroundings_.audience.device_changed(layout_->device);
+    context_.observers.device_changed(layout_->device);
 }
 
-void DeviceRecord::set_placement(Placement placement) {
+void DeviceRecorder::set_placement(Placement placement) {
     const std::lock_guard lock(mutex_);
     status_.placement = placement;
 }
 
-void DeviceRecord::count_skipped(std::uint64_t polls) {
+void DeviceRecorder::count_skipped(std::uint64_t polls) {
     if (polls == 0) {
         return;
     }
@@ -78,14 +78,14 @@ void DeviceRecord::count_skipped(std::uint64_t polls) {
     status_.skipped_polls += polls;
 }
 
-bool DeviceRecord::changes_a_switch(std::span<const storage::Entry> entries) const {
+bool DeviceRecorder::changes_a_switch(std::span<const storage::Entry> entries) const {
     return !latest_.empty() && std::ranges::any_of(entries, [&](const storage::Entry& entry) {
         return entry.reading && type_of(*entry.reading) == ValueType::boolean &&
                entry.reading != latest_[entry.column].reading;
     });
 }
 
-std::span<const storage::Entry> DeviceRecord::keep_latest(std::vector<storage::Entry>& entries) {
+std::span<const storage::Entry> DeviceRecorder::keep_latest(std::vector<storage::Entry>& entries) {
     const std::lock_guard lock(mutex_);
     ++status_.polls;
     latest_at_ = wall_clock();
@@ -104,9 +104,9 @@ std::span<const storage::Entry> DeviceRecord::keep_latest(std::vector<storage::E
     return entries;
 }
 
-void DeviceRecord::answered(std::vector<storage::Entry>& polled, Steady::time_point read_at,
-                            bool full) {
-    if (surroundings_.stopping) {
+void DeviceRecorder::answered(std::vector<storage::Entry>& polled, Steady::time_point read_at,
+                              bool full) {
+    if (context_.stopping) {
         return;
     }
     const bool returned = status_.presence != Presence::online;
@@ -117,20 +117,20 @@ void DeviceRecord::answered(std::vector<storage::Entry>& polled, Steady::time_po
                               ? filter_.pass(catalog, entries, full)
                               : entries;
     if (!reported.empty()) {
-        surroundings_.buffer->add_sample({.layout = layout_,
-                                          .read_at = read_at,
-                                          .partial = reported.size() < catalog.polled_count(),
-                                          .urgent = switched,
-                                          .entries = reported});
+        context_.buffer->add_sample({.layout = layout_,
+                                     .read_at = read_at,
+                                     .partial = reported.size() < catalog.polled_count(),
+                                     .urgent = switched,
+                                     .entries = reported});
     }
     if (returned) {
         announce(Presence::online);
     }
-    surroundings_.audience.polled(catalog, entries);
+    context_.observers.polled(catalog, entries);
 }
 
-void DeviceRecord::unanswered(Error error) {
-    if (surroundings_.stopping) {
+void DeviceRecorder::unanswered(Error error) {
+    if (context_.stopping) {
         return;
     }
     const bool gone = status_.presence != Presence::offline;
@@ -148,7 +148,7 @@ void DeviceRecord::unanswered(Error error) {
     }
 }
 
-void DeviceRecord::announce(Presence presence) {
+void DeviceRecorder::announce(Presence presence) {
     const std::string& name = layout_->device;
     if (std::exchange(announced_, presence) != presence) {
         JsonObject details;
@@ -160,10 +160,10 @@ void DeviceRecord::announce(Presence presence) {
             log::warning("device {} is offline ({}): {}", name, code, status_.error.message);
             details.add("error", code).add("message", status_.error.message);
         }
-        surroundings_.buffer->add_event(presence == Presence::online ? "online" : "offline",
-                                        details.str());
+        context_.buffer->add_event(presence == Presence::online ? "online" : "offline",
+                                   details.str());
     }
-    surroundings_.audience.device_changed(name);
+    context_.observers.device_changed(name);
 }
 
 } // namespace fieldferry::polling

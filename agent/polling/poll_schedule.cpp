@@ -1,0 +1,66 @@
+#include "agent/polling/poll_schedule.hpp"
+
+#include <algorithm>
+
+namespace fieldferry::polling {
+
+PollSchedule::PollSchedule(Steady::time_point epoch, const std::vector<Duration>& intervals,
+                           Duration heartbeat)
+    : epoch_(epoch), heartbeat_(heartbeat) {
+    for (const Duration interval : intervals) {
+        timers_.push_back({interval, epoch});
+    }
+}
+
+Steady::time_point PollSchedule::due() const {
+    if (extra_poll_due_) {
+        return began_;
+    }
+    if (retry_at_) {
+        return *retry_at_;
+    }
+    auto due = last_full_ ? Steady::time_point::max() : epoch_;
+    for (const IntervalTimer& timer : timers_) {
+        due = std::min(due, timer.due);
+    }
+    return due;
+}
+
+PollSchedule::DuePoll PollSchedule::begin(Steady::time_point now) {
+    DuePoll poll;
+    // Half an interval early is nearer the heartbeat than half an interval late.
+    const Duration slack = timers_.empty() ? Duration{0} : timers_.front().interval / 2;
+    poll.full = !last_full_ || now + slack >= *last_full_ + heartbeat_;
+    for (IntervalTimer& timer : timers_) {
+        if (poll.full || extra_poll_due_ || timer.due <= now) {
+            poll.intervals.push_back(timer.interval);
+        }
+        if (timer.due > now) {
+            continue;
+        }
+        if (last_full_) {
+            poll.skipped =
+                std::max<std::uint64_t>(poll.skipped, (now - timer.due) / timer.interval);
+        }
+        timer.due = epoch_ + ((now - epoch_) / timer.interval + 1) * timer.interval;
+    }
+    if (poll.full) {
+        last_full_ = now;
+    }
+    began_ = now;
+    extra_poll_due_ = false;
+    return poll;
+}
+
+void PollSchedule::answered() {
+    retry_at_.reset();
+    backoff_ = Duration{0};
+}
+
+void PollSchedule::unanswered(Steady::time_point now, Duration first, Duration longest) {
+    backoff_ = std::min(std::max(first, 2 * backoff_), longest);
+    retry_at_ = std::max(now, std::min(now + backoff_, began_ + longest));
+    last_full_.reset();
+}
+
+} // namespace fieldferry::polling
