@@ -1,2 +1,2 @@
 fieldferry_library(links PUBLIC fieldferry::config PRIVATE PkgConfig::modbus Threads::Threads)
-fieldferry_for_speed(engine.cpp monitor.cpp reception.cpp)
+fieldferry_for_speed(request_reply_link.cpp link_monitor.cpp reply_assembler.cpp)

@@ -67,10 +67,10 @@ public:
     virtual ~LinkFactory() = default;
 
     /// Never fails or blocks: what cannot be opened shows in `exchange` and `status`.
-    /// `on_caller` is called, on another thread, whenever a device has dialled in. It must only
+    /// `on_dial_in` is called, on another thread, whenever a device has dialled in. It must only
     /// note that and return, and take no lock that is held while a link is used or destroyed.
     virtual std::unique_ptr<Link> make(const config::LinkSettings& settings,
-                                       std::function<void()> on_caller = {}) = 0;
+                                       std::function<void()> on_dial_in = {}) = 0;
 };
 
 } // namespace fieldferry::links

@@ -57,14 +57,14 @@ tl::unexpected<Error> port_in_use(const std::string& path, pid_t holder) {
 }
 
 tl::unexpected<Error> cannot_open_port(const std::string& path, int number) {
-    const char* mend = "";
+    const char* advice = "";
     if (number == ENOENT || number == ENODEV || number == ENXIO) {
-        mend = "; is the adapter plugged in? /dev/serial/by-id lists those that are";
+        advice = "; is the adapter plugged in? /dev/serial/by-id lists those that are";
     } else if (number == EACCES) {
-        mend = "; add this user to the port's group, usually `dialout`";
+        advice = "; add this user to the port's group, usually `dialout`";
     }
     return fail(Fault::link_down,
-                fmt::format("cannot open {}: {}{}", path, errno_text(number), mend));
+                fmt::format("cannot open {}: {}{}", path, errno_text(number), advice));
 }
 
 } // namespace

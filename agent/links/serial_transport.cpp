@@ -11,7 +11,7 @@
 #include <modbus.h>
 
 #include "agent/base/text.hpp"
-#include "agent/links/paced_transport.hpp"
+#include "agent/links/reconnecting_transport.hpp"
 #include "agent/links/serial_lock.hpp"
 
 namespace fieldferry::links {
@@ -61,9 +61,9 @@ bool apply_line(int fd, const LineSettings& line) {
     return ioctl(fd, TCSETS2, &mode) == 0;
 }
 
-class SerialTransport final : public PacedTransport {
+class SerialTransport final : public ReconnectingTransport {
 public:
-    using PacedTransport::PacedTransport;
+    using ReconnectingTransport::ReconnectingTransport;
 
     [[nodiscard]] int fd() const override { return port_ ? modbus_get_socket(port_.get()) : -1; }
 
@@ -165,9 +165,9 @@ private:
     }
 
     [[nodiscard]] tl::unexpected<Error> failure(std::string_view action,
-                                                std::string_view mend = "") const {
+                                                std::string_view advice = "") const {
         return fail(Fault::link_down, fmt::format("cannot {} {}: {}{}", action, settings().path,
-                                                  errno_text(errno), mend));
+                                                  errno_text(errno), advice));
     }
 
     Fd lock_;

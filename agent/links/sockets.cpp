@@ -151,7 +151,7 @@ void forget_unacknowledged(int fd) {
 struct Lookup::Shared {
     std::mutex mutex;
     std::optional<Addresses> result;
-    std::optional<Bell> done;
+    std::optional<EventFd> done;
 };
 
 Lookup::Lookup(const config::Endpoint& endpoint) : shared_(std::make_shared<Shared>()) {
@@ -159,13 +159,13 @@ Lookup::Lookup(const config::Endpoint& endpoint) : shared_(std::make_shared<Shar
         shared_->result = std::move(literal);
         return;
     }
-    const Bell& done = shared_->done.emplace();
+    const EventFd& done = shared_->done.emplace();
     try {
         std::thread([shared = shared_, &done, endpoint] {
             auto addresses = resolve_endpoint(endpoint, 0);
             const std::lock_guard lock(shared->mutex);
             shared->result = std::move(addresses);
-            done.ring();
+            done.notify();
         }).detach();
     } catch (const std::system_error& error) {
         shared_->result = fail(Fault::link_down,

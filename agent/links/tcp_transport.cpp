@@ -5,7 +5,7 @@
 #include <fmt/core.h>
 
 #include "agent/base/text.hpp"
-#include "agent/links/paced_transport.hpp"
+#include "agent/links/reconnecting_transport.hpp"
 #include "agent/links/sockets.hpp"
 
 namespace fieldferry::links {
@@ -14,9 +14,9 @@ namespace {
 /// Most replies come within this, and then cost one system call. It cannot be interrupted.
 constexpr Duration quick_reply{50};
 
-class TcpTransport final : public PacedTransport {
+class TcpTransport final : public ReconnectingTransport {
 public:
-    using PacedTransport::PacedTransport;
+    using ReconnectingTransport::ReconnectingTransport;
     ~TcpTransport() override { forget_unacknowledged(socket_.get()); }
 
     [[nodiscard]] int fd() const override { return socket_.get(); }

@@ -8,13 +8,13 @@
 #include <sys/types.h>
 
 #include "agent/config/link_settings.hpp"
-#include "agent/links/monitor.hpp"
+#include "agent/links/link_monitor.hpp"
 #include "agent/links/waiter.hpp"
 
 namespace fieldferry::links {
 
 /// What an exchange showed of the far end.
-enum class Health : std::uint8_t {
+enum class PeerHealth : std::uint8_t {
     untested,
     answered, ///< just now
     doubtful, ///< not this time, but some device did when it was last asked
@@ -28,7 +28,7 @@ public:
 
     /// Around each exchange. `claim` may find that the descriptor has gone meanwhile.
     virtual void claim() {}
-    virtual void release(Health /*health*/) {}
+    virtual void release(PeerHealth /*health*/) {}
 
     /// Negative while it is closed.
     [[nodiscard]] virtual int fd() const = 0;
@@ -51,7 +51,7 @@ public:
 struct TransportContext {
     const config::LinkSettings& settings;
     const Waiter& waiter;
-    Monitor& monitor;
+    LinkMonitor& monitor;
 };
 
 using MakeTransport = std::function<std::unique_ptr<Transport>(const TransportContext&)>;

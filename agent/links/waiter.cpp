@@ -8,20 +8,20 @@
 
 namespace fieldferry::links {
 
-Bell::Bell() : fd_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {}
+EventFd::EventFd() : fd_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {}
 
-void Bell::ring() const {
+void EventFd::notify() const {
     eventfd_write(fd(), 1);
 }
 
-void Bell::silence() const {
-    eventfd_t rings = 0;
-    eventfd_read(fd(), &rings);
+void EventFd::clear() const {
+    eventfd_t count = 0;
+    eventfd_read(fd(), &count);
 }
 
 void Waiter::interrupt() {
     interrupted_ = true;
-    bell_.ring();
+    wakeup_.notify();
 }
 
 Waited Waiter::readable(int fd, Steady::time_point until) const {
@@ -38,8 +38,8 @@ void Waiter::sleep(Steady::time_point until) const {
 
 Waited Waiter::wait(int fd, short events, Steady::time_point until) const {
     // A process that was out of descriptors got no bell, and must look at the flag instead.
-    const Steady::duration longest = bell_.fd() >= 0 ? Duration{3'600'000} : Duration{100};
-    std::array<pollfd, 2> watched{{{fd, events, 0}, {bell_.fd(), POLLIN, 0}}};
+    const Steady::duration longest = wakeup_.fd() >= 0 ? Duration{3'600'000} : Duration{100};
+    std::array<pollfd, 2> watched{{{fd, events, 0}, {wakeup_.fd(), POLLIN, 0}}};
     while (!interrupted_) {
         const auto left = std::clamp(until - Steady::now(), Steady::duration{0}, longest);
         const auto seconds = std::chrono::floor<std::chrono::seconds>(left);

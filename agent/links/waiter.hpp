@@ -10,12 +10,12 @@
 namespace fieldferry::links {
 
 /// A descriptor that one thread makes readable to wake another.
-class Bell {
+class EventFd {
 public:
-    Bell();
+    EventFd();
 
-    void ring() const;
-    void silence() const;
+    void notify() const;
+    void clear() const;
     [[nodiscard]] int fd() const { return fd_.get(); }
 
 private:
@@ -39,7 +39,7 @@ public:
 private:
     [[nodiscard]] Waited wait(int fd, short events, Steady::time_point until) const;
 
-    Bell bell_;
+    EventFd wakeup_;
     std::atomic<bool> interrupted_{false};
 };
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <thread>
 
-#include "agent/links/reception.hpp"
+#include "agent/links/reply_assembler.hpp"
 
 namespace fieldferry::scan {
 namespace {

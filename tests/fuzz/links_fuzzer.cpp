@@ -10,8 +10,8 @@
 
 #include <fieldferry/modbus/frame.hpp>
 
-#include "agent/links/greeting.hpp"
-#include "agent/links/reception.hpp"
+#include "agent/links/dial_in/registration.hpp"
+#include "agent/links/reply_assembler.hpp"
 
 namespace {
 
@@ -33,22 +33,22 @@ Bytes take_packet(ByteView& input) {
 }
 
 /// Nobody gets a named link without having sent its name.
-void check_greeting(const config::LinkSettings& modem, ByteView sent) {
+void check_registration(const config::LinkSettings& modem, ByteView sent) {
     const config::LinkSettings gateway{.identity = to_bytes("gate"),
                                        .handshake = Handshake{to_bytes("HI"), 6, {1}, {2}}};
     const std::array port{&gateway, &modem};
-    const Greeting greeting = judge_greeting(sent, port);
-    if (greeting.link == 0U) {
+    const RegistrationMatch match = match_registration(sent, port);
+    if (match.link == 0U) {
         require(starts_with(sent, to_bytes("HIgate")) || starts_with(sent, gateway.identity));
-    } else if (greeting.link) {
-        require(greeting.link == 1U && starts_with(sent, modem.identity));
+    } else if (match.link) {
+        require(match.link == 1U && starts_with(sent, modem.identity));
     } else {
-        require(greeting.answer != gateway.handshake->accept);
+        require(match.answer != gateway.handshake->accept);
     }
 }
 
 /// Whatever is taken for the reply is a whole, right frame, and not the request's echo.
-void check_reception(const config::LinkSettings& link, unsigned options, ByteView sent) {
+void check_assembler(const config::LinkSettings& link, unsigned options, ByteView sent) {
     const Framing framing =
         std::array{Framing::rtu, Framing::tcp, Framing::ascii}.at((options & 3U) % 3);
     const modbus::Frame request{1,
@@ -58,22 +58,22 @@ void check_reception(const config::LinkSettings& link, unsigned options, ByteVie
                                 return modbus::frame_reply(framing, request, received);
                             }};
     const bool echo = (options & 8U) != 0;
-    Reception reception;
-    reception.begin(exchange, {echo, link.heartbeat, link.identity});
+    ReplyAssembler assembler;
+    assembler.begin(exchange, {echo, link.heartbeat, link.identity});
     const std::size_t piece = 1 + (options >> 4U) * (options >> 4U);
-    while (!sent.empty() && reception.state() != Reception::State::complete) {
+    while (!sent.empty() && assembler.state() != ReplyAssembler::State::complete) {
         const auto bytes = sent.first(std::min(piece, sent.size()));
-        reception.add(bytes);
+        assembler.add(bytes);
         sent = sent.subspan(bytes.size());
     }
-    require(reception.received().size() <= Reception::capacity);
-    if (reception.state() != Reception::State::complete) {
-        require(!reception.complaint().empty());
+    require(assembler.received().size() <= ReplyAssembler::capacity);
+    if (assembler.state() != ReplyAssembler::State::complete) {
+        require(!assembler.error_text().empty());
         return;
     }
-    const Verdict verdict = exchange.framer(reception.reply());
-    require(verdict.kind == Verdict::Kind::complete && verdict.length == reception.reply().size());
-    require(!echo || reception.before().size() >= exchange.request.size());
+    const Verdict verdict = exchange.framer(assembler.reply());
+    require(verdict.kind == Verdict::Kind::complete && verdict.length == assembler.reply().size());
+    require(!echo || assembler.before().size() >= exchange.request.size());
 }
 
 } // namespace
@@ -86,7 +86,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     config::LinkSettings link;
     link.identity = take_packet(input);
     link.heartbeat = take_packet(input);
-    check_greeting(link, input);
-    check_reception(link, data[0], input);
+    check_registration(link, input);
+    check_assembler(link, data[0], input);
     return 0;
 }

@@ -104,13 +104,13 @@ Result<Fd> listen_at(const config::Endpoint& endpoint) {
 class EventListener final : public Listener {
 public:
     EventListener(Handler handler, std::optional<Tls> tls)
-        : tls_(std::move(tls)), workers_(std::move(handler), [this] { bell_.ring(); }) {}
+        : tls_(std::move(tls)), workers_(std::move(handler), [this] { wakeup_.notify(); }) {}
     EventListener(const EventListener&) = delete;
     EventListener& operator=(const EventListener&) = delete;
 
     ~EventListener() override {
         stopping_ = true;
-        bell_.ring();
+        wakeup_.notify();
         if (thread_.joinable()) {
             thread_.join();
         }
@@ -118,7 +118,7 @@ public:
 
     /// False when the process is out of descriptors or memory.
     bool serve(Fd socket) {
-        if (!base_ || bell_.fd() < 0) {
+        if (!base_ || wakeup_.fd() < 0) {
             return false;
         }
         socket_ = std::move(socket);
@@ -135,11 +135,12 @@ public:
 
         const auto on_client = [](event_base*, void* self) { return of(self).open_stream(); };
         const auto on_request = [](evhttp_request* request, void* self) { of(self).take(request); };
-        const auto on_bell = [](evutil_socket_t, short, void* self) { of(self).deliver(); };
+        const auto on_wakeup = [](evutil_socket_t, short, void* self) { of(self).deliver(); };
         evhttp_set_bevcb(http_.get(), on_client, this);
         evhttp_set_gencb(http_.get(), on_request, this);
-        bell_event_.reset(event_new(base_.get(), bell_.fd(), EV_READ | EV_PERSIST, on_bell, this));
-        event_add(bell_event_.get(), nullptr);
+        wakeup_event_.reset(
+            event_new(base_.get(), wakeup_.fd(), EV_READ | EV_PERSIST, on_wakeup, this));
+        event_add(wakeup_event_.get(), nullptr);
         thread_ = std::thread([this] { event_base_dispatch(base_.get()); });
         return true;
     }
@@ -170,7 +171,7 @@ private:
     }
 
     void deliver() {
-        bell_.silence();
+        wakeup_.clear();
         for (const auto& [ticket, response] : workers_.collect()) {
             if (evhttp_request* request = clients_.resume(ticket)) {
                 send_response(request, response);
@@ -182,12 +183,12 @@ private:
     }
 
     std::optional<Tls> tls_;
-    links::Bell bell_;
+    links::EventFd wakeup_;
     Fd socket_;
     Owned<event_base, event_base_free> base_{event_base_new()};
     Clients clients_{base_.get()};
     Owned<evhttp, evhttp_free> http_;
-    Owned<event, event_free> bell_event_;
+    Owned<event, event_free> wakeup_event_;
     Workers workers_;
     std::atomic<bool> stopping_{false};
     std::thread thread_;

@@ -8,13 +8,13 @@ namespace fieldferry::links {
 
 /// A transport that we open ourselves. After a failure it rests, for a second at most, and gives
 /// the same error at no cost meanwhile.
-class PacedTransport : public Transport {
+class ReconnectingTransport : public Transport {
 public:
-    explicit PacedTransport(const TransportContext& context) : context_(context) {}
+    explicit ReconnectingTransport(const TransportContext& context) : context_(context) {}
 
     Result<void> open(Steady::time_point deadline) final;
     void close(const std::string& reason) final;
-    void release(Health health) final;
+    void release(PeerHealth health) final;
 
 protected:
     /// Returns the name of the far end.
@@ -25,11 +25,11 @@ protected:
     [[nodiscard]] const Waiter& waiter() const { return context_.waiter; }
 
 private:
-    void rest(Steady::time_point from);
+    void schedule_retry(Steady::time_point from);
 
     TransportContext context_;
-    Steady::time_point rest_until_;
-    Duration next_rest_{0};
+    Steady::time_point retry_at_;
+    Duration next_retry_delay_{0};
     std::string error_;
     std::string logged_;
 };

@@ -3,19 +3,19 @@
 #include <array>
 #include <memory>
 
+#include "agent/links/dead_connection_detector.hpp"
 #include "agent/links/link.hpp"
-#include "agent/links/monitor.hpp"
-#include "agent/links/mute_watch.hpp"
-#include "agent/links/reception.hpp"
+#include "agent/links/link_monitor.hpp"
+#include "agent/links/reply_assembler.hpp"
 #include "agent/links/transport.hpp"
 #include "agent/links/waiter.hpp"
 
 namespace fieldferry::links {
 
 /// The one way that a request goes out and its reply comes in, on every kind of link.
-class Engine final : public Link {
+class RequestReplyLink final : public Link {
 public:
-    Engine(config::LinkSettings settings, const MakeTransport& make_transport);
+    RequestReplyLink(config::LinkSettings settings, const MakeTransport& make_transport);
 
     Result<Bytes> exchange(const Exchange& exchange) override;
     [[nodiscard]] int address() const override { return target_.placement.address; }
@@ -49,11 +49,11 @@ private:
     Result<void> receive(const Exchange& exchange, Progress& progress);
     Result<Bytes> conclude(const Exchange& exchange);
     void guard_against_late_reply(const Exchange& exchange, Steady::time_point deadline);
-    Health take_stock(const Exchange& exchange, const Result<Bytes>& reply);
+    PeerHealth assess_peer(const Exchange& exchange, const Result<Bytes>& reply);
 
     /// Empty when nothing has come by `until`. The bytes last until the next call.
     Result<ByteView> read_some(Steady::time_point until);
-    tl::unexpected<Error> lose(const std::string& reason);
+    tl::unexpected<Error> close_with_error(const std::string& reason);
     void record(TraceEntry::Kind kind, ByteView bytes);
 
     [[nodiscard]] bool is_serial() const { return settings_.kind == config::LinkKind::serial; }
@@ -63,10 +63,10 @@ private:
 
     const config::LinkSettings settings_;
     Waiter waiter_;
-    Monitor monitor_;
+    LinkMonitor monitor_;
     std::unique_ptr<Transport> transport_;
-    MuteWatch mute_watch_;
-    Reception reception_;
+    DeadConnectionDetector dead_connection_detector_;
+    ReplyAssembler assembler_;
     std::array<std::uint8_t, 1024> chunk_{};
     std::function<void(const TraceEntry&)> tracer_;
 
@@ -77,7 +77,7 @@ private:
     Steady::duration last_gap_{0};   ///< the silence that ends a frame at that exchange's rate
     Steady::time_point quiet_until_; ///< a late reply may come until then
     bool was_answered_ = false;      ///< the last request that was sent
-    bool hears_itself_ = false;      ///< the last read came back, though `echo` is not set
+    bool echo_detected_ = false;     ///< the last read came back, though `echo` is not set
     bool echo_logged_ = false;
 };
 

@@ -23,12 +23,12 @@ bool is_padding(std::uint8_t byte);
 /// Noise can look like the start of a reply, and data like noise. So nothing is stripped: each
 /// place that noise could end at is offered to the framer, and a reply is taken whole from there.
 /// Nothing unknown is stepped over, since a weak checksum would sooner or later fit somewhere.
-class Reception {
+class ReplyAssembler {
 public:
     enum class State : std::uint8_t {
         silent,   ///< nothing but noise so far
         partial,  ///< something that may yet become the reply
-        garbled,  ///< no further bytes can help
+        corrupt,  ///< no further bytes can help
         complete, ///< see `reply`
     };
 
@@ -47,13 +47,13 @@ public:
     [[nodiscard]] ByteView after() const { return received().subspan(start_ + length_); }
 
     /// Why partial or garbled bytes are no reply.
-    [[nodiscard]] std::string complaint() const;
+    [[nodiscard]] std::string error_text() const;
 
     /// The request came back although `Noise::echo` is false.
-    [[nodiscard]] bool heard_itself() const { return heard_itself_; }
+    [[nodiscard]] bool echo_detected() const { return echo_detected_; }
 
 private:
-    State judge();
+    State evaluate();
     /// These say whether more bytes could change the outcome at `offset`.
     bool examine(std::size_t offset);
     bool step_over(std::size_t offset, ByteView token);
@@ -72,7 +72,7 @@ private:
     std::string reason_;
     bool reason_is_likely_ = false;
     bool echo_due_ = false;
-    bool heard_itself_ = false;
+    bool echo_detected_ = false;
 };
 
 } // namespace fieldferry::links

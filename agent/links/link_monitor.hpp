@@ -11,7 +11,7 @@
 namespace fieldferry::links {
 
 /// What others may see of a link: its state, its counters and its last frames. For any thread.
-class Monitor {
+class LinkMonitor {
 public:
     void opened(std::string peer);
     void closed(std::string reason);

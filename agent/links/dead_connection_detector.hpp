@@ -6,11 +6,11 @@
 namespace fieldferry::links {
 
 /// Tells a connection that has gone mute from one with some silent devices behind it.
-class MuteWatch {
+class DeadConnectionDetector {
 public:
     /// A caller that is dropped takes long to return, and must get the chance to show a device
     /// that answers behind many that do not. So with callers, patience grows.
-    explicit MuteWatch(bool callers) : callers_(callers) {}
+    explicit DeadConnectionDetector(bool dial_in) : dial_in_(dial_in) {}
 
     void connected() {
         answering_.clear();
@@ -24,18 +24,18 @@ public:
         }
         failures_ = 0;
         ever_answered_ = true;
-        patience_ = few;
+        max_failures_ = few;
     }
 
     /// True when the connection should be replaced.
     [[nodiscard]] bool failed(int address) {
         std::erase(answering_, address);
         // A device that answered last time may be asked too rarely to wait for.
-        if (++failures_ < (answering_.empty() ? patience_ : many)) {
+        if (++failures_ < (answering_.empty() ? max_failures_ : many)) {
             return false;
         }
-        if (callers_ && !ever_answered_) {
-            patience_ = std::min(patience_ * 2, most);
+        if (dial_in_ && !ever_answered_) {
+            max_failures_ = std::min(max_failures_ * 2, most);
         }
         failures_ = 0;
         return true;
@@ -50,10 +50,10 @@ private:
     static constexpr int many = 12;
     static constexpr int most = 768;
 
-    bool callers_;
+    bool dial_in_;
     std::vector<int> answering_;
     int failures_ = 0; ///< in a row
-    int patience_ = few;
+    int max_failures_ = few;
     bool ever_answered_ = false;
 };
 

@@ -1,4 +1,4 @@
-#include "agent/links/monitor.hpp"
+#include "agent/links/link_monitor.hpp"
 
 #include <algorithm>
 
@@ -8,7 +8,7 @@
 
 namespace fieldferry::links {
 
-void Monitor::opened(std::string peer) {
+void LinkMonitor::opened(std::string peer) {
     const std::lock_guard lock(mutex_);
     status_.open = true;
     status_.peer = std::move(peer);
@@ -16,13 +16,13 @@ void Monitor::opened(std::string peer) {
     ++status_.opens;
 }
 
-void Monitor::closed(std::string reason) {
+void LinkMonitor::closed(std::string reason) {
     const std::lock_guard lock(mutex_);
     status_.open = false;
     status_.error = std::move(reason);
 }
 
-void Monitor::exchanged(std::optional<Fault> fault, Steady::duration busy) {
+void LinkMonitor::exchanged(std::optional<Fault> fault, Steady::duration busy) {
     const std::lock_guard lock(mutex_);
     ++status_.exchanges;
     status_.timeouts += fault == Fault::timeout ? 1 : 0;
@@ -30,7 +30,7 @@ void Monitor::exchanged(std::optional<Fault> fault, Steady::duration busy) {
     status_.busy += busy;
 }
 
-void Monitor::record(TraceEntry::Kind kind, ByteView bytes) {
+void LinkMonitor::record(TraceEntry::Kind kind, ByteView bytes) {
     constexpr std::size_t longest_kept = 520; // any Modbus frame, ASCII too
     const auto kept = bytes.first(std::min(bytes.size(), longest_kept));
     const std::lock_guard lock(mutex_);
@@ -41,12 +41,12 @@ void Monitor::record(TraceEntry::Kind kind, ByteView bytes) {
     entry.bytes.assign(kept.begin(), kept.end());
 }
 
-LinkStatus Monitor::status() const {
+LinkStatus LinkMonitor::status() const {
     const std::lock_guard lock(mutex_);
     return status_;
 }
 
-std::vector<TraceEntry> Monitor::frames() const {
+std::vector<TraceEntry> LinkMonitor::frames() const {
     const std::lock_guard lock(mutex_);
     std::vector<TraceEntry> frames;
     for (std::size_t i = 0; i < ring_.size(); ++i) {

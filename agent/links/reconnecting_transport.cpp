@@ -1,4 +1,4 @@
-#include "agent/links/paced_transport.hpp"
+#include "agent/links/reconnecting_transport.hpp"
 
 #include <algorithm>
 
@@ -6,13 +6,13 @@
 
 namespace fieldferry::links {
 
-Result<void> PacedTransport::open(Steady::time_point deadline) {
-    if (Steady::now() < rest_until_) {
+Result<void> ReconnectingTransport::open(Steady::time_point deadline) {
+    if (Steady::now() < retry_at_) {
         return fail(Fault::link_down, error_);
     }
     auto peer = connect(deadline);
     // Also after a success: the far end may take each connection only to close it.
-    rest(Steady::now());
+    schedule_retry(Steady::now());
     if (!peer) {
         close(peer.error().message);
         if (error_ != logged_ && !waiter().interrupted()) {
@@ -29,23 +29,23 @@ Result<void> PacedTransport::open(Steady::time_point deadline) {
     return {};
 }
 
-void PacedTransport::close(const std::string& reason) {
+void ReconnectingTransport::close(const std::string& reason) {
     disconnect();
     error_ = reason;
     context_.monitor.closed(reason);
 }
 
-void PacedTransport::release(Health health) {
+void ReconnectingTransport::release(PeerHealth health) {
     // A request that got an answer, or was waited for in vain, was no busy loop.
-    if (health != Health::untested) {
-        rest_until_ = {};
-        next_rest_ = {};
+    if (health != PeerHealth::untested) {
+        retry_at_ = {};
+        next_retry_delay_ = {};
     }
 }
 
-void PacedTransport::rest(Steady::time_point from) {
-    rest_until_ = from + next_rest_;
-    next_rest_ = std::clamp(next_rest_ * 2, Duration{50}, Duration{1000});
+void ReconnectingTransport::schedule_retry(Steady::time_point from) {
+    retry_at_ = from + next_retry_delay_;
+    next_retry_delay_ = std::clamp(next_retry_delay_ * 2, Duration{50}, Duration{1000});
 }
 
 } // namespace fieldferry::links

@@ -1,8 +1,8 @@
-#include "agent/links/greeting.hpp"
+#include "agent/links/dial_in/registration.hpp"
 
 #include <algorithm>
 
-#include "agent/links/reception.hpp"
+#include "agent/links/reply_assembler.hpp"
 
 namespace fieldferry::links {
 namespace {
@@ -31,9 +31,9 @@ ByteView without_filler(ByteView field) {
 }
 
 /// Gathers the claims of a port's links on one caller.
-class GreetingJudge {
+class RegistrationMatcher {
 public:
-    explicit GreetingJudge(ByteView sent) : sent_(sent) {}
+    explicit RegistrationMatcher(ByteView sent) : sent_(sent) {}
 
     void consider(std::size_t index, const config::LinkSettings& link) {
         if (link.handshake) {
@@ -47,7 +47,7 @@ public:
         }
     }
 
-    Greeting verdict() {
+    RegistrationMatch verdict() {
         if (!best_.link && takes_anyone_ && best_.refusal.empty()) {
             best_.link = takes_anyone_;
         }
@@ -55,7 +55,8 @@ public:
             best_.answer = best_.refusal;
         }
         if (undecided_) {
-            best_.wait = best_.link ? Greeting::Wait::extended : Greeting::Wait::full;
+            best_.wait =
+                best_.link ? RegistrationMatch::Wait::extended : RegistrationMatch::Wait::full;
         }
         return best_;
     }
@@ -74,7 +75,7 @@ private:
         const auto wanted = without_filler(link.identity);
         const bool named = given.size() == wanted.size() && starts_with(given, wanted);
         if (link.identity.empty() || named) {
-            claim(index, link.identity.empty() ? 0 : length, given, Greeting::Wait::none,
+            claim(index, link.identity.empty() ? 0 : length, given, RegistrationMatch::Wait::none,
                   handshake.accept);
         }
         if (!best_.link) {
@@ -87,15 +88,15 @@ private:
         if (!starts_with(sent_, link.identity)) {
             undecided_ |= starts_with(link.identity, sent_);
         } else if (!runs_on(sent_.subspan(link.identity.size()), link)) {
-            claim(index, link.identity.size(), link.identity, Greeting::Wait::brief, {});
+            claim(index, link.identity.size(), link.identity, RegistrationMatch::Wait::brief, {});
         }
     }
 
     /// The claim that explains the most bytes wins.
-    void claim(std::size_t index, std::size_t strength, ByteView identity, Greeting::Wait wait,
-               const Bytes& answer) {
-        if (strength >= strength_) {
-            strength_ = strength;
+    void claim(std::size_t index, std::size_t specificity, ByteView identity,
+               RegistrationMatch::Wait wait, const Bytes& answer) {
+        if (specificity >= specificity_) {
+            specificity_ = specificity;
             best_.link = index;
             best_.identity.assign(identity.begin(), identity.end());
             best_.wait = wait;
@@ -104,20 +105,21 @@ private:
     }
 
     ByteView sent_;
-    Greeting best_;
-    std::size_t strength_ = 0;
+    RegistrationMatch best_;
+    std::size_t specificity_ = 0;
     std::optional<std::size_t> takes_anyone_;
     bool undecided_ = false;
 };
 
 } // namespace
 
-Greeting judge_greeting(ByteView sent, std::span<const config::LinkSettings* const> links) {
-    GreetingJudge judge(sent);
+RegistrationMatch match_registration(ByteView sent,
+                                     std::span<const config::LinkSettings* const> links) {
+    RegistrationMatcher evaluate(sent);
     for (std::size_t index = 0; index < links.size(); ++index) {
-        judge.consider(index, *links[index]);
+        evaluate.consider(index, *links[index]);
     }
-    return judge.verdict();
+    return evaluate.verdict();
 }
 
 } // namespace fieldferry::links

@@ -1,4 +1,4 @@
-#include "agent/links/port.hpp"
+#include "agent/links/dial_in/listen_port.hpp"
 
 #include <cerrno>
 
@@ -7,7 +7,7 @@
 
 namespace fieldferry::links {
 
-bool Port::open(Steady::time_point now) {
+bool ListenPort::open(Steady::time_point now) {
     if (now < next_try()) {
         return false;
     }
@@ -24,33 +24,33 @@ bool Port::open(Steady::time_point now) {
         log::info("listening for devices on {}", config::to_string(endpoint_));
         return true;
     } else {
-        give_up(fd.error().message);
+        close_and_retry(fd.error().message);
     }
     return error_ != earlier;
 }
 
-std::optional<Call> Port::accept() {
-    Call call;
-    const int fd =
-        accept4(socket_.get(), call.from.get(), &call.from.length, SOCK_NONBLOCK | SOCK_CLOEXEC);
+std::optional<DialInConnection> ListenPort::accept() {
+    DialInConnection connection;
+    const int fd = accept4(socket_.get(), connection.from.get(), &connection.from.length,
+                           SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (fd < 0) {
         // The caller stays queued, and would wake us without end.
         if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
-            give_up(errno_text(errno));
+            close_and_retry(errno_text(errno));
         }
         return std::nullopt;
     }
-    call.socket = Fd{fd};
+    connection.socket = Fd{fd};
     tune_socket(fd);
-    return call;
+    return connection;
 }
 
-std::string Port::state() const {
+std::string ListenPort::state() const {
     return error_.empty() ? "waiting for the device to dial in on " + config::to_string(endpoint_)
                           : error_;
 }
 
-void Port::give_up(const std::string& reason) {
+void ListenPort::close_and_retry(const std::string& reason) {
     socket_.reset();
     next_try_ = Steady::now() + Duration{1000};
     auto error = fmt::format("cannot listen on {}: {}", config::to_string(endpoint_), reason);

@@ -1,4 +1,4 @@
-#include "agent/links/engine.hpp"
+#include "agent/links/request_reply_link.hpp"
 
 #include <algorithm>
 #include <cerrno>
@@ -31,17 +31,18 @@ tl::unexpected<Error> too_late_to_write() {
 
 } // namespace
 
-Engine::Engine(config::LinkSettings settings, const MakeTransport& make_transport)
+RequestReplyLink::RequestReplyLink(config::LinkSettings settings,
+                                   const MakeTransport& make_transport)
     : settings_(std::move(settings)), transport_(make_transport({settings_, waiter_, monitor_})),
-      mute_watch_(settings_.kind == config::LinkKind::listen) {
+      dead_connection_detector_(settings_.kind == config::LinkKind::listen) {
     target_.timeout = settings_.timeout;
 }
 
-Steady::time_point Engine::ready_at() const {
+Steady::time_point RequestReplyLink::ready_at() const {
     return std::max(quiet_until_, last_end_ + settings_.min_gap);
 }
 
-Result<Bytes> Engine::exchange(const Exchange& exchange) {
+Result<Bytes> RequestReplyLink::exchange(const Exchange& exchange) {
     if (waiter_.interrupted()) {
         return link_stopped();
     }
@@ -64,7 +65,7 @@ Result<Bytes> Engine::exchange(const Exchange& exchange) {
         if (asked_twice) {
             guard_against_late_reply(exchange, Steady::now() + target_.timeout);
         }
-        transport_->release(Health::untested);
+        transport_->release(PeerHealth::untested);
         return reply;
     }
     // A modem may have passed on both requests, and then a second reply is on its way.
@@ -72,7 +73,7 @@ Result<Bytes> Engine::exchange(const Exchange& exchange) {
         guard_against_late_reply(exchange, progress.deadline);
     }
     was_answered_ = reply.has_value();
-    transport_->release(take_stock(exchange, reply));
+    transport_->release(assess_peer(exchange, reply));
 
     last_end_ = Steady::now();
     last_gap_ = frame_gap();
@@ -81,7 +82,7 @@ Result<Bytes> Engine::exchange(const Exchange& exchange) {
     return reply;
 }
 
-Result<Bytes> Engine::attempt(const Exchange& exchange, Progress& progress) {
+Result<Bytes> RequestReplyLink::attempt(const Exchange& exchange, Progress& progress) {
     progress.reused = transport_->fd() >= 0;
     return prepare(exchange)
         .and_then([&] { return await_turn(exchange); })
@@ -90,7 +91,7 @@ Result<Bytes> Engine::attempt(const Exchange& exchange, Progress& progress) {
         .and_then([&] { return conclude(exchange); });
 }
 
-Result<void> Engine::prepare(const Exchange& exchange) {
+Result<void> RequestReplyLink::prepare(const Exchange& exchange) {
     if (std::max(Steady::now(), ready_at()) > send_by(exchange)) {
         return too_late_to_write();
     }
@@ -99,16 +100,16 @@ Result<void> Engine::prepare(const Exchange& exchange) {
         if (auto opened = transport_->open(std::min(deadline, send_by(exchange))); !opened) {
             return Steady::now() >= send_by(exchange) ? too_late_to_write() : opened;
         }
-        mute_watch_.connected();
+        dead_connection_detector_.connected();
     }
     if (auto set = transport_->set_line(target_.placement.line); !set) {
-        return lose(set.error().message);
+        return close_with_error(set.error().message);
     }
     return {};
 }
 
 /// Keeps the gaps, and throws away all that has come since the last exchange.
-Result<void> Engine::await_turn(const Exchange& exchange) {
+Result<void> RequestReplyLink::await_turn(const Exchange& exchange) {
     const auto start = Steady::now();
     const auto gap = std::max(last_gap_, frame_gap()) + exchange.gap;
     const bool frames_may_straddle = is_serial() || start < quiet_until_;
@@ -118,7 +119,7 @@ Result<void> Engine::await_turn(const Exchange& exchange) {
         exchange.late_reply == LateReply::numbered && turn <= start && was_answered_) {
         return {};
     }
-    const auto give_up = std::max(start, turn) + target_.timeout + wire_time(longest_frame);
+    const auto close_and_retry = std::max(start, turn) + target_.timeout + wire_time(longest_frame);
     while (turn <= send_by(exchange)) {
         const auto stale = read_some(turn);
         if (!stale) {
@@ -129,7 +130,7 @@ Result<void> Engine::await_turn(const Exchange& exchange) {
         }
         record(TraceEntry::Kind::discarded, *stale);
         const auto now = Steady::now();
-        if (now > give_up) {
+        if (now > close_and_retry) {
             return fail(Fault::bad_frame, "the line never falls silent, so nothing was sent: is "
                                           "another master on it, or are its wires swapped?");
         }
@@ -142,7 +143,7 @@ Result<void> Engine::await_turn(const Exchange& exchange) {
     return too_late_to_write();
 }
 
-Result<void> Engine::send(const Exchange& exchange, Progress& progress) {
+Result<void> RequestReplyLink::send(const Exchange& exchange, Progress& progress) {
     progress.deadline = Steady::now() + wire_time(exchange.request.size()) + target_.timeout;
     for (ByteView rest = exchange.request; !rest.empty();) {
         const ssize_t count = transport_->write(rest);
@@ -151,11 +152,11 @@ Result<void> Engine::send(const Exchange& exchange, Progress& progress) {
             const bool first = !std::exchange(progress.sent, true);
             writes_sent_ += first && exchange.intent == Intent::write ? 1 : 0;
         } else if (errno != EAGAIN && errno != EINTR) {
-            return lose("cannot send: " + errno_text(errno));
+            return close_with_error("cannot send: " + errno_text(errno));
         } else if (waiter_.writable(transport_->fd(),
                                     std::min(progress.deadline, send_by(exchange))) !=
                    Waited::ready) {
-            return lose("cannot send: the far end takes no data");
+            return close_with_error("cannot send: the far end takes no data");
         }
     }
     progress.sent = true;
@@ -163,34 +164,34 @@ Result<void> Engine::send(const Exchange& exchange, Progress& progress) {
     return {};
 }
 
-Result<void> Engine::receive(const Exchange& exchange, Progress& progress) {
+Result<void> RequestReplyLink::receive(const Exchange& exchange, Progress& progress) {
     // An adapter that echoed the last read echoes this write, which would pass for its own reply.
-    const Noise noise{settings_.echo || (hears_itself_ && exchange.intent == Intent::write),
+    const Noise noise{settings_.echo || (echo_detected_ && exchange.intent == Intent::write),
                       settings_.heartbeat, settings_.identity};
-    reception_.begin(exchange, noise);
+    assembler_.begin(exchange, noise);
     const auto first_deadline = progress.deadline;
-    while (reception_.state() != Reception::State::complete) {
-        const bool garbled = reception_.state() == Reception::State::garbled;
+    while (assembler_.state() != ReplyAssembler::State::complete) {
+        const bool corrupt = assembler_.state() == ReplyAssembler::State::corrupt;
         const auto silence = Steady::now() + end_of_pieces + frame_gap();
         const auto bytes =
-            read_some(garbled ? std::min(silence, progress.deadline) : progress.deadline);
+            read_some(corrupt ? std::min(silence, progress.deadline) : progress.deadline);
         if (!bytes) {
-            record(TraceEntry::Kind::discarded, reception_.received());
+            record(TraceEntry::Kind::discarded, assembler_.received());
             return fail(bytes.error());
         }
         if (!bytes->empty()) {
-            progress.heard = reception_.add(*bytes) != Reception::State::silent;
+            progress.heard = assembler_.add(*bytes) != ReplyAssembler::State::silent;
             progress.deadline =
-                first_deadline + wire_time(std::min(reception_.received().size(), longest_frame));
-        } else if (garbled && reception_.received().size() < shortest_frame && !noise.echo) {
+                first_deadline + wire_time(std::min(assembler_.received().size(), longest_frame));
+        } else if (corrupt && assembler_.received().size() < shortest_frame && !noise.echo) {
             // Keep the glitch to complain of, unless something better comes.
             const auto more = read_some(progress.deadline);
             if (!more || more->empty()) {
                 break;
             }
-            record(TraceEntry::Kind::discarded, reception_.received());
-            reception_.begin(exchange, noise);
-            reception_.add(*more);
+            record(TraceEntry::Kind::discarded, assembler_.received());
+            assembler_.begin(exchange, noise);
+            assembler_.add(*more);
         } else {
             break;
         }
@@ -201,33 +202,34 @@ Result<void> Engine::receive(const Exchange& exchange, Progress& progress) {
     return {};
 }
 
-Result<Bytes> Engine::conclude(const Exchange& exchange) {
-    const bool complete = reception_.state() == Reception::State::complete;
-    if (exchange.intent == Intent::read && (complete || reception_.heard_itself())) {
-        hears_itself_ = reception_.heard_itself();
+Result<Bytes> RequestReplyLink::conclude(const Exchange& exchange) {
+    const bool complete = assembler_.state() == ReplyAssembler::State::complete;
+    if (exchange.intent == Intent::read && (complete || assembler_.echo_detected())) {
+        echo_detected_ = assembler_.echo_detected();
     }
-    if (reception_.heard_itself() && !std::exchange(echo_logged_, true)) {
+    if (assembler_.echo_detected() && !std::exchange(echo_logged_, true)) {
         log::warning("link {}: our own requests come back; if the adapter hears itself, set "
                      "`echo: true` on the link",
                      settings_.name);
     }
     if (complete) {
-        const ByteView reply = reception_.reply();
-        record(TraceEntry::Kind::discarded, reception_.before());
+        const ByteView reply = assembler_.reply();
+        record(TraceEntry::Kind::discarded, assembler_.before());
         record(TraceEntry::Kind::received, reply);
-        record(TraceEntry::Kind::discarded, reception_.after());
+        record(TraceEntry::Kind::discarded, assembler_.after());
         return Bytes(reply.begin(), reply.end());
     }
-    record(TraceEntry::Kind::discarded, reception_.received());
-    if (reception_.state() == Reception::State::silent) {
+    record(TraceEntry::Kind::discarded, assembler_.received());
+    if (assembler_.state() == ReplyAssembler::State::silent) {
         return fail(Fault::timeout, "no reply within " + format_duration(target_.timeout));
     }
-    return fail(Fault::bad_frame, fmt::format("{} (received {})", reception_.complaint(),
-                                              quote_bytes(reception_.received())));
+    return fail(Fault::bad_frame, fmt::format("{} (received {})", assembler_.error_text(),
+                                              quote_bytes(assembler_.received())));
 }
 
 /// After garbled bytes too: they may have been noise, with the true reply still to come.
-void Engine::guard_against_late_reply(const Exchange& exchange, Steady::time_point deadline) {
+void RequestReplyLink::guard_against_late_reply(const Exchange& exchange,
+                                                Steady::time_point deadline) {
     const bool open = transport_->fd() >= 0;
     if (exchange.late_reply == LateReply::reconnect && !is_serial()) {
         if (open) {
@@ -240,32 +242,33 @@ void Engine::guard_against_late_reply(const Exchange& exchange, Steady::time_poi
     }
 }
 
-Health Engine::take_stock(const Exchange& exchange, const Result<Bytes>& reply) {
+PeerHealth RequestReplyLink::assess_peer(const Exchange& exchange, const Result<Bytes>& reply) {
     if (reply) {
-        mute_watch_.answered(address());
-        return Health::answered;
+        dead_connection_detector_.answered(address());
+        return PeerHealth::answered;
     }
     if (reply.error().code.fault == Fault::link_down) {
-        return Health::untested;
+        return PeerHealth::untested;
     }
-    const bool mute = mute_watch_.failed(address());
+    const bool mute = dead_connection_detector_.failed(address());
     if (transport_->fd() >= 0 && mute && transport_->worth_replacing()) {
         // A device that is simply absent is in the log already.
-        const auto level = mute_watch_.ever_answered() || settings_.kind == config::LinkKind::listen
-                               ? log::Level::warning
-                               : log::Level::debug;
+        const auto level =
+            dead_connection_detector_.ever_answered() || settings_.kind == config::LinkKind::listen
+                ? log::Level::warning
+                : log::Level::debug;
         const auto peer = monitor_.status().peer;
-        const auto sent = quote_bytes(reception_.received());
+        const auto sent = quote_bytes(assembler_.received());
         log::write(level, "link {}: closing {}, where nothing answers; it last sent {}",
                    fmt::make_format_args(settings_.name, peer, sent));
         transport_->close("closed because nothing answered");
     } else if (exchange.intent == Intent::write && transport_->holds_unsent()) {
         transport_->close("closed so that a write cannot arrive late");
     }
-    return mute_watch_.answers() ? Health::doubtful : Health::silent;
+    return dead_connection_detector_.answers() ? PeerHealth::doubtful : PeerHealth::silent;
 }
 
-Result<ByteView> Engine::read_some(Steady::time_point until) {
+Result<ByteView> RequestReplyLink::read_some(Steady::time_point until) {
     // The kernel rounds a read's wait up to its ticks, so the deadline must be well beyond it.
     const Duration read_wait = transport_->read_wait();
     bool read_first =
@@ -286,20 +289,20 @@ Result<ByteView> Engine::read_some(Steady::time_point until) {
                 return ByteView{};
             }
         } else if (is_serial()) {
-            return lose(settings_.path + " has gone: was the adapter unplugged?");
+            return close_with_error(settings_.path + " has gone: was the adapter unplugged?");
         } else {
-            return lose(count == 0 ? "the far end closed the connection"
-                                   : "the connection was lost: " + errno_text(errno));
+            return close_with_error(count == 0 ? "the far end closed the connection"
+                                               : "the connection was lost: " + errno_text(errno));
         }
     }
 }
 
-tl::unexpected<Error> Engine::lose(const std::string& reason) {
+tl::unexpected<Error> RequestReplyLink::close_with_error(const std::string& reason) {
     transport_->close(reason);
     return fail(Fault::link_down, reason);
 }
 
-void Engine::record(TraceEntry::Kind kind, ByteView bytes) {
+void RequestReplyLink::record(TraceEntry::Kind kind, ByteView bytes) {
     if (bytes.empty()) {
         return;
     }
@@ -309,19 +312,19 @@ void Engine::record(TraceEntry::Kind kind, ByteView bytes) {
     }
 }
 
-Steady::duration Engine::wire_time(std::size_t characters) const {
+Steady::duration RequestReplyLink::wire_time(std::size_t characters) const {
     return is_serial() ? time_on_wire(target_.placement.line, static_cast<double>(characters))
                        : Steady::duration{0};
 }
 
 /// 3.5 characters, and above 19200 baud the fixed 1.75 ms of the Modbus standard.
-Steady::duration Engine::frame_gap() const {
+Steady::duration RequestReplyLink::frame_gap() const {
     return is_serial() ? std::max(time_on_wire(target_.placement.line, 3.5),
                                   std::chrono::microseconds{1750})
                        : Steady::duration{0};
 }
 
-Steady::time_point Engine::send_by(const Exchange& exchange) const {
+Steady::time_point RequestReplyLink::send_by(const Exchange& exchange) const {
     return exchange.intent == Intent::write ? target_.write_by : Steady::time_point::max();
 }
 

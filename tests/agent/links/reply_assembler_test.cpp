@@ -1,6 +1,6 @@
 #include <fieldferry/modbus/frame.hpp>
 
-#include "agent/links/reception.hpp"
+#include "agent/links/reply_assembler.hpp"
 #include "tests/support/catch.hpp"
 
 using namespace fieldferry;
@@ -8,7 +8,7 @@ using namespace fieldferry::links;
 
 namespace {
 
-using State = Reception::State;
+using State = ReplyAssembler::State;
 
 Bytes rtu(Bytes pdu, std::uint8_t unit = 1) {
     return modbus::wrap(Framing::rtu, {unit, std::move(pdu)});
@@ -28,15 +28,15 @@ struct Listening {
         : exchange{rtu(pdu), [pdu](ByteView received) {
                        return modbus::frame_reply(Framing::rtu, {1, pdu}, received);
                    }} {
-        reception.begin(exchange, noise);
+        assembler.begin(exchange, noise);
     }
 
     /// Stops at the first verdict, as a link does. Empty if there is no reply.
-    Bytes hear(const Bytes& bytes, std::size_t piece = Reception::capacity) {
+    Bytes hear(const Bytes& bytes, std::size_t piece = ReplyAssembler::capacity) {
         for (ByteView rest = bytes; !rest.empty();) {
             const std::size_t count = std::min(piece, rest.size());
-            if (reception.add(rest.first(count)) == State::complete) {
-                return {reception.reply().begin(), reception.reply().end()};
+            if (assembler.add(rest.first(count)) == State::complete) {
+                return {assembler.reply().begin(), assembler.reply().end()};
             }
             rest = rest.subspan(count);
         }
@@ -44,7 +44,7 @@ struct Listening {
     }
 
     Exchange exchange;
-    Reception reception;
+    ReplyAssembler assembler;
 };
 
 } // namespace
@@ -63,8 +63,8 @@ TEST_CASE("a reply is found behind any noise, in pieces of any size") {
 TEST_CASE("what lay around the reply is kept for the trace") {
     Listening line;
     line.hear(chain({{0x00, 0xFF}, rtu({3, 4, 1, 2, 3, 4}), {0x55}}));
-    CHECK(to_hex(line.reception.before()) == "00 FF");
-    CHECK(to_hex(line.reception.after()) == "55");
+    CHECK(to_hex(line.assembler.before()) == "00 FF");
+    CHECK(to_hex(line.assembler.after()) == "55");
 }
 
 TEST_CASE("a heartbeat may look like the start of the reply") {
@@ -88,9 +88,9 @@ TEST_CASE("a registration is cut from between a reply's packets, but not from it
 TEST_CASE("noise alone is silence, and half a reply is named") {
     const Bytes beat = to_bytes("hb");
     Listening line{{.heartbeat = beat}};
-    CHECK(line.reception.add(chain({{0x00}, beat, {0xFF}})) == State::silent);
-    CHECK(line.reception.add(Bytes{1, 3, 4, 0}) == State::partial);
-    CHECK(line.reception.complaint() == "the reply was cut short");
+    CHECK(line.assembler.add(chain({{0x00}, beat, {0xFF}})) == State::silent);
+    CHECK(line.assembler.add(Bytes{1, 3, 4, 0}) == State::partial);
+    CHECK(line.assembler.error_text() == "the reply was cut short");
 }
 
 TEST_CASE("no flipped bit gives a reply") {
@@ -112,7 +112,7 @@ TEST_CASE("the echo of a write is not its reply") {
     const Bytes write{5, 0, 1, 0xFF, 0};
     Listening line{{.echo = true}, write};
     CHECK(line.hear(chain({{0x00}, rtu(write)}), 1).empty());
-    CHECK(line.reception.state() == State::silent);
+    CHECK(line.assembler.state() == State::silent);
     CHECK(line.hear(rtu(write)) == rtu(write));
 }
 
@@ -120,24 +120,24 @@ TEST_CASE("a wrong setting of echo is noticed either way") {
     const Bytes reply = rtu({3, 4, 1, 2, 3, 4});
     Listening echoing;
     CHECK(echoing.hear(chain({echoing.exchange.request, reply}), 1) == reply);
-    CHECK(echoing.reception.heard_itself());
+    CHECK(echoing.assembler.echo_detected());
 
     Listening plain{{.echo = true}};
     CHECK(plain.hear(reply).empty());
-    CHECK_THAT(plain.reception.complaint(), ContainsSubstring("`echo: true`"));
+    CHECK_THAT(plain.assembler.error_text(), ContainsSubstring("`echo: true`"));
 }
 
 TEST_CASE("endless padding is bounded") {
     Listening line;
-    CHECK(line.hear(Bytes(3 * Reception::capacity, 0xFF), 1000).empty());
-    CHECK(line.reception.received().size() == Reception::capacity);
-    CHECK(line.reception.complaint() == "the far end sends without end");
+    CHECK(line.hear(Bytes(3 * ReplyAssembler::capacity, 0xFF), 1000).empty());
+    CHECK(line.assembler.received().size() == ReplyAssembler::capacity);
+    CHECK(line.assembler.error_text() == "the far end sends without end");
 }
 
 TEST_CASE("a framer that overstates a length is not believed") {
     const Exchange exchange{{1},
                             [](ByteView bytes) { return Verdict::complete(bytes.size() + 1); }};
-    Reception reception;
-    reception.begin(exchange, {});
-    CHECK(reception.add(Bytes{7, 7}) == State::garbled);
+    ReplyAssembler assembler;
+    assembler.begin(exchange, {});
+    CHECK(assembler.add(Bytes{7, 7}) == State::corrupt);
 }

@@ -1,4 +1,4 @@
-#include "agent/links/greeting.hpp"
+#include "agent/links/dial_in/registration.hpp"
 #include "tests/support/catch.hpp"
 
 using namespace fieldferry;
@@ -6,7 +6,7 @@ using namespace fieldferry::links;
 
 namespace {
 
-using Wait = Greeting::Wait;
+using Wait = RegistrationMatch::Wait;
 
 config::LinkSettings modem_link(std::string_view identity, std::string_view heartbeat = "") {
     return {.identity = to_bytes(identity), .heartbeat = to_bytes(heartbeat)};
@@ -17,12 +17,12 @@ config::LinkSettings gateway_link(std::string_view identity) {
             .handshake = Handshake{to_bytes("HI"), 4, to_bytes("yes"), to_bytes("no")}};
 }
 
-Greeting greet(std::string_view sent, std::initializer_list<config::LinkSettings> port) {
+RegistrationMatch greet(std::string_view sent, std::initializer_list<config::LinkSettings> port) {
     std::vector<const config::LinkSettings*> links;
     for (const config::LinkSettings& link : port) {
         links.push_back(&link);
     }
-    return judge_greeting(to_bytes(sent), links);
+    return match_registration(to_bytes(sent), links);
 }
 
 } // namespace
@@ -67,7 +67,7 @@ TEST_CASE("a handshake is accepted or refused by the name inside it") {
     CHECK(greet("HIab  ", port).link == 1U);
     CHECK(greet("HIab", port).wait != Wait::none);
 
-    const Greeting stranger = greet("HIwxyz", port);
+    const RegistrationMatch stranger = greet("HIwxyz", port);
     CHECK_FALSE(stranger.link);
     CHECK(stranger.answer == to_bytes("no"));
     CHECK(stranger.identity == to_bytes("wxyz"));

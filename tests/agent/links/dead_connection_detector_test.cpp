@@ -1,11 +1,11 @@
-#include "agent/links/mute_watch.hpp"
+#include "agent/links/dead_connection_detector.hpp"
 #include "tests/support/catch.hpp"
 
-using fieldferry::links::MuteWatch;
+using fieldferry::links::DeadConnectionDetector;
 
 namespace {
 
-int failures_until_replaced(MuteWatch& watch, int address) {
+int failures_until_replaced(DeadConnectionDetector& watch, int address) {
     int count = 1;
     while (!watch.failed(address)) {
         ++count;
@@ -16,13 +16,13 @@ int failures_until_replaced(MuteWatch& watch, int address) {
 } // namespace
 
 TEST_CASE("a connection on which nothing answers is soon replaced") {
-    MuteWatch watch{false};
+    DeadConnectionDetector watch{false};
     watch.answered(1);
     CHECK(failures_until_replaced(watch, 1) == 3);
 }
 
 TEST_CASE("a silent device does not cost the others their connection") {
-    MuteWatch watch{false};
+    DeadConnectionDetector watch{false};
     for (int round = 0; round < 20; ++round) {
         watch.answered(1);
         for (int address = 2; address < 8; ++address) {
@@ -32,7 +32,7 @@ TEST_CASE("a silent device does not cost the others their connection") {
 }
 
 TEST_CASE("a caller that has never answered gets more tries on each call") {
-    MuteWatch watch{true};
+    DeadConnectionDetector watch{true};
     for (const int tries : {3, 6, 12}) {
         watch.connected();
         CHECK(failures_until_replaced(watch, 1) == tries);

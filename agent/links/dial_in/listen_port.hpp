@@ -9,20 +9,20 @@
 namespace fieldferry::links {
 
 /// A connection that a device has opened to us.
-struct Call {
+struct DialInConnection {
     Fd socket;
     SocketAddress from;
 };
 
 /// A listening socket that keeps trying to get its address. It never blocks.
-class Port {
+class ListenPort {
 public:
-    explicit Port(config::Endpoint endpoint) : endpoint_(std::move(endpoint)) {}
+    explicit ListenPort(config::Endpoint endpoint) : endpoint_(std::move(endpoint)) {}
 
     /// Tries to listen, if it does not and the time has come. True when `state` has changed.
     bool open(Steady::time_point now);
     /// Nothing when nobody calls. A failure closes the port until its next try.
-    std::optional<Call> accept();
+    std::optional<DialInConnection> accept();
 
     [[nodiscard]] const config::Endpoint& endpoint() const { return endpoint_; }
     [[nodiscard]] int fd() const { return socket_.get(); }
@@ -33,7 +33,7 @@ public:
     [[nodiscard]] std::string state() const;
 
 private:
-    void give_up(const std::string& reason);
+    void close_and_retry(const std::string& reason);
 
     config::Endpoint endpoint_;
     Fd socket_;

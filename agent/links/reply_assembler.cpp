@@ -1,4 +1,4 @@
-#include "agent/links/reception.hpp"
+#include "agent/links/reply_assembler.hpp"
 
 #include <algorithm>
 
@@ -41,7 +41,7 @@ bool is_padding(std::uint8_t byte) {
     return byte == 0x00 || byte == 0xFF;
 }
 
-void Reception::begin(const Exchange& exchange, const Noise& noise) {
+void ReplyAssembler::begin(const Exchange& exchange, const Noise& noise) {
     exchange_ = &exchange;
     noise_ = noise;
     received_.clear();
@@ -49,28 +49,28 @@ void Reception::begin(const Exchange& exchange, const Noise& noise) {
     first_candidate_ = start_ = length_ = 0;
     state_ = State::silent;
     reason_.clear();
-    reason_is_likely_ = heard_itself_ = false;
+    reason_is_likely_ = echo_detected_ = false;
     echo_due_ = noise.echo && !exchange.request.empty();
 }
 
-Reception::State Reception::add(ByteView bytes) {
+ReplyAssembler::State ReplyAssembler::add(ByteView bytes) {
     const auto fitting = bytes.first(std::min(bytes.size(), capacity - received_.size()));
     received_.insert(received_.end(), fitting.begin(), fitting.end());
     if (state_ == State::complete) {
         return state_;
     }
-    state_ = judge();
+    state_ = evaluate();
     if (!noise_.registration.empty() && starts_with(received_, noise_.registration)) {
         join_packets();
     }
     if (state_ != State::complete && received_.size() == capacity) {
         reason_ = "the far end sends without end";
-        state_ = State::garbled;
+        state_ = State::corrupt;
     }
     return state_;
 }
 
-Reception::State Reception::judge() {
+ReplyAssembler::State ReplyAssembler::evaluate() {
     const std::size_t end = received_.size();
     candidates_.resize(end + 1, false);
     std::size_t first_open = end;
@@ -93,10 +93,10 @@ Reception::State Reception::judge() {
     if (candidates_[end]) {
         return State::silent;
     }
-    return first_open < end ? State::partial : State::garbled;
+    return first_open < end ? State::partial : State::corrupt;
 }
 
-bool Reception::examine(std::size_t offset) {
+bool ReplyAssembler::examine(std::size_t offset) {
     if (is_padding(received_[offset])) {
         candidates_[offset + 1] = true;
     }
@@ -106,7 +106,7 @@ bool Reception::examine(std::size_t offset) {
     return heartbeat || registration || frame;
 }
 
-bool Reception::step_over(std::size_t offset, ByteView token) {
+bool ReplyAssembler::step_over(std::size_t offset, ByteView token) {
     const auto rest = received().subspan(offset);
     if (!token.empty() && starts_with(rest, token)) {
         candidates_[offset + token.size()] = true;
@@ -115,7 +115,7 @@ bool Reception::step_over(std::size_t offset, ByteView token) {
     return starts_with(token, rest);
 }
 
-bool Reception::look_for_echo(std::size_t offset) {
+bool ReplyAssembler::look_for_echo(std::size_t offset) {
     if (!starts_with(received().subspan(offset), exchange_->request)) {
         return starts_with(exchange_->request, received().subspan(offset));
     }
@@ -126,7 +126,7 @@ bool Reception::look_for_echo(std::size_t offset) {
     return false;
 }
 
-bool Reception::look_for_reply(std::size_t offset) {
+bool ReplyAssembler::look_for_reply(std::size_t offset) {
     const auto rest = received().subspan(offset);
     Verdict verdict = exchange_->framer(rest);
     if (verdict.kind == Verdict::Kind::complete || verdict.kind == Verdict::Kind::skip) {
@@ -150,7 +150,7 @@ bool Reception::look_for_reply(std::size_t offset) {
         return true;
     }
     if (!noise_.echo && !request.empty() && starts_with(rest, request)) {
-        heard_itself_ = true;
+        echo_detected_ = true;
         reason_is_likely_ = false;
     }
     const bool maybe_echo = !noise_.echo && step_over(offset, request);
@@ -158,7 +158,7 @@ bool Reception::look_for_reply(std::size_t offset) {
 }
 
 /// A modem that registers before each packet also does so inside a reply that it sends as two.
-void Reception::join_packets() {
+void ReplyAssembler::join_packets() {
     if (state_ == State::complete && is_all_noise(after(), noise_)) {
         return;
     }
@@ -166,17 +166,17 @@ void Reception::join_packets() {
     if (joined.size() + noise_.registration.size() == received_.size()) {
         return;
     }
-    Reception other;
+    ReplyAssembler other;
     other.begin(*exchange_, {.echo = noise_.echo, .heartbeat = noise_.heartbeat});
     const State state = other.add(joined);
     if (state == State::complete) {
         *this = std::move(other);
-    } else if (state == State::partial && state_ == State::garbled) {
+    } else if (state == State::partial && state_ == State::corrupt) {
         state_ = State::partial;
     }
 }
 
-std::string Reception::complaint() const {
+std::string ReplyAssembler::error_text() const {
     if (echo_due_) {
         return "the request did not come back first, though the link has `echo: true`";
     }

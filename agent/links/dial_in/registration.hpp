@@ -9,7 +9,7 @@
 namespace fieldferry::links {
 
 /// Whose a caller is, judged by what it has sent so far.
-struct Greeting {
+struct RegistrationMatch {
     /// How long to wait for more bytes before acting on this.
     enum class Wait : std::uint8_t {
         none,
@@ -27,6 +27,7 @@ struct Greeting {
 
 /// A pure function. `links` are those of the port that allow the caller's address; of two that
 /// fit equally well the later one wins, as it is the one that a reload has brought.
-Greeting judge_greeting(ByteView sent, std::span<const config::LinkSettings* const> links);
+RegistrationMatch match_registration(ByteView sent,
+                                     std::span<const config::LinkSettings* const> links);
 
 } // namespace fieldferry::links

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <functional>
+#include <list>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "agent/links/dial_in/listen_port.hpp"
+#include "agent/links/dial_in/registration.hpp"
+#include "agent/links/transport.hpp"
+
+namespace fieldferry::links {
+
+/// A `listen` link's place on the switchboard, which guards all but the first two fields.
+struct DialInSlot {
+    TransportContext link;
+    std::function<void()> on_dial_in;
+
+    ListenPort* port = nullptr;
+    std::shared_ptr<DialInConnection>
+        connection; ///< shared with the link, which may be reading when it is replaced
+    Bytes identity; ///< that the call gave
+    PeerHealth health = PeerHealth::untested;
+    bool in_use = false;    ///< by an exchange; else the switchboard reads the call
+    bool contested = false; ///< another caller waits to see whether this one still answers
+};
+
+/// Keeps the ports of all `listen` links on one thread, and puts each caller through to its link.
+/// No caller can make it wait. The thread starts with the first link.
+class DialInServer {
+public:
+    DialInServer() = default;
+    DialInServer(const DialInServer&) = delete;
+    DialInServer& operator=(const DialInServer&) = delete;
+    ~DialInServer();
+
+    void add_slot(DialInSlot& slot);
+    void remove_slot(DialInSlot& slot);
+
+    /// Gives the link sole use of its call, if it has one, until `release`.
+    std::shared_ptr<DialInConnection> claim(DialInSlot& slot);
+    void release(DialInSlot& slot, const DialInConnection* used, PeerHealth health);
+    /// Does nothing if the call has been replaced already.
+    void close_connection(DialInSlot& slot, const DialInConnection& connection,
+                          const std::string& reason);
+
+private:
+    /// A call that no link has taken yet.
+    struct PendingClient {
+        DialInConnection connection;
+        ListenPort* port = nullptr;
+        Bytes sent;
+        Steady::time_point arrived;
+        Steady::time_point decide_at;
+        DialInSlot* replaces = nullptr; ///< whose present call it waits to replace
+    };
+    using PendingClients = std::list<PendingClient>;
+
+    void run();
+    /// Does what is due, and returns when something will be next.
+    Steady::time_point run_timers();
+    void handle_event(int fd);
+    void accept_client(ListenPort& port);
+    void read_registration(PendingClients::iterator client, bool last_chance);
+    void decide(PendingClients::iterator client, bool last_chance);
+    void assign(PendingClients::iterator client, DialInSlot& slot, const RegistrationMatch& match);
+    void reject(PendingClients::iterator client, ByteView answer, std::string_view why);
+    void discard_idle_input(DialInSlot& slot);
+    void drop_connection(DialInSlot& slot, const std::string& reason);
+    void watch(int fd, bool on) const;
+
+    std::mutex mutex_;
+    std::list<ListenPort> ports_;
+    std::vector<DialInSlot*> slots_;
+    std::map<int, DialInSlot*> idle_connections_; ///< by descriptor
+    PendingClients pending_;                      ///< oldest first
+    bool stopping_ = false;
+    Fd epoll_;
+    EventFd wakeup_;
+    std::thread thread_;
+};
+
+std::unique_ptr<Transport> make_listen_transport(const TransportContext& context,
+                                                 DialInServer& server,
+                                                 std::function<void()> on_dial_in);
+
+} // namespace fieldferry::links
