@@ -53,8 +53,8 @@ std::string audit_of(const Command& command) {
     JsonObject audit;
     audit.add("device", device).add("source", command.source).add("id", command.id);
     audit.add_raw("set", set.str());
-    if (command.lasts) {
-        audit.add("for", format_duration(*command.lasts));
+    if (command.duration) {
+        audit.add("for", format_duration(*command.duration));
     }
     return audit.str();
 }

@@ -24,9 +24,9 @@ struct Command {
     std::optional<Action> action;
     std::optional<Reply> refusal;
 
-    bool writes = false;           ///< it has a `set`, if only a malformed one: it is audited
-    bool bare = false;             ///< its one value is text that the point's type must explain
-    std::optional<Duration> lasts; ///< `for`
+    bool writes = false;              ///< it has a `set`, if only a malformed one: it is audited
+    bool bare = false;                ///< its one value is text that the point's type must explain
+    std::optional<Duration> duration; ///< `for`
     bool confirm = false;
     bool parameters_only = false;
     Steady::time_point arrived;

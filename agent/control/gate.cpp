@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-#include "agent/control/controller.hpp"
+#include "agent/control/gate_state_machine.hpp"
 #include "storage/history.hpp"
 
 namespace fieldferry::control {
@@ -35,7 +35,7 @@ class ThreadedGate final : public Gate {
 public:
     ThreadedGate(const GateOptions& options,
                  const std::shared_ptr<const config::Settings>& settings)
-        : controller_(
+        : machine_(
               options,
               [dir = settings->agent.data_dir](const EventNote& note) {
                   return buffer_has(dir, note);
@@ -44,40 +44,38 @@ public:
           thread_([this] { run(); }) {}
 
     ~ThreadedGate() override {
-        controller_.stop(Steady::now());
+        machine_.stop(Steady::now());
         thread_.join();
     }
     ThreadedGate(const ThreadedGate&) = delete;
     ThreadedGate& operator=(const ThreadedGate&) = delete;
 
     void submit(Request request, OnReply on_reply) override {
-        controller_.submit(std::move(request), std::move(on_reply));
+        machine_.submit(std::move(request), std::move(on_reply));
     }
     void reconfigure(std::shared_ptr<const config::Settings> settings) override {
-        controller_.reconfigure(std::move(settings));
+        machine_.reconfigure(std::move(settings));
     }
-    void set_reachable(bool reachable) override { controller_.set_reachable(reachable); }
-    [[nodiscard]] std::vector<AlarmStatus> alarms() const override { return controller_.alarms(); }
-    [[nodiscard]] std::vector<Override> overrides() const override {
-        return controller_.overrides();
-    }
+    void set_reachable(bool reachable) override { machine_.set_reachable(reachable); }
+    [[nodiscard]] std::vector<AlarmStatus> alarms() const override { return machine_.alarms(); }
+    [[nodiscard]] std::vector<Override> overrides() const override { return machine_.overrides(); }
 
     void stop(Steady::time_point deadline) override {
         constexpr Duration time_to_commit{200};
-        controller_.stop(deadline - time_to_commit);
+        machine_.stop(deadline - time_to_commit);
         stopped_.wait_until(deadline);
     }
 
 private:
     void run() {
         pthread_setname_np(pthread_self(), "gate");
-        for (auto next = controller_.step(); !controller_.stopped(); next = controller_.step()) {
-            controller_.inbox().wait_until(next);
+        for (auto next = machine_.step(); !machine_.stopped(); next = machine_.step()) {
+            machine_.inbox().wait_until(next);
         }
         on_stopped_.set_value();
     }
 
-    Controller controller_;
+    GateStateMachine machine_;
     std::promise<void> on_stopped_;
     std::shared_future<void> stopped_ = on_stopped_.get_future();
     std::thread thread_;

@@ -46,7 +46,7 @@ void read_note(const Json& json, AlarmNote& note) {
     json.at("stale").get_to(note.stale);
     note.since = Timestamp{duration_at(json, "since")};
     note.value = to_value(json.at("value"));
-    json.at("owed").get_to(note.owed);
+    json.at("owed").get_to(note.pending_writes);
 }
 
 void read_note(const Json& json, OutageNote& note) {
@@ -107,7 +107,7 @@ std::string encode(const AlarmNote& note) {
                       {"stale", note.stale},
                       {"since", milliseconds_of(note.since)},
                       {"value", note.value ? fieldferry::to_json(*note.value) : Json()},
-                      {"owed", note.owed}});
+                      {"owed", note.pending_writes}});
 }
 
 std::string encode(const OutageNote& note) {

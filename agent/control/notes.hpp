@@ -46,7 +46,7 @@ struct AlarmNote {
     bool stale = false;
     Timestamp since;
     std::optional<Value> value;
-    std::vector<std::string> owed; ///< DEVICE.POINT of the writes that have yet to begin
+    std::vector<std::string> pending_writes; ///< DEVICE.POINT of the writes that have yet to begin
 };
 
 /// There is one, with an empty name.

@@ -82,10 +82,11 @@ void parse_set(Command& command, const Json& json) {
         }
         command.set.push_back({point_named(command, item.key()), std::move(*value)});
     }
-    if (const auto lasts = json.find("for"); lasts != json.end()) {
-        const auto length = parse_duration(lasts->is_string() ? lasts->get<std::string>() : "");
+    if (const auto duration = json.find("for"); duration != json.end()) {
+        const auto length =
+            parse_duration(duration->is_string() ? duration->get<std::string>() : "");
         expect_form(length > Duration{0}, R"(`for` is a duration above zero, such as "30s")");
-        command.lasts = length;
+        command.duration = length;
     }
     if (const auto confirm = json.find("confirm"); confirm != json.end()) {
         expect_form(confirm->is_boolean(), "`confirm` is true or false");
@@ -220,7 +221,7 @@ void parse_bare(Command& command, const Request& request) {
 /// result, so neither the text that is hashed nor the hash (FNV-1a) may change.
 std::uint64_t digest_of(const Command& command) {
     std::set<std::string> parts{
-        fmt::format("{} {}", command.lasts.value_or(Duration{0}).count(), command.confirm)};
+        fmt::format("{} {}", command.duration.value_or(Duration{0}).count(), command.confirm)};
     for (const config::Assignment& assignment : command.set) {
         parts.insert("set " +
                      JsonObject{}.add(to_string(assignment.target), assignment.value).str());

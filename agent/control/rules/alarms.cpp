@@ -12,13 +12,13 @@ namespace fieldferry::control {
 namespace {
 
 /// Whether the reading is past a limit that is drawn in by `margin`.
-bool is_beyond(const config::AlarmSettings& alarm, const Sighting& sighting, double margin) {
+bool is_beyond(const config::AlarmSettings& alarm, const PointUpdate& update, double margin) {
     if (alarm.equals) {
-        return same_value(*alarm.equals, sighting.value) ||
-               (!sighting.label.empty() && type_of(*alarm.equals) == ValueType::text &&
-                lower(to_string(*alarm.equals)) == lower(sighting.label));
+        return same_value(*alarm.equals, update.value) ||
+               (!update.label.empty() && type_of(*alarm.equals) == ValueType::text &&
+                lower(to_string(*alarm.equals)) == lower(update.label));
     }
-    const auto number = to_number(sighting.value);
+    const auto number = to_number(update.value);
     // In binary, 0.3 − 0.1 is below 0.2; yet a reading of 0.2 is back at that line.
     const auto past_by = [&](double excess, double limit) {
         return excess + margin > (margin > 0 ? 1e-12 * (std::abs(limit) + margin) : 0);
@@ -52,7 +52,7 @@ void Alarms::configure() {
             removed.state = {};
             report(removed);
         }
-        context_.ledger.erase<AlarmNote>(name);
+        context_.journal.erase<AlarmNote>(name);
     }
     stale_check_at_ = now;
     changed_ = true;
@@ -63,45 +63,45 @@ void Alarms::adopt(const storage::Notes& notes) {
         if (const auto found = alarms_.find(name); found != alarms_.end()) {
             Alarm& alarm = found->second;
             alarm.state = std::move(state);
-            alarm.inherited_debt = !alarm.state.owed.empty();
+            alarm.inherited_writes = !alarm.state.pending_writes.empty();
             if (alarm.state.active) {
                 log::warning("alarm {} is still active, since {}", name,
                              format_time(alarm.state.since));
             }
         } else if (!context_.one_shot) {
-            context_.ledger.erase<AlarmNote>(name);
+            context_.journal.erase<AlarmNote>(name);
         }
     }
     changed_ = true;
 }
 
-void Alarms::see(const Sighting& sighting) {
-    const auto watching = by_point_.equal_range(sighting.point);
+void Alarms::on_update(const PointUpdate& update) {
+    const auto watching = by_point_.equal_range(update.point);
     for (auto each = watching.first; each != watching.second; ++each) {
-        judge(*each->second, sighting);
+        evaluate(*each->second, update);
     }
 }
 
-void Alarms::judge(Alarm& alarm, const Sighting& sighting) {
+void Alarms::evaluate(Alarm& alarm, const PointUpdate& update) {
     const config::AlarmSettings& settings = alarm.settings;
     alarm.read_at = context_.clock.now();
     const bool tripped = alarm.state.active && !alarm.state.stale;
-    const bool beyond = is_beyond(settings, sighting, tripped ? settings.hysteresis : 0);
+    const bool beyond = is_beyond(settings, update, tripped ? settings.hysteresis : 0);
     alarm.beyond_at =
         beyond ? std::optional{alarm.beyond_at.value_or(alarm.read_at)} : std::nullopt;
 
     if (beyond != alarm.state.active) {
         if (!alarm.beyond_at || alarm.read_at - *alarm.beyond_at >= settings.delay) {
-            turn(alarm, beyond, sighting.value);
+            set_state(alarm, beyond, update.value);
         }
         return;
     }
     if (alarm.state.stale) {
         alarm.state.stale = false;
-        alarm.state.value = sighting.value;
+        alarm.state.value = update.value;
         save(alarm);
     }
-    if (alarm.inherited_debt) {
+    if (alarm.inherited_writes) {
         ask_for_writes(alarm);
     }
 }
@@ -116,7 +116,7 @@ bool Alarms::update() {
                 continue;
             }
             if (context_.clock.reached(stale_at)) {
-                turn(alarm, true, std::nullopt);
+                set_state(alarm, true, std::nullopt);
             } else {
                 stale_check_at_ = std::min(stale_check_at_, stale_at);
             }
@@ -125,10 +125,10 @@ bool Alarms::update() {
     return std::exchange(changed_, false);
 }
 
-void Alarms::turn(Alarm& alarm, bool active, std::optional<Value> value) {
+void Alarms::set_state(Alarm& alarm, bool active, std::optional<Value> value) {
     alarm.state = {active, !value, wall_clock(), std::move(value)};
     for (const auto& write : active ? alarm.settings.on_raise : alarm.settings.on_clear) {
-        alarm.state.owed.push_back(to_string(write.target));
+        alarm.state.pending_writes.push_back(to_string(write.target));
     }
     if (!active) {
         stale_check_at_ = context_.clock.now();
@@ -158,17 +158,17 @@ void Alarms::report(const Alarm& alarm) {
     } else {
         log::info("alarm {} is cleared: {}", settings.name, why);
     }
-    context_.ledger.add_event("alarm", event.str());
+    context_.journal.add_event("alarm", event.str());
 }
 
 void Alarms::ask_for_writes(Alarm& alarm) {
-    alarm.inherited_debt = false;
+    alarm.inherited_writes = false;
     const std::string& name = alarm.settings.name;
     const bool active = alarm.state.active;
     std::vector<Write>& writes = writes_.emplace_back();
     for (const auto& write : active ? alarm.settings.on_raise : alarm.settings.on_clear) {
         const std::string point = to_string(write.target);
-        if (std::ranges::count(alarm.state.owed, point) > 0) {
+        if (std::ranges::count(alarm.state.pending_writes, point) > 0) {
             writes.push_back(
                 {name, write, [this, name, active, point] { mark_begun(name, active, point); }});
         }
@@ -178,13 +178,13 @@ void Alarms::ask_for_writes(Alarm& alarm) {
 void Alarms::mark_begun(const std::string& name, bool active, const std::string& point) {
     const auto found = alarms_.find(name);
     if (found != alarms_.end() && found->second.state.active == active &&
-        std::erase(found->second.state.owed, point) > 0) {
-        context_.ledger.put(name, found->second.state);
+        std::erase(found->second.state.pending_writes, point) > 0) {
+        context_.journal.put(name, found->second.state);
     }
 }
 
 void Alarms::save(const Alarm& alarm) {
-    context_.ledger.put(alarm.settings.name, alarm.state);
+    context_.journal.put(alarm.settings.name, alarm.state);
     changed_ = true;
 }
 
@@ -194,7 +194,7 @@ void Alarms::merge_into(Demands& demands) const {
             continue;
         }
         for (const config::Assignment& hold : settings.hold) {
-            demands.emplace(hold.target, Demand{hold.value, hold.value, Strength::hold,
+            demands.emplace(hold.target, Demand{hold.value, hold.value, Priority::hold,
                                                 "hold:" + settings.name});
         }
     }

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "agent/control/context.hpp"
-#include "agent/control/rules/lookout.hpp"
+#include "agent/control/gate_context.hpp"
+#include "agent/control/rules/point_watcher.hpp"
 
 namespace fieldferry::control {
 
@@ -22,13 +22,13 @@ public:
         std::function<void()> begun;
     };
 
-    explicit Alarms(Context& context) : context_(context) {}
+    explicit Alarms(GateContext& context) : context_(context) {}
 
     /// Takes the context's settings. An alarm keeps its state for as long as it keeps its name.
     void configure();
     void adopt(const storage::Notes& notes);
 
-    void see(const Sighting& sighting);
+    void on_update(const PointUpdate& update);
 
     /// Raises those that have gone stale. Whether any has changed since the last call.
     bool update();
@@ -45,17 +45,17 @@ private:
         AlarmNote state;
         Steady::time_point read_at;                  ///< of the last good reading
         std::optional<Steady::time_point> beyond_at; ///< since when its limit has been passed
-        bool inherited_debt = false;
+        bool inherited_writes = false;
     };
 
-    void judge(Alarm& alarm, const Sighting& sighting);
-    void turn(Alarm& alarm, bool active, std::optional<Value> value);
+    void evaluate(Alarm& alarm, const PointUpdate& update);
+    void set_state(Alarm& alarm, bool active, std::optional<Value> value);
     void report(const Alarm& alarm);
     void ask_for_writes(Alarm& alarm);
     void mark_begun(const std::string& name, bool active, const std::string& point);
     void save(const Alarm& alarm);
 
-    Context& context_;
+    GateContext& context_;
     std::map<std::string, Alarm> alarms_;
     std::multimap<config::PointRef, Alarm*> by_point_;
     std::vector<std::vector<Write>> writes_;

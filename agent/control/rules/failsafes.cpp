@@ -95,9 +95,9 @@ void Failsafes::review() {
         }
     }
     context_.clock.wake_by(review_at_);
-    if ((noted_ || !entries_.empty()) && context_.ledger.recovered()) {
+    if ((noted_ || !entries_.empty()) && context_.journal.recovered()) {
         const auto length = lost_at_ ? std::optional{outage} : std::nullopt;
-        context_.ledger.put("", OutageNote{length, now, context_.clock.boot()});
+        context_.journal.put("", OutageNote{length, now, context_.clock.boot()});
         noted_ = true;
     }
 }
@@ -111,20 +111,20 @@ void Failsafes::announce(const config::PointRef& point, const Entry& entry, bool
                  to_string(entry.failsafe.value),
                  for_outage ? "no uplink has been up for " + format_duration(entry.failsafe.after)
                             : "the agent is stopping");
-    context_.ledger.add_event("failsafe",
-                              JsonObject{}
-                                  .add("device", point.device)
-                                  .add("point", point.point)
-                                  .add("value", entry.failsafe.value)
-                                  .add("reason", std::string{for_outage ? "uplink" : "stop"})
-                                  .str());
+    context_.journal.add_event("failsafe",
+                               JsonObject{}
+                                   .add("device", point.device)
+                                   .add("point", point.point)
+                                   .add("value", entry.failsafe.value)
+                                   .add("reason", std::string{for_outage ? "uplink" : "stop"})
+                                   .str());
 }
 
 void Failsafes::merge_into(Demands& demands) const {
     for (const auto& [point, entry] : entries_) {
         if (entry.in_force) {
             const Value& value = entry.failsafe.value;
-            demands.emplace(point, Demand{value, value, Strength::failsafe, "failsafe"});
+            demands.emplace(point, Demand{value, value, Priority::failsafe, "failsafe"});
         }
     }
 }

@@ -4,14 +4,14 @@
 #include <optional>
 #include <string>
 
-#include "agent/control/context.hpp"
+#include "agent/control/gate_context.hpp"
 
 namespace fieldferry::control {
 
 /// Counts how long no uplink has been up, across restarts, and says which failsafes are in force.
 class Failsafes {
 public:
-    explicit Failsafes(Context& context) : context_(context), lost_at_(context.clock.now()) {}
+    explicit Failsafes(GateContext& context) : context_(context), lost_at_(context.clock.now()) {}
 
     void adopt(const storage::Notes& notes);
 
@@ -34,7 +34,7 @@ private:
     void review();
     void announce(const config::PointRef& point, const Entry& entry, bool for_outage);
 
-    Context& context_;
+    GateContext& context_;
     std::map<config::PointRef, Entry> entries_;
     std::optional<Steady::time_point> lost_at_; ///< nothing while an uplink is up
     bool ever_reachable_ = false;

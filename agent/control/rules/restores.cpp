@@ -29,11 +29,11 @@ void Restores::put(const config::PointRef& point, const std::optional<Restore>& 
     changed_ = true;
     if (restore) {
         restores_.insert_or_assign(point, *restore);
-        context_.ledger.put(to_string(point), RestoreNote{restore->value, restore->due,
-                                                          restore->length, context_.clock.boot()});
+        context_.journal.put(to_string(point), RestoreNote{restore->value, restore->due,
+                                                           restore->length, context_.clock.boot()});
     } else {
         restores_.erase(point);
-        context_.ledger.erase<RestoreNote>(to_string(point));
+        context_.journal.erase<RestoreNote>(to_string(point));
     }
 }
 
@@ -47,11 +47,12 @@ void Restores::merge_into(Demands& demands) {
     for (auto next = restores_.begin(); next != restores_.end();) {
         const auto [point, restore] = *next++;
         if (const auto stronger = demands.find(point); stronger != demands.end()) {
-            const Restore heir{stronger->second.expected, std::min(restore.due, now)};
-            put(point, heir.value == Value{true} ? std::nullopt : std::optional{heir});
+            const Restore replacement{stronger->second.expected, std::min(restore.due, now)};
+            put(point,
+                replacement.value == Value{true} ? std::nullopt : std::optional{replacement});
         } else if (restore.due <= now) {
             demands.emplace(point,
-                            Demand{restore.value, restore.value, Strength::restore, "restore"});
+                            Demand{restore.value, restore.value, Priority::restore, "restore"});
         } else {
             next_due_ = std::min(next_due_, restore.due);
         }

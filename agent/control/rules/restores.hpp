@@ -3,7 +3,7 @@
 #include <map>
 #include <optional>
 
-#include "agent/control/context.hpp"
+#include "agent/control/gate_context.hpp"
 
 namespace fieldferry::control {
 
@@ -19,7 +19,7 @@ struct Restore {
 /// The pending restores. Each change goes into the ledger.
 class Restores {
 public:
-    explicit Restores(Context& context) : context_(context) {}
+    explicit Restores(GateContext& context) : context_(context) {}
 
     void adopt(const storage::Notes& notes);
 
@@ -38,7 +38,7 @@ public:
     void merge_into(Demands& demands);
 
 private:
-    Context& context_;
+    GateContext& context_;
     std::map<config::PointRef, Restore> restores_;
     bool changed_ = false;
     Steady::time_point next_due_ = Clock::never;

@@ -12,7 +12,7 @@ namespace fieldferry::control {
 namespace {
 
 /// As it will read back: a label becomes its number, and a number the device's nearest step.
-Value expected_of(const Context& context, const config::PointRef& ref, const Value& value) {
+Value expected_of(const GateContext& context, const config::PointRef& ref, const Value& value) {
     if (const PointHandle point = find_point(context, ref).value_or(nullptr)) {
         if (const auto prepared = config::prepare_write(*point, value)) {
             return prepared->expected;
@@ -23,13 +23,13 @@ Value expected_of(const Context& context, const config::PointRef& ref, const Val
 
 } // namespace
 
-Rules::Rules(Context& context, Agenda& agenda)
-    : context_(context), agenda_(agenda), alarms_(context), failsafes_(context), restores_(context),
-      enforcer_(context, agenda, restores_),
-      lookout_(context.registry, context.inbox,
-               {[this](const Sighting& sighting) {
-                    alarms_.see(sighting);
-                    enforcer_.see(sighting);
+Rules::Rules(GateContext& context, TaskScheduler& scheduler)
+    : context_(context), scheduler_(scheduler), alarms_(context), failsafes_(context),
+      restores_(context), enforcer_(context, scheduler, restores_),
+      watcher_(context.registry, context.inbox,
+               {[this](const PointUpdate& update) {
+                    alarms_.on_update(update);
+                    enforcer_.on_update(update);
                 },
                 [this](const std::string& device) { device_changed(device); }}) {}
 
@@ -45,7 +45,7 @@ void Rules::configure() {
     std::set<std::string> watched;
     for (const config::AlarmSettings& alarm : context_.settings->alarms) {
         if (watched.insert(alarm.point.device).second) {
-            lookout_.catch_up(alarm.point.device);
+            watcher_.replay_latest(alarm.point.device);
         }
     }
 }
@@ -64,7 +64,7 @@ void Rules::device_changed(const std::string& device) {
     failsafes_.learn(device);
     const auto status = context_.registry.device(device);
     if (status && status->presence == polling::Presence::online) {
-        enforcer_.device_returned(device);
+        enforcer_.device_online(device);
     }
 }
 
@@ -74,7 +74,7 @@ void Rules::stop() {
     }
     failsafes_.stop();
     update();
-    enforcer_.last_round();
+    enforcer_.final_attempt();
     for (const auto& [point, restore] : restores_.all()) {
         if (!context_.demands.contains(point)) {
             log::warning("{} goes back to {} only once the agent runs again", to_string(point),
@@ -119,7 +119,7 @@ void Rules::watch() {
     for (const auto& demand : context_.demands) {
         points.insert(demand.first);
     }
-    lookout_.watch(points);
+    watcher_.watch(points);
 }
 
 void Rules::act() {
@@ -141,34 +141,35 @@ void Rules::act() {
 void Rules::launch(Alarms::Write write) {
     Command asked = local_command("alarm:" + write.alarm, std::move(write.assignment));
     asked.deadline = context_.clock.now() + context_.settings->agent.command_timeout;
-    const auto on_end = [this, begun = write.begun](const Command& command, const Ending& ending) {
+    const auto on_end = [this, begun = write.begun](const Command& command,
+                                                    const TaskResult& result) {
         if (!context_.stopping) {
             begun();
         }
-        if (ending.reply.status != Status::ok) {
+        if (result.reply.status != Status::ok) {
             log::warning("{} could not set {}: {}", command.source,
-                         to_string(command.set.front().target), ending.reply.message);
+                         to_string(command.set.front().target), result.reply.message);
         }
-        context_.ledger.end(command, ending.reply, ending.sent);
-        context_.ledger.audit(command, ending.reply);
+        context_.journal.end(command, result.reply, result.sent);
+        context_.journal.audit(command, result.reply);
     };
-    agenda_.add(std::make_unique<SetTask>(context_, restores_, std::move(asked),
-                                          Mandate{.needs_journal = false, .on_begin = write.begun},
-                                          on_end),
-                Strength::command);
+    scheduler_.add(std::make_unique<SetTask>(
+                       context_, restores_, std::move(asked),
+                       WriteOrigin{.needs_journal = false, .on_begin = write.begun}, on_end),
+                   Priority::command);
 }
 
 std::vector<Override> Rules::overrides() const {
     std::vector<Override> all;
     for (const auto& [point, demand] : context_.demands) {
-        if (demand.strength != Strength::restore) {
+        if (demand.priority != Priority::restore) {
             all.push_back(
-                {point, demand.strength == Strength::hold ? "hold" : "failsafe", demand.expected});
+                {point, demand.priority == Priority::hold ? "hold" : "failsafe", demand.expected});
         }
     }
     for (const auto& [point, restore] : restores_.all()) {
         const auto demand = context_.demands.find(point);
-        if (demand == context_.demands.end() || demand->second.strength == Strength::restore) {
+        if (demand == context_.demands.end() || demand->second.priority == Priority::restore) {
             const auto left = std::chrono::ceil<Duration>(restore.due - context_.clock.now());
             all.push_back({point, "restore", restore.value, wall_clock() + left});
         }

@@ -3,9 +3,9 @@
 #include <vector>
 
 #include "agent/control/rules/alarms.hpp"
-#include "agent/control/rules/enforcer.hpp"
+#include "agent/control/rules/demand_enforcer.hpp"
 #include "agent/control/rules/failsafes.hpp"
-#include "agent/control/rules/lookout.hpp"
+#include "agent/control/rules/point_watcher.hpp"
 #include "agent/control/rules/restores.hpp"
 
 namespace fieldferry::control {
@@ -14,7 +14,7 @@ namespace fieldferry::control {
 /// context's demands, and has them carried out.
 class Rules {
 public:
-    Rules(Context& context, Agenda& agenda);
+    Rules(GateContext& context, TaskScheduler& scheduler);
 
     /// Takes the context's settings.
     void configure();
@@ -37,14 +37,14 @@ private:
     void watch();
     void launch(Alarms::Write write);
 
-    Context& context_;
-    Agenda& agenda_;
+    GateContext& context_;
+    TaskScheduler& scheduler_;
     Alarms alarms_;
     Failsafes failsafes_;
     Restores restores_;
-    Enforcer enforcer_;
+    DemandEnforcer enforcer_;
     bool catalogs_changed_ = false;
-    Lookout lookout_;
+    PointWatcher watcher_;
 };
 
 } // namespace fieldferry::control

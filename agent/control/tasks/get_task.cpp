@@ -1,6 +1,6 @@
 #include "agent/control/tasks/get_task.hpp"
 
-#include "agent/control/tasks/plan.hpp"
+#include "agent/control/tasks/write_plan.hpp"
 
 namespace fieldferry::control {
 
@@ -17,11 +17,11 @@ void GetTask::check() {
 }
 
 bool GetTask::proceed() {
-    if (!survey_) {
-        survey_.emplace(context_, command_.get);
+    if (!fresh_read_) {
+        fresh_read_.emplace(context_, command_.get);
     }
-    if (survey_->done()) {
-        const Reply reply = findings(*survey_);
+    if (fresh_read_->done()) {
+        const Reply reply = reply_from(*fresh_read_);
         check(); // a device may have told its points only now
         if (!ended()) {
             end({reply});
@@ -30,12 +30,12 @@ bool GetTask::proceed() {
     return false;
 }
 
-Reply GetTask::findings(Survey& survey) const {
+Reply GetTask::reply_from(FreshRead& read) const {
     Reply reply;
     std::optional<Reply> first_failure;
     for (const config::PointRef& point : command_.get) {
         const std::string name = command_.name_of(point);
-        if (auto reading = survey.reading(point)) {
+        if (auto reading = read.reading(point)) {
             reply.values.emplace_back(name, std::move(*reading));
         } else {
             reply.errors.emplace_back(name, to_string(reading.error().code));

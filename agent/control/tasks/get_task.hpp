@@ -1,6 +1,6 @@
 #pragma once
 
-#include "agent/control/tasks/survey.hpp"
+#include "agent/control/tasks/fresh_read.hpp"
 #include "agent/control/tasks/task.hpp"
 
 namespace fieldferry::control {
@@ -14,9 +14,9 @@ public:
 
 private:
     bool proceed() override;
-    Reply findings(Survey& survey) const;
+    Reply reply_from(FreshRead& read) const;
 
-    std::optional<Survey> survey_;
+    std::optional<FreshRead> fresh_read_;
 };
 
 } // namespace fieldferry::control

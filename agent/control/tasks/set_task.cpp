@@ -8,10 +8,10 @@
 
 namespace fieldferry::control {
 
-SetTask::SetTask(Context& context, Restores& restores, Command command, Mandate mandate,
+SetTask::SetTask(GateContext& context, Restores& restores, Command command, WriteOrigin origin,
                  OnEnd on_end)
     : Task(context, std::move(command), std::move(on_end)), restores_(restores),
-      mandate_(std::move(mandate)) {}
+      origin_(std::move(origin)) {}
 
 void SetTask::check() {
     auto plan = plan_set(context_, command_);
@@ -26,17 +26,18 @@ void SetTask::check() {
     for (const config::Assignment& assignment : command_.set) {
         claims_.holds.push_back(to_string(assignment.target));
     }
-    for (const config::PointRef& rival : plan_.rivals) {
-        claims_.awaits.push_back(to_string(rival));
+    for (const config::PointRef& interlocked_point : plan_.interlocked) {
+        claims_.awaits.push_back(to_string(interlocked_point));
     }
     for (const config::PointRef& point : plan_.unlearned) {
-        for (const config::PointRef& rival : interlocked_with(*context_.settings, point)) {
-            claims_.awaits.push_back(to_string(rival));
+        for (const config::PointRef& interlocked_point :
+             interlocked_with(*context_.settings, point)) {
+            claims_.awaits.push_back(to_string(interlocked_point));
         }
     }
 }
 
-std::optional<Reply> SetTask::objection() {
+std::optional<Reply> SetTask::reason_to_stop() {
     if (for_demand()) {
         const auto demand = context_.demands.find(command_.set.front().target);
         if (demand == context_.demands.end() || demand->second.source != command_.source ||
@@ -44,14 +45,14 @@ std::optional<Reply> SetTask::objection() {
             return error_reply(Status::expired, "expired", "the rule has ended");
         }
     }
-    auto why = Task::objection();
+    auto why = Task::reason_to_stop();
     for (std::size_t i = next_; !why && started() && i < plan_.steps.size(); ++i) {
-        why = overruled(context_.demands, plan_.steps[i], mandate_.strength);
+        why = check_overrides(context_.demands, plan_.steps[i], origin_.priority);
     }
     return why;
 }
 
-void SetTask::break_off(const Reply& why) {
+void SetTask::cancel(const Reply& why) {
     if (!write_ || write_->withdraw()) {
         finish(why);
     }
@@ -61,9 +62,9 @@ void SetTask::abandon(const Reply& why) {
     if (!write_ || write_->withdraw()) {
         return finish(why);
     }
-    progress_[next_].effect = Effect::unknown;
+    progress_[next_].effect = WriteEffect::unknown;
     progress_[next_].at = context_.clock.now();
-    ending_.sent = true;
+    result_.sent = true;
     finish(error_reply(Status::unknown, "interrupted",
                        command_.name_of(plan_.steps[next_].target) +
                            ": the agent stopped before the effect of the write was known"));
@@ -72,9 +73,9 @@ void SetTask::abandon(const Reply& why) {
 bool SetTask::proceed() {
     switch (stage_) {
     case Stage::planning: return plan();
-    case Stage::surveying: return survey_ && survey_->done() && judge(*survey_);
+    case Stage::reading: return fresh_read_ && fresh_read_->done() && check_readings(*fresh_read_);
     case Stage::journalling:
-        if (*stored_ == false && mandate_.needs_journal) {
+        if (*stored_ == false && origin_.needs_journal) {
             finish(storage_refusal());
         } else if (stored_->has_value()) {
             stage_ = Stage::writing;
@@ -82,11 +83,11 @@ bool SetTask::proceed() {
         return stored_->has_value();
     case Stage::writing: break;
     }
-    return second_look_at_ ? look_again() : write();
+    return reread_at_ ? reread() : write();
 }
 
 bool SetTask::plan() {
-    if (survey_ && !survey_->done()) {
+    if (fresh_read_ && !fresh_read_->done()) {
         return false;
     }
     check();
@@ -94,76 +95,77 @@ bool SetTask::plan() {
         return false;
     }
     if (plan_.unlearned.empty()) {
-        survey_.emplace(context_, points_to_survey());
-        stage_ = Stage::surveying;
-    } else if (!survey_) {
-        survey_.emplace(context_, plan_.unlearned);
+        fresh_read_.emplace(context_, points_to_read());
+        stage_ = Stage::reading;
+    } else if (!fresh_read_) {
+        fresh_read_.emplace(context_, plan_.unlearned);
     } else {
         const std::string& device = plan_.unlearned.front().device;
-        const Error* silence = survey_->silence(device);
-        ending_.away = true;
-        finish(failure_reply(device, silence != nullptr ? *silence : device_gone()));
+        const Error* device_error = fresh_read_->device_error(device);
+        result_.offline = true;
+        finish(failure_reply(device, device_error != nullptr ? *device_error : device_removed()));
     }
     return true;
 }
 
-std::vector<config::PointRef> SetTask::points_to_survey() const {
-    std::vector<config::PointRef> points = plan_.rivals;
-    for (const Step& step : plan_.steps) {
+std::vector<config::PointRef> SetTask::points_to_read() const {
+    std::vector<config::PointRef> points = plan_.interlocked;
+    for (const WriteStep& step : plan_.steps) {
         // A write to a device that is away could lie in some queue and arrive with its return.
         const auto device = context_.registry.device(step.target.device);
         const bool doubtful = !device || device->presence != polling::Presence::online;
-        if (command_.lasts || for_demand() || (doubtful && step.verify)) {
+        if (command_.duration || for_demand() || (doubtful && step.verify)) {
             points.push_back(step.target);
         }
     }
     return points;
 }
 
-bool SetTask::judge(Survey& survey) {
-    if (const Step& step = plan_.steps.front(); for_demand() && step.verify) {
-        if (const auto now = survey.reading(step.target); now && same_value(*now, step.expected)) {
+bool SetTask::check_readings(FreshRead& read) {
+    if (const WriteStep& step = plan_.steps.front(); for_demand() && step.verify) {
+        if (const auto now = read.reading(step.target); now && same_value(*now, step.expected)) {
             finish({});
             return false;
         }
     }
-    std::optional<Reply> refusal = judge_rivals(survey);
+    std::optional<Reply> refusal = check_interlocks(read);
     for (const std::string& device : command_.devices()) {
-        if (const Error* silence = survey.silence(device)) {
-            ending_.away = true;
-            refusal = refusal.value_or(failure_reply(device, *silence));
+        if (const Error* device_error = read.device_error(device)) {
+            result_.offline = true;
+            refusal = refusal.value_or(failure_reply(device, *device_error));
         }
     }
-    if (!refusal && command_.lasts) {
-        refusal = keep_earlier_values(survey);
+    if (!refusal && command_.duration) {
+        refusal = keep_earlier_values(read);
     }
     refusal ? finish(*refusal) : journal();
     return true;
 }
 
-std::optional<Reply> SetTask::judge_rivals(Survey& survey) {
-    for (const config::PointRef& rival : plan_.rivals) {
-        const auto state = survey.reading(rival);
+std::optional<Reply> SetTask::check_interlocks(FreshRead& read) {
+    for (const config::PointRef& interlocked_point : plan_.interlocked) {
+        const auto state = read.reading(interlocked_point);
         if (!state) {
-            ending_.unsure = true;
+            result_.interlock_unreadable = true;
             return rejected("interlock",
                             fmt::format("{} must be off first, and its state cannot be learned: {}",
-                                        to_string(rival), state.error().message));
+                                        to_string(interlocked_point), state.error().message));
         }
         if (is_on(*state)) {
-            ending_.blocker = rival;
-            return rejected("interlock", to_string(rival) + " is on, and must be off first");
+            result_.blocker = interlocked_point;
+            return rejected("interlock",
+                            to_string(interlocked_point) + " is on, and must be off first");
         }
     }
     return std::nullopt;
 }
 
-std::optional<Reply> SetTask::keep_earlier_values(Survey& survey) {
+std::optional<Reply> SetTask::keep_earlier_values(FreshRead& read) {
     for (std::size_t i = 0; i < plan_.steps.size(); ++i) {
-        const Step& step = plan_.steps[i];
+        const WriteStep& step = plan_.steps[i];
         const std::string name = command_.name_of(step.target);
         const auto pending = restores_.find(step.target);
-        const auto earlier = pending ? pending->value : survey.reading(step.target);
+        const auto earlier = pending ? pending->value : read.reading(step.target);
         if (!earlier) {
             return failure_reply(name + " has no value to restore", earlier.error());
         }
@@ -179,95 +181,95 @@ std::optional<Reply> SetTask::keep_earlier_values(Survey& survey) {
 
 void SetTask::journal() {
     stage_ = Stage::journalling;
-    ending_.begun = true;
-    context_.ledger.begin(command_);
+    result_.begun = true;
+    context_.journal.begin(command_);
     for (std::size_t i = 0; i < plan_.steps.size() && !for_demand(); ++i) {
         progress_[i].restore_before = restores_.find(plan_.steps[i].target);
         progress_[i].at = context_.clock.now();
         // What is right after a crash from here on.
-        restores_.put(plan_.steps[i].target, restore_after(i, Effect::unknown));
+        restores_.put(plan_.steps[i].target, restore_after(i, WriteEffect::unknown));
     }
-    if (mandate_.on_begin) {
-        mandate_.on_begin();
+    if (origin_.on_begin) {
+        origin_.on_begin();
     }
-    context_.ledger.after_commit([stored = stored_](bool done) { *stored = done; });
+    context_.journal.after_commit([stored = stored_](bool done) { *stored = done; });
 }
 
 bool SetTask::write() {
-    const Step& step = plan_.steps[next_];
+    const WriteStep& step = plan_.steps[next_];
     if (!write_) {
         write_.emplace(context_, step.target.device,
                        [step, deadline = command_.deadline](polling::DeviceAccess* access) {
                            return attempt_write(access, step, deadline);
                        });
     }
-    const Attempt* attempt = write_->outcome();
+    const WriteAttempt* attempt = write_->outcome();
     if (attempt == nullptr) {
         return false;
     }
     progress_[next_].attempt = *attempt;
     progress_[next_].at = context_.clock.now();
-    if (attempt->write.error || effect_of(step, *attempt) != Effect::missed) {
+    if (attempt->write.error || effect_of(step, *attempt) != WriteEffect::missed) {
         return conclude_step();
     }
     // A PLC shows a write only after its next scan, and a relay takes time to move.
     constexpr Duration settling_time{200};
-    second_look_at_ = context_.clock.now() + settling_time;
-    survey_.emplace(context_, std::vector{step.target});
+    reread_at_ = context_.clock.now() + settling_time;
+    fresh_read_.emplace(context_, std::vector{step.target});
     return true;
 }
 
-bool SetTask::look_again() {
-    if (!second_look_at_ || !context_.clock.reached(*second_look_at_) || !survey_ ||
-        !survey_->done()) {
+bool SetTask::reread() {
+    if (!reread_at_ || !context_.clock.reached(*reread_at_) || !fresh_read_ ||
+        !fresh_read_->done()) {
         return false;
     }
-    if (const auto reading = survey_->reading(plan_.steps[next_].target)) {
+    if (const auto reading = fresh_read_->reading(plan_.steps[next_].target)) {
         progress_[next_].attempt.read_back = *reading;
     }
-    second_look_at_.reset();
+    reread_at_.reset();
     return conclude_step();
 }
 
 bool SetTask::conclude_step() {
-    const Step& step = plan_.steps[next_];
+    const WriteStep& step = plan_.steps[next_];
     Progress& progress = progress_[next_];
     const polling::WriteOutcome& write = progress.attempt.write;
     write_.reset();
     progress.effect = effect_of(step, progress.attempt);
-    ending_.sent = ending_.sent || write.sent || !write.error;
-    if (progress.effect == Effect::done) {
+    result_.sent = result_.sent || write.sent || !write.error;
+    if (progress.effect == WriteEffect::done) {
         if (++next_ == plan_.steps.size()) {
             finish({});
         }
     } else if (!write.sent && context_.clock.reached(command_.deadline)) {
         finish(expiry_reply());
     } else {
-        ending_.away = progress.effect == Effect::unknown;
+        result_.offline = progress.effect == WriteEffect::unknown;
         finish(write_failure(command_.name_of(step.target), step, progress.attempt));
     }
     return true;
 }
 
-std::optional<Restore> SetTask::restore_after(std::size_t step, Effect effect) const {
+std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effect) const {
     const Progress& progress = progress_[step];
     const std::optional<Restore>& before = progress.restore_before;
-    if (effect == Effect::none) {
+    if (effect == WriteEffect::none) {
         return before;
     }
-    if (command_.lasts && progress.earlier) {
-        return Restore{*progress.earlier, progress.at + *command_.lasts, *command_.lasts};
+    if (command_.duration && progress.earlier) {
+        return Restore{*progress.earlier, progress.at + *command_.duration, *command_.duration};
     }
     // A plain `set` cancels it. In doubt, one is kept that can only switch off or do as asked.
     const bool harmless =
         before && (!is_on(before->value) || same_value(before->value, plan_.steps[step].expected));
-    const bool keep = effect == Effect::missed || (effect == Effect::unknown && harmless);
+    const bool keep = effect == WriteEffect::missed || (effect == WriteEffect::unknown && harmless);
     return keep ? before : std::nullopt;
 }
 
 void SetTask::finish(Reply reply) {
     // These two promise that nothing was written.
-    if (ending_.sent && (reply.status == Status::rejected || reply.status == Status::expired)) {
+    if (result_.sent && (reply.status == Status::rejected || reply.status == Status::expired)) {
         reply.code = reply.status == Status::expired ? "timeout"
                      : reply.code == "busy"          ? "interrupted"
                                                      : reply.code;
@@ -275,10 +277,10 @@ void SetTask::finish(Reply reply) {
         reply.message += "; only the points in `values` were written";
     }
     std::vector<std::string> notes;
-    for (std::size_t i = 0; i < progress_.size() && ending_.begun; ++i) {
-        const Step& step = plan_.steps[i];
+    for (std::size_t i = 0; i < progress_.size() && result_.begun; ++i) {
+        const WriteStep& step = plan_.steps[i];
         const Progress& progress = progress_[i];
-        if (progress.attempt.read_back || progress.effect == Effect::done) {
+        if (progress.attempt.read_back || progress.effect == WriteEffect::done) {
             reply.values.emplace_back(command_.name_of(step.target),
                                       progress.attempt.read_back.value_or(step.expected));
         }
@@ -295,8 +297,8 @@ void SetTask::finish(Reply reply) {
     for (const std::string& note : notes) {
         reply.message += (reply.message.empty() ? "" : "; ") + note;
     }
-    ending_.reply = std::move(reply);
-    end(ending_);
+    result_.reply = std::move(reply);
+    end(result_);
 }
 
 } // namespace fieldferry::control

@@ -5,17 +5,17 @@
 #include <vector>
 
 #include "agent/control/rules/restores.hpp"
-#include "agent/control/tasks/survey.hpp"
+#include "agent/control/tasks/fresh_read.hpp"
 #include "agent/control/tasks/task.hpp"
-#include "agent/control/tasks/write.hpp"
+#include "agent/control/tasks/write_attempt.hpp"
 
 namespace fieldferry::control {
 
 /// On whose behalf a `set` runs.
-struct Mandate {
+struct WriteOrigin {
     /// Above `command`, it is for a `Demand` on one point: it writes only if the point differs,
     /// and only while the demand stands.
-    Strength strength = Strength::command;
+    Priority priority = Priority::command;
     bool needs_journal = true;      ///< local rules go on without
     std::function<void()> on_begin; ///< what it puts in the ledger is committed with the intent
 };
@@ -28,54 +28,55 @@ struct Mandate {
 ///   writing      one point at a time, each read back; the first failure ends it
 class SetTask final : public Task {
 public:
-    SetTask(Context& context, Restores& restores, Command command, Mandate mandate, OnEnd on_end);
+    SetTask(GateContext& context, Restores& restores, Command command, WriteOrigin origin,
+            OnEnd on_end);
 
     void check() override;
     void abandon(const Reply& why) override;
 
 private:
-    enum class Stage : std::uint8_t { planning, surveying, journalling, writing };
+    enum class Stage : std::uint8_t { planning, reading, journalling, writing };
 
     /// The progress of the step with the same index.
     struct Progress {
         std::optional<Restore> restore_before;
         std::optional<Value> earlier;
-        Attempt attempt;
-        Effect effect = Effect::none;
+        WriteAttempt attempt;
+        WriteEffect effect = WriteEffect::none;
         Steady::time_point at;
     };
 
     bool proceed() override;
-    std::optional<Reply> objection() override;
-    void break_off(const Reply& why) override;
+    std::optional<Reply> reason_to_stop() override;
+    void cancel(const Reply& why) override;
 
     bool plan();
-    [[nodiscard]] std::vector<config::PointRef> points_to_survey() const;
-    bool judge(Survey& survey);
-    std::optional<Reply> judge_rivals(Survey& survey);
-    std::optional<Reply> keep_earlier_values(Survey& survey);
+    [[nodiscard]] std::vector<config::PointRef> points_to_read() const;
+    bool check_readings(FreshRead& read);
+    std::optional<Reply> check_interlocks(FreshRead& read);
+    std::optional<Reply> keep_earlier_values(FreshRead& read);
     void journal();
     bool write();
-    bool look_again();
+    bool reread();
     bool conclude_step();
 
-    [[nodiscard]] std::optional<Restore> restore_after(std::size_t step, Effect effect) const;
+    [[nodiscard]] std::optional<Restore> restore_after(std::size_t step, WriteEffect effect) const;
     void finish(Reply reply);
 
-    [[nodiscard]] bool for_demand() const { return mandate_.strength != Strength::command; }
+    [[nodiscard]] bool for_demand() const { return origin_.priority != Priority::command; }
 
     Restores& restores_;
-    Mandate mandate_;
+    WriteOrigin origin_;
     Stage stage_ = Stage::planning;
-    Plan plan_;
+    WritePlan plan_;
     std::vector<Progress> progress_;
     std::size_t next_ = 0; ///< the step being written
-    Ending ending_;
+    TaskResult result_;
 
-    std::optional<Survey> survey_;
+    std::optional<FreshRead> fresh_read_;
     std::shared_ptr<std::optional<bool>> stored_ = std::make_shared<std::optional<bool>>();
-    std::optional<Errand<Attempt>> write_;
-    std::optional<Steady::time_point> second_look_at_;
+    std::optional<LinkJob<WriteAttempt>> write_;
+    std::optional<Steady::time_point> reread_at_;
 };
 
 } // namespace fieldferry::control

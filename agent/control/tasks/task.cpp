@@ -2,15 +2,15 @@
 
 namespace fieldferry::control {
 
-Task::Task(Context& context, Command command, OnEnd on_end)
+Task::Task(GateContext& context, Command command, OnEnd on_end)
     : context_(context),
       command_(std::move(command)), claims_{command_.devices(), command_.devices()},
       on_end_(std::move(on_end)) {}
 
 void Task::advance() {
     while (!ended_) {
-        if (const auto why = objection()) {
-            break_off(*why);
+        if (const auto why = reason_to_stop()) {
+            cancel(*why);
         }
         if (ended_ || !started_ || !proceed()) {
             return;
@@ -18,15 +18,15 @@ void Task::advance() {
     }
 }
 
-std::optional<Reply> Task::objection() {
+std::optional<Reply> Task::reason_to_stop() {
     return context_.clock.reached(command_.deadline) ? expiry_reply() : interruption_;
 }
 
-void Task::end(Ending ending) {
+void Task::end(TaskResult result) {
     ended_ = true;
-    ending.reply.id = command_.id;
-    ending.reply.ts = wall_clock();
-    on_end_(command_, ending);
+    result.reply.id = command_.id;
+    result.reply.ts = wall_clock();
+    on_end_(command_, result);
 }
 
 Reply expiry_reply() {

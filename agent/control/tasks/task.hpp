@@ -5,16 +5,16 @@
 #include <string>
 #include <vector>
 
-#include "agent/control/context.hpp"
+#include "agent/control/gate_context.hpp"
 
 namespace fieldferry::control {
 
-struct Ending {
+struct TaskResult {
     Reply reply;
     bool begun = false;                      ///< its intent is in the ledger
     bool sent = false;                       ///< a write may have reached a device
-    bool away = false;                       ///< its device did not answer
-    bool unsure = false;                     ///< an interlocked point could not be read
+    bool offline = false;                    ///< its device did not answer
+    bool interlock_unreadable = false;       ///< an interlocked point could not be read
     std::optional<config::PointRef> blocker; ///< the interlocked point that was found on
 };
 
@@ -28,9 +28,9 @@ struct Claims {
 /// A `set` or a `get` on its way. It never blocks: each `advance` does what can be done by now.
 class Task {
 public:
-    using OnEnd = std::function<void(const Command&, const Ending&)>;
+    using OnEnd = std::function<void(const Command&, const TaskResult&)>;
 
-    Task(Context& context, Command command, OnEnd on_end);
+    Task(GateContext& context, Command command, OnEnd on_end);
     virtual ~Task() = default;
     Task(const Task&) = delete;
     Task& operator=(const Task&) = delete;
@@ -54,13 +54,13 @@ protected:
     /// Takes one step. False when it must wait.
     virtual bool proceed() = 0;
     /// Why it should not go on.
-    virtual std::optional<Reply> objection();
+    virtual std::optional<Reply> reason_to_stop();
     /// Ends it, unless a write is under way, whose effect must be learned first.
-    virtual void break_off(const Reply& why) { end({why}); }
+    virtual void cancel(const Reply& why) { end({why}); }
 
-    void end(Ending ending);
+    void end(TaskResult result);
 
-    Context& context_;
+    GateContext& context_;
     const Command command_;
     Claims claims_;
 

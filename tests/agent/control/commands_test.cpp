@@ -31,22 +31,23 @@ TEST_CASE("switches that go off are written first, and the first failure ends th
         CHECK(rig.writes == Writes{"io.down=false", "io.up=true", "io.mode=2"});
     }
     SECTION("with a welded contact") {
-        rig.registry.all["io"].mood = Mood::stubborn;
+        rig.registry.all["io"].behaviour = Behaviour::ignores_writes;
         CHECK(rig.outcome(reverse) == "failed mismatch");
         CHECK(rig.writes == Writes{"io.down=false"});
     }
 }
 
 TEST_CASE("the reply says what became of the one write") {
-    const std::vector<std::pair<Mood, std::string>> cases{{Mood::curt, "ok"},
-                                                          {Mood::fainting, "unknown timeout"},
-                                                          {Mood::stubborn, "failed mismatch"},
-                                                          {Mood::refusing, "failed exception_04"}};
-    for (const auto& [mood, outcome] : cases) {
+    const std::vector<std::pair<Behaviour, std::string>> cases{
+        {Behaviour::no_acknowledge, "ok"},
+        {Behaviour::offline_after_write, "unknown timeout"},
+        {Behaviour::ignores_writes, "failed mismatch"},
+        {Behaviour::refusing, "failed exception_04"}};
+    for (const auto& [behaviour, outcome] : cases) {
         Rig rig;
-        rig.registry.all["io"].mood = mood;
+        rig.registry.all["io"].behaviour = behaviour;
         CHECK(rig.outcome(R"({"set":{"io.pump":true}})") == outcome);
-        rig.registry.all["io"].mood = Mood::fine;
+        rig.registry.all["io"].behaviour = Behaviour::normal;
         rig.pass(20s);
         CHECK(rig.writes.size() == 1);
     }
@@ -95,7 +96,7 @@ TEST_CASE("an interlock is judged on fresh state, and refuses when that cannot b
     rig.value("far", "brake") = true; // by hand, since the last poll
     CHECK(rig.outcome(R"({"set":{"io.up":true}})") == "rejected interlock");
     rig.value("far", "brake") = false;
-    rig.registry.all["far"].mood = Mood::away;
+    rig.registry.all["far"].behaviour = Behaviour::offline;
     CHECK(rig.outcome(R"({"set":{"io.up":true}})") == "rejected interlock");
     CHECK(rig.outcome(R"({"set":{"io.up":false}})") == "ok");
     CHECK(rig.writes == Writes{"io.up=false"});

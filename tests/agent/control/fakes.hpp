@@ -67,20 +67,20 @@ private:
     std::map<std::string, storage::Outcome> outcomes_;
 };
 
-enum class Mood : std::uint8_t {
-    fine,
-    away,
-    curt,     ///< obeys a write without acknowledging it
-    fainting, ///< obeys a write, and is then away
-    stubborn, ///< acknowledges a write without obeying it
-    refusing, ///< answers a write with an exception
+enum class Behaviour : std::uint8_t {
+    normal,
+    offline,
+    no_acknowledge,      ///< obeys a write without acknowledging it
+    offline_after_write, ///< obeys a write, and is then away
+    ignores_writes,      ///< acknowledges a write without obeying it
+    refusing,            ///< answers a write with an exception
 };
 
 /// A device on a link of its own, whose jobs run only when the test says so.
 struct FakeDevice final : polling::DeviceAccess {
     std::shared_ptr<const config::DeviceSettings> settings;
     std::map<std::string, Value> values;
-    Mood mood = Mood::fine;
+    Behaviour behaviour = Behaviour::normal;
     polling::Presence presence = polling::Presence::online;
     std::deque<polling::Job> jobs;
     std::function<void(const config::Assignment&)> on_write; ///< once it has taken effect
@@ -89,7 +89,7 @@ struct FakeDevice final : polling::DeviceAccess {
     links::Link& link() override { throw std::logic_error("the gate needs no raw link"); }
 
     Result<std::vector<Reading>> read(std::span<const std::string> points) override {
-        if (mood == Mood::away) {
+        if (behaviour == Behaviour::offline) {
             return fail(Fault::timeout, "no answer");
         }
         std::vector<Reading> readings;
@@ -101,21 +101,21 @@ struct FakeDevice final : polling::DeviceAccess {
 
     polling::WriteOutcome write(const std::string& point, const Value& value,
                                 Steady::time_point /*deadline*/) override {
-        if (mood == Mood::away) {
+        if (behaviour == Behaviour::offline) {
             return {Error{{Fault::link_down}, "no connection"}};
         }
         const Value expected =
             config::prepare_write(*settings->catalog->find(point), value).value().expected;
-        const Mood was = mood;
-        if (was != Mood::stubborn && was != Mood::refusing) {
+        const Behaviour was = behaviour;
+        if (was != Behaviour::ignores_writes && was != Behaviour::refusing) {
             values[point] = expected;
         }
         on_write({{settings->name, point}, expected});
-        mood = was == Mood::fainting ? Mood::away : was;
-        if (was == Mood::curt || was == Mood::fainting) {
+        behaviour = was == Behaviour::offline_after_write ? Behaviour::offline : was;
+        if (was == Behaviour::no_acknowledge || was == Behaviour::offline_after_write) {
             return {Error{{Fault::timeout}, "no answer"}, true};
         }
-        if (was == Mood::refusing) {
+        if (was == Behaviour::refusing) {
             return {Error{{Fault::exception, 4}, "device failure"}, true};
         }
         return {std::nullopt, true};
@@ -138,12 +138,12 @@ public:
 
     void poll(const std::string& name) {
         FakeDevice& polled = all.at(name);
-        const bool away = polled.mood == Mood::away;
-        const auto presence = away ? polling::Presence::offline : polling::Presence::online;
+        const bool offline = polled.behaviour == Behaviour::offline;
+        const auto presence = offline ? polling::Presence::offline : polling::Presence::online;
         if (std::exchange(polled.presence, presence) != presence) {
             observer_->device_changed(name);
         }
-        if (away) {
+        if (offline) {
             return;
         }
         const config::Catalog& catalog = *polled.settings->catalog;

@@ -20,7 +20,7 @@ TEST_CASE("a set is parsed with all its keys") {
     REQUIRE(refusal_of(command).empty());
     CHECK(command.id == "c-1");
     CHECK(command.set == std::vector<config::Assignment>{{{"io", "a"}, true}, {{"io", "b"}, 2.5}});
-    CHECK(command.lasts == Duration{30s});
+    CHECK(command.duration == Duration{30s});
     CHECK(command.confirm);
     CHECK(command.deadline == command.arrived + 5s);
 }

@@ -22,9 +22,9 @@ config::AlarmSettings busy_alarm() {
 
 /// Random commands, alarms, failures and restarts, in a random order of threads. A command
 /// without `for` also sets `count` to its own number, which shows how often it was carried out.
-class Storm {
+class RandomRun {
 public:
-    Storm(unsigned seed, std::map<std::string, int>& tally)
+    RandomRun(unsigned seed, std::map<std::string, int>& tally)
         : random_(seed), disk_fails_(seed % 4 == 0), tally_(tally) {
         rig_.on_write = [this](const config::Assignment& write) { check_write(write); };
         rig_.journal.around_commit = [this] {
@@ -34,7 +34,7 @@ public:
         };
     }
 
-    void rage() {
+    void inject_faults() {
         for (int i = 0; i < 500; ++i) {
             may_crash_ = true;
             try {
@@ -46,10 +46,10 @@ public:
         may_crash_ = false;
     }
 
-    void calm_down() {
+    void end_faults() {
         rig_.journal.broken = false;
         for (auto& device : rig_.registry.all) {
-            device.second.mood = Mood::fine;
+            device.second.behaviour = Behaviour::normal;
         }
         for (std::size_t i = 0; i < sent_.size(); ++i) {
             deliver(i); // as a sender does who has missed the reply
@@ -97,7 +97,7 @@ private:
         } else if (dice < 81 && !sent_.empty()) {
             deliver(sent_.size() - 1 - below(std::min<std::size_t>(sent_.size(), 4)));
         } else if (dice < 84) {
-            chosen.mood = below(3) > 0 ? Mood::fine : static_cast<Mood>(below(6));
+            chosen.behaviour = below(3) > 0 ? Behaviour::normal : static_cast<Behaviour>(below(6));
         } else if (dice < 85) {
             rig_.value("tank", "level") = below(3) == 0 ? 5.0 : 1.0;
         } else if (dice < 90) {
@@ -130,10 +130,11 @@ private:
         }
         const std::size_t number = sent_.size();
         const bool counted = below(3) > 0;
-        const std::string rest = counted ? fmt::format(R"(,"io.count":{}}})", number)
-                                         : fmt::format(R"(}},"for":"{}s")", 1 + below(20));
+        const std::string do_housekeeping = counted
+                                                ? fmt::format(R"(,"io.count":{}}})", number)
+                                                : fmt::format(R"(}},"for":"{}s")", 1 + below(20));
         sent_.push_back(
-            {fmt::format(R"({{"id":"c{}","set":{{{}{}}})", number, set, rest), counted});
+            {fmt::format(R"({{"id":"c{}","set":{{{}{}}})", number, set, do_housekeeping), counted});
         deliver(number);
     }
 
@@ -204,10 +205,10 @@ TEST_CASE("no storm repeats a write, breaks an interlock, or leaves a command un
     std::map<std::string, int> tally;
     for (unsigned seed = 1; seed <= seeds; ++seed) {
         CAPTURE(seed);
-        Storm storm(seed, tally);
-        storm.rage();
-        storm.calm_down();
-        storm.check_end();
+        RandomRun run(seed, tally);
+        run.inject_faults();
+        run.end_faults();
+        run.check_end();
     }
     for (const char* outcome :
          {"ok ", "rejected interlock", "rejected storage", "expired expired", "failed mismatch",

@@ -66,7 +66,7 @@ void Rig::start() {
         events_stored = events.size();
         return true;
     };
-    gate = std::make_unique<control::Controller>(
+    gate = std::make_unique<control::GateStateMachine>(
         control::GateOptions{&registry, &journal, add_event, flush_events},
         [this](const control::EventNote& note) {
             return std::ranges::count(events, note.details, &Event::details) > 0;

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "agent/control/controller.hpp"
+#include "agent/control/gate_state_machine.hpp"
 #include "tests/agent/control/fakes.hpp"
 
 namespace fieldferry::test {
@@ -65,7 +65,7 @@ public:
     std::function<void(const config::Assignment&)> on_write = [](const auto& /*write*/) {};
     std::vector<Event> events;
     std::size_t events_stored = 0; ///< a crash loses the others
-    std::unique_ptr<control::Controller> gate;
+    std::unique_ptr<control::GateStateMachine> gate;
 
 private:
     void add_device(const std::string& name, std::vector<config::Point> points);

@@ -23,9 +23,9 @@ TEST_CASE("a timed write is restored") {
         left = 30s;
     }
     SECTION("on time after a plain set that failed") {
-        rig.registry.all["io"].mood = Mood::refusing;
+        rig.registry.all["io"].behaviour = Behaviour::refusing;
         REQUIRE(rig.outcome(pump_on) == "failed exception_04");
-        rig.registry.all["io"].mood = Mood::fine;
+        rig.registry.all["io"].behaviour = Behaviour::normal;
     }
     rig.pass(left - 1ms);
     CHECK(rig.on("io", "pump"));
@@ -55,9 +55,9 @@ TEST_CASE("a plain set cancels a restore, also across a crash") {
 TEST_CASE("a restore waits for its device, and its failures are one event") {
     Rig rig;
     rig.ask(pump_for_30s);
-    rig.registry.all["io"].mood = Mood::away;
+    rig.registry.all["io"].behaviour = Behaviour::offline;
     rig.pass(10min);
-    rig.registry.all["io"].mood = Mood::fine;
+    rig.registry.all["io"].behaviour = Behaviour::normal;
     rig.pass(1s);
     CHECK(rig.writes == Written{"io.pump=true", "io.pump=false"});
     CHECK(rig.events_with("command", "failed").size() == 1);
@@ -135,11 +135,11 @@ TEST_CASE("an alarm's write is one command") {
     config::AlarmSettings alarm = Rig::tank_full();
     alarm.on_raise = {{{"io", "siren"}, true}};
     Rig rig{{alarm}};
-    rig.registry.all["io"].mood = Mood::away;
+    rig.registry.all["io"].behaviour = Behaviour::offline;
     rig.registry.poll("io");
     SECTION("which fails for good on a device that is away") {
         rig.set_level(5);
-        rig.registry.all["io"].mood = Mood::fine;
+        rig.registry.all["io"].behaviour = Behaviour::normal;
         rig.pass(1min);
         CHECK(rig.writes.empty());
         CHECK(rig.events_with("command", "alarm:full").size() == 1);
@@ -149,7 +149,7 @@ TEST_CASE("an alarm's write is one command") {
         rig.registry.poll("tank");
         rig.step();
         rig.crash();
-        rig.registry.all["io"].mood = Mood::fine;
+        rig.registry.all["io"].behaviour = Behaviour::normal;
         rig.pass(1min);
         CHECK(rig.writes == Written{"io.siren=true"});
     }
@@ -175,10 +175,10 @@ TEST_CASE("a hold that came and went while the device was away ends a timed writ
     Rig rig{{alarm}};
     rig.value("io", "pump") = held_at;
     rig.ask(held_at ? R"({"set":{"io.pump":false},"for":"30s"})" : pump_for_30s);
-    rig.registry.all["io"].mood = Mood::away;
+    rig.registry.all["io"].behaviour = Behaviour::offline;
     rig.set_level(5);
     rig.set_level(1);
-    rig.registry.all["io"].mood = Mood::fine;
+    rig.registry.all["io"].behaviour = Behaviour::normal;
     rig.pass(1min);
     CHECK(!rig.on("io", "pump"));
 }
@@ -186,13 +186,13 @@ TEST_CASE("a hold that came and went while the device was away ends a timed writ
 TEST_CASE("an alarm that holds is raised when its readings stop") {
     Rig rig{{Rig::tank_full()}};
     rig.ask(pump_on);
-    rig.registry.all["tank"].mood = Mood::away;
+    rig.registry.all["tank"].behaviour = Behaviour::offline;
     rig.pass(59s);
     CHECK(rig.on("io", "pump"));
     rig.pass(1s);
     CHECK(!rig.on("io", "pump"));
     CHECK(rig.gate->alarms().at(0).stale);
-    rig.registry.all["tank"].mood = Mood::fine;
+    rig.registry.all["tank"].behaviour = Behaviour::normal;
     rig.pass(1s);
     CHECK(!rig.gate->alarms().at(0).active);
 }
@@ -216,7 +216,7 @@ TEST_CASE("a hold beats a failsafe, and an interlock beats a hold") {
 TEST_CASE("a hold on a device that does not obey is tried ever more rarely") {
     Rig rig{{Rig::tank_full()}};
     rig.value("io", "pump") = true;
-    rig.registry.all["io"].mood = Mood::stubborn;
+    rig.registry.all["io"].behaviour = Behaviour::ignores_writes;
     rig.set_level(5);
     rig.pass(10min);
     CHECK(rig.writes.size() >= 10);

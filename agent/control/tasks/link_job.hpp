@@ -6,23 +6,23 @@
 #include <optional>
 #include <string>
 
-#include "agent/control/context.hpp"
+#include "agent/control/gate_context.hpp"
 
 namespace fieldferry::control {
 
 /// One job on a device's link, which the gate never waits for and can take back until it begins.
-template <typename Outcome> class Errand {
+template <typename Outcome> class LinkJob {
 public:
     /// Runs on the link's thread, so it owns all that it uses. Gets null if the device has gone.
     using Work = std::function<Outcome(polling::DeviceAccess*)>;
 
-    Errand(Context& context, std::string device, Work work)
+    LinkJob(GateContext& context, std::string device, Work work)
         : context_(context), device_(std::move(device)) {
         shared_->work = std::move(work);
     }
-    ~Errand() { withdraw(); }
-    Errand(const Errand&) = delete;
-    Errand& operator=(const Errand&) = delete;
+    ~LinkJob() { withdraw(); }
+    LinkJob(const LinkJob&) = delete;
+    LinkJob& operator=(const LinkJob&) = delete;
 
     /// Null until it has ended, which wakes the gate. The first call sends it off.
     const Outcome* outcome() {
@@ -67,7 +67,7 @@ private:
         }
     }
 
-    Context& context_;
+    GateContext& context_;
     std::string device_;
     std::shared_ptr<Shared> shared_ = std::make_shared<Shared>();
     bool queued_ = false;

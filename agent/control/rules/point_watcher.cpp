@@ -1,19 +1,20 @@
-#include "agent/control/rules/lookout.hpp"
+#include "agent/control/rules/point_watcher.hpp"
 
 #include <algorithm>
 
 namespace fieldferry::control {
 
-Lookout::Lookout(polling::DeviceRegistry& registry, std::shared_ptr<Inbox> inbox, Handlers handlers)
+PointWatcher::PointWatcher(polling::DeviceRegistry& registry, std::shared_ptr<Inbox> inbox,
+                           Handlers handlers)
     : registry_(registry), inbox_(std::move(inbox)), handlers_(std::move(handlers)) {
     registry_.add_observer(*this);
 }
 
-Lookout::~Lookout() {
+PointWatcher::~PointWatcher() {
     registry_.remove_observer(*this);
 }
 
-void Lookout::watch(const std::set<config::PointRef>& points) {
+void PointWatcher::watch(const std::set<config::PointRef>& points) {
     std::map<std::string, std::vector<std::string>> watched;
     for (const config::PointRef& point : points) {
         watched[point.device].push_back(point.point);
@@ -22,23 +23,23 @@ void Lookout::watch(const std::set<config::PointRef>& points) {
     watched_.swap(watched);
 }
 
-void Lookout::catch_up(const std::string& device) {
+void PointWatcher::replay_latest(const std::string& device) {
     if (const auto latest = registry_.latest(device)) {
         polled(*latest->catalog, latest->entries);
     }
 }
 
-void Lookout::device_changed(const std::string& device) {
+void PointWatcher::device_changed(const std::string& device) {
     inbox_->post([this, device] { handlers_.device_changed(device); });
 }
 
-void Lookout::polled(const config::Catalog& catalog, std::span<const storage::Entry> entries) {
+void PointWatcher::polled(const config::Catalog& catalog, std::span<const storage::Entry> entries) {
     const std::lock_guard lock(mutex_);
     const auto names = watched_.find(catalog.device());
     if (names == watched_.end()) {
         return;
     }
-    std::vector<Sighting> sightings;
+    std::vector<PointUpdate> updates;
     for (const std::string& name : names->second) {
         const config::Point* point = catalog.find(name);
         if (point == nullptr) {
@@ -52,13 +53,13 @@ void Lookout::polled(const config::Catalog& catalog, std::span<const storage::En
         const auto label = std::ranges::find_if(point->labels, [&](const Label& each) {
             return same_value(each.value, *entry->reading);
         });
-        sightings.push_back({{catalog.device(), name},
-                             *entry->reading,
-                             label != point->labels.end() ? label->name : ""});
+        updates.push_back({{catalog.device(), name},
+                           *entry->reading,
+                           label != point->labels.end() ? label->name : ""});
     }
-    if (const std::size_t bytes = sightings.size() * sizeof(Sighting); bytes > 0) {
+    if (const std::size_t bytes = updates.size() * sizeof(PointUpdate); bytes > 0) {
         inbox_->offer(
-            [this, all = std::move(sightings)] { std::ranges::for_each(all, handlers_.seen); },
+            [this, all = std::move(updates)] { std::ranges::for_each(all, handlers_.seen); },
             bytes);
     }
 }

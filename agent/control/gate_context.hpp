@@ -6,19 +6,19 @@
 
 #include "agent/control/clock.hpp"
 #include "agent/control/inbox.hpp"
-#include "agent/control/ledger.hpp"
+#include "agent/control/journal_batch.hpp"
 #include "agent/polling/device_registry.hpp"
 
 namespace fieldferry::control {
 
 /// Who wants a value, weakest first. Interlocks are above them all.
-enum class Strength : std::uint8_t { command, restore, failsafe, hold };
+enum class Priority : std::uint8_t { command, restore, failsafe, hold };
 
 /// A value that a local rule wants a point to have.
 struct Demand {
     Value value;    ///< as configured, so perhaps a label
     Value expected; ///< as it reads back
-    Strength strength = Strength::restore;
+    Priority priority = Priority::restore;
     std::string source; ///< for the audit: "hold:tank_full", "failsafe" or "restore"
 
     bool operator==(const Demand&) const = default;
@@ -28,10 +28,10 @@ struct Demand {
 using Demands = std::map<config::PointRef, Demand>;
 
 /// What the parts of the gate have in common. It belongs to the gate's thread.
-struct Context {
+struct GateContext {
     polling::DeviceRegistry& registry;
     Clock& clock;
-    Ledger& ledger;
+    JournalBatch& journal;
     std::shared_ptr<Inbox> inbox; ///< jobs on links share it, and may outlive the gate's thread
     std::shared_ptr<const config::Settings> settings;
     Demands demands;

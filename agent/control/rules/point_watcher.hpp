@@ -14,7 +14,7 @@
 namespace fieldferry::control {
 
 /// A good reading of a watched point.
-struct Sighting {
+struct PointUpdate {
     config::PointRef point;
     Value value;
     std::string label; ///< of the value, if it has one
@@ -22,22 +22,23 @@ struct Sighting {
 
 /// Picks the points that rules care about out of the polls, and passes them to the gate's thread.
 /// Other polls do not wake it.
-class Lookout final : private polling::Observer {
+class PointWatcher final : private polling::Observer {
 public:
     struct Handlers {
-        std::function<void(const Sighting&)> seen;
+        std::function<void(const PointUpdate&)> seen;
         std::function<void(const std::string& device)> device_changed;
     };
 
-    Lookout(polling::DeviceRegistry& registry, std::shared_ptr<Inbox> inbox, Handlers handlers);
-    ~Lookout() override;
-    Lookout(const Lookout&) = delete;
-    Lookout& operator=(const Lookout&) = delete;
+    PointWatcher(polling::DeviceRegistry& registry, std::shared_ptr<Inbox> inbox,
+                 Handlers handlers);
+    ~PointWatcher() override;
+    PointWatcher(const PointWatcher&) = delete;
+    PointWatcher& operator=(const PointWatcher&) = delete;
 
     void watch(const std::set<config::PointRef>& points);
 
     /// Passes on the newest readings, for a rule that is younger than the last poll.
-    void catch_up(const std::string& device);
+    void replay_latest(const std::string& device);
 
 private:
     void device_changed(const std::string& device) override;

@@ -26,9 +26,9 @@ Reply storage_refusal();
 ///
 /// Events live in the buffer, which is another database. So each is noted here together with what
 /// it reports, and the note is kept until the buffer has it: a crash neither loses nor doubles it.
-class Ledger {
+class JournalBatch {
 public:
-    Ledger(storage::Journal& journal, EventSink events, Clock& clock);
+    JournalBatch(storage::Journal& journal, EventSink events, Clock& clock);
 
     /// What earlier runs left, once: at the first call at which the journal can be read. Their
     /// unfinished commands end as `unknown`.
@@ -60,9 +60,9 @@ public:
     bool commit();
 
     /// Housekeeping, which waits until commands pause so that it delays none.
-    void rest();
+    void do_housekeeping();
     /// Drops the notes of the events that the buffer has stored.
-    void settle_events();
+    void confirm_events();
 
 private:
     struct SentEvent {
@@ -71,24 +71,24 @@ private:
     };
 
     void send_event(std::string name, EventNote note);
-    void note_trouble(const std::string& trouble);
+    void set_journal_error(const std::string& error);
 
     storage::Journal& journal_;
     EventSink events_;
     Clock& clock_;
     bool recovered_ = false;
-    std::string trouble_; ///< empty while the journal works
+    std::string journal_error_; ///< empty while the journal works
 
     storage::JournalChanges changes_;
     std::vector<std::function<void(bool)>> waiting_;
     Steady::time_point committed_at_;
     bool commit_anyway_ = false;
-    bool untidy_ = false;
+    bool needs_tidying_ = false;
 
     std::uint64_t event_count_ = 0;
-    std::deque<SentEvent> unsettled_;
-    std::size_t unsettled_bytes_ = 0;
-    Steady::time_point settle_at_ = Clock::never;
+    std::deque<SentEvent> unconfirmed_;
+    std::size_t unconfirmed_bytes_ = 0;
+    Steady::time_point confirm_at_ = Clock::never;
 };
 
 } // namespace fieldferry::control

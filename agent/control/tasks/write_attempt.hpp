@@ -3,29 +3,30 @@
 #include <optional>
 #include <string>
 
-#include "agent/control/tasks/plan.hpp"
+#include "agent/control/tasks/write_plan.hpp"
 
 namespace fieldferry::control {
 
 /// What was seen of one write.
-struct Attempt {
+struct WriteAttempt {
     polling::WriteOutcome write;
     std::optional<Value> read_back;
 };
 
 /// On the link's thread: one write, never two, and then the read-back.
-Attempt attempt_write(polling::DeviceAccess* access, const Step& step, Steady::time_point deadline);
+WriteAttempt attempt_write(polling::DeviceAccess* access, const WriteStep& step,
+                           Steady::time_point deadline);
 
-enum class Effect : std::uint8_t {
+enum class WriteEffect : std::uint8_t {
     none,    ///< it was not sent, or the device declined it
     missed,  ///< the point was read, and has another value
     unknown, ///< it was sent, and no more is known
     done,
 };
 
-Effect effect_of(const Step& step, const Attempt& attempt);
+WriteEffect effect_of(const WriteStep& step, const WriteAttempt& attempt);
 
 /// For any effect but `done`. `name` is the point's, as the sender knows it.
-Reply write_failure(const std::string& name, const Step& step, const Attempt& attempt);
+Reply write_failure(const std::string& name, const WriteStep& step, const WriteAttempt& attempt);
 
 } // namespace fieldferry::control

@@ -9,10 +9,10 @@ namespace fieldferry::control {
 
 /// Decides which tasks run. A device takes one at a time, in order, and so does a pair of
 /// interlocked points: that is why two racing commands never both win.
-class Agenda {
+class TaskScheduler {
 public:
     /// It goes ahead of all weaker ones that have not started.
-    void add(std::unique_ptr<Task> task, Strength strength);
+    void add(std::unique_ptr<Task> task, Priority priority);
 
     /// Lets each task do what it can, and forgets those that have ended.
     void advance();
@@ -33,10 +33,10 @@ public:
 private:
     struct Entry {
         std::unique_ptr<Task> task;
-        Strength strength = Strength::command;
+        Priority priority = Priority::command;
     };
 
-    void sweep();
+    void remove_ended();
 
     std::list<Entry> entries_; ///< strongest first, then oldest first
     bool changed_ = false;

@@ -1,4 +1,4 @@
-#include "agent/control/tasks/plan.hpp"
+#include "agent/control/tasks/write_plan.hpp"
 
 #include <algorithm>
 #include <set>
@@ -59,8 +59,8 @@ std::string refusal_code(config::WriteRefusal::Kind kind) {
     return "bad_value";
 }
 
-tl::expected<Step, Reply> plan_step(const Command& command, const config::Assignment& asked,
-                                    const PointHandle& point) {
+tl::expected<WriteStep, Reply> plan_step(const Command& command, const config::Assignment& asked,
+                                         const PointHandle& point) {
     const std::string name = command.name_of(asked.target);
     const Value value = command.bare ? bare_value(*point, to_string(asked.value)) : asked.value;
     const auto prepared = config::prepare_write(*point, value);
@@ -76,16 +76,17 @@ tl::expected<Step, Reply> plan_step(const Command& command, const config::Assign
     if (rules.guarded && !command.confirm) {
         return reject_plan("needs_confirm", name + R"(: it is guarded, and needs "confirm":true)");
     }
-    if (command.lasts && (point->write_only || rules.moves != Moves::nothing)) {
+    if (command.duration && (point->write_only || rules.moves != Moves::nothing)) {
         return reject_plan("bad_request", name + ": it cannot be restored, so it takes no `for`");
     }
-    return Step{asked.target, point, value, prepared->expected, rules.verify && !point->write_only};
+    return WriteStep{asked.target, point, value, prepared->expected,
+                     rules.verify && !point->write_only};
 }
 
 /// The device that answers where `step` would move its own. The two would then obey the same
 /// requests, and neither could be moved away again without the other.
 std::optional<std::string> occupant_of_new_address(const polling::DeviceRegistry& registry,
-                                                   const Step& step) {
+                                                   const WriteStep& step) {
     const bool moves = step.point->write->moves == Moves::address;
     const auto mover = moves ? registry.device(step.target.device) : std::nullopt;
     if (!mover) {
@@ -106,43 +107,44 @@ std::optional<std::string> occupant_of_new_address(const polling::DeviceRegistry
 }
 
 /// Puts the steps in order, and finds their rivals.
-tl::expected<Plan, Reply> apply_interlocks(const config::Settings& settings, Plan plan) {
-    std::stable_partition(plan.steps.begin(), plan.steps.end(), [&](const Step& step) {
+tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings, WritePlan plan) {
+    std::stable_partition(plan.steps.begin(), plan.steps.end(), [&](const WriteStep& step) {
         return !is_on(step.expected) && (step.point->type == ValueType::boolean ||
                                          !interlocked_with(settings, step.target).empty());
     });
     std::set<config::PointRef> to_read;
-    for (Step& step : plan.steps) {
+    for (WriteStep& step : plan.steps) {
         if (!is_on(step.expected)) {
             continue;
         }
-        for (const config::PointRef& rival : interlocked_with(settings, step.target)) {
-            step.rivals.push_back(rival);
-            const auto own = std::ranges::find(plan.steps, rival, &Step::target);
+        for (const config::PointRef& interlocked_point : interlocked_with(settings, step.target)) {
+            step.interlocked.push_back(interlocked_point);
+            const auto own = std::ranges::find(plan.steps, interlocked_point, &WriteStep::target);
             if (own == plan.steps.end() || own->point->write_only) {
-                to_read.insert(rival);
+                to_read.insert(interlocked_point);
             } else if (is_on(own->expected)) {
-                return reject_plan("interlock",
-                                   fmt::format("{} and {} are never on together",
-                                               to_string(step.target), to_string(rival)));
+                return reject_plan("interlock", fmt::format("{} and {} are never on together",
+                                                            to_string(step.target),
+                                                            to_string(interlocked_point)));
             } else {
                 own->verify = true; // whatever the point says: this step relies on it
             }
         }
     }
-    plan.rivals.assign(to_read.begin(), to_read.end());
+    plan.interlocked.assign(to_read.begin(), to_read.end());
     return plan;
 }
 
 std::string holder_of(const Demand& demand) {
-    return demand.strength == Strength::hold
+    return demand.priority == Priority::hold
                ? "the alarm " + demand.source.substr(demand.source.find(':') + 1)
                : "its failsafe, until an uplink is back";
 }
 
 } // namespace
 
-tl::expected<PointHandle, Reply> find_point(const Context& context, const config::PointRef& ref) {
+tl::expected<PointHandle, Reply> find_point(const GateContext& context,
+                                            const config::PointRef& ref) {
     const auto device = context.registry.device(ref.device);
     if (!device) {
         return tl::unexpected(missing_device(*context.settings, ref.device));
@@ -173,11 +175,11 @@ std::set<config::PointRef> interlocked_with(const config::Settings& settings,
     return others;
 }
 
-tl::expected<Plan, Reply> plan_set(const Context& context, const Command& command) {
-    if (command.lasts && context.one_shot) {
+tl::expected<WritePlan, Reply> plan_set(const GateContext& context, const Command& command) {
+    if (command.duration && context.one_shot) {
         return reject_plan("not_allowed", "`for` needs a running agent, to restore the values");
     }
-    Plan plan;
+    WritePlan plan;
     for (const config::Assignment& asked : command.set) {
         const auto point = find_point(context, asked.target);
         if (!point) {
@@ -201,12 +203,13 @@ tl::expected<Plan, Reply> plan_set(const Context& context, const Command& comman
     return apply_interlocks(*context.settings, std::move(plan));
 }
 
-std::optional<Reply> overruled(const Demands& demands, const Step& step, Strength strength) {
+std::optional<Reply> check_overrides(const Demands& demands, const WriteStep& step,
+                                     Priority priority) {
     // A restore that is due goes first, but forbids nothing: a later command replaces it.
     const auto stronger = [&](const config::PointRef& point) {
         const auto found = demands.find(point);
         const bool binds = found != demands.end() &&
-                           found->second.strength > std::max(strength, Strength::restore);
+                           found->second.priority > std::max(priority, Priority::restore);
         return binds ? &found->second : nullptr;
     };
     if (const Demand* own = stronger(step.target);
@@ -214,12 +217,14 @@ std::optional<Reply> overruled(const Demands& demands, const Step& step, Strengt
         return rejected("interlock", fmt::format("{} is held at {} by {}", to_string(step.target),
                                                  to_string(own->value), holder_of(*own)));
     }
-    for (const config::PointRef& rival : step.rivals) {
-        if (const Demand* other = stronger(rival); other != nullptr && is_on(other->expected)) {
-            return rejected("interlock", fmt::format("{} is interlocked with {}, which is held on "
-                                                     "by {}",
-                                                     to_string(step.target), to_string(rival),
-                                                     holder_of(*other)));
+    for (const config::PointRef& interlocked_point : step.interlocked) {
+        if (const Demand* other = stronger(interlocked_point);
+            other != nullptr && is_on(other->expected)) {
+            return rejected("interlock",
+                            fmt::format("{} is interlocked with {}, which is held on "
+                                        "by {}",
+                                        to_string(step.target), to_string(interlocked_point),
+                                        holder_of(*other)));
         }
     }
     return std::nullopt;

@@ -1,31 +1,31 @@
-#include "agent/control/tasks/agenda.hpp"
+#include "agent/control/tasks/task_scheduler.hpp"
 
 #include <algorithm>
 #include <set>
 
 namespace fieldferry::control {
 
-void Agenda::add(std::unique_ptr<Task> task, Strength strength) {
+void TaskScheduler::add(std::unique_ptr<Task> task, Priority priority) {
     changed_ = true;
     task->check();
     if (task->ended()) {
         return;
     }
     auto place = entries_.end();
-    while (place != entries_.begin() && std::prev(place)->strength < strength) {
+    while (place != entries_.begin() && std::prev(place)->priority < priority) {
         --place;
     }
-    entries_.insert(place, {std::move(task), strength});
+    entries_.insert(place, {std::move(task), priority});
 }
 
-void Agenda::advance() {
+void TaskScheduler::advance() {
     for (const Entry& entry : entries_) {
         entry.task->advance();
     }
-    sweep();
+    remove_ended();
 }
 
-void Agenda::start_due() {
+void TaskScheduler::start_due() {
     if (!std::exchange(changed_, false)) {
         return;
     }
@@ -47,20 +47,20 @@ void Agenda::start_due() {
         }
         note(task);
     }
-    sweep();
+    remove_ended();
 }
 
-void Agenda::check_waiting() {
+void TaskScheduler::check_waiting() {
     for (const Entry& entry : entries_) {
         if (!entry.task->started()) {
             entry.task->check();
         }
     }
     changed_ = true;
-    sweep();
+    remove_ended();
 }
 
-void Agenda::interrupt_started(const Reply& why) {
+void TaskScheduler::interrupt_started(const Reply& why) {
     for (const Entry& entry : entries_) {
         if (entry.task->started()) {
             entry.task->interrupt(why);
@@ -68,21 +68,21 @@ void Agenda::interrupt_started(const Reply& why) {
     }
 }
 
-void Agenda::interrupt_all(const Reply& why) {
+void TaskScheduler::interrupt_all(const Reply& why) {
     for (const Entry& entry : entries_) {
         entry.task->interrupt(why);
     }
 }
 
-void Agenda::abandon_all(const Reply& why) {
+void TaskScheduler::abandon_all(const Reply& why) {
     advance();
     for (const Entry& entry : entries_) {
         entry.task->abandon(why);
     }
-    sweep();
+    remove_ended();
 }
 
-void Agenda::sweep() {
+void TaskScheduler::remove_ended() {
     const auto gone = entries_.remove_if([](const Entry& entry) { return entry.task->ended(); });
     changed_ = changed_ || gone > 0;
 }

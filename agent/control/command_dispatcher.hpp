@@ -6,18 +6,18 @@
 #include <vector>
 
 #include "agent/control/rules/restores.hpp"
-#include "agent/control/tasks/agenda.hpp"
+#include "agent/control/tasks/task_scheduler.hpp"
 
 namespace fieldferry::control {
 
 /// Where commands from outside come in. It knows repeats, bounds the queues, and gives each
 /// command its one reply, after the outcome is on the disk.
-class Desk {
+class CommandDispatcher {
 public:
     using Act = std::function<void(Action, OnReply)>;
 
-    Desk(Context& context, Agenda& agenda, Restores& restores, Act act)
-        : context_(context), agenda_(agenda), restores_(restores), act_(std::move(act)) {}
+    CommandDispatcher(GateContext& context, TaskScheduler& scheduler, Restores& restores, Act act)
+        : context_(context), scheduler_(scheduler), restores_(restores), act_(std::move(act)) {}
 
     void take(Command command, OnReply on_reply);
 
@@ -26,30 +26,30 @@ public:
 
 private:
     /// A command from its arrival until its outcome can be recalled from the journal.
-    struct Case {
+    struct OpenCommand {
         std::uint64_t digest = 0;
         std::vector<OnReply> listeners; ///< the sender, and those who have repeated it
         std::set<std::string> links;    ///< on which it counts as waiting
     };
 
     bool answer_repeat(Command& command, OnReply& on_reply);
-    void turn_away(const Command& command, Reply reply, OnReply on_reply);
+    void reject(const Command& command, Reply reply, OnReply on_reply);
     std::optional<Reply> admit(const Command& command);
     void start_action(const Command& command, const Action& action);
-    void conclude(const Command& command, Reply reply, bool acted);
-    void close_case(const Reply& reply);
+    void finish(const Command& command, Reply reply, bool acted);
+    void send_reply(const Reply& reply);
 
-    Context& context_;
-    Agenda& agenda_;
+    GateContext& context_;
+    TaskScheduler& scheduler_;
     Restores& restores_;
     Act act_;
-    std::map<std::string, Case> cases_;          ///< by id
-    std::map<std::string, std::size_t> waiting_; ///< by link; actions are under ""
+    std::map<std::string, OpenCommand> open_commands_; ///< by id
+    std::map<std::string, std::size_t> waiting_;       ///< by link; actions are under ""
     std::size_t all_waiting_ = 0;
 };
 
 /// Fills in the id and the time.
-Reply addressed(const Command& command, Reply reply);
+Reply with_id_and_time(const Command& command, Reply reply);
 
 Reply stopping_reply();
 

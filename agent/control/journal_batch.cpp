@@ -1,4 +1,4 @@
-#include "agent/control/ledger.hpp"
+#include "agent/control/journal_batch.hpp"
 
 #include "agent/base/log.hpp"
 
@@ -6,12 +6,12 @@ namespace fieldferry::control {
 namespace {
 
 constexpr Duration pause_before_tidying{10};
-constexpr Duration pause_before_settling{1000};
-constexpr Duration pause_after_disk_trouble{5000};
-constexpr std::size_t most_unsettled_bytes = std::size_t{256} << 10U;
+constexpr Duration pause_before_confirming{1000};
+constexpr Duration pause_after_disk_error{5000};
+constexpr std::size_t max_unconfirmed_bytes = std::size_t{256} << 10U;
 
-void add_ending(storage::JournalChanges& changes, const Command& command, const Reply& reply,
-                bool acted) {
+void add_outcome(storage::JournalChanges& changes, const Command& command, const Reply& reply,
+                 bool acted) {
     changes.notes[std::string{PendingNote::prefix} + command.id] = std::nullopt;
     if (command.named) {
         changes.outcomes[command.id] = {command.digest, to_json(reply), acted};
@@ -24,16 +24,16 @@ Reply storage_refusal() {
     return rejected("storage", "the command cannot be journalled; see the agent's log and disk");
 }
 
-Ledger::Ledger(storage::Journal& journal, EventSink events, Clock& clock)
+JournalBatch::JournalBatch(storage::Journal& journal, EventSink events, Clock& clock)
     : journal_(journal), events_(std::move(events)), clock_(clock) {}
 
-std::optional<storage::Notes> Ledger::recover() {
+std::optional<storage::Notes> JournalBatch::recover() {
     if (recovered_) {
         return std::nullopt;
     }
     auto notes = journal_.inherited();
     if (!notes) {
-        note_trouble(notes.error());
+        set_journal_error(notes.error());
         return std::nullopt;
     }
     recovered_ = true;
@@ -60,7 +60,7 @@ std::optional<storage::Notes> Ledger::recover() {
     return std::move(*notes);
 }
 
-void Ledger::add_event(std::string type, std::string details) {
+void JournalBatch::add_event(std::string type, std::string details) {
     EventNote note{wall_clock(), std::move(type), std::move(details)};
     std::string name =
         fmt::format("{:016}-{:012}", note.ts.time_since_epoch().count(), ++event_count_);
@@ -68,104 +68,105 @@ void Ledger::add_event(std::string type, std::string details) {
     send_event(std::move(name), std::move(note));
 }
 
-void Ledger::send_event(std::string name, EventNote note) {
+void JournalBatch::send_event(std::string name, EventNote note) {
     after_commit([this, name = std::move(name), note = std::move(note)](bool /*stored*/) {
         events_.add(note.type, note.details);
-        unsettled_.push_back({name, note.details.size()});
-        unsettled_bytes_ += note.details.size();
-        settle_at_ = clock_.now() + pause_before_settling;
+        unconfirmed_.push_back({name, note.details.size()});
+        unconfirmed_bytes_ += note.details.size();
+        confirm_at_ = clock_.now() + pause_before_confirming;
     });
 }
 
-void Ledger::begin(const Command& command) {
+void JournalBatch::begin(const Command& command) {
     put(command.id,
         PendingNote{command.named, command.digest, command.writes ? audit_of(command) : ""});
 }
 
-void Ledger::end(const Command& command, const Reply& reply, bool acted) {
-    add_ending(changes_, command, reply, acted);
+void JournalBatch::end(const Command& command, const Reply& reply, bool acted) {
+    add_outcome(changes_, command, reply, acted);
 }
 
-void Ledger::end_now(const Command& command, const Reply& reply, bool acted) {
+void JournalBatch::end_now(const Command& command, const Reply& reply, bool acted) {
     storage::JournalChanges changes;
-    add_ending(changes, command, reply, acted);
+    add_outcome(changes, command, reply, acted);
     static_cast<void>(journal_.commit(std::move(changes))); // else it goes with the next commit
 }
 
-void Ledger::audit(const Command& command, const Reply& reply) {
+void JournalBatch::audit(const Command& command, const Reply& reply) {
     if (command.writes) {
         add_event("command", with_outcome(audit_of(command), reply));
     }
 }
 
-tl::expected<std::optional<storage::Outcome>, std::string> Ledger::recall(const std::string& id) {
+tl::expected<std::optional<storage::Outcome>, std::string>
+JournalBatch::recall(const std::string& id) {
     auto outcome = journal_.recall(id);
     if (!outcome) {
-        note_trouble(outcome.error());
+        set_journal_error(outcome.error());
     }
     return outcome;
 }
 
-void Ledger::after_commit(std::function<void(bool)> then) {
+void JournalBatch::after_commit(std::function<void(bool)> then) {
     waiting_.push_back(std::move(then));
 }
 
-bool Ledger::commit() {
+bool JournalBatch::commit() {
     const bool to_disk = std::exchange(commit_anyway_, false) || !changes_.empty();
     if (!to_disk && waiting_.empty()) {
         return false;
     }
     if (to_disk) {
         const auto done = journal_.commit(std::exchange(changes_, {}));
-        note_trouble(done ? "" : done.error());
+        set_journal_error(done ? "" : done.error());
         if (const std::string warning = journal_.take_warning(); !warning.empty()) {
             log::error("{}", warning);
         }
         committed_at_ = clock_.now();
-        untidy_ = true;
+        needs_tidying_ = true;
     }
     for (const auto& then : std::exchange(waiting_, {})) {
-        then(trouble_.empty());
+        then(journal_error_.empty());
     }
-    if (unsettled_bytes_ > most_unsettled_bytes) {
-        settle_events();
+    if (unconfirmed_bytes_ > max_unconfirmed_bytes) {
+        confirm_events();
     }
     return true;
 }
 
-void Ledger::note_trouble(const std::string& trouble) {
-    if (trouble.empty() && !trouble_.empty()) {
+void JournalBatch::set_journal_error(const std::string& error) {
+    if (error.empty() && !journal_error_.empty()) {
         log::info("the journal works again, and commands are taken");
-    } else if (!trouble.empty() && trouble_.empty()) {
+    } else if (!error.empty() && journal_error_.empty()) {
         log::error("the journal has failed ({}); commands are rejected, and local rules go on",
-                   trouble);
+                   error);
     }
-    trouble_ = trouble;
+    journal_error_ = error;
 }
 
-void Ledger::rest() {
-    if (untidy_ && clock_.reached(committed_at_ + pause_before_tidying)) {
-        untidy_ = false;
+void JournalBatch::do_housekeeping() {
+    if (needs_tidying_ && clock_.reached(committed_at_ + pause_before_tidying)) {
+        needs_tidying_ = false;
         journal_.tidy();
     }
-    if (clock_.reached(settle_at_)) {
-        settle_events();
+    if (clock_.reached(confirm_at_)) {
+        confirm_events();
     }
-    if (!trouble_.empty() && clock_.reached(committed_at_ + pause_after_disk_trouble)) {
+    if (!journal_error_.empty() && clock_.reached(committed_at_ + pause_after_disk_error)) {
         commit_anyway_ = true; // for what the journal holds in memory
     }
 }
 
-void Ledger::settle_events() {
-    const bool stored = unsettled_.empty() || events_.flush();
+void JournalBatch::confirm_events() {
+    const bool stored = unconfirmed_.empty() || events_.flush();
     // While the buffer takes no writes, the notes are the only lasting copy. They too are bounded.
-    while (!unsettled_.empty() && (stored || unsettled_bytes_ > most_unsettled_bytes / 2)) {
-        erase<EventNote>(unsettled_.front().name);
-        unsettled_bytes_ -= unsettled_.front().bytes;
-        unsettled_.pop_front();
+    while (!unconfirmed_.empty() && (stored || unconfirmed_bytes_ > max_unconfirmed_bytes / 2)) {
+        erase<EventNote>(unconfirmed_.front().name);
+        unconfirmed_bytes_ -= unconfirmed_.front().bytes;
+        unconfirmed_.pop_front();
     }
-    settle_at_ = stored ? Clock::never : clock_.now() + pause_after_disk_trouble;
-    clock_.wake_by(settle_at_);
+    confirm_at_ = stored ? Clock::never : clock_.now() + pause_after_disk_error;
+    clock_.wake_by(confirm_at_);
 }
 
 } // namespace fieldferry::control

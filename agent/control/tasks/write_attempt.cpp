@@ -1,8 +1,8 @@
-#include "agent/control/tasks/write.hpp"
+#include "agent/control/tasks/write_attempt.hpp"
 
 #include <fmt/core.h>
 
-#include "agent/control/tasks/survey.hpp"
+#include "agent/control/tasks/fresh_read.hpp"
 
 namespace fieldferry::control {
 namespace {
@@ -19,12 +19,12 @@ bool was_declined(const Error& error) {
 
 } // namespace
 
-Attempt attempt_write(polling::DeviceAccess* access, const Step& step,
-                      Steady::time_point deadline) {
+WriteAttempt attempt_write(polling::DeviceAccess* access, const WriteStep& step,
+                           Steady::time_point deadline) {
     if (access == nullptr) {
-        return {{.error = device_gone()}};
+        return {{.error = device_removed()}};
     }
-    Attempt attempt{access->write(step.target.point, step.value, deadline)};
+    WriteAttempt attempt{access->write(step.target.point, step.value, deadline)};
     if (step.verify && (attempt.write.sent || !attempt.write.error)) {
         const auto readings = access->read({&step.target.point, 1});
         if (readings && readings->front()) {
@@ -34,20 +34,21 @@ Attempt attempt_write(polling::DeviceAccess* access, const Step& step,
     return attempt;
 }
 
-Effect effect_of(const Step& step, const Attempt& attempt) {
+WriteEffect effect_of(const WriteStep& step, const WriteAttempt& attempt) {
     const auto& error = attempt.write.error;
     if (error && (!attempt.write.sent || was_declined(*error))) {
-        return Effect::none;
+        return WriteEffect::none;
     }
     if (attempt.read_back) {
-        return same_value(*attempt.read_back, step.expected) ? Effect::done : Effect::missed;
+        return same_value(*attempt.read_back, step.expected) ? WriteEffect::done
+                                                             : WriteEffect::missed;
     }
-    return error || step.verify ? Effect::unknown : Effect::done;
+    return error || step.verify ? WriteEffect::unknown : WriteEffect::done;
 }
 
-Reply write_failure(const std::string& name, const Step& step, const Attempt& attempt) {
+Reply write_failure(const std::string& name, const WriteStep& step, const WriteAttempt& attempt) {
     const auto& error = attempt.write.error;
-    if (effect_of(step, attempt) == Effect::unknown) {
+    if (effect_of(step, attempt) == WriteEffect::unknown) {
         return error_reply(Status::unknown, "timeout",
                            error
                                ? fmt::format("{}: the write was sent, and its effect could not "

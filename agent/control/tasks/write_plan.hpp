@@ -4,7 +4,7 @@
 #include <set>
 #include <vector>
 
-#include "agent/control/context.hpp"
+#include "agent/control/gate_context.hpp"
 
 namespace fieldferry::control {
 
@@ -12,7 +12,8 @@ namespace fieldferry::control {
 using PointHandle = std::shared_ptr<const config::Point>;
 
 /// Null while the device has yet to tell whether it has the point; else a reply that says why not.
-tl::expected<PointHandle, Reply> find_point(const Context& context, const config::PointRef& ref);
+tl::expected<PointHandle, Reply> find_point(const GateContext& context,
+                                            const config::PointRef& ref);
 
 /// For interlocks: true, or any number but zero.
 bool is_on(const Value& value);
@@ -21,26 +22,27 @@ std::set<config::PointRef> interlocked_with(const config::Settings& settings,
                                             const config::PointRef& point);
 
 /// One write of a `set`.
-struct Step {
+struct WriteStep {
     config::PointRef target;
     PointHandle point;
     Value value;
     Value expected; ///< as it will read back
     bool verify = true;
     /// What must be off before this is written: the points interlocked with it, if it goes on.
-    std::vector<config::PointRef> rivals;
+    std::vector<config::PointRef> interlocked;
 };
 
 /// A `set` that has passed every check that needs no device.
-struct Plan {
-    std::vector<Step> steps; ///< in the order of writing: switches that go off come first
-    std::vector<config::PointRef> unlearned; ///< left out of `steps`; greet their devices
-    std::vector<config::PointRef> rivals;    ///< of all steps, but for those that it turns off
+struct WritePlan {
+    std::vector<WriteStep> steps; ///< in the order of writing: switches that go off come first
+    std::vector<config::PointRef> unlearned;   ///< left out of `steps`; greet their devices
+    std::vector<config::PointRef> interlocked; ///< of all steps, but for those that it turns off
 };
 
-tl::expected<Plan, Reply> plan_set(const Context& context, const Command& command);
+tl::expected<WritePlan, Reply> plan_set(const GateContext& context, const Command& command);
 
-/// The rejection of a step that goes against a rule stronger than `strength`.
-std::optional<Reply> overruled(const Demands& demands, const Step& step, Strength strength);
+/// The rejection of a step that goes against a rule stronger than `priority`.
+std::optional<Reply> check_overrides(const Demands& demands, const WriteStep& step,
+                                     Priority priority);
 
 } // namespace fieldferry::control

@@ -1,23 +1,24 @@
-#include "agent/control/tasks/survey.hpp"
+#include "agent/control/tasks/fresh_read.hpp"
 
 namespace fieldferry::control {
 
-Survey::Survey(Context& context, const std::vector<config::PointRef>& points) {
+FreshRead::FreshRead(GateContext& context, const std::vector<config::PointRef>& points) {
     std::map<std::string, std::vector<std::string>> by_device;
     for (const config::PointRef& point : points) {
         by_device[point.device].push_back(point.point);
     }
     for (auto& entry : by_device) {
-        errands_.try_emplace(entry.first, context, entry.first,
-                             [names = std::move(entry.second)](polling::DeviceAccess* access) {
-                                 return look(access, names);
-                             });
+        jobs_.try_emplace(entry.first, context, entry.first,
+                          [names = std::move(entry.second)](polling::DeviceAccess* access) {
+                              return read_device(access, names);
+                          });
     }
 }
 
-Survey::Findings Survey::look(polling::DeviceAccess* access, std::vector<std::string> names) {
+FreshRead::DeviceReadings FreshRead::read_device(polling::DeviceAccess* access,
+                                                 std::vector<std::string> names) {
     if (access == nullptr) {
-        return fail(device_gone());
+        return fail(device_removed());
     }
     const auto catalog = access->catalog();
     if (!catalog) {
@@ -38,27 +39,27 @@ Survey::Findings Survey::look(polling::DeviceAccess* access, std::vector<std::st
     return found;
 }
 
-bool Survey::done() {
+bool FreshRead::done() {
     bool all = true;
-    for (auto& errand : errands_) {
-        all = errand.second.outcome() != nullptr && all;
+    for (auto& job : jobs_) {
+        all = job.second.outcome() != nullptr && all;
     }
     return all;
 }
 
-const Error* Survey::silence(const std::string& device) {
-    const auto errand = errands_.find(device);
-    const Findings* findings = errand != errands_.end() ? errand->second.outcome() : nullptr;
-    return findings != nullptr && !*findings ? &findings->error() : nullptr;
+const Error* FreshRead::device_error(const std::string& device) {
+    const auto job = jobs_.find(device);
+    const DeviceReadings* readings = job != jobs_.end() ? job->second.outcome() : nullptr;
+    return readings != nullptr && !*readings ? &readings->error() : nullptr;
 }
 
-Result<Value> Survey::reading(const config::PointRef& point) {
-    const Findings& findings = *errands_.at(point.device).outcome();
-    if (!findings) {
-        return fail(findings.error());
+Result<Value> FreshRead::reading(const config::PointRef& point) {
+    const DeviceReadings& readings = *jobs_.at(point.device).outcome();
+    if (!readings) {
+        return fail(readings.error());
     }
-    const auto found = findings->find(point.point);
-    if (found == findings->end()) {
+    const auto found = readings->find(point.point);
+    if (found == readings->end()) {
         return fail(Fault::bad_value, "it is no point that can be read");
     }
     if (!found->second) {
@@ -68,7 +69,7 @@ Result<Value> Survey::reading(const config::PointRef& point) {
     return *found->second;
 }
 
-Error device_gone() {
+Error device_removed() {
     return {{Fault::link_down}, "the device's link is closed"};
 }
 

@@ -3,26 +3,26 @@
 #include <map>
 #include <string>
 
-#include "agent/control/rules/lookout.hpp"
+#include "agent/control/rules/point_watcher.hpp"
 #include "agent/control/rules/restores.hpp"
-#include "agent/control/tasks/agenda.hpp"
+#include "agent/control/tasks/task_scheduler.hpp"
 
 namespace fieldferry::control {
 
 /// Makes the devices agree with the context's demands, and keeps them so. It tries one point of a
 /// device at a time, and ever more rarely, so that a dead device does not choke its bus.
-class Enforcer {
+class DemandEnforcer {
 public:
-    Enforcer(Context& context, Agenda& agenda, Restores& restores)
-        : context_(context), agenda_(agenda), restores_(restores) {}
+    DemandEnforcer(GateContext& context, TaskScheduler& scheduler, Restores& restores)
+        : context_(context), scheduler_(scheduler), restores_(restores) {}
 
     void demands_changed();
     /// Notices drift.
-    void see(const Sighting& sighting);
+    void on_update(const PointUpdate& update);
     /// Checks its points again without delay: it may have lost power.
-    void device_returned(const std::string& device);
+    void device_online(const std::string& device);
     /// Gives each demand one more try, at once, and none after that.
-    void last_round();
+    void final_attempt();
 
     /// Gives the agenda what is to be tried now.
     void run();
@@ -35,28 +35,28 @@ private:
         void lengthen(Steady::time_point now, Duration longest);
     };
 
-    struct Duty {
+    struct EnforcedPoint {
         Demand demand;
         bool met = false;
         bool reported = false; ///< that it cannot be met
         Backoff backoff;
     };
 
-    struct Lane {
+    struct DeviceState {
         bool busy = false;
         Backoff backoff; ///< while the device is away
     };
 
     void launch(const config::PointRef& point, const Demand& demand);
-    void ended(const Demand& demand, const Command& command, const Ending& ending);
-    [[nodiscard]] bool is_hopeless_restore(const Demand& demand, const Ending& ending) const;
+    void ended(const Demand& demand, const Command& command, const TaskResult& result);
+    [[nodiscard]] bool must_abandon_restore(const Demand& demand, const TaskResult& result) const;
     [[nodiscard]] bool is_verified(const config::PointRef& point) const;
 
-    Context& context_;
-    Agenda& agenda_;
+    GateContext& context_;
+    TaskScheduler& scheduler_;
     Restores& restores_;
-    std::map<config::PointRef, Duty> duties_;
-    std::map<std::string, Lane> lanes_; ///< by device
+    std::map<config::PointRef, EnforcedPoint> enforced_;
+    std::map<std::string, DeviceState> devices_; ///< by device
     Steady::time_point run_at_ = Clock::never;
 };
 

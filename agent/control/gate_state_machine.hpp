@@ -4,18 +4,18 @@
 #include <mutex>
 #include <vector>
 
-#include "agent/control/context.hpp"
-#include "agent/control/desk.hpp"
+#include "agent/control/command_dispatcher.hpp"
+#include "agent/control/gate_context.hpp"
 #include "agent/control/rules/rules.hpp"
 
 namespace fieldferry::control {
 
 /// The whole gate but for its thread and its clock, so that tests can drive it step by step.
 /// All state belongs to whoever calls `step`; the other calls, from any thread, only post to it.
-class Controller final : public Gate {
+class GateStateMachine final : public Gate {
 public:
-    Controller(const GateOptions& options, std::function<bool(const EventNote&)> has_event,
-               Clock clock, std::shared_ptr<const config::Settings> settings);
+    GateStateMachine(const GateOptions& options, std::function<bool(const EventNote&)> has_event,
+                     Clock clock, std::shared_ptr<const config::Settings> settings);
 
     void submit(Request request, OnReply on_reply) override;
     void reconfigure(std::shared_ptr<const config::Settings> settings) override;
@@ -39,11 +39,11 @@ private:
     std::function<void(std::string, std::string)> add_event_;
     std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>();
     Clock clock_;
-    Ledger ledger_;
-    Context context_;
-    Agenda agenda_;
+    JournalBatch batch_;
+    GateContext context_;
+    TaskScheduler scheduler_;
     Rules rules_;
-    Desk desk_;
+    CommandDispatcher dispatcher_;
     Steady::time_point recover_at_ = Steady::time_point::min();
     Steady::time_point stop_by_ = Clock::never;
     bool stopped_ = false;
