@@ -11,7 +11,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-void log_doubts(const config::Settings& settings) {
+void log_warnings(const config::Settings& settings) {
     for (const std::string& warning : settings.warnings) {
         log::warning("{}", warning);
     }
@@ -26,16 +26,16 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
     : settings_(config::without_point_setups(*settings)), on_change_(std::move(on_change)),
       lock_(settings->agent.data_dir), journal_(open_journal(*settings)),
       buffer_(open_buffer(buffer_options(*settings))), poller_(journal_->state(), buffer_.get()) {
-    log_doubts(*settings);
+    log_warnings(*settings);
     buffer_->add_event("start", JsonObject{}.add("version", std::string{build::version()}).str());
     poller_.apply(*settings);
     settings = settings_;
 
-    control::GateOptions ties = gate_options(poller_, *journal_, *buffer_);
-    ties.act = [this](control::Action action, control::OnReply on_reply) {
+    control::GateOptions options = gate_options(poller_, *journal_, *buffer_);
+    options.act = [this](control::Action action, control::OnReply on_reply) {
         act(std::move(action), std::move(on_reply));
     };
-    gate_ = control::Gate::create(ties, settings);
+    gate_ = control::Gate::create(options, settings);
     uplinks_ = uplink::Uplinks::create(
         {.buffer = buffer_.get(),
          .state = &journal_->state(),
@@ -47,14 +47,14 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
          .on_change = [this](const std::string& name, bool up) { uplink_changed(name, up); }});
     reconfigurer_ = Reconfigurer::create({.platforms = uplink::platform_specs(),
                                           .apply = [this](auto next) { apply(std::move(next)); },
-                                          .add_event = ties.add_event},
+                                          .add_event = options.add_event},
                                          settings);
     uplinks_->apply(std::move(settings));
 
     parts_ = {[this] { return this->settings(); }, &poller_, gate_.get(), buffer_.get(),
               uplinks_.get()};
     server_.emplace(this->settings()->agent.data_dir, *this);
-    lock_.hand_back();
+    lock_.restore_ownership();
 }
 
 Agent::~Agent() {
@@ -92,7 +92,7 @@ void Agent::reload(std::function<void()> on_done) {
 }
 
 void Agent::apply(std::shared_ptr<const config::Settings> settings) {
-    log_doubts(*settings);
+    log_warnings(*settings);
     // The buffer knows an uplink from before it starts until after it has stopped.
     const storage::BufferOptions next = buffer_options(*settings);
     std::set<std::string> both(next.uplinks.begin(), next.uplinks.end());

@@ -52,7 +52,7 @@ private:
     std::unique_ptr<control::Gate> gate_;
     std::unique_ptr<uplink::Uplinks> uplinks_;
     std::unique_ptr<Reconfigurer> reconfigurer_; ///< null once stopped; under `mutex_`
-    Parts parts_;
+    AgentParts parts_;
     std::optional<LocalServer> server_;
 };
 

@@ -56,7 +56,7 @@ DataDirLock::DataDirLock(std::filesystem::path folder) : folder_(std::move(folde
     record_holder(folder_);
 }
 
-void DataDirLock::hand_back() const {
+void DataDirLock::restore_ownership() const {
     struct stat folder {};
     if (geteuid() != 0 || ::fstat(lock_.get(), &folder) != 0 || folder.st_uid == 0) {
         return;

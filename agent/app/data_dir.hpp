@@ -17,12 +17,12 @@ class DataDirLock {
 public:
     /// Throws StartError, which names the process that holds it.
     explicit DataDirLock(std::filesystem::path folder);
-    ~DataDirLock() { hand_back(); }
+    ~DataDirLock() { restore_ownership(); }
     DataDirLock(const DataDirLock&) = delete;
     DataDirLock& operator=(const DataDirLock&) = delete;
 
     /// Gives files that root has made to the folder's owner, so that the service can open them.
-    void hand_back() const;
+    void restore_ownership() const;
 
 private:
     std::filesystem::path folder_;

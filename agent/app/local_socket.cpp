@@ -114,59 +114,59 @@ LocalServer::LocalServer(const std::filesystem::path& data_dir, Api& api)
                    path_.string(), errno_text(errno));
         return;
     }
-    acceptor_ = std::jthread([this] { accept_callers(); });
+    acceptor_ = std::jthread([this] { accept_connections(); });
 }
 
 LocalServer::~LocalServer() {
     ::unlink(path_.c_str());
     ::shutdown(listener_.get(), SHUT_RDWR);
     acceptor_ = {};
-    for (const Caller& caller : callers_) {
-        ::shutdown(caller.socket.get(), SHUT_RD);
+    for (const Connection& connection : connections_) {
+        ::shutdown(connection.socket.get(), SHUT_RD);
     }
 }
 
-void LocalServer::accept_callers() {
-    constexpr std::size_t most_callers = 32;
+void LocalServer::accept_connections() {
+    constexpr std::size_t max_connections = 32;
     while (true) {
         Fd socket{::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC)};
         if (!socket && errno == EINVAL) {
             return; // shut down
         }
-        callers_.remove_if([](const Caller& caller) { return caller.done.load(); });
+        connections_.remove_if([](const Connection& connection) { return connection.done.load(); });
         if (!socket) {
             std::this_thread::sleep_for(std::chrono::milliseconds{100}); // out of descriptors
-        } else if (callers_.size() >= most_callers) {
+        } else if (connections_.size() >= max_connections) {
             send_fields(socket, {"503", api_error(503, "busy", "too many callers at once").body});
         } else {
-            Caller& caller = callers_.emplace_back();
-            caller.socket = std::move(socket);
-            caller.thread = std::jthread([this, &caller] { serve(caller); });
+            Connection& connection = connections_.emplace_back();
+            connection.socket = std::move(socket);
+            connection.thread = std::jthread([this, &connection] { serve(connection); });
         }
     }
 }
 
-void LocalServer::serve(Caller& caller) {
+void LocalServer::serve(Connection& connection) {
     const timeval to_ask{.tv_sec = 10};
     const timeval to_listen{.tv_sec = 1};
-    ::setsockopt(caller.socket.get(), SOL_SOCKET, SO_RCVTIMEO, &to_ask, sizeof to_ask);
-    ::setsockopt(caller.socket.get(), SOL_SOCKET, SO_SNDTIMEO, &to_listen, sizeof to_listen);
+    ::setsockopt(connection.socket.get(), SOL_SOCKET, SO_RCVTIMEO, &to_ask, sizeof to_ask);
+    ::setsockopt(connection.socket.get(), SOL_SOCKET, SO_SNDTIMEO, &to_listen, sizeof to_listen);
     constexpr std::size_t most_bytes = std::size_t{1} << 20U;
-    if (const auto fields = receive_fields(caller.socket, most_bytes); fields.size() >= 3) {
+    if (const auto fields = receive_fields(connection.socket, most_bytes); fields.size() >= 3) {
         ApiRequest request{.method = fields[0] == "POST" ? ApiRequest::Method::post
                                                          : ApiRequest::Method::get,
                            .path = fields[1],
                            .body = fields[2],
-                           .source = "cli:" + user_at(caller.socket),
+                           .source = "cli:" + user_at(connection.socket),
                            .may_write = true};
         for (std::size_t i = 3; i + 1 < fields.size(); i += 2) {
             request.query[fields[i]] = fields[i + 1];
         }
         const ApiResponse response = api_.handle(request);
-        send_fields(caller.socket, {std::to_string(response.status), response.body});
+        send_fields(connection.socket, {std::to_string(response.status), response.body});
     }
-    ::shutdown(caller.socket.get(), SHUT_RDWR);
-    caller.done = true;
+    ::shutdown(connection.socket.get(), SHUT_RDWR);
+    connection.done = true;
 }
 
 std::unique_ptr<Api> connect_to_agent(const std::filesystem::path& data_dir) {

@@ -23,19 +23,19 @@ public:
     LocalServer& operator=(const LocalServer&) = delete;
 
 private:
-    struct Caller {
+    struct Connection {
         Fd socket;
         std::atomic<bool> done{false};
         std::jthread thread;
     };
 
-    void accept_callers();
-    void serve(Caller& caller);
+    void accept_connections();
+    void serve(Connection& connection);
 
     std::filesystem::path path_;
     Api& api_;
     Fd listener_;
-    std::list<Caller> callers_;
+    std::list<Connection> connections_;
     std::jthread acceptor_;
 };
 

@@ -6,7 +6,7 @@
 #include <mutex>
 #include <thread>
 
-#include "agent/app/settings_keeper.hpp"
+#include "agent/app/settings_manager.hpp"
 
 namespace fieldferry::app {
 namespace {
@@ -18,7 +18,7 @@ class ThreadedReconfigurer final : public Reconfigurer {
 public:
     ThreadedReconfigurer(ReconfigurerOptions options,
                          std::shared_ptr<const config::Settings> settings)
-        : keeper_(std::move(options), std::move(settings)), thread_([this] { work(); }) {}
+        : manager_(std::move(options), std::move(settings)), thread_([this] { work(); }) {}
 
     ~ThreadedReconfigurer() override {
         {
@@ -39,9 +39,9 @@ public:
             on_reply(control::rejected("busy", "too many changes are waiting"));
             return;
         }
-        add([action = std::move(action), on_reply = std::move(on_reply)](SettingsKeeper* keeper) {
-            if (keeper != nullptr) {
-                keeper->act(action, on_reply);
+        add([action = std::move(action), on_reply = std::move(on_reply)](SettingsManager* manager) {
+            if (manager != nullptr) {
+                manager->act(action, on_reply);
             } else {
                 on_reply(control::rejected("busy", "the agent is stopping"));
             }
@@ -50,9 +50,9 @@ public:
 
     void reload(std::function<void()> on_done) override {
         const std::lock_guard lock(mutex_);
-        add([on_done = std::move(on_done)](SettingsKeeper* keeper) {
-            if (keeper != nullptr) {
-                keeper->reload();
+        add([on_done = std::move(on_done)](SettingsManager* manager) {
+            if (manager != nullptr) {
+                manager->reload();
                 on_done();
             }
         });
@@ -60,16 +60,16 @@ public:
 
     void uplink_came_up(const std::string& uplink) override {
         const std::lock_guard lock(mutex_);
-        add([uplink, at = Steady::now()](SettingsKeeper* keeper) {
-            if (keeper != nullptr) {
-                keeper->uplink_came_up(uplink, at);
+        add([uplink, at = Steady::now()](SettingsManager* manager) {
+            if (manager != nullptr) {
+                manager->uplink_came_up(uplink, at);
             }
         });
     }
 
 private:
     /// Gets null when the agent stops first.
-    using Job = std::function<void(SettingsKeeper*)>;
+    using Job = std::function<void(SettingsManager*)>;
 
     void add(Job job) {
         jobs_.push_back(std::move(job));
@@ -79,12 +79,12 @@ private:
     void work() {
         std::unique_lock lock(mutex_);
         while (!stopping_) {
-            const auto deadline = keeper_.trial_deadline();
+            const auto deadline = manager_.rollback_deadline();
             if (!jobs_.empty()) {
                 const Job job = std::move(jobs_.front());
                 jobs_.pop_front();
                 lock.unlock();
-                job(&keeper_);
+                job(&manager_);
                 lock.lock();
             } else if (!deadline) {
                 woken_.wait(lock);
@@ -92,13 +92,13 @@ private:
                 woken_.wait_until(lock, *deadline);
             } else {
                 lock.unlock();
-                keeper_.undo_trial();
+                manager_.roll_back();
                 lock.lock();
             }
         }
     }
 
-    SettingsKeeper keeper_;
+    SettingsManager manager_;
     std::mutex mutex_;
     std::condition_variable woken_;
     std::deque<Job> jobs_;

@@ -38,8 +38,8 @@ void recall_placements(const config::Settings& settings, storage::State& state) 
 
 class Standalone final : public Api {
 public:
-    Standalone(const std::shared_ptr<const config::Settings>& settings, Errand errand) {
-        if (errand == Errand::write) {
+    Standalone(const std::shared_ptr<const config::Settings>& settings, StandaloneMode mode) {
+        if (mode == StandaloneMode::write) {
             lock_.emplace(settings->agent.data_dir);
             journal_ = open_journal(*settings);
             storage::BufferOptions options = buffer_options(*settings);
@@ -66,7 +66,7 @@ public:
     }
 
     /// A device that dials in cannot be asked before it has.
-    void await_caller(const std::string& device) const {
+    void await_dial_in(const std::string& device) const {
         const auto status = poller_->device(device);
         const auto waiting = [&] {
             return std::ranges::any_of(poller_->links(), [&](const polling::LinkReport& link) {
@@ -97,15 +97,15 @@ private:
     std::unique_ptr<storage::Buffer> buffer_;
     std::optional<polling::SitePoller> poller_;
     std::unique_ptr<control::Gate> gate_;
-    Parts parts_;
+    AgentParts parts_;
 };
 
 } // namespace
 
 std::unique_ptr<Api> open_standalone(const std::shared_ptr<const config::Settings>& settings,
-                                     const std::string& device, Errand errand) {
-    auto standalone = std::make_unique<Standalone>(settings, errand);
-    standalone->await_caller(device);
+                                     const std::string& device, StandaloneMode mode) {
+    auto standalone = std::make_unique<Standalone>(settings, mode);
+    standalone->await_dial_in(device);
     return standalone;
 }
 

@@ -8,12 +8,12 @@
 
 namespace fieldferry::app {
 
-enum class Errand : std::uint8_t { read, write };
+enum class StandaloneMode : std::uint8_t { read, write };
 
 /// The API with no agent: opens a device's link when asked, and polls nothing. To write, it takes
 /// `data_dir`, so that the rules and the audit hold as ever; to read, it needs none.
 /// Throws StartError.
 std::unique_ptr<Api> open_standalone(const std::shared_ptr<const config::Settings>& settings,
-                                     const std::string& device, Errand errand);
+                                     const std::string& device, StandaloneMode mode);
 
 } // namespace fieldferry::app

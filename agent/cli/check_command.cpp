@@ -134,7 +134,7 @@ Json plan_as_json(const Plan& plan) {
 
 Exit check_configuration(const Arguments& arguments) {
     const config::Loaded loaded = config::load(arguments.config_file, uplink::platform_specs());
-    config::Mistakes mistakes = loaded ? config::Mistakes{} : loaded.error();
+    config::ConfigErrors mistakes = loaded ? config::ConfigErrors{} : loaded.error();
     for (std::size_t i = 0; loaded && i < (*loaded)->unusable.size(); ++i) {
         mistakes.push_back((*loaded)->unusable[i].reason);
     }

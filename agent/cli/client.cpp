@@ -10,7 +10,7 @@
 namespace fieldferry::cli {
 
 std::unique_ptr<app::Api> reach_device(const Arguments& arguments, const std::string& device,
-                                       app::Errand errand) {
+                                       app::StandaloneMode mode) {
     if (device.empty() || device.find('/') != std::string::npos) {
         throw Abort(Exit::usage, "DEVICE is a name under `devices` in the configuration");
     }
@@ -19,12 +19,12 @@ std::unique_ptr<app::Api> reach_device(const Arguments& arguments, const std::st
             return agent;
         }
     } catch (const app::StartError& error) {
-        if (errand == app::Errand::write) {
+        if (mode == app::StandaloneMode::write) {
             throw;
         }
         log::debug("opening the link: {}", error.what()); // reading needs no data folder
     }
-    return app::open_standalone(load_settings(arguments), device, errand);
+    return app::open_standalone(load_settings(arguments), device, mode);
 }
 
 Json call(app::Api& api, const app::ApiRequest& request) {

@@ -10,7 +10,7 @@ namespace fieldferry::cli {
 
 /// The running agent if there is one; else this process opens the device's link.
 std::unique_ptr<app::Api> reach_device(const Arguments& arguments, const std::string& device,
-                                       app::Errand errand);
+                                       app::StandaloneMode mode);
 
 /// The response's body. Aborts for a failure, but for that of a device, which has its `error`.
 Json call(app::Api& api, const app::ApiRequest& request);

@@ -81,7 +81,7 @@ bool read_once(app::Api& api, const Arguments& arguments, const std::string& dev
 
 Exit read_device(const Arguments& arguments) {
     const std::string device = *arguments.value("DEVICE");
-    const auto api = reach_device(arguments, device, app::Errand::read);
+    const auto api = reach_device(arguments, device, app::StandaloneMode::read);
     if (!arguments.has("--watch")) {
         return read_once(*api, arguments, device) ? Exit::success : Exit::failure;
     }

@@ -55,7 +55,7 @@ config::Point described_point(const Json& described, bool parameter) {
 /// For a device that names its own points, and so must be asked.
 std::shared_ptr<const config::Catalog> learned_catalog(const Arguments& arguments,
                                                        const std::string& device) {
-    const auto api = reach_device(arguments, device, app::Errand::read);
+    const auto api = reach_device(arguments, device, app::StandaloneMode::read);
     if (const Json answer = call(*api, {.path = "devices/" + device + "/read"});
         answer.contains("error")) {
         throw Abort(Exit::failure,

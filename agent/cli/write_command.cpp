@@ -70,7 +70,7 @@ void print_reply(const Json& reply, std::map<std::string, const Json*>& points) 
 
 Exit write_device(const Arguments& arguments) {
     const std::string name = *arguments.value("DEVICE");
-    const auto api = reach_device(arguments, name, app::Errand::write);
+    const auto api = reach_device(arguments, name, app::StandaloneMode::write);
     const Json device = call(*api, {.path = "devices/" + name});
     auto points = points_by_name(device);
     const Json reply = call(*api, {.method = app::ApiRequest::Method::post,

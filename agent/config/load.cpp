@@ -24,7 +24,7 @@ Loaded load(const std::filesystem::path& file, std::span<const PlatformSpec> pla
     const Settings& written = **plain;
     auto kept = read_overrides(written.agent.data_dir);
     if (!kept && kept.error().newer) {
-        return tl::unexpected(Mistakes{kept.error().message});
+        return tl::unexpected(ConfigErrors{kept.error().message});
     }
     if (!kept) {
         return with_warning(written, kept.error().message + "; what was set from afar is left out");
@@ -41,7 +41,7 @@ Loaded load(const std::filesystem::path& file, std::span<const PlatformSpec> pla
                                                join(changed.error().reasons, "; "));
 }
 
-tl::expected<AgentSettings, Mistakes> load_agent_section(const std::filesystem::path& file) {
+tl::expected<AgentSettings, ConfigErrors> load_agent_section(const std::filesystem::path& file) {
     Reader reader{file, {}};
     const Node* root = reader.open(file);
     if (root == nullptr) {

@@ -14,8 +14,8 @@
 namespace fieldferry::config {
 
 /// Each as "file:line: what is wrong and what would be right".
-using Mistakes = std::vector<std::string>;
-using Loaded = tl::expected<std::shared_ptr<const Settings>, Mistakes>;
+using ConfigErrors = std::vector<std::string>;
+using Loaded = tl::expected<std::shared_ptr<const Settings>, ConfigErrors>;
 
 /// A user's shell may lack what the service has. With `optional`, the uplinks have only their
 /// names, and there is no console.
@@ -27,6 +27,6 @@ Loaded load(const std::filesystem::path& file, std::span<const PlatformSpec> pla
             Secrets secrets = Secrets::needed);
 
 /// The `agent` section alone, whatever mistakes the others have.
-tl::expected<AgentSettings, Mistakes> load_agent_section(const std::filesystem::path& file);
+tl::expected<AgentSettings, ConfigErrors> load_agent_section(const std::filesystem::path& file);
 
 } // namespace fieldferry::config

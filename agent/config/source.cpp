@@ -6,7 +6,7 @@
 
 namespace fieldferry::config {
 
-Node Reopened::with(std::span<const Override> overrides) {
+Node ReparsedFile::with(std::span<const Override> overrides) {
     return apply_overrides(file_, overrides, reader_.tree());
 }
 
@@ -14,7 +14,7 @@ Changed assemble(const std::filesystem::path& file, Texts texts, std::vector<Ove
                  std::span<const PlatformSpec> platforms, Secrets secrets) {
     Reader reader{file, std::move(texts)};
     const auto mistaken = [&] { return tl::unexpected(Refusal{false, reader.mistakes().lines()}); };
-    const auto forbidden = [](Objections why) {
+    const auto forbidden = [](Violations why) {
         return tl::unexpected(Refusal{true, std::move(why)});
     };
 
@@ -33,19 +33,19 @@ Changed assemble(const std::filesystem::path& file, Texts texts, std::vector<Ove
     Settings settings = read_settings({reader, *written, ""}, platforms, secrets);
     if (!overrides.empty() && reader.mistakes().count() == 0) {
         const Node changed = apply_overrides(*written, overrides, reader.tree());
-        if (auto objections = judge_keys(*written, changed); !objections.empty()) {
-            return forbidden(std::move(objections));
+        if (auto violations = check_keys(*written, changed); !violations.empty()) {
+            return forbidden(std::move(violations));
         }
-        if (auto objections =
-                judge_credentials(*written, changed, 0, secret_keys(platforms, settings));
-            !objections.empty()) {
-            return forbidden(std::move(objections));
+        if (auto violations =
+                check_credentials(*written, changed, 0, secret_keys(platforms, settings));
+            !violations.empty()) {
+            return forbidden(std::move(violations));
         }
         // What the file protects is named even if the change has mistakes as well.
         const auto changes = differences(*written, changed);
         Settings next = read_settings({reader, changed, ""}, platforms, secrets);
-        if (auto objections = judge_safety(changes, settings, next); !objections.empty()) {
-            return forbidden(std::move(objections));
+        if (auto violations = check_safety(changes, settings, next); !violations.empty()) {
+            return forbidden(std::move(violations));
         }
         settings = std::move(next);
     }

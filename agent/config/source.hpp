@@ -11,9 +11,9 @@ struct Source {
 };
 
 /// The tree of a configuration's file, made again from its text.
-class Reopened {
+class ReparsedFile {
 public:
-    explicit Reopened(const Settings& settings)
+    explicit ReparsedFile(const Settings& settings)
         : reader_(settings.file, settings.source->texts), file_(*reader_.open(settings.file)) {}
 
     [[nodiscard]] const Node& file() const { return file_; }

@@ -38,7 +38,7 @@ public:
         const std::unique_ptr<csv_parser, decltype(&csv_free)> owner{&parser, csv_free};
         csv_set_delim(&parser, static_cast<unsigned char>(separator));
         csv_set_blk_size(&parser, std::max<std::size_t>(text.size() / 16, 256));
-        for (std::size_t number = 1; !text.empty() && flaw.empty(); ++number) {
+        for (std::size_t number = 1; !text.empty() && parse_error.empty(); ++number) {
             if (ended_) {
                 row_ = Row{number};
                 ended_ = false;
@@ -46,21 +46,21 @@ public:
             const std::string_view line = take_line(text);
             if (csv_parse(&parser, line.data(), line.size(), on_cell, on_row, this) !=
                 line.size()) {
-                flaw = "there is not enough memory to read it";
+                parse_error = "there is not enough memory to read it";
             }
         }
         csv_set_opts(&parser, CSV_STRICT | CSV_STRICT_FINI);
-        if (flaw.empty() && csv_fini(&parser, on_cell, on_row, this) != 0) {
+        if (parse_error.empty() && csv_fini(&parser, on_cell, on_row, this) != 0) {
             complain_of_quote();
         }
     }
 
     std::vector<Row> rows;
-    std::string flaw;
+    std::string parse_error;
 
 private:
     void complain_of_quote() {
-        flaw = fmt::format("line {} opens a quote (\") that it does not close", row_.line());
+        parse_error = fmt::format("line {} opens a quote (\") that it does not close", row_.line());
     }
 
     static void on_cell(void* data, std::size_t size, void* self) {
@@ -77,9 +77,9 @@ private:
         if (const std::string cell = raw.empty() ? "" : clean_cell(raw); !cell.empty()) {
             if (column_ < most_columns) {
                 row_.set(column_, cell);
-            } else if (flaw.empty()) {
-                flaw = fmt::format("line {} is over the limit of {} columns", row_.line(),
-                                   most_columns);
+            } else if (parse_error.empty()) {
+                parse_error = fmt::format("line {} is over the limit of {} columns", row_.line(),
+                                          most_columns);
             }
         }
         ++column_;
@@ -90,7 +90,7 @@ private:
             rows.push_back(std::exchange(row_, Row{}));
         }
         if (rows.size() > most_rows) {
-            flaw = "it is over the limit of 100,000 points; split the map";
+            parse_error = "it is over the limit of 100,000 points; split the map";
         }
         column_ = 0;
         ended_ = true;
@@ -145,8 +145,8 @@ Outcome<Sheet> read_sheet(std::string_view text, std::optional<char> separator) 
     }
     const char chosen = separator ? *separator : likeliest_separator(text);
     Splitter splitter{text, chosen};
-    if (!splitter.flaw.empty()) {
-        return because(splitter.flaw);
+    if (!splitter.parse_error.empty()) {
+        return because(splitter.parse_error);
     }
     if (splitter.rows.empty()) {
         return because("it is empty");

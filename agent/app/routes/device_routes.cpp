@@ -46,7 +46,7 @@ std::string point_json(const config::Point& point) {
     return object.str();
 }
 
-polling::Latest latest_of(const Parts& parts, const polling::DeviceStatus& device) {
+polling::Latest latest_of(const AgentParts& parts, const polling::DeviceStatus& device) {
     return parts.poller->latest(device.settings->name)
         .value_or(polling::Latest{.catalog = device.catalog});
 }
@@ -76,7 +76,7 @@ std::vector<std::uint32_t> telling_columns(const config::Catalog& catalog, std::
 using LinkWork = std::function<Result<void>(polling::DeviceAccess&, JsonObject& answer)>;
 
 /// Runs `work` on the device's link, and answers with what it adds or with why it failed.
-ApiResponse on_link(const Parts& parts, const std::string& device, const ApiRequest& request,
+ApiResponse on_link(const AgentParts& parts, const std::string& device, const ApiRequest& request,
                     const LinkWork& work) {
     const bool tracing = query_integer(request, "trace", 0, 1) == 1;
     const auto attempt = [&](polling::DeviceAccess& access) -> ApiResponse {
@@ -131,7 +131,7 @@ void add_readings(JsonObject& object, const config::Catalog& catalog,
     object.add_raw("values", values.str()).add_raw("errors", errors.str());
 }
 
-ApiResponse get_devices(const Parts& parts, const ApiRequest& request) {
+ApiResponse get_devices(const AgentParts& parts, const ApiRequest& request) {
     const auto most =
         static_cast<std::size_t>(query_integer(request, "points", 0, 100).value_or(6));
     const auto glimpse = [&](const polling::DeviceStatus& device) {
@@ -154,11 +154,11 @@ ApiResponse get_devices(const Parts& parts, const ApiRequest& request) {
             JsonObject{}.add_raw("devices", json_list(parts.poller->devices(), glimpse)).str()};
 }
 
-ApiResponse get_values(const Parts& parts, const polling::DeviceStatus& device) {
+ApiResponse get_values(const AgentParts& parts, const polling::DeviceStatus& device) {
     return with_latest(JsonObject{}.add("device", device.settings->name), latest_of(parts, device));
 }
 
-ApiResponse get_device(const Parts& parts, const polling::DeviceStatus& device) {
+ApiResponse get_device(const AgentParts& parts, const polling::DeviceStatus& device) {
     const auto latest = latest_of(parts, device);
     const std::span points{latest.catalog->points()};
     const std::size_t polled = latest.catalog->polled_count();
@@ -173,7 +173,7 @@ ApiResponse get_device(const Parts& parts, const polling::DeviceStatus& device) 
     return with_latest(std::move(object), latest);
 }
 
-ApiResponse read_points(const Parts& parts, const polling::DeviceStatus& device,
+ApiResponse read_points(const AgentParts& parts, const polling::DeviceStatus& device,
                         const ApiRequest& request) {
     const std::string asked = query_text(request, "points");
     const bool parameters = query_integer(request, "parameters", 0, 1) == 1;
@@ -217,7 +217,7 @@ ApiResponse read_points(const Parts& parts, const polling::DeviceStatus& device,
     return on_link(parts, device.settings->name, request, work);
 }
 
-ApiResponse read_registers(const Parts& parts, const polling::DeviceStatus& device,
+ApiResponse read_registers(const AgentParts& parts, const polling::DeviceStatus& device,
                            const ApiRequest& request) {
     using modbus::Table;
     const config::DeviceSettings& settings = *device.settings;

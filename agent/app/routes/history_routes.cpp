@@ -66,7 +66,7 @@ private:
 
 } // namespace
 
-ApiResponse get_history(const Parts& parts, const polling::DeviceStatus& device,
+ApiResponse get_history(const AgentParts& parts, const polling::DeviceStatus& device,
                         const ApiRequest& request) {
     const config::Point& point = find_point(*device.catalog, query_text(request, "point"));
     const Timestamp until = query_time(request, "until").value_or(wall_clock());
@@ -108,7 +108,7 @@ ApiResponse get_history(const Parts& parts, const polling::DeviceStatus& device,
                      .str()};
 }
 
-ApiResponse get_events(const Parts& parts, const ApiRequest& request) {
+ApiResponse get_events(const AgentParts& parts, const ApiRequest& request) {
     const std::int64_t limit = query_integer(request, "limit", 1, 1000).value_or(100);
     const storage::HistoryFilter filter{.type = query_text(request, "type"),
                                         .since = query_time(request, "since"),

@@ -10,8 +10,8 @@
 namespace fieldferry::app {
 namespace {
 
-Refusal unknown_name(const std::string& kind, const std::string& name,
-                     const std::vector<std::string>& known) {
+RouteError unknown_name(const std::string& kind, const std::string& name,
+                        const std::vector<std::string>& known) {
     constexpr std::size_t most_listed = 12;
     std::string hint = did_you_mean(name, known);
     if (hint.empty()) {
@@ -24,14 +24,14 @@ Refusal unknown_name(const std::string& kind, const std::string& name,
     return {api_error(404, "unknown_" + kind, fmt::format("no {} `{}`; {}", kind, name, hint))};
 }
 
-polling::DeviceStatus find_device(const Parts& parts, const std::string& name) {
+polling::DeviceStatus find_device(const AgentParts& parts, const std::string& name) {
     if (auto device = parts.poller->device(name)) {
         return std::move(*device);
     }
     const auto settings = parts.settings();
     for (const config::UnusableDevice& unusable : settings->unusable) {
         if (unusable.name == name) {
-            throw Refusal{api_error(502, "driver_failed", unusable.reason)};
+            throw RouteError{api_error(502, "driver_failed", unusable.reason)};
         }
     }
     std::vector<std::string> names;
@@ -41,7 +41,8 @@ polling::DeviceStatus find_device(const Parts& parts, const std::string& name) {
     throw unknown_name("device", name, names);
 }
 
-ApiResponse post_command(const Parts& parts, const std::string& device, const ApiRequest& request) {
+ApiResponse post_command(const AgentParts& parts, const std::string& device,
+                         const ApiRequest& request) {
     if (request.method != ApiRequest::Method::post) {
         return api_error(405, "bad_request", "a command is sent with POST");
     }
@@ -54,7 +55,7 @@ ApiResponse post_command(const Parts& parts, const std::string& device, const Ap
     return {200, reply->get_future().get()};
 }
 
-ApiResponse dispatch(const Parts& parts, const ApiRequest& request) {
+ApiResponse dispatch(const AgentParts& parts, const ApiRequest& request) {
     // "devices/tank/read" has the shape "devices/*/read".
     std::vector<std::string> words;
     for (const std::string_view word : split(request.path, '/')) {
@@ -96,16 +97,16 @@ ApiResponse api_error(int status, const std::string& code, const std::string& me
     return {status, JsonObject{}.add_raw("error", error).str()};
 }
 
-bool is_responsive(const Parts& parts) {
+bool is_responsive(const AgentParts& parts) {
     constexpr std::chrono::seconds timeout{60};
     return parts.poller->is_responsive(timeout) &&
            (parts.buffer == nullptr || parts.buffer->is_responsive(timeout));
 }
 
-ApiResponse route(const Parts& parts, const ApiRequest& request) {
+ApiResponse route(const AgentParts& parts, const ApiRequest& request) {
     try {
         return dispatch(parts, request);
-    } catch (const Refusal& refusal) {
+    } catch (const RouteError& refusal) {
         return refusal.response;
     }
 }
@@ -120,7 +121,7 @@ std::optional<std::int64_t> query_integer(const ApiRequest& request, const std::
     const std::string text = query_text(request, name);
     const auto number = parse_integer(text);
     if (!text.empty() && (!number || *number < min || *number > max)) {
-        throw Refusal{
+        throw RouteError{
             api_error(400, "bad_request",
                       fmt::format("`{}` is a whole number from {} to {}", name, min, max))};
     }

@@ -13,7 +13,7 @@
 namespace fieldferry::app {
 
 /// What the routes look at. With no agent running, only `settings` and `poller` are sure to be set.
-struct Parts {
+struct AgentParts {
     std::function<std::shared_ptr<const config::Settings>()> settings;
     polling::SitePoller* poller = nullptr;
     control::Gate* gate = nullptr;
@@ -23,27 +23,27 @@ struct Parts {
 };
 
 /// False when polling or committing hangs. A dead device, broker or disk is no hang.
-bool is_responsive(const Parts& parts);
+bool is_responsive(const AgentParts& parts);
 
-ApiResponse route(const Parts& parts, const ApiRequest& request);
+ApiResponse route(const AgentParts& parts, const ApiRequest& request);
 
 // What `route` dispatches to.
-ApiResponse get_status(const Parts& parts);
-ApiResponse get_health(const Parts& parts);
-ApiResponse get_frames(const Parts& parts, const std::string& link);
-ApiResponse get_devices(const Parts& parts, const ApiRequest& request);
-ApiResponse get_values(const Parts& parts, const polling::DeviceStatus& device);
-ApiResponse get_device(const Parts& parts, const polling::DeviceStatus& device);
-ApiResponse read_points(const Parts& parts, const polling::DeviceStatus& device,
+ApiResponse get_status(const AgentParts& parts);
+ApiResponse get_health(const AgentParts& parts);
+ApiResponse get_frames(const AgentParts& parts, const std::string& link);
+ApiResponse get_devices(const AgentParts& parts, const ApiRequest& request);
+ApiResponse get_values(const AgentParts& parts, const polling::DeviceStatus& device);
+ApiResponse get_device(const AgentParts& parts, const polling::DeviceStatus& device);
+ApiResponse read_points(const AgentParts& parts, const polling::DeviceStatus& device,
                         const ApiRequest& request);
-ApiResponse read_registers(const Parts& parts, const polling::DeviceStatus& device,
+ApiResponse read_registers(const AgentParts& parts, const polling::DeviceStatus& device,
                            const ApiRequest& request);
-ApiResponse get_history(const Parts& parts, const polling::DeviceStatus& device,
+ApiResponse get_history(const AgentParts& parts, const polling::DeviceStatus& device,
                         const ApiRequest& request);
-ApiResponse get_events(const Parts& parts, const ApiRequest& request);
+ApiResponse get_events(const AgentParts& parts, const ApiRequest& request);
 
 /// Thrown by a route to answer with a failure.
-struct Refusal {
+struct RouteError {
     ApiResponse response;
 };
 

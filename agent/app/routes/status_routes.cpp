@@ -95,7 +95,7 @@ JsonObject device_summary(const polling::DeviceStatus& device) {
     return object;
 }
 
-ApiResponse get_status(const Parts& parts) {
+ApiResponse get_status(const AgentParts& parts) {
     const auto settings = parts.settings();
     JsonObject status;
     status.add("agent", settings->agent.id)
@@ -116,7 +116,7 @@ ApiResponse get_status(const Parts& parts) {
     return {200, status.str()};
 }
 
-ApiResponse get_health(const Parts& parts) {
+ApiResponse get_health(const AgentParts& parts) {
     return is_responsive(parts) ? ApiResponse{200, R"({"healthy":true})"}
                                 : api_error(503, "stalled", "polling or committing hangs");
 }
@@ -132,7 +132,7 @@ std::string trace_json(std::span<const links::TraceEntry> trace) {
     });
 }
 
-ApiResponse get_frames(const Parts& parts, const std::string& link) {
+ApiResponse get_frames(const AgentParts& parts, const std::string& link) {
     const auto frames = parts.poller->recent_frames(link);
     if (!frames) {
         return api_error(404, "unknown_link", "no link `" + link + "`");

@@ -72,19 +72,19 @@ Document Reader::parse(const std::filesystem::path& file, std::optional<Place> f
     if (!texts_.contains(file)) {
         auto text = read_text_file(file);
         if (!text) {
-            const Flaw& flaw = text.error();
-            if (from && flaw.line == 0) {
-                mistake(*from, "", file.string() + ' ' + flaw.message);
+            const ParseError& parse_error = text.error();
+            if (from && parse_error.line == 0) {
+                mistake(*from, "", file.string() + ' ' + parse_error.message);
             } else {
-                mistake({flaw.line, number}, "", flaw.message);
+                mistake({parse_error.line, number}, "", parse_error.message);
             }
             return {};
         }
         texts_.emplace(file, std::make_shared<const std::string>(std::move(*text)));
     }
     Document document = parse_yaml(*texts_.at(file), number, tree_);
-    for (const Flaw& flaw : document.flaws) {
-        mistake({flaw.line, number}, "", flaw.message);
+    for (const ParseError& parse_error : document.parse_errors) {
+        mistake({parse_error.line, number}, "", parse_error.message);
     }
     return document;
 }
@@ -98,8 +98,8 @@ void Reader::warning(Place place, std::string_view subject, std::string_view mes
 }
 
 std::string Reader::remark(Place place, std::string_view subject, std::string_view message) const {
-    std::string where = place.file == afar ? "set from afar" : files_.at(place.file).string();
-    if (place.file != afar && place.line != 0) {
+    std::string where = place.file == remote ? "set from afar" : files_.at(place.file).string();
+    if (place.file != remote && place.line != 0) {
         where += fmt::format(":{}", place.line);
     }
     return printable(

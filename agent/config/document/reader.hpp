@@ -43,7 +43,7 @@ private:
 class Reader {
 public:
     /// The `file` of what was set from afar. Its "lines" count the overrides.
-    static constexpr std::uint32_t afar = UINT32_MAX;
+    static constexpr std::uint32_t remote = UINT32_MAX;
 
     /// Files among `texts` are not read from disk.
     Reader(std::filesystem::path file, Texts texts);

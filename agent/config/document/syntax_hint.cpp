@@ -70,8 +70,8 @@ std::string_view reword(std::string_view message) {
 
 } // namespace
 
-Flaw explain_syntax_error(std::string_view text, std::string_view message, std::uint32_t last_good,
-                          std::uint32_t noticed) {
+ParseError explain_syntax_error(std::string_view text, std::string_view message,
+                                std::uint32_t last_good, std::uint32_t noticed) {
     const std::string lead = "this is not valid YAML: ";
     std::uint32_t number = 0;
     while (!text.empty() && number < noticed) {

@@ -17,9 +17,9 @@ namespace {
 
 constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 
-tl::unexpected<Flaw> flaw_after(std::string_view before, std::string message) {
+tl::unexpected<ParseError> error_after(std::string_view before, std::string message) {
     const auto line = std::count(before.begin(), before.end(), '\n') + 1;
-    return tl::unexpected(Flaw{static_cast<std::uint32_t>(line), std::move(message)});
+    return tl::unexpected(ParseError{static_cast<std::uint32_t>(line), std::move(message)});
 }
 
 /// Null for UTF-8. Without a mark, a text starts with ASCII, whose other byte is zero.
@@ -33,10 +33,10 @@ const char* wide_encoding(std::string_view bytes) {
     return bytes.starts_with("\xFF\xFE") || bytes[1] == '\0' ? "UTF-16LE" : nullptr;
 }
 
-tl::expected<std::string, Flaw> from_wide(std::string bytes, const char* encoding) {
+tl::expected<std::string, ParseError> from_wide(std::string bytes, const char* encoding) {
     iconv_t converter = iconv_open("UTF-8", encoding);
     if (reinterpret_cast<std::intptr_t>(converter) == -1) {
-        return flaw_after("", "this system cannot read UTF-16; save the file as UTF-8");
+        return error_after("", "this system cannot read UTF-16; save the file as UTF-8");
     }
     std::string text(bytes.size() / 2 * 3, '\0');
     char* in = bytes.data();
@@ -47,28 +47,28 @@ tl::expected<std::string, Flaw> from_wide(std::string bytes, const char* encodin
     iconv_close(converter);
     text.resize(text.size() - out_left);
     if (in_left != 0 || text.find('\0') != std::string::npos) {
-        return flaw_after(text.substr(0, text.find('\0')),
-                          "this is neither UTF-8 nor UTF-16; save the file as UTF-8");
+        return error_after(text.substr(0, text.find('\0')),
+                           "this is neither UTF-8 nor UTF-16; save the file as UTF-8");
     }
     return text;
 }
 
-tl::expected<std::string, Flaw> tidy_text(std::string_view rest) {
+tl::expected<std::string, ParseError> tidy_text(std::string_view rest) {
     std::string text;
     text.reserve(rest.size());
     while (!rest.empty()) {
         const auto c = static_cast<unsigned char>(rest.front());
         const std::size_t length = c < 0x80 ? 1 : utf8_length(rest);
         if (length == 0) {
-            return flaw_after(text, "this line is neither UTF-8 nor UTF-16, but perhaps "
-                                    "Windows-1252 (ANSI) or GBK; save the file as UTF-8");
+            return error_after(text, "this line is neither UTF-8 nor UTF-16, but perhaps "
+                                     "Windows-1252 (ANSI) or GBK; save the file as UTF-8");
         }
         if (c == '\r') {
             text += rest.starts_with("\r\n") || rest.starts_with("\r\r\n") ? "" : "\n";
         } else if (c == 0x1A && rest.size() == 1) {
             break; // as DOS ends a file
         } else if (c < ' ' && c != '\n' && c != '\t') {
-            return flaw_after(text, fmt::format("remove the control character 0x{:02X}", c));
+            return error_after(text, fmt::format("remove the control character 0x{:02X}", c));
         } else if (!rest.starts_with(byte_order_mark)) {
             text += rest.substr(0, length);
         }
@@ -79,14 +79,14 @@ tl::expected<std::string, Flaw> tidy_text(std::string_view rest) {
 
 } // namespace
 
-tl::expected<std::string, Flaw> decode_text(std::string bytes) {
+tl::expected<std::string, ParseError> decode_text(std::string bytes) {
     if (const char* encoding = wide_encoding(bytes)) {
         return from_wide(std::move(bytes), encoding).and_then(tidy_text);
     }
     return tidy_text(bytes);
 }
 
-tl::expected<std::string, Flaw> read_text_file(const std::filesystem::path& file) {
+tl::expected<std::string, ParseError> read_text_file(const std::filesystem::path& file) {
     const Fd fd{::open(file.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY)};
     std::string bytes;
     std::array<char, 16384> block{};
@@ -98,10 +98,10 @@ tl::expected<std::string, Flaw> read_text_file(const std::filesystem::path& file
         if (count > 0) {
             bytes.append(block.data(), count);
         } else if (!fd || errno != EINTR) {
-            return tl::unexpected(Flaw{0, "cannot be read: " + errno_text(errno)});
+            return tl::unexpected(ParseError{0, "cannot be read: " + errno_text(errno)});
         }
     }
-    return tl::unexpected(Flaw{0, "is over the limit of " + format_size(max_text_bytes)});
+    return tl::unexpected(ParseError{0, "is over the limit of " + format_size(max_text_bytes)});
 }
 
 char32_t take_character(std::string_view& text) {

@@ -11,16 +11,16 @@ namespace fieldferry::config {
 inline constexpr std::size_t max_text_bytes = std::size_t{32} << 20U;
 
 /// Something wrong with a text.
-struct Flaw {
+struct ParseError {
     std::uint32_t line = 0; ///< 0 for the file as a whole
     std::string message;
 };
 
 /// UTF-8 or UTF-16 to UTF-8 with no byte-order mark, no control characters and "\n" line ends.
-tl::expected<std::string, Flaw> decode_text(std::string bytes);
+tl::expected<std::string, ParseError> decode_text(std::string bytes);
 
 /// Decoded, and at most `max_text_bytes` long.
-tl::expected<std::string, Flaw> read_text_file(const std::filesystem::path& file);
+tl::expected<std::string, ParseError> read_text_file(const std::filesystem::path& file);
 
 /// Removes the first character from `text`, which is UTF-8, and returns it.
 char32_t take_character(std::string_view& text);

@@ -97,7 +97,8 @@ public:
         const Weight weight{text.size(), 1};
         const Place place = arrive(mark);
         if (tag != "?" && tag != "!" && !tag.starts_with("tag:yaml.org,2002:")) {
-            flaw(place, "tags mean nothing here; put quotes round a text that starts with `!`");
+            parse_error(place,
+                        "tags mean nothing here; put quotes round a text that starts with `!`");
         }
         add({tree_.scalar(text, place, kind), weight}, anchor, weight);
     }
@@ -137,11 +138,11 @@ private:
         return place_;
     }
 
-    void flaw(Place place, std::string message) {
-        if (document_.flaws.size() == 1000) {
+    void parse_error(Place place, std::string message) {
+        if (document_.parse_errors.size() == 1000) {
             throw ParseEnded("too many mistakes; the rest was not read");
         }
-        document_.flaws.push_back({place.line, std::move(message)});
+        document_.parse_errors.push_back({place.line, std::move(message)});
     }
 
     void limit_levels(std::size_t more) const {
@@ -189,8 +190,9 @@ private:
         } else if (const Node key = *std::exchange(parent.key, std::nullopt); key.is_scalar()) {
             parent.children.push_back(item.node.under(key));
         } else {
-            flaw(key.place(), "a key must be text; remove a doubled comma or brace, or put quotes "
-                              "round the key");
+            parse_error(key.place(),
+                        "a key must be text; remove a doubled comma or brace, or put quotes "
+                        "round the key");
         }
     }
 
@@ -198,8 +200,8 @@ private:
         if (!document_.root || document_.root->is_null()) {
             document_.root = root;
         } else if (!root.is_null()) {
-            flaw(root.place(), "a second document starts here; remove the `---` or the text "
-                               "after the end of the first");
+            parse_error(root.place(), "a second document starts here; remove the `---` or the text "
+                                      "after the end of the first");
         }
     }
 
@@ -210,8 +212,9 @@ private:
         std::span<const Node> sources;
         for (const Node& entry : entries) {
             if (const auto [first, fresh] = seen.emplace(entry.key(), entry.place()); !fresh) {
-                flaw(entry.place(), fmt::format("the key `{}` is repeated from line {}; keep one",
-                                                printable(entry.key()), first->second.line));
+                parse_error(entry.place(),
+                            fmt::format("the key `{}` is repeated from line {}; keep one",
+                                        printable(entry.key()), first->second.line));
             } else if (entry.key() == "<<") {
                 sources = entry.is_list() ? entry.children() : std::span{&entry, 1};
             } else {
@@ -221,8 +224,8 @@ private:
         std::vector<Node> all;
         for (const Node& source : sources) {
             if (!source.is_map()) {
-                flaw(seen.at("<<"),
-                     "`<<` takes the alias of a map, such as *meter, or a list of them");
+                parse_error(seen.at("<<"),
+                            "`<<` takes the alias of a map, such as *meter, or a list of them");
                 continue;
             }
             std::copy_if(
@@ -258,10 +261,11 @@ Document parse_yaml(std::string_view text, std::uint32_t file, Tree& tree) {
         }
         return document;
     } catch (const ParseEnded& error) {
-        document.flaws.push_back({builder.line(), error.what()});
+        document.parse_errors.push_back({builder.line(), error.what()});
     } catch (const YAML::Exception& error) {
         const auto line = static_cast<std::uint32_t>(std::max(error.mark.line, 0) + 1);
-        document.flaws.push_back(explain_syntax_error(text, error.msg, builder.line(), line));
+        document.parse_errors.push_back(
+            explain_syntax_error(text, error.msg, builder.line(), line));
     }
     document.root.reset();
     return document;

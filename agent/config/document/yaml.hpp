@@ -28,7 +28,7 @@ struct Weight {
 struct Document {
     std::optional<Node> root; ///< none when a flaw ended the parse
     Weight weight;
-    std::vector<Flaw> flaws; ///< they quote no value, since any may be a secret
+    std::vector<ParseError> parse_errors; ///< they quote no value, since any may be a secret
 };
 
 /// `text` is from `decode_text`. Aliases and `<<` are resolved, and of a repeated key the first

@@ -50,23 +50,23 @@ void append_shown(std::string& json, const Node& node, const SecretKeys& secrets
 
 Changed patched(const Settings& present, std::span<const PlatformSpec> platforms,
                 std::string_view patch) {
-    Reopened tree{present};
+    ReparsedFile tree{present};
     const std::vector<Override> asked = split_patch(patch, tree.file());
-    Objections objections = judge_patch(asked, present.agent.remote_config);
+    Violations violations = check_patch(asked, present.agent.remote_config);
 
     std::vector<Override> in_turn = overrides_of(present);
     in_turn.insert(in_turn.end(), asked.begin(), asked.end());
-    if (objections.empty()) {
-        objections =
-            judge_credentials(tree.with(overrides_of(present)), tree.with(in_turn),
+    if (violations.empty()) {
+        violations =
+            check_credentials(tree.with(overrides_of(present)), tree.with(in_turn),
                               overrides_of(present).size(), secret_keys(platforms, present));
     }
     std::vector<Override> combined = combine(overrides_of(present), asked, tree.file());
     if (combined.size() > max_overrides) {
-        objections.emplace_back("over 10,000 keys would be set from afar; put them in the file");
+        violations.emplace_back("over 10,000 keys would be set from afar; put them in the file");
     }
-    if (!objections.empty()) {
-        return tl::unexpected(Refusal{true, std::move(objections)});
+    if (!violations.empty()) {
+        return tl::unexpected(Refusal{true, std::move(violations)});
     }
     return with_overrides(present, platforms, std::move(combined));
 }
@@ -82,8 +82,8 @@ const std::vector<Override>& overrides_of(const Settings& settings) {
 }
 
 std::vector<std::string> changed_keys(const Settings& before, const Settings& after) {
-    Reopened earlier{before};
-    Reopened later{after};
+    ReparsedFile earlier{before};
+    ReparsedFile later{after};
     std::vector<std::string> keys;
     for (const KeyPath& path :
          differences(earlier.with(overrides_of(before)), later.with(overrides_of(after)))) {
@@ -93,7 +93,7 @@ std::vector<std::string> changed_keys(const Settings& before, const Settings& af
 }
 
 std::string shown_config(const Settings& settings, std::span<const PlatformSpec> platforms) {
-    Reopened tree{settings};
+    ReparsedFile tree{settings};
     std::string json;
     append_shown(json, tree.with(overrides_of(settings)), secret_keys(platforms, settings));
     return json;

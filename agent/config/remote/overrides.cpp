@@ -49,36 +49,37 @@ bool write_and_sync(const std::filesystem::path& file, std::string_view text) {
 
 } // namespace
 
-tl::expected<KeptOverrides, OverridesFlaw> read_overrides(const std::filesystem::path& data_dir) {
+tl::expected<StoredOverrides, OverridesError>
+read_overrides(const std::filesystem::path& data_dir) {
     const std::filesystem::path file = data_dir / overrides_name;
-    const auto flaw = [&](const std::string& what, bool newer = false) {
-        return tl::unexpected(OverridesFlaw{file.string() + ' ' + what, newer});
+    const auto parse_error = [&](const std::string& what, bool newer = false) {
+        return tl::unexpected(OverridesError{file.string() + ' ' + what, newer});
     };
     if (access(file.c_str(), F_OK) != 0) {
-        return KeptOverrides{};
+        return StoredOverrides{};
     }
     const auto text = read_text_file(file);
     if (!text) {
-        return flaw(text.error().line == 0 ? text.error().message : "is damaged");
+        return parse_error(text.error().line == 0 ? text.error().message : "is damaged");
     }
     try {
         const Json json = parse_json(*text, {max_text_bytes, 32}).value_or(Json{});
         if (json.at("format").get<int>() > overrides_format) {
-            return flaw("was written by a newer fieldferry; upgrade, or delete it", true);
+            return parse_error("was written by a newer fieldferry; upgrade, or delete it", true);
         }
-        KeptOverrides kept{overrides_from_json(json.at("overrides"))};
+        StoredOverrides kept{overrides_from_json(json.at("overrides"))};
         if (const auto trial = json.find("trial"); trial != json.end()) {
             kept.trial = {trial->at("uplink").get<std::string>(),
                           overrides_from_json(trial->at("before"))};
         }
         return kept;
     } catch (const Json::exception&) {
-        return flaw("is damaged");
+        return parse_error("is damaged");
     }
 }
 
 tl::expected<void, std::string> write_overrides(const std::filesystem::path& data_dir,
-                                                const KeptOverrides& kept) {
+                                                const StoredOverrides& kept) {
     const std::filesystem::path file = data_dir / overrides_name;
     const std::filesystem::path draft = file.string() + ".new";
     Json json{{"format", overrides_format}, {"overrides", overrides_to_json(kept.overrides)}};

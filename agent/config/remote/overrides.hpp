@@ -24,32 +24,32 @@ struct Override {
 };
 
 /// A change that is undone unless `uplink` comes back.
-struct Trial {
+struct PendingRollback {
     std::string uplink;
     std::vector<Override> before;
 
-    bool operator==(const Trial&) const = default;
+    bool operator==(const PendingRollback&) const = default;
 };
 
 /// The file `overrides.json` in `data_dir`. It is not in a database, so that `check` can read it
 /// beside the running agent and a user can delete it.
-struct KeptOverrides {
+struct StoredOverrides {
     std::vector<Override> overrides;
-    std::optional<Trial> trial;
+    std::optional<PendingRollback> trial;
 
-    bool operator==(const KeptOverrides&) const = default;
+    bool operator==(const StoredOverrides&) const = default;
 };
 
-struct OverridesFlaw {
+struct OverridesError {
     std::string message;
     bool newer = false; ///< written by a later version, and so not to be replaced
 };
 
 /// Empty when there is no file.
-tl::expected<KeptOverrides, OverridesFlaw> read_overrides(const std::filesystem::path& data_dir);
+tl::expected<StoredOverrides, OverridesError> read_overrides(const std::filesystem::path& data_dir);
 
 /// All or nothing, and on disk when it returns. Else the reason.
 tl::expected<void, std::string> write_overrides(const std::filesystem::path& data_dir,
-                                                const KeptOverrides& kept);
+                                                const StoredOverrides& kept);
 
 } // namespace fieldferry::config

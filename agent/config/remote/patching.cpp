@@ -55,7 +55,7 @@ public:
         std::unordered_map<std::string_view, std::vector<std::uint32_t>> below;
         for (const std::uint32_t index : chosen) {
             const Override& each = all_[index];
-            const Place place{index, Reader::afar};
+            const Place place{index, Reader::remote};
             const bool here = each.path.size() == depth;
             if (here && each.value != "{}") {
                 const Node value = node_from_json(Json::parse(each.value), place, tree_);

@@ -85,43 +85,43 @@ SecretKeys secret_keys(std::span<const PlatformSpec> platforms, const Settings& 
     return keys;
 }
 
-Objections judge_patch(std::span<const Override> patch, RemoteConfig level) {
-    Objections objections;
+Violations check_patch(std::span<const Override> patch, RemoteConfig level) {
+    Violations violations;
     for (const Override& each : patch) {
         const std::string key = join(each.path, ".");
         if (level == RemoteConfig::tuning && !is_tuning(each.path)) {
-            objections.push_back(key + ": under `remote_config: tuning`, only intervals, "
+            violations.push_back(key + ": under `remote_config: tuning`, only intervals, "
                                        "reporting, deadbands and alarm limits are set from afar");
         } else if (each.value.find("${") != std::string::npos) {
-            objections.push_back(key + ": `${…}` is never set from afar");
+            violations.push_back(key + ": `${…}` is never set from afar");
         } else if (each.value == fmt::format("\"{}\"", hidden_secret)) {
-            objections.push_back(key + ": this stands in for the secret; give it, or leave it out");
+            violations.push_back(key + ": this stands in for the secret; give it, or leave it out");
         }
     }
-    return objections;
+    return violations;
 }
 
-Objections judge_keys(const Node& file, const Node& changed) {
-    Objections objections;
+Violations check_keys(const Node& file, const Node& changed) {
+    Violations violations;
     for (const KeyPath& path : differences(file, changed)) {
         // A device that is added from afar may well be one that takes no writes.
         const bool of_new_device = matches(path, "devices.*.read_only") &&
                                    node_at(file, std::span{path}.first(2)) == nullptr;
         if (const auto kind = reserved_kind(path, changed); !kind.empty() && !of_new_device) {
-            objections.push_back(
+            violations.push_back(
                 fmt::format("{}: {} never set from afar; edit the file", join(path, "."), kind));
         }
     }
-    return objections;
+    return violations;
 }
 
-Objections judge_credentials(const Node& before, const Node& after, std::size_t first_fresh,
+Violations check_credentials(const Node& before, const Node& after, std::size_t first_fresh,
                              const SecretKeys& secrets) {
-    Objections objections;
+    Violations violations;
     const Node* earlier = before.find("uplinks");
     const Node* uplinks = after.find("uplinks");
     if (earlier == nullptr || uplinks == nullptr) {
-        return objections;
+        return violations;
     }
     for (const Node& uplink : uplinks->children()) {
         const Node* was = earlier->find(uplink.key());
@@ -134,15 +134,15 @@ Objections judge_credentials(const Node& before, const Node& after, std::size_t 
             const bool is_secret =
                 is_file || (secrets.contains(entry.key()) && entry.key() != "proxy");
             if (is_secret &&
-                (entry.place().file != Reader::afar || entry.place().line < first_fresh)) {
-                objections.push_back(fmt::format(
+                (entry.place().file != Reader::remote || entry.place().line < first_fresh)) {
+                violations.push_back(fmt::format(
                     "uplinks.{}.{}: a new `url` or `proxy` needs its credentials given anew; {}",
                     uplink.key(), entry.key(),
                     is_file ? "set this to null, and give `password`" : "give this too, or null"));
             }
         }
     }
-    return objections;
+    return violations;
 }
 
 } // namespace fieldferry::config

@@ -13,7 +13,7 @@
 // What may be set from afar. Each function gives its objections, as "a.key: why".
 namespace fieldferry::config {
 
-using Objections = std::vector<std::string>;
+using Violations = std::vector<std::string>;
 
 /// Shown in place of a secret.
 inline constexpr std::string_view hidden_secret = "(hidden)";
@@ -23,18 +23,18 @@ using SecretKeys = std::set<std::string, std::less<>>;
 SecretKeys secret_keys(std::span<const PlatformSpec> platforms, const Settings& site);
 
 /// By its text alone, so that a refusal tells nothing of the present values.
-Objections judge_patch(std::span<const Override> patch, RemoteConfig level);
+Violations check_patch(std::span<const Override> patch, RemoteConfig level);
 
 /// By the trees alone, so that no file is opened for whoever asks.
-Objections judge_keys(const Node& file, const Node& changed);
+Violations check_keys(const Node& file, const Node& changed);
 
 /// An uplink that goes elsewhere must not take along a secret from before the override at
 /// `first_fresh`, or it would hand that to whoever asked.
-Objections judge_credentials(const Node& before, const Node& after, std::size_t first_fresh,
+Violations check_credentials(const Node& before, const Node& after, std::size_t first_fresh,
                              const SecretKeys& secrets);
 
 /// Outputs, the local rules and what those depend on stay as the file has them.
-Objections judge_safety(std::span<const KeyPath> changes, const Settings& file,
+Violations check_safety(std::span<const KeyPath> changes, const Settings& file,
                         const Settings& changed);
 
 } // namespace fieldferry::config

@@ -107,12 +107,12 @@ bool has_device(const Settings& site, const std::string& name) {
 
 } // namespace
 
-Objections judge_safety(std::span<const KeyPath> changes, const Settings& file,
+Violations check_safety(std::span<const KeyPath> changes, const Settings& file,
                         const Settings& changed) {
     Stakes stakes;
     add_stakes(file, stakes);
     add_stakes(changed, stakes);
-    Objections objections;
+    Violations violations;
     for (const KeyPath& path : changes) {
         if (path.size() < 3 || (path[0] == "devices" && !has_device(file, path[1]))) {
             continue;
@@ -120,7 +120,7 @@ Objections judge_safety(std::span<const KeyPath> changes, const Settings& file,
         const Stake stake = stake_of(path, stakes);
         const Stake limit = fixed_from(path);
         const auto object = [&](const char* why) {
-            objections.push_back(join(path, ".") + ": " + why +
+            violations.push_back(join(path, ".") + ": " + why +
                                  ", so it is never set from afar; edit the file");
         };
         if (path[0] == "alarms" && stakes.alarms.contains(path[1])) {
@@ -131,7 +131,7 @@ Objections judge_safety(std::span<const KeyPath> changes, const Settings& file,
                                            : "it decides what a command writes");
         }
     }
-    return objections;
+    return violations;
 }
 
 } // namespace fieldferry::config

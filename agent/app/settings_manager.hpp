@@ -8,17 +8,17 @@
 namespace fieldferry::app {
 
 /// Decides which settings are in force, and keeps on disk what was set from afar. One thread.
-class SettingsKeeper {
+class SettingsManager {
 public:
-    SettingsKeeper(ReconfigurerOptions options, std::shared_ptr<const config::Settings> settings);
+    SettingsManager(ReconfigurerOptions options, std::shared_ptr<const config::Settings> settings);
 
     void act(const control::Action& action, const control::OnReply& on_reply);
     void reload();
 
     void uplink_came_up(const std::string& uplink, Steady::time_point at);
-    /// While a change is on trial: when `undo_trial` is due.
-    [[nodiscard]] std::optional<Steady::time_point> trial_deadline() const;
-    void undo_trial();
+    /// While a change is on trial: when `roll_back` is due.
+    [[nodiscard]] std::optional<Steady::time_point> rollback_deadline() const;
+    void roll_back();
 
 private:
     using SettingsPtr = std::shared_ptr<const config::Settings>;
@@ -26,15 +26,15 @@ private:
     /// The reply, and the settings to put in force after it, if any.
     std::pair<control::Reply, SettingsPtr> change(const control::Action& action);
     /// Takes up the trial that the disk has, and drops from it the overrides that have lapsed.
-    void adopt_kept();
-    void keep_or_warn();
+    void load_stored();
+    void store_or_warn();
     void put_in_force(SettingsPtr next, const std::string& source, const std::string& status);
     void note(const std::string& source, const std::string& status,
               const std::string& reason) const;
 
     ReconfigurerOptions options_;
     SettingsPtr settings_;
-    std::optional<config::Trial> trial_;
+    std::optional<config::PendingRollback> trial_;
     Steady::time_point trial_began_ = Steady::now();
 };
 

@@ -1,4 +1,4 @@
-#include "agent/app/settings_keeper.hpp"
+#include "agent/app/settings_manager.hpp"
 
 #include <algorithm>
 
@@ -32,22 +32,22 @@ const config::UplinkSettings* uplink_named(const config::Settings& registry,
 
 } // namespace
 
-SettingsKeeper::SettingsKeeper(ReconfigurerOptions options, SettingsPtr settings)
+SettingsManager::SettingsManager(ReconfigurerOptions options, SettingsPtr settings)
     : options_(std::move(options)), settings_(std::move(settings)) {
-    adopt_kept();
+    load_stored();
 }
 
-void SettingsKeeper::adopt_kept() {
+void SettingsManager::load_stored() {
     const auto kept = config::read_overrides(settings_->agent.data_dir);
     trial_ = kept ? kept->trial : std::nullopt;
     if (kept && kept->overrides != config::overrides_of(*settings_)) {
         log::info("the file has overtaken {} of the keys that were set from afar",
                   kept->overrides.size() - config::overrides_of(*settings_).size());
-        keep_or_warn();
+        store_or_warn();
     }
 }
 
-void SettingsKeeper::keep_or_warn() {
+void SettingsManager::store_or_warn() {
     const auto kept = config::write_overrides(settings_->agent.data_dir,
                                               {config::overrides_of(*settings_), trial_});
     if (!kept) {
@@ -55,7 +55,7 @@ void SettingsKeeper::keep_or_warn() {
     }
 }
 
-void SettingsKeeper::act(const control::Action& action, const control::OnReply& on_reply) {
+void SettingsManager::act(const control::Action& action, const control::OnReply& on_reply) {
     if (settings_->agent.remote_config == config::RemoteConfig::off) {
         on_reply(control::rejected("not_allowed", "this agent has `remote_config: off`"));
         return;
@@ -75,8 +75,8 @@ void SettingsKeeper::act(const control::Action& action, const control::OnReply& 
     }
 }
 
-std::pair<control::Reply, SettingsKeeper::SettingsPtr>
-SettingsKeeper::change(const control::Action& action) {
+std::pair<control::Reply, SettingsManager::SettingsPtr>
+SettingsManager::change(const control::Action& action) {
     const auto reject = [](const char* code, std::string message) {
         return std::pair{control::rejected(code, std::move(message)), SettingsPtr{}};
     };
@@ -96,7 +96,7 @@ SettingsKeeper::change(const control::Action& action) {
     if (asking != nullptr && then == nullptr) {
         return reject("not_allowed", "an uplink cannot remove itself; ask by another");
     }
-    std::optional<config::Trial> trial;
+    std::optional<config::PendingRollback> trial;
     if (asking != nullptr && asking->fingerprint != then->fingerprint) {
         trial = {action.uplink, config::overrides_of(*settings_)};
     }
@@ -117,11 +117,11 @@ SettingsKeeper::change(const control::Action& action) {
             *next};
 }
 
-void SettingsKeeper::reload() {
+void SettingsManager::reload() {
     config::Loaded next = config::load(settings_->file, options_.platforms);
     if (next && (*next)->agent.data_dir != settings_->agent.data_dir) {
-        next = tl::unexpected(config::Mistakes{settings_->file.string() +
-                                               ": agent.data_dir: a change needs a restart"});
+        next = tl::unexpected(config::ConfigErrors{settings_->file.string() +
+                                                   ": agent.data_dir: a change needs a restart"});
     }
     if (!next) {
         // One statement, so that none of the lines is thinned out.
@@ -132,23 +132,23 @@ void SettingsKeeper::reload() {
         return;
     }
     put_in_force(std::move(*next), "file", "applied");
-    adopt_kept();
+    load_stored();
 }
 
-void SettingsKeeper::uplink_came_up(const std::string& uplink, Steady::time_point at) {
+void SettingsManager::uplink_came_up(const std::string& uplink, Steady::time_point at) {
     if (trial_ && trial_->uplink == uplink && at >= trial_began_) {
         trial_.reset();
-        keep_or_warn();
+        store_or_warn();
         note("uplink:" + uplink, "confirmed", "");
     }
 }
 
-std::optional<Steady::time_point> SettingsKeeper::trial_deadline() const {
+std::optional<Steady::time_point> SettingsManager::rollback_deadline() const {
     return trial_ ? std::optional{trial_began_ + options_.trial} : std::nullopt;
 }
 
-void SettingsKeeper::undo_trial() {
-    const config::Trial trial = *std::exchange(trial_, std::nullopt);
+void SettingsManager::roll_back() {
+    const config::PendingRollback trial = *std::exchange(trial_, std::nullopt);
     log::warning("uplink {} is not back after {}; undoing the change that it asked for",
                  trial.uplink, format_duration(options_.trial));
     config::Changed before = config::with_overrides(*settings_, options_.platforms, trial.before);
@@ -157,14 +157,14 @@ void SettingsKeeper::undo_trial() {
     }
     if (before) {
         put_in_force(std::move(*before), "uplink:" + trial.uplink, "undone");
-        keep_or_warn();
+        store_or_warn();
     } else {
         log::error("the change cannot be undone: {}", join(before.error().reasons, "; "));
     }
 }
 
-void SettingsKeeper::put_in_force(SettingsPtr next, const std::string& source,
-                                  const std::string& status) {
+void SettingsManager::put_in_force(SettingsPtr next, const std::string& source,
+                                   const std::string& status) {
     const std::vector<std::string> keys = config::changed_keys(*settings_, *next);
     settings_ = config::without_point_setups(*next);
     options_.apply(std::move(next));
@@ -178,8 +178,8 @@ void SettingsKeeper::put_in_force(SettingsPtr next, const std::string& source,
                                      .str());
 }
 
-void SettingsKeeper::note(const std::string& source, const std::string& status,
-                          const std::string& reason) const {
+void SettingsManager::note(const std::string& source, const std::string& status,
+                           const std::string& reason) const {
     JsonObject details;
     details.add("source", source).add("status", status);
     if (!reason.empty()) {
