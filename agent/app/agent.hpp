@@ -25,7 +25,7 @@ public:
     ApiResponse handle(const ApiRequest& request) override { return route(parts_, request); }
 
     [[nodiscard]] std::shared_ptr<const config::Settings> settings() const;
-    [[nodiscard]] bool is_responsive() const { return is_responsive(parts_); }
+    [[nodiscard]] bool is_responsive() const { return app::is_responsive(parts_); }
 
     /// Reads the file again, on another thread. A bad one changes nothing.
     void reload(std::function<void()> on_done);
