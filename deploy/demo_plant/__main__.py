@@ -30,7 +30,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("-c", "--config", metavar="FILE", type=pathlib.Path,
                         help="run your own site, with the demo's broker and console added")
     parser.add_argument("--simulate", action="store_true",
-                        help="with -c: play its devices instead of polling the real ones")
+                        help="with -c: simulate its devices instead of polling the real ones")
     return parser.parse_args()
 
 
@@ -40,11 +40,11 @@ def start_broker(stack: contextlib.ExitStack, folder: pathlib.Path, port: int) -
                     "set_tcp_nodelay true\nlog_type information\nlog_type subscribe\n")
     mosquitto = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin")
     broker = stack.enter_context(Child([mosquitto, "-c", conf], folder / "broker.log"))
-    broker.wait_until_it_says(" running")
+    broker.wait_for_output(" running")
     subscriber = stack.enter_context(Child(
         ["mosquitto_sub", "-h", "127.0.0.1", "-p", port, "-q", 1, "-v", "-t", "fieldferry/#"],
         folder / "subscriber.log", piped=True))
-    broker.wait_until_it_says("fieldferry/#")
+    broker.wait_for_output("fieldferry/#")
     watcher = Watcher()
     watcher.follow(subscriber.process.stdout)
     return watcher
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> None:
     simulated = arguments.simulate or not own
     if simulated:
         simulator = Child([PROGRAM, "simulate", "-c", site], folder / "simulator.log")
-        stack.enter_context(simulator).wait_until_it_says("ready\n")
+        stack.enter_context(simulator).wait_for_output("ready\n")
     agent = stack.enter_context(Child([PROGRAM, "run", "-c", site], folder / "agent.log"))
     wait_for(lambda: agent.check() or watcher.online, "the agent")
     if not own:
@@ -93,7 +93,7 @@ def run(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> None:
     shown = 0
     while True:
         agent.check()
-        # With real devices, the log says why one is silent.
+        # With real devices, the log shows why one does not answer.
         lines = agent.said().splitlines() if own else []
         for line in lines[shown:]:
             if " warning: " in line or " error: " in line:
@@ -115,7 +115,7 @@ def main() -> int:
             print(f"demo: {error}", file=sys.stderr)
             return 1
         finally:
-            for number in STOP_SIGNALS:  # a second Ctrl-C must not cut the tidying short
+            for number in STOP_SIGNALS:  # a second Ctrl-C must not interrupt the clean-up
                 signal.signal(number, signal.SIG_IGN)
     return 0
 

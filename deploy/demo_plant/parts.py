@@ -19,7 +19,7 @@ def wait_for(condition: Callable[[], object], what: str) -> None:
     deadline = time.monotonic() + 90
     while not condition():
         if time.monotonic() > deadline:
-            raise DemoError(f"gave up waiting for {what}")
+            raise DemoError(f"timed out waiting for {what}")
         time.sleep(0.05)
 
 
@@ -46,7 +46,7 @@ class Child(contextlib.AbstractContextManager):
         if self.process.poll() is not None:
             raise DemoError(f"the {self.log.stem} has ended:\n{self.said()[-2000:]}")
 
-    def wait_until_it_says(self, text: str) -> None:
+    def wait_for_output(self, text: str) -> None:
         wait_for(lambda: self.check() or text in self.said(), f"the {self.log.stem}")
 
     def __exit__(self, *_: object) -> None:

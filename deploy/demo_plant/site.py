@@ -55,7 +55,7 @@ def _section(root: yaml.Node, name: str) -> yaml.Node:
 
 
 def _anchor_paths(node: yaml.Node, folder: pathlib.Path, key: str = "") -> None:
-    """Makes relative paths absolute, since the copy lies in another folder."""
+    """Makes relative paths absolute, since the copy is in another folder."""
     if isinstance(node, yaml.MappingNode) and key not in ("points", "labels"):
         for name, value in node.value:
             _anchor_paths(value, folder, name.value)

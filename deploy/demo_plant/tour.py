@@ -25,7 +25,7 @@ def take_tour(watcher: Watcher, uplink: Uplink, switch: tuple[str, str] | None,
     else:
         say("\n2. The tour switches only simulated relays, so this step is left out", bold=True)
 
-    say(f"\n3. Cutting the uplink for {OUTAGE} s; polling goes on", bold=True)
+    say(f"\n3. Cutting the uplink for {OUTAGE} s; polling continues", bold=True)
     uplink.cut()
     time.sleep(OUTAGE)
     say("\n4. The uplink is back; the backlog arrives with the times at which it was read",
@@ -39,7 +39,7 @@ def take_tour(watcher: Watcher, uplink: Uplink, switch: tuple[str, str] | None,
 
 
 def _account(watcher: Watcher) -> None:
-    say("\n5. Every seq, accounted for", bold=True)
+    say("\n5. Checking that every seq arrived", bold=True)
     missing = 0
     for device, numbers in sorted(watcher.numbers.items()):
         seen = set(numbers)

@@ -27,7 +27,7 @@ if unknown := set(options.names) - set(MEASUREMENTS):
 processor = next((line.partition(":")[2].strip() for line in open("/proc/cpuinfo")
                   if line.startswith("model name")), os.uname().machine)
 print(f"{os.cpu_count()} × {processor}; load average {os.getloadavg()[0]:.1f}\n")
-print("| figure | result | target |\n|---|---|---|")
+print("| figure | result |\n|---|---|")
 for name in options.names or MEASUREMENTS:
     with tempfile.TemporaryDirectory(prefix="bench", dir=options.folder) as folder:
         with Lab(pathlib.Path(folder)) as lab:

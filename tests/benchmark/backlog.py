@@ -1,4 +1,4 @@
-"""Filling the buffer while the broker is away, and emptying it."""
+"""Filling the buffer while the broker is offline, and emptying it."""
 
 import time
 
@@ -40,8 +40,8 @@ def drain(lab, _options):
         counter = rig.counter
         yield (f"draining {values:,} values",
                f"{counter.values / (counter.last - counter.first):,.0f} a second; "
-               f"{min(resident):.1f} to {max(resident):.1f} MiB", "2,000,000; level")
-    yield "backlog: disk for each value", f"{stored / counter.values:.2f} bytes", "3 bytes"
+               f"{min(resident):.1f} to {max(resident):.1f} MiB")
+    yield "backlog: disk for each value", f"{stored / counter.values:.2f} bytes"
 
 
 def slow_link(lab, options):
@@ -52,7 +52,7 @@ def slow_link(lab, options):
     figures = rig.measure(agent.start(), options.seconds // 2, warm_up=2)
     allowed = WINDOW / (2 * proxy.delay) * FLAT_OUT.registers
     yield ("draining with 200 ms round trips",
-           f"{figures.arrivals / allowed:.0%} of what the window allows", "80%")
+           f"{figures.arrivals / allowed:.0%} of what the window allows")
 
 
 def full_start(lab, _options):
@@ -67,4 +67,4 @@ def full_start(lab, _options):
     agent.start()
     first = wait_for(lambda: client.messages, "a fresh sample")[0]
     yield (f"start to first fresh sample at the broker, {stored / MIB:.0f} MB stored",
-           f"{first.at - began:.2f} s", "1 s")
+           f"{first.at - began:.2f} s")

@@ -43,6 +43,6 @@ def latency(lab, _options):
     time.sleep(1)
     written = [int(line) / 1e9 for line in rig.server.log.split()]
     took = [end - start for start, end in zip(sent, written, strict=True)]
-    yield "command, publish to coil write", _spread(took[:200]), "2 ms and one sync"
-    yield "one sync of this disk", _spread(sync_times(lab.folder)), ""
-    yield "command after a quiet minute", f"{took[200] * 1000:.2f} ms", ""
+    yield "command, publish to coil write", _spread(took[:200])
+    yield "one sync of this disk", _spread(sync_times(lab.folder))
+    yield "command after a quiet minute", f"{took[200] * 1000:.2f} ms"

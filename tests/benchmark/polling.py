@@ -1,4 +1,4 @@
-"""Steady polling. Each measurement yields rows of figure, result and target."""
+"""Steady polling. Each measurement yields rows of figure and result."""
 
 from .rig import FLAT_OUT, HEAVY, TYPICAL, Load, Rig, start_floor, start_peer
 
@@ -25,15 +25,15 @@ def _steady(lab, options, load, seconds):
 
 def heavy(lab, options):
     for who, figures in _steady(lab, options, HEAVY, options.seconds):
-        yield f"heavy: values delivered a second{who}", f"{figures.rate:,.0f}", "100,000"
-        yield f"heavy: CPU{who}", _cpu(figures), "3 ×"
-        yield f"heavy: resident memory{who}", f"{figures.resident:.1f} MiB", "20 MiB"
+        yield f"heavy: values delivered a second{who}", f"{figures.rate:,.0f}"
+        yield f"heavy: CPU{who}", _cpu(figures)
+        yield f"heavy: resident memory{who}", f"{figures.resident:.1f} MiB"
 
 
 def typical(lab, options):
     for who, figures in _steady(lab, options, TYPICAL, options.seconds):
-        yield f"typical: CPU{who}", _cpu(figures), "8 ×"
-        yield f"typical: resident memory{who}", f"{figures.resident:.1f} MiB", "12 MiB"
+        yield f"typical: CPU{who}", _cpu(figures)
+        yield f"typical: resident memory{who}", f"{figures.resident:.1f} MiB"
 
 
 def wear(lab, options):
@@ -42,16 +42,15 @@ def wear(lab, options):
         agent = lab.agent(rig.site(TYPICAL))
         figures = rig.measure(agent, 4 * options.seconds)  # long enough to hold checkpoints
         agent.stop()
-        yield (f"typical: written to disk a day{label}", f"{figures.written * DAY / 1e9:.2f} GB",
-               "1.2 GB")
+        yield f"typical: written to disk a day{label}", f"{figures.written * DAY / 1e9:.2f} GB"
     stored = sum(file.stat().st_size for file in agent.data_dir.glob("buffer.db*"))
-    yield "typical: disk for each value", f"{stored / rig.counter.values:.2f} bytes", "3 bytes"
+    yield "typical: disk for each value", f"{stored / rig.counter.values:.2f} bytes"
 
 
 def flat_out(lab, options):
     rig = Rig(lab)
     figures = rig.measure(lab.agent(rig.site(FLAT_OUT)), options.seconds // 2)
-    yield "polling flat out: values delivered a second", f"{figures.arrivals:,.0f}", "1,000,000"
+    yield "polling flat out: values delivered a second", f"{figures.arrivals:,.0f}"
 
 
 def scale(lab, options):
@@ -62,7 +61,7 @@ def scale(lab, options):
         agent.stop()
         yield (f"{load.devices} links, {load.rate:,.0f} points each second",
                f"{figures.rate:,.0f} a second; {figures.resident:.1f} MiB; "
-               f"{figures.cpu:.1%} of a core", "all, in 100 MiB")
+               f"{figures.cpu:.1%} of a core")
 
 
 def serial_bus(lab, options):
@@ -77,4 +76,4 @@ def serial_bus(lab, options):
     figures = rig.measure(agent.start(), options.seconds)
     characters = 8 + 5 + 2 * load.registers + 2 * 3.5  # request, reply, and a gap after each
     limit = 9600 / 10 / characters * load.registers
-    yield "share of a saturated 9600-baud bus's limit", f"{figures.rate / limit:.1%}", "90%"
+    yield "share of a saturated 9600-baud bus's limit", f"{figures.rate / limit:.1%}"

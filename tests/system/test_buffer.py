@@ -43,7 +43,7 @@ class Site:
         return self.agent.status()["buffer"]["stream"]
 
     def accounted_for(self, stream):
-        """The numbers that arrived, and those that were named as dropped."""
+        """The numbers that arrived, and those that were reported as dropped."""
         named = {seq for e in self.client.json("~/event")
                  if e["type"] == "dropped" and e.get("of_stream", e["stream"]) == stream
                  and "device" in e for seq in range(e["from"], e["to"] + 1)}
@@ -54,7 +54,7 @@ class Site:
 def test_a_buffer_damaged_before_the_start_is_set_aside_and_salvaged(lab, damage):
     site = Site(lab, buffer={"commit_interval": "300ms"}, registers=100, interval="20ms")
     stream = site.gather_backlog(1)
-    # Few rows, so that the table's one index page is at the front, out of harm's way.
+    # Few rows, so that the table's one index page is before the damaged part.
     wait_for(lambda: site.agent.status()["buffer"]["commits"] >= 15, "some commits")
     site.agent.stop()
     whole = site.file.read_bytes()
@@ -71,7 +71,7 @@ def test_a_buffer_damaged_before_the_start_is_set_aside_and_salvaged(lab, damage
     assert [file.name for file in site.agent.data_dir.glob("*.damaged")] == ["buffer.db.damaged"]
 
 
-def test_a_buffer_garbled_under_the_running_agent_is_replaced(lab):
+def test_a_buffer_corrupted_under_the_running_agent_is_replaced(lab):
     site = Site(lab)
     site.agent.start()
     stream = site.client.sample("d")["stream"]
@@ -80,7 +80,7 @@ def test_a_buffer_garbled_under_the_running_agent_is_replaced(lab):
             out.write(b"\xA5" * file.stat().st_size)
 
     def noticed():
-        # A change in the instant of the agent's own write passes for its own.
+        # The agent cannot detect a change made at the instant of its own write.
         site.file.touch()
         return any(event["type"] == "buffer_reset" for event in site.client.json("~/event"))
     wait_for(noticed, "the damage to be noticed")
@@ -89,7 +89,7 @@ def test_a_buffer_garbled_under_the_running_agent_is_replaced(lab):
     site.client.sample("d", lambda s: s["stream"] == anew["stream"])
 
 
-def test_an_outage_that_overflows_the_buffer_keeps_its_size_and_names_the_loss(lab):
+def test_an_outage_that_overflows_the_buffer_keeps_its_size_and_reports_the_loss(lab):
     site = Site(lab, buffer={"max_size": "128KB"}, registers=120, interval="5ms")
     stream = site.gather_backlog(1)
 
@@ -107,7 +107,7 @@ def test_an_outage_that_overflows_the_buffer_keeps_its_size_and_names_the_loss(l
     assert max(named) < min(arrived) and len(named) == site.uplink()["dropped"]
 
 
-def test_live_data_outlasts_a_disk_that_takes_no_writes(lab):
+def test_live_data_is_sent_while_the_disk_refuses_writes(lab):
     site = Site(lab)
     site.agent.start()
     stream = site.client.sample("d")["stream"]
@@ -126,7 +126,7 @@ def test_live_data_outlasts_a_disk_that_takes_no_writes(lab):
     assert seqs == list(range(1, len(seqs) + 1))
 
 
-def test_a_box_that_boots_in_1970_sends_true_times_once_it_has_them(lab):
+def test_after_a_boot_in_1970_times_are_corrected_once_the_clock_is_set(lab):
     began = time.time()
     clock = Clock(lab.path("clock"), 600 - int(began))
     site = Site(lab, env=clock.env, buffer={"keep": "1h"})
@@ -140,7 +140,7 @@ def test_a_box_that_boots_in_1970_sends_true_times_once_it_has_them(lab):
     assert site.agent.status()["buffer"]["samples"] >= len(samples)
 
 
-def test_steps_of_the_clock_bring_neither_a_burst_nor_a_pause(lab):
+def test_clock_steps_cause_neither_a_burst_nor_a_pause(lab):
     clock = Clock(lab.path("clock"))
     site = Site(lab, env=clock.env, interval="100ms")
     began = time.monotonic()

@@ -101,7 +101,7 @@ def test_aws_commands_shadow_and_basic_ingest(lab, serve):
 
 
 @pytest.mark.parametrize("version", [5, 4])
-def test_aws_policy_that_forbids_telemetry_is_named_and_loses_nothing(lab, serve, version):
+def test_aws_policy_that_forbids_telemetry_is_reported_and_loses_nothing(lab, serve, version):
     cloud, device = serve(aws.Aws(lab.authority())), counting_device(lab)
     cloud.versions, cloud.forbidden = (version,), ("/telemetry",)
     agent = lab.agent(plant(device, cloud.url, **cloud.keys))
@@ -161,7 +161,7 @@ def test_azure_by_certificate_with_twin_and_queued_commands(lab, serve):
     assert written(device) == [(7, 4), (7, 5), (7, 6), (1, 50)]
 
 
-def test_alibaba_takes_the_printed_model_and_calls_services(lab, serve):
+def test_alibaba_accepts_the_printed_model_and_calls_services(lab, serve):
     cloud, device = serve(alibaba.Alibaba()), counting_device(lab)
     device.holding[2] = 2300
     points = WITH_PARAMETER | {"volts": {"register": 2, "scale": 0.1}, "温度": {"register": 3}}

@@ -29,7 +29,7 @@ def test_an_outage_loses_nothing_and_commands_work_after_it(lab, cloud):
     device = counting_device(lab)
     agent = lab.agent(plant(device, cloud.url, **cloud.keys))
     cloud.wait_whole(device)
-    cloud.mute = True  # what is sent now is never heard
+    cloud.mute = True  # what is sent now is lost
     wait_backlog(agent, 5)
     cloud.stop()
     cloud.mute = False
@@ -41,7 +41,7 @@ def test_an_outage_loses_nothing_and_commands_work_after_it(lab, cloud):
     assert [(write.function, write.values) for write in device.writes] == [(5, [1])]
 
 
-def test_wrong_credentials_and_a_spent_quota_are_named_and_lose_nothing(lab, cloud):
+def test_wrong_credentials_and_a_spent_quota_are_reported_and_lose_nothing(lab, cloud):
     device = counting_device(lab)
     agent = lab.agent(plant(device, cloud.url, **cloud.wrong_keys))
     wait_problem(agent, LOGIN_ADVICE[cloud.name])
@@ -61,7 +61,7 @@ def test_wrong_credentials_and_a_spent_quota_are_named_and_lose_nothing(lab, clo
             assert keys[secret][-14:] not in agent.log
 
 
-def test_check_warns_of_a_site_that_outruns_the_limits(lab, cloud):
+def test_check_warns_of_a_site_that_exceeds_the_limits(lab, cloud):
     def warnings(interval, count, **keys):
         config = plant(lab.device(), cloud.url, **cloud.keys | keys)
         boiler = config["devices"]["boiler"] | {"interval": interval}

@@ -65,7 +65,7 @@ def test_a_stop_during_the_write_still_answers(house):
 
 
 @pytest.mark.parametrize("away", ["unplugged", "silent"])
-def test_a_command_is_not_kept_for_a_device_that_is_away(house, away):
+def test_a_command_is_not_kept_for_an_offline_device(house, away):
     house.config["links"]["io"] |= {"timeout": "500ms", "retries": 0}
     house.connect().start().client.sample("io")
     house.io.silent = True
@@ -101,7 +101,7 @@ def test_after_an_unanswered_write_the_read_back_decides(house, obeys, falls_sil
     assert house.written == [(PUMP, 1)]
 
 
-def test_a_write_that_does_not_take_is_a_mismatch_unless_it_is_not_verified(house):
+def test_an_ignored_write_is_a_mismatch_unless_verify_is_off(house):
     def hook(request, obey):
         reply = obey()
         house.io.coils.clear()
@@ -115,7 +115,7 @@ def test_a_write_that_does_not_take_is_a_mismatch_unless_it_is_not_verified(hous
     assert house.written == [(PUMP, 1), (SIREN, 1)]
 
 
-def test_while_the_disk_is_full_commands_are_rejected_and_rules_go_on(house):
+def test_while_the_disk_is_full_commands_are_rejected_and_rules_still_work(house):
     house.config["alarms"] = {"full": {"point": "tank.level", "above": 4,
                                        "hold": {"io.pump": False}}}
     house.connect().start()

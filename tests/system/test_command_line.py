@@ -47,7 +47,7 @@ def test_read_and_write(boiler, running):
     assert (device.connections == 1) == running
 
 
-def test_wrong_calls_exit_with_2_and_name_the_mend(lab, boiler):
+def test_usage_errors_exit_with_2_and_suggest_a_fix(lab, boiler):
     agent, _ = boiler
     assert "did you mean `boiler`?" in agent.cli("read", "boilr", expect=2).stderr
     assert "did you mean `setpoint`?" in agent.cli("read", "boiler", "setpont", expect=2).stderr
@@ -58,7 +58,7 @@ def test_wrong_calls_exit_with_2_and_name_the_mend(lab, boiler):
     assert "did you mean `kh105`?" in lab.run("drivers", "kh150", expect=2).stderr
 
 
-def test_a_silent_device_fails_a_read(boiler):
+def test_a_read_of_an_offline_device_fails(boiler):
     agent, device = boiler
     device.stop()
     assert "link_down" in agent.cli("read", "boiler", expect=1).stderr
@@ -79,7 +79,7 @@ def test_a_stop_stores_everything(boiler, number):
     agent.cli("status", expect=1)
 
 
-def test_a_second_agent_names_the_first(boiler):
+def test_a_second_agent_reports_the_pid_of_the_first(boiler):
     agent, _ = boiler
     agent.start()
     assert str(agent.pid) in agent.cli("run", expect=1).stderr

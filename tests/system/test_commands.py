@@ -22,7 +22,7 @@ def test_a_set_is_written_once_read_back_and_audited(house):
     assert len(house.client.on("~/io/reply")) == 1
 
 
-def test_get_reads_afresh_and_names_what_it_missed(house):
+def test_get_reads_from_the_device_and_lists_failed_points(house):
     house.config["devices"]["io"]["interval"] = "1h"
     house.connect().start().client.sample("io")
     house.io.input[0] = 77
@@ -45,7 +45,7 @@ def test_bare_values(house):
     assert house.written == [(PUMP, 1), (PUMP, 0), (PUMP, 1), (SPEED, 215), (MODE, 2)]
 
 
-def test_one_mistake_stops_all_of_a_set(house):
+def test_one_error_rejects_the_whole_set(house):
     house.config["devices"]["tank"]["read_only"] = True
     del house.config["interlocks"]
     house.connect().start()
@@ -95,7 +95,7 @@ def test_a_retained_command_is_not_replayed_at_a_connect(house):
     assert house.written == []
 
 
-def test_nothing_queues_at_the_broker_while_the_agent_is_away(house):
+def test_nothing_queues_at_the_broker_while_the_agent_is_offline(house):
     house.connect().start().agent.kill()
     house.client.publish("~/io/command", {"set": {"pump": True}})
     house.restart()
@@ -103,7 +103,7 @@ def test_nothing_queues_at_the_broker_while_the_agent_is_away(house):
     assert house.written == [(UP, 1)]
 
 
-def test_an_uplink_without_commands_moves_nothing(house):
+def test_an_uplink_without_commands_writes_nothing(house):
     house.connect(commands=False).start()
     assert house.set(pump=True) == "rejected not_allowed"
     assert outcome(house.ask({"action": "config"}, device=None)) == "rejected not_allowed"
@@ -122,7 +122,7 @@ def test_the_reply_also_goes_to_a_response_topic_under_the_prefix(house):
     assert client.on("elsewhere/#") == []
 
 
-def test_a_command_expires_while_the_link_is_taken(house):
+def test_a_command_expires_while_the_link_is_busy(house):
     house.connect().start().client.sample("io")
     reached, release = house.stall(lambda request: True, obeys=True)
     assert reached.wait(30)
@@ -217,7 +217,7 @@ def test_write_passes_the_same_gate_with_and_without_an_agent(house):
     assert 'set={"up":true,"speed":1.5} status=ok' in house.agent.cli("events").stdout
 
 
-def test_a_device_is_followed_to_a_free_address_and_kept_from_a_taken_one(house, lab):
+def test_a_device_is_followed_to_a_free_address_and_a_used_address_is_refused(house, lab):
     module = {"driver": "kl-n4000", "link": "bus", "model": "KL-N4118-20mA"}
     house.config = {"links": {"bus": {"serial": str(lab.path("tty")), "timeout": "10s"}},
                     "devices": {"io": module | {"address": 1}, "other": module | {"address": 2}}}

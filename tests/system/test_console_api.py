@@ -101,7 +101,7 @@ def test_history_keeps_the_extremes_of_each_step(console):
     assert console.json("devices/tank/history?point=level&since=0&until=9")["rows"] == []
 
 
-def test_mistakes_are_named(console):
+def test_request_errors_are_explained(console):
     for path, refusal, words in (
             ("devices/tnak", (404, "unknown_device"), "`tank`"),
             ("devices/tank/history?point=levl", (404, "unknown_point"), "`level`"),

@@ -9,7 +9,7 @@ from selenium.webdriver.common.by import By
 
 from harness import wait_for
 from harness.console import PASSWORD, Console
-from harness.process import PATIENCE
+from harness.process import TIMEOUT
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -46,11 +46,11 @@ def page(lab):
         options.add_argument("--" + flag)
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     with webdriver.Chrome(service=Service("/usr/bin/chromedriver"), options=options) as browser:
-        browser.implicitly_wait(PATIENCE)
+        browser.implicitly_wait(TIMEOUT)
         yield Page(browser)
 
 
-def test_a_visit(lab, page):
+def test_the_page_in_a_browser(lab, page):
     console = Console(lab, password=PASSWORD, points={
         "label": {"register": 20, "type": "string", "length": 14, "description": MARKUP},
         "total": {"register": 40, "type": "u64"}})

@@ -1,4 +1,4 @@
-"""deploy/demo, as a newcomer runs it."""
+"""deploy/demo, as a new user runs it."""
 
 import pathlib
 import re
@@ -7,7 +7,7 @@ import subprocess
 import urllib.request
 
 from harness import PROGRAM, ROOT, wait_for
-from harness.process import PATIENCE
+from harness.process import TIMEOUT
 
 
 def demo(lab, *arguments):
@@ -22,7 +22,7 @@ def children(process):
 
 def test_the_tour_switches_a_relay_and_misses_no_seq(lab):
     tour = demo(lab, "--tour")
-    assert tour.child.wait(3 * PATIENCE) == 0
+    assert tour.child.wait(3 * TIMEOUT) == 0
     assert "No seq is missing." in tour.log
     for device in ("tank", "pumps", "bearings", "meter", "yard", "borehole"):
         assert re.search(device + r" +seq 1 to \d+, missing: none", tour.log)

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from harness import free_port, wait_for
-from harness.wire import (Modem, call, heard_until_hang_up, levels, link_status, meter, start_site,
+from harness.wire import (Modem, call, read_until_closed, levels, link_status, meter, start_site,
                           wait_level)
 
 
@@ -28,7 +28,7 @@ def modem(lab, level):
     return made
 
 
-def test_many_callers_on_one_port_each_reach_their_own_link(lab, port):
+def test_many_clients_on_one_port_each_reach_their_own_link(lab, port):
     # "site1" begins "site10" too.
     identities = {f"s{n}": f"site{n}".encode() for n in range(1, 21)}
     identities["binary"] = bytes(range(40))
@@ -60,17 +60,17 @@ def test_heartbeats_and_registrations_are_dropped_but_not_from_data(lab, port):
     assert all(link["bad_frames"] == 0 and link["opens"] == 1 for link in agent.status()["links"])
 
 
-def test_the_newer_call_with_the_same_identity_wins(lab, port):
+def test_the_newer_connection_with_the_same_identity_wins(lab, port):
     agent, client = listening(lab, port, m={"identity": "north", "timeout": "1s"})
     older = call(port, b"north")
     assert older.recv(1), "a request, which now waits for its reply"
     modem(lab, 2).dial(port, b"north")
-    heard_until_hang_up(older)
+    read_until_closed(older)
     wait_level(client, "m", 2)
     agent.wait_log("the device dialled in again")
 
 
-def test_a_read_that_is_repeated_on_a_new_call_may_be_answered_twice(lab, port):
+def test_a_read_that_is_repeated_on_a_new_connection_may_be_answered_twice(lab, port):
     right = {"a": 100, "b": 500, "c": 900}
     _, client = start_site(
         lab, {"m": {"listen": f"127.0.0.1:{port}", "identity": "north", "timeout": "1s"}},
@@ -93,7 +93,7 @@ def test_a_read_that_is_repeated_on_a_new_call_may_be_answered_twice(lab, port):
     assert all(s["values"].items() <= right.items() for s in client.samples("m"))
 
 
-def test_a_modem_that_hangs_up_goes_offline_and_may_return(lab, port):
+def test_a_modem_that_disconnects_is_offline_until_it_reconnects(lab, port):
     agent, client = listening(lab, port, m={"identity": "north", "timeout": "1s"})
     device = modem(lab, 1)
     line = device.dial(port, b"north")
@@ -106,38 +106,38 @@ def test_a_modem_that_hangs_up_goes_offline_and_may_return(lab, port):
     wait_level(client, "m", 2)
 
 
-def test_unknown_silent_and_slow_callers_are_dropped_and_hold_nobody_up(lab, port):
+def test_unknown_idle_and_slow_clients_are_dropped_and_block_no_other(lab, port):
     agent, client = listening(lab, port, m={"identity": "north"})
     for greeting, logged in ((b"south", '"south"'), (b"north2", '"north2"'),
                              (b"\x01\x1b\xff", '"hex:01 1B FF"')):
-        assert heard_until_hang_up(call(port, greeting)) == b""
+        assert read_until_closed(call(port, greeting)) == b""
         agent.wait_log(f"has that `identity`; it sent {logged}")
 
     slow = call(port, b"nor")
     silent = [call(port) for _ in range(40)]
     modem(lab, 5).dial(port, b"north")
     wait_level(client, "m", 5)
-    assert all(heard_until_hang_up(line) == b"" for line in (slow, *silent))
+    assert all(read_until_closed(line) == b"" for line in (slow, *silent))
     log = agent.log
     assert log.index("dialled in") < log.index('it gave no identity in time; it sent "nor"')
     assert "it gave no identity in time; it sent nothing" in log
     assert link_status(agent, "m")["opens"] == 1
 
 
-def test_an_identity_may_come_in_pieces(lab, port):
+def test_a_registration_packet_may_arrive_in_pieces(lab, port):
     agent, client = listening(lab, port, m={"identity": "north"})
     line = modem(lab, 5).dial(port, b"no")
-    heard_until_hang_up(call(port, b"south"))  # by now the first piece has been read
+    read_until_closed(call(port, b"south"))  # by now the first piece has been read
     line.sendall(b"rth")
     wait_level(client, "m", 5)
 
 
-def test_without_an_identity_a_caller_is_kept_while_it_answers(lab, port):
+def test_without_an_identity_a_client_is_kept_while_it_answers(lab, port):
     agent, client = listening(lab, port, m={"timeout": "1s"})
     first = modem(lab, 1)
     first.dial(port)
     client.sample("m")
-    assert heard_until_hang_up(call(port)) == b""
+    assert read_until_closed(call(port)) == b""
     agent.wait_log("link m has a caller that still answers")
 
     first.silent = True
@@ -147,13 +147,13 @@ def test_without_an_identity_a_caller_is_kept_while_it_answers(lab, port):
 
 def test_allow_admits_only_its_networks(lab, port):
     agent, _ = listening(lab, port, m={"identity": "north", "allow": ["127.0.0.2/32"]})
-    assert heard_until_hang_up(call(port, b"north")) == b""
+    assert read_until_closed(call(port, b"north")) == b""
     agent.wait_log("its address is in no link's `allow`")
     with call(port, b"north", source="127.0.0.2") as line:
         assert line.recv(2) == b"\x01\x03"
 
 
-def test_a_port_that_is_taken_is_tried_again(lab, port):
+def test_a_port_in_use_is_retried(lab, port):
     with socket.create_server(("127.0.0.1", port)):
         agent, client = listening(lab, port, m={})
         agent.wait_log(f"cannot listen on 127.0.0.1:{port}")

@@ -1,4 +1,4 @@
-"""Every configuration in the docs and the examples passes `check`, and every link leads somewhere.
+"""Every configuration in the docs and the examples passes `check`, and every link target exists.
 
 None of them is run: most name hosts beyond loopback.
 """
@@ -71,7 +71,7 @@ def test_a_documented_configuration_is_valid(lab, text, is_profile):
         text if is_profile else (ROOT / "drivers/profiles/eastron-sdm630.yaml").read_text())
     if is_profile:
         text = "links: {bus: {serial: tty}}\ndevices: {d: {profile: profile.yaml, link: bus}}"
-    # Files that the reader is told to make are stood in for.
+    # Substitute the files that the reader is told to create.
     text = re.sub(r"(password_file: )[^\s,}]+", r"\1secret", text)
     text = re.sub(r"(profile: )[^\s,}]+\.yaml", r"\1profile.yaml", text)
     env = {name: f"HostName=hub.example.com;DeviceId=d;SharedAccessKey={KEY}"
@@ -96,7 +96,7 @@ def keys_of(lab, text):
     ("alarm", "alarms: {a: {zzzzzz: 1}}"),
     ("device", "devices: {d: {driver: modbus, zzzzzz: 1}}"),
     ("point", "devices: {d: {driver: modbus, points: {p: {zzzzzz: 1}}}}")])
-def test_the_schema_and_the_docs_know_every_key(lab, section, text):
+def test_the_schema_and_the_docs_list_every_key(lab, section, text):
     keys = keys_of(lab, text)
     assert keys == set(SCHEMAS["config.schema.json"]["definitions"][section]["properties"])
     tables = "".join(manual.page_text(*place) for place in KEY_TABLES[section])
@@ -105,7 +105,7 @@ def test_the_schema_and_the_docs_know_every_key(lab, section, text):
 
 @pytest.mark.parametrize("platform", ["thingsboard", "aws", "azure", "alibaba", "homeassistant",
                                       "sparkplug"])
-def test_the_schema_and_its_page_know_a_platforms_own_keys(lab, platform):
+def test_the_schema_and_its_page_list_a_platforms_own_keys(lab, platform):
     keys = keys_of(lab, f"uplinks: {{u: {{platform: {platform}, zzzzzz: 1}}}}")
     definitions = SCHEMAS["config.schema.json"]["definitions"]
     keys -= set(definitions["uplink"]["properties"])
@@ -115,7 +115,7 @@ def test_the_schema_and_its_page_know_a_platforms_own_keys(lab, platform):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
+def test_link_targets_exist(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists(), path

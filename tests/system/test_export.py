@@ -35,7 +35,7 @@ def stopped(lab):
     return agent
 
 
-def test_csv_has_a_row_for_each_value_with_a_time_that_a_spreadsheet_knows(stopped):
+def test_csv_has_a_row_for_each_value_with_a_time_that_spreadsheets_parse(stopped):
     rows = table(stopped)
     assert len(rows) == sum(len(s["values"]) + len(s.get("errors", {})) for s in stopped.samples)
     first = {row["point"]: row for row in rows if row["seq"] == "1"}
@@ -47,7 +47,7 @@ def test_csv_has_a_row_for_each_value_with_a_time_that_a_spreadsheet_knows(stopp
     assert rows[-1]["clock"] == "unsure"
 
 
-def test_wide_csv_has_a_column_for_each_point_that_ever_was(stopped):
+def test_wide_csv_has_a_column_for_each_point_that_was_ever_stored(stopped):
     rows = table(stopped, "--wide", "--decimal-comma", delimiter=";")
     assert [int(row["seq"]) for row in rows] == [sample["seq"] for sample in stopped.samples]
     assert (rows[0]["scaled (°C)"], rows[0]["renamed (°C)"]) == ("6,8", "")
@@ -55,7 +55,7 @@ def test_wide_csv_has_a_column_for_each_point_that_ever_was(stopped):
     assert rows[0]["error"] == "absent: exception_02"
 
 
-def test_times_and_types_choose(stopped):
+def test_filters_by_time_and_type(stopped):
     third, fifth = stopped.samples[2]["ts"], stopped.samples[4]["ts"]
     assert lines(stopped, "export", "--since", third, "--until", fifth) == stopped.samples[2:5]
     zone = datetime.timezone(datetime.timedelta(hours=-5))
@@ -74,7 +74,7 @@ def test_times_and_types_choose(stopped):
     ("export --since 2027-02-30", 2, "is no time"),
     ("events --since 1h --until 2h", 2, "is after --until"),
     ("events --type comand", 2, "`command`")])
-def test_a_wrong_call_says_what_is_right(stopped, arguments, status, said):
+def test_a_usage_error_shows_the_valid_form(stopped, arguments, status, said):
     result = stopped.cli(*arguments.split(), expect=status)
     assert said in result.stderr and result.stdout == ""
 
@@ -114,7 +114,7 @@ def peak_kib(agent, *flags):
     return peak, printed
 
 
-def test_memory_stays_level_and_a_stalled_reader_holds_nothing_up(lab):
+def test_memory_stays_constant_and_a_stalled_reader_blocks_nothing(lab):
     device = lab.device()
     points = {f"{'long_' * 10}{at}": {"register": at} for at in range(120)}
     agent = lab.agent({

@@ -38,7 +38,7 @@ def home(lab):
     return Home(lab)
 
 
-def test_each_kind_of_point_becomes_its_entity_and_takes_commands(home):
+def test_each_kind_of_point_becomes_its_entity_and_accepts_commands(home):
     states = home.assistant.states()
     assert {name: (component, states[name])
             for name, (component, _) in home.assistant.entities().items()} == {
@@ -70,7 +70,7 @@ def test_availability_follows_the_device_and_the_agent(home):
     home.wait(level="unavailable")
 
 
-def test_after_an_outage_only_the_present_is_sent(home):
+def test_after_an_outage_only_the_current_state_is_sent(home):
     home.assistant.set("boiler.burner", "ON", retain=True)
     home.wait(burner="on")
     home.broker.stop()
@@ -86,7 +86,7 @@ def test_after_an_outage_only_the_present_is_sent(home):
     assert len(home.device.writes) == 1
 
 
-def test_configs_come_again_when_it_restarts_and_go_with_their_points(home):
+def test_configs_are_resent_when_it_restarts_and_removed_with_their_points(home):
     home.assistant.client.messages.clear()
     home.assistant.client.publish("homeassistant/status", "online")
     home.wait(level=7, delay=3)

@@ -11,7 +11,7 @@ SERIAL_NUMBER = "2222333344445555"
 
 
 class Plant:
-    """A broker, simulated devices and the agent. A device is on the first link unless it says."""
+    """A broker, simulated devices and the agent. By default a device is on the first link."""
 
     def __init__(self, lab, links, devices, simulated=True):
         broker = lab.broker()

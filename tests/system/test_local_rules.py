@@ -1,4 +1,4 @@
-"""Timed writes, failsafes and alarms, mostly with no broker at all."""
+"""Timed writes, failsafes and alarms, mostly with no broker."""
 
 import time
 
@@ -61,7 +61,7 @@ def test_a_later_for_keeps_the_first_value_and_a_plain_set_cancels(house):
     assert house.written == [(SPEED, 100), (SIREN, 1), (SIREN, 1), (SPEED, 200), (SPEED, 55)]
 
 
-def test_a_restore_keeps_trying_while_the_device_is_away(house):
+def test_a_restore_keeps_trying_while_the_device_is_offline(house):
     house.start()
     reached, release = house.stall(lambda request: request.values == [0])
     assert house.write("pump=on", "--for", "200ms") == "ok"
@@ -76,7 +76,7 @@ def test_a_restore_keeps_trying_while_the_device_is_away(house):
     assert house.written == [(PUMP, 1), (PUMP, 0), (PUMP, 0)]  # the first restore was lost
 
 
-def test_a_failsafe_acts_when_the_uplink_is_gone_and_ends_with_its_return(house):
+def test_a_failsafe_acts_while_the_uplink_is_down(house):
     house.points["pump"]["failsafe"] = {"value": False, "after": "1s"}
     house.connect().start()
     assert house.set(pump=True) == "ok"
@@ -95,14 +95,14 @@ def test_a_failsafe_acts_when_the_uplink_is_gone_and_ends_with_its_return(house)
     assert house.written == [(PUMP, 1), (PUMP, 0), (PUMP, 0), (PUMP, 1)]
 
 
-def test_an_uplink_that_takes_no_commands_does_not_keep_a_failsafe_away(house):
+def test_an_uplink_without_commands_does_not_prevent_a_failsafe(house):
     house.points["pump"]["failsafe"] = {"value": False, "after": "1s"}
     house.io.coils[PUMP] = 1
     house.connect(commands=False).start()
     house.wait_coil(PUMP, False)
 
 
-def test_a_crash_loop_does_not_put_a_failsafe_off(house):
+def test_a_crash_loop_does_not_delay_a_failsafe(house):
     house.points["pump"]["failsafe"] = {"value": False, "after": "3s"}
     house.io.coils[PUMP] = 1
     house.start()

@@ -109,7 +109,7 @@ def test_a_split_read_is_remembered(lab):
     assert {(r.address, r.count) for r in device.requests[:]} == {(0, 2), (2, 1), (3, 1), (8, 1)}
 
 
-def test_a_refused_write_names_write_function_which_then_serves(lab):
+def test_a_refused_write_suggests_write_function_which_then_works(lab):
     device = lab.device()
 
     def lacks_06(request, obey):

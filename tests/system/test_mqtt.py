@@ -59,7 +59,7 @@ def test_every_message_fits_its_schema(lab):
     assert late.json("~/status") == [{"online": False}]
 
 
-def test_the_will_says_that_a_killed_agent_is_gone(lab):
+def test_the_last_will_reports_a_killed_agent_as_offline(lab):
     broker = lab.broker()
     client = lab.client(broker)
     agent = lab.agent(plant(lab.device(), broker.url))

@@ -42,7 +42,7 @@ def test_without_names_at_boot_it_polls_and_later_connects_by_itself(lab, state)
     assert_whole(cloud.wait_samples("far", 1))
 
 
-def test_a_lookup_that_hangs_does_not_hold_up_a_stop(lab):
+def test_a_lookup_that_hangs_does_not_delay_a_stop(lab):
     config, _, local = named_site(lab)
     agent = lab.agent(config, env=name_server(lab, "hang").env)
     local.wait_samples("boiler", 3)

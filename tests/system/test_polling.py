@@ -34,7 +34,7 @@ def test_only_changes_beyond_the_deadband_are_reported(lab):
         ({"a": 100, "b": 1000}, None), ({"a": 106}, True), ({"b": 1110}, True)]
 
 
-def test_heartbeats_are_fresh_and_end_when_the_device_does(lab):
+def test_heartbeats_are_fresh_and_stop_while_the_device_is_offline(lab):
     agent, device, client = poll(lab, {"a": {"register": 0}}, report="change", heartbeat="200ms")
     agent.start()
     assert all(s["values"] == {"a": 0} and "partial" not in s

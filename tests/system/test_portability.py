@@ -82,7 +82,7 @@ def test_every_stored_format_opens_whole_with_its_times_past_2038(lab, stored):
     assert anew["stream"] == samples[0]["stream"]
     assert backlog == samples[-len(backlog):] and late[-1] in backlog
 
-    # The journal still owes a restore, and still knows the command.
+    # The journal still has the pending restore and the command.
     wait_for(lambda: device.coils[0] == 0, "the restore")
     client.wait_online()
     assert [client.command("d", formats.COMMAND)] == replies

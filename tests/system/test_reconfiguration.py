@@ -1,4 +1,4 @@
-"""Changing the running agent: by SIGHUP, and from afar."""
+"""Changing the running agent: by SIGHUP, and remotely."""
 
 import copy
 import json
@@ -73,7 +73,7 @@ def test_a_reload_changes_only_what_changed(lab):
 @pytest.mark.parametrize("change, reason", [
     ({"buffer": {"max_sise": "1MB"}}, "did you mean `max_size`?"),
     ({"agent": {"data_dir": "elsewhere"}}, "needs a restart")])
-def test_a_bad_file_changes_nothing_and_says_why(lab, change, reason):
+def test_an_invalid_file_changes_nothing_and_the_reason_is_reported(lab, change, reason):
     site = Site(lab)
     site.agent.reload(site.config | change | {"devices": {}})
     site.agent.wait_log(reason)
@@ -81,7 +81,7 @@ def test_a_bad_file_changes_nothing_and_says_why(lab, change, reason):
     site.assert_undisturbed()
 
 
-def test_a_change_from_afar_lasts_until_it_is_reset(lab):
+def test_a_remote_change_persists_until_it_is_reset(lab):
     site = Site(lab)
     patch = {"devices": {"other": {"report": "change", "heartbeat": "1h"}}}
     reply = site.configure(patch)
@@ -101,7 +101,7 @@ def test_a_change_from_afar_lasts_until_it_is_reset(lab):
     site.assert_secret_kept()
 
 
-def test_the_file_overtakes_a_key_for_good(lab):
+def test_a_change_in_the_file_removes_the_override_of_that_key(lab):
     site = Site(lab)
     assert site.configure({"devices": {"other": {"interval": "3s"}}})["status"] == "ok"
     for interval in ("200ms", "100ms"):

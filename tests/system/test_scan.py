@@ -110,7 +110,7 @@ def test_a_modbus_ascii_device(lab):
     assert adopt(lab, result.stdout).json("read", "modbus_2")["values"]
 
 
-def test_an_adapter_that_hears_itself_is_noticed(lab):
+def test_an_adapter_that_echoes_is_detected(lab):
     tap = lab.own(Tap(lab.path("tap"), simulate(lab, {"pumps": FAMILIES["pumps"]}), echo=True))
     result = lab.run("scan", "--serial", tap.path, "--addresses", 1, *LINE, "--timeout", "400ms")
     agent = adopt(lab, result.stdout)
@@ -169,7 +169,7 @@ def test_ctrl_c_prints_what_has_been_found(lab):
     adopt(lab, printed)
 
 
-def test_failures_say_what_to_do(lab):
+def test_failures_suggest_a_fix(lab):
     device = lab.serial_device()
     device.silent = True
     empty = lab.run("scan", "--serial", device.path, "--addresses", 5, *LINE, "--json", expect=1)

@@ -1,18 +1,18 @@
-"""What the agent tells systemd."""
+"""The agent's notifications to systemd."""
 
 import os
 import signal
 import socket
 
 from harness import free_port
-from harness.process import PATIENCE
+from harness.process import TIMEOUT
 
 
 def test_ready_reloading_watchdog_and_stopping(lab):
     manager = lab.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
     name = f"fieldferry-test-{os.getpid()}"
     manager.bind("\0" + name)
-    manager.settimeout(PATIENCE)
+    manager.settimeout(TIMEOUT)
 
     def told(word):
         while word not in manager.recv(200).decode():

@@ -79,7 +79,7 @@ def test_births_data_commands_and_deaths(lab, host):
     assert host.kinds[-1] == ("NDEATH", None) and host.bd_seqs == [0]
 
 
-def test_what_a_broken_link_swallowed_comes_again_as_history(lab, host):
+def test_data_lost_on_a_broken_link_is_resent_as_historical(lab, host):
     agent = lab.agent(node(counting_device(lab), host, keepalive="2s") | {
         "buffer": {"commit_interval": "10ms"}})
     wait(host, lambda: 3 in host.values("boiler", "level"), "data")
@@ -101,7 +101,7 @@ def test_seq_wraps(lab, host):
     assert max(len(message.payload) for message in host.received[:]) <= 512
 
 
-def test_the_backlog_of_a_removed_device_is_born_to_be_told(lab, host):
+def test_a_removed_device_gets_a_dbirth_for_its_backlog(lab, host):
     host.stop()
     config = node(counting_device(lab), host)
     agent = lab.agent(config)
@@ -116,7 +116,7 @@ def test_the_backlog_of_a_removed_device_is_born_to_be_told(lab, host):
     assert host.live["boiler", "level"] is None
 
 
-def test_waits_for_the_primary_host_and_leaves_with_it(lab, host):
+def test_waits_for_the_primary_host_and_disconnects_when_it_is_offline(lab, host):
     def state(online, timestamp):
         wait_for(lambda: host.publish("spBv1.0/STATE/scada",
                                       {"online": online, "timestamp": timestamp}), "a subscriber")

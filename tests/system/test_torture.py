@@ -21,14 +21,14 @@ def test_a_minute_of_torture():
 @pytest.mark.parametrize("sent, finding", [
     ([(1, 0), (2, 1), (2, 1), (3, 2)], None),
     ([(1, 0), {"from": 2, "to": 2}, (3, 2)], None),
-    ([(1, 0), (3, 2)], "lacks 1"),
-    ([(1, 0), (2, 1)], "lacks 1"),
-    ([(1, 0), {"from": 2, "to": 2, "uplink": "other"}, (3, 2)], "lacks 1"),
+    ([(1, 0), (3, 2)], "is missing 1"),
+    ([(1, 0), (2, 1)], "is missing 1"),
+    ([(1, 0), {"from": 2, "to": 2, "uplink": "other"}, (3, 2)], "is missing 1"),
     ([(1, 0), (2, 1), (2, 3), (3, 2)], "was (poll, ts)"),
     ([(1, 1), (2, 0), (3, 2)], "seq 1 is poll 1"),
     ([(1, 0), (2, 1), (3, 2), (4, 4)], "seq 4 is poll 4"),
     ([(1, 0), (2, 1, {"values": {"count": 1}}), (3, 2)], "never gave"),
-    ([(1, 0), (2, 1, {"ts": 1_700_000_000_000}), (3, 2)], "as no clock was")])
+    ([(1, 0), (2, 1, {"ts": 1_700_000_000_000}), (3, 2)], "off any clock that was set")])
 def test_the_checker_finds_what_is_wrong(sent, finding):
     counter = Counter(0, None)
     counter.given_at.extend([1_800_000_000] * 5)

@@ -11,7 +11,7 @@ MANY_POINTS = {f"register{n}": {"register": n} for n in range(120)}
 
 
 class Picky(ScriptedBroker):
-    """`judge(message)` gives a PUBACK's code, or None to hang up. `taken` is what passed."""
+    """`judge(message)` gives a PUBACK's code, or None to disconnect. `taken` is what passed."""
 
     def __init__(self, judge=lambda message: 0, **options):
         super().__init__(**options)
@@ -37,7 +37,7 @@ class Picky(ScriptedBroker):
         wait_for(lambda: any(sample["seq"] >= seq for sample in self.json()), f"sample {seq}")
 
 
-def test_a_link_that_swallows_packets_is_noticed(lab):
+def test_a_link_that_drops_packets_is_detected(lab):
     broker = lab.broker()
     client, link = lab.client(broker), lab.proxy(broker)
     agent = lab.agent(plant(lab.device(), link.url, keepalive="2s"))
@@ -64,12 +64,12 @@ def test_max_rate_drains_a_backlog_and_replies_overtake_it(lab):
     topics = [message.topic for message in broker.taken[:]]
     assert topics[:topics.index("fieldferry/plant/boiler/reply")].count(TELEMETRY) < 160
     assert_whole(broker.json())
-    # The mock reads late when the machine is busy, so the rate is judged from the login on.
+    # The mock reads late when the machine is busy, so the rate is measured from the login on.
     start = broker.logins[0].arrived
     assert all(m.arrived - start >= n // 40 for n, m in enumerate(broker.taken[:]))
 
 
-def test_state_and_samples_share_a_thin_link(lab):
+def test_state_and_samples_share_a_low_rate(lab):
     broker = lab.enter_context(Picky())
     config = plant(lab.device(), broker.url, max_rate=10, state=True)
     config["devices"]["boiler"]["interval"] = "20ms"
@@ -139,7 +139,7 @@ def test_a_brokers_size_limit_is_met_by_splitting(lab, announced):
 
 @pytest.mark.parametrize("answer, words", [(0x87, "not authorized"), (0x97, "quota exceeded"),
                                            (0x99, "payload format invalid"), (None, "was lost")])
-def test_a_broker_that_takes_nothing_loses_nothing(lab, answer, words):
+def test_a_broker_that_accepts_nothing_loses_nothing(lab, answer, words):
     broker = lab.enter_context(Picky(lambda message: answer))
     agent = lab.agent(plant(lab.device(), broker.url))
     wait_problem(agent, words)
@@ -154,7 +154,7 @@ def test_a_broker_that_takes_nothing_loses_nothing(lab, answer, words):
         assert_whole(broker.json())
 
 
-def test_one_refused_device_holds_up_no_other(lab):
+def test_one_refused_device_blocks_no_other(lab):
     broker = lab.enter_context(Picky(lambda m: 0x87 if m.topic == TELEMETRY else 0))
     config = plant(lab.device(), broker.url)
     config["devices"]["kettle"] = config["devices"]["boiler"] | {
@@ -170,7 +170,7 @@ def test_one_refused_device_holds_up_no_other(lab):
     wait_for(lambda: "problem" not in uplink_status(agent), "the problem to clear")
 
 
-def test_not_online_while_commands_cannot_come(lab):
+def test_not_online_while_commands_cannot_arrive(lab):
     broker = lab.enter_context(Picky())
     broker.on_subscribe = lambda client, filters: [0x87] * len(filters)
     agent = lab.agent(plant(lab.device(), broker.url))
@@ -179,7 +179,7 @@ def test_not_online_while_commands_cannot_come(lab):
     assert {status["online"] for status in broker.json("fieldferry/plant/status")} == {False}
 
 
-def test_keeps_to_the_terms_of_the_connack(lab):
+def test_the_limits_in_the_connack_are_obeyed(lab):
     broker = lab.enter_context(Picky(connack={
         "maximum_qos": 0, "retain_available": 0, "server_keepalive": 10}))
     lab.agent(plant(lab.device(), broker.url))

@@ -36,7 +36,7 @@ def test_each_transport_carries_samples_and_commands(lab, scheme, proxied):
     assert set(proxy.targets) == ({f"127.0.0.1:{port}"} if proxied else set())
 
 
-def test_a_proxy_that_refuses_is_named_without_its_password(lab):
+def test_a_proxy_that_refuses_is_reported_without_its_password(lab):
     proxy = lab.own(HttpProxy("site:right"))
     agent = lab.agent(plant(lab.device(), nowhere(),
                             proxy=f"http://site:hunter2@127.0.0.1:{proxy.port}"))
@@ -45,7 +45,7 @@ def test_a_proxy_that_refuses_is_named_without_its_password(lab):
 
 
 @pytest.mark.parametrize("fault", ["another name", "expired", "unknown CA"])
-def test_a_bad_certificate_is_refused_and_named(lab, fault):
+def test_a_bad_certificate_is_refused_and_reported(lab, fault):
     authority = lab.authority()
     issuer = lab.authority() if fault == "unknown CA" else authority
     flaw = {"another name": {"hosts": "DNS:other.invalid"}, "expired": {"days": -1}}.get(fault, {})
@@ -75,7 +75,7 @@ def test_replaced_certificate_files_are_used_at_the_next_connection(lab):
     assert (client.common_name, client.alpn, client.sni) == ("box", "ferry", "localhost")
 
 
-def test_a_missing_client_certificate_and_a_lost_file_are_named(lab):
+def test_a_missing_client_certificate_and_a_lost_file_are_reported(lab):
     authority, port = lab.authority(), free_port()
     cert, key = authority.issue("broker")
     lab.broker(f"listener {port} 127.0.0.1\ncertfile {cert}\nkeyfile {key}\n"
@@ -86,7 +86,7 @@ def test_a_missing_client_certificate_and_a_lost_file_are_named(lab):
     wait_problem(agent, "cannot use `tls.ca`")
 
 
-def test_falls_back_to_3_1_1_and_names_a_wrong_password(lab):
+def test_falls_back_to_3_1_1_and_reports_a_wrong_password(lab):
     broker = lab.enter_context(ScriptedBroker())
     broker.versions = (4,)
     broker.on_connect = lambda client: 0 if client.login.password == "right" else 0x86
@@ -112,7 +112,7 @@ def test_fails_over_and_loses_nothing(lab):
     assert_whole([m.json for m in first.messages(TELEMETRY) + second.messages(TELEMETRY)])
 
 
-def test_dead_uplinks_hold_up_no_other_and_a_removed_one_is_dropped(lab):
+def test_dead_uplinks_block_no_other_and_a_removed_one_is_dropped(lab):
     broker, mute = lab.broker(), lab.enter_context(ScriptedBroker())
     mute.mute = True
     client = lab.client(broker)

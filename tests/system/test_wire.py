@@ -40,7 +40,7 @@ def cpu_seconds(agent):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def test_a_late_reply_never_passes_for_another_on_any_framing(lab):
+def test_a_late_reply_is_never_mistaken_for_another_on_any_framing(lab):
     port = free_port()
     far_ends = {"rtu": lab.serial_device(), "tcp": lab.device(), "rtu-server": lab.device("rtu"),
                 "ascii": lab.own(AsciiDevice(lab.path("tty")), start=True),
@@ -161,7 +161,7 @@ def test_a_port_that_another_program_holds_is_left_alone(lab, hold, let_go):
         fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
-def test_a_silent_device_is_tried_ever_more_rarely_and_rejoins(lab):
+def test_a_device_that_does_not_answer_is_retried_with_back_off(lab):
     bus = lab.serial_device()
     present = {1}
     bus.hook = lambda request, obey: obey() if request.unit in present else None
@@ -181,7 +181,7 @@ def test_a_silent_device_is_tried_ever_more_rarely_and_rejoins(lab):
     client.event("online", device="silent")
 
 
-def test_a_mute_connection_is_replaced(lab):
+def test_a_connection_without_replies_is_replaced(lab):
     device = lab.device()
     path = lab.proxy(device)
     agent, client = start_site(
@@ -190,12 +190,12 @@ def test_a_mute_connection_is_replaced(lab):
     path.swallow = True
     client.event("offline", device="m")
     device.holding[0] = 9
-    path.swallow = False  # which does not mend the old connection
+    path.swallow = False  # which does not fix the old connection
     wait_level(client, "m", 9)
     assert path.connections > 1 and "where nothing answers" in agent.log
 
 
-def test_a_server_that_hangs_up_after_each_reply_costs_no_reading(lab):
+def test_a_server_that_disconnects_after_each_reply_loses_no_reading(lab):
     port = free_port()
     server = lab.enter_context(socket.create_server(("127.0.0.1", port)))
     server.settimeout(60)

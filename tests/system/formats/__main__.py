@@ -1,7 +1,7 @@
 """Stores today's format as a fixture:  PYTHONPATH=tests/system python3 -m formats NUMBER
 
 It has a backlog from a run in 2040 and from one in 1970 with other points, a command's outcome, and
-a restore that is still owed.
+a pending restore.
 """
 
 import json

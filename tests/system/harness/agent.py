@@ -8,7 +8,7 @@ import subprocess
 
 import yaml
 
-from .process import PATIENCE, Process
+from .process import TIMEOUT, Process
 
 ROOT = pathlib.Path(__file__).resolve().parents[3]
 PROGRAM = pathlib.Path(os.environ.get("FIELDFERRY", ROOT / "build/fieldferry")).resolve()
@@ -18,7 +18,7 @@ SANITIZER_REPORTS = ("Sanitizer", "runtime error:")
 def run_program(*arguments, expect=0, env=None):
     """Runs fieldferry to its end. `expect` is its exit status, or None for any."""
     result = subprocess.run([PROGRAM, *map(str, arguments)], capture_output=True, text=True,
-                            errors="replace", timeout=2 * PATIENCE, stdin=subprocess.DEVNULL,
+                            errors="replace", timeout=2 * TIMEOUT, stdin=subprocess.DEVNULL,
                             env=os.environ | (env or {}))
     said = f"exit {result.returncode}\n{result.stdout[-3000:]}{result.stderr[-3000:]}"
     assert not any(report in result.stderr for report in SANITIZER_REPORTS), said

@@ -1,4 +1,4 @@
-"""mosquitto, and a client that records what it hears."""
+"""mosquitto, and a client that records what it receives."""
 
 import dataclasses
 import getpass
@@ -13,7 +13,7 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from .process import PATIENCE, Process, accepts, free_port, wait_for
+from .process import TIMEOUT, Process, accepts, free_port, wait_for
 
 
 def new_client(*arguments, **options):
@@ -65,7 +65,7 @@ class Message:
 
 
 class Client:
-    """An MQTT 5 client with a lasting session, subscribed by the time it is made.
+    """An MQTT 5 client with a persistent session, subscribed by the time it is made.
 
     Topics that start with "~/" are under `base`.
     """
@@ -86,7 +86,7 @@ class Client:
         properties.SessionExpiryInterval = 3600
         self.mqtt.connect("127.0.0.1", port, clean_start=False, properties=properties)
         self.mqtt.loop_start()
-        assert self._subscribed.wait(PATIENCE)
+        assert self._subscribed.wait(TIMEOUT)
 
     def full(self, topic):
         return self.base + topic[1:] if topic.startswith("~/") else topic
@@ -104,13 +104,13 @@ class Client:
     def json(self, topic):
         return [m.json for m in self.on(topic) if m.payload]
 
-    def wait(self, topic, condition=lambda _: True, timeout=PATIENCE):
+    def wait(self, topic, condition=lambda _: True, timeout=TIMEOUT):
         """The first JSON payload on `topic`, past or future, that meets `condition`."""
         return wait_for(lambda: [p for p in self.json(topic) if condition(p)],
                         f"a message on {topic}", timeout)[0]
 
     def wait_online(self):
-        """Until the agent's newest status says that it takes commands."""
+        """Until the agent's newest status shows that it accepts commands."""
         wait_for(lambda: any(s["online"] for s in self.json("~/status")[-1:]), "the agent online")
 
     def samples(self, device):

@@ -5,7 +5,7 @@ import dataclasses
 import http.client
 import json
 
-from .process import PATIENCE, free_port, wait_for
+from .process import TIMEOUT, free_port, wait_for
 
 PASSWORD = "pump:house ü"
 POINTS = {
@@ -53,8 +53,8 @@ class Console:
     def request(self, path, body=None, headers=None, method=None):
         """A POST if there is a body. Paths without a leading slash are those of the API."""
         connection = (
-            http.client.HTTPSConnection("127.0.0.1", self.port, timeout=PATIENCE, context=self.tls)
-            if self.tls else http.client.HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE))
+            http.client.HTTPSConnection("127.0.0.1", self.port, timeout=TIMEOUT, context=self.tls)
+            if self.tls else http.client.HTTPConnection("127.0.0.1", self.port, timeout=TIMEOUT))
         try:
             connection.request(method or ("GET" if body is None else "POST"),
                                path if path.startswith("/") else "/api/v1/" + path,

@@ -41,7 +41,7 @@ class ModbusDevice:
 
     units    the addresses that it answers; None for all
     missing  register numbers that give exception 02
-    silent   True to hear requests and neither obey nor answer
+    silent   True to record requests, but neither execute nor answer them
     dribble  seconds between the bytes of a reply
     hook     hook(request, obey) gives the bytes to send, or None. `obey()` carries the request
              out and returns the right reply. It runs on the connection's thread, and may block.
@@ -115,7 +115,7 @@ class ModbusDevice:
                     elif reply := self._answer(frame):
                         self._send(fd, reply)
         except OSError:
-            pass  # the agent hung up
+            pass  # the agent closed the connection
         for each in (fd, *also_close):
             os.close(each)
 

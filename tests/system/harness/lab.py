@@ -59,7 +59,7 @@ class Lab(contextlib.ExitStack):
         return self.own(Agent(self.path("agent"), config, env), start)
 
     def simulate(self, agent, *flags):
-        """Plays the devices of an agent's configuration, which need not be running."""
+        """Simulates the devices of an agent's configuration, which need not be running."""
         command = [PROGRAM, "simulate", "-c", agent.file, *flags]
         log = self.path("simulate").with_suffix(".log")
         simulation = self.own(Program(command, log, agent.env), start=True)

@@ -34,7 +34,7 @@ def uplink_status(agent, name="cloud"):
 
 
 def wait_problem(agent, text):
-    """Waits until both the log and `status` name it."""
+    """Waits until both the log and `status` report it."""
     agent.wait_log(text)
     wait_for(lambda: text in uplink_status(agent).get("problem", ""), f"{text!r} in the status")
 

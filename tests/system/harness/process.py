@@ -7,12 +7,12 @@ import socket
 import subprocess
 import time
 
-PATIENCE = 60  # seconds; far more than any healthy wait, even on a loaded machine
+TIMEOUT = 60  # seconds; far more than any healthy wait, even on a loaded machine
 
 _reservations = []
 
 
-def wait_for(condition, what="a condition", timeout=PATIENCE):
+def wait_for(condition, what="a condition", timeout=TIMEOUT):
     """Returns the first true result of `condition()`."""
     deadline = time.monotonic() + timeout
     pause = 0.005
@@ -82,7 +82,7 @@ class Process:
         """All that it has printed, over all its starts."""
         return self.log_path.read_text(errors="replace")
 
-    def wait_log(self, text, timeout=PATIENCE):
+    def wait_log(self, text, timeout=TIMEOUT):
         """Waits for `text` in what it has printed since its last start."""
         def printed():
             alive = self.running
@@ -101,7 +101,7 @@ class Process:
         self.child.send_signal(number)
         self.child.send_signal(signal.SIGCONT)
         try:
-            return self.child.wait(PATIENCE)
+            return self.child.wait(TIMEOUT)
         except subprocess.TimeoutExpired:
             self.kill()
             raise

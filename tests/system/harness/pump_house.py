@@ -7,7 +7,7 @@ import threading
 import jsonschema
 
 from .agent import ROOT
-from .process import PATIENCE, wait_for
+from .process import TIMEOUT, wait_for
 
 PUMP, UP, DOWN, SIREN = range(4)  # coils of io
 SPEED, MODE, KEY, FLAGS = range(4)  # its holding registers
@@ -73,7 +73,7 @@ class PumpHouse:
     def restart(self):
         """After the test has killed or stopped the agent."""
         if self.client:
-            wait_for(lambda: not self.client.json("~/status")[-1]["online"], "the will")
+            wait_for(lambda: not self.client.json("~/status")[-1]["online"], "the last will")
         self.agent.start()
         if self.client:
             self.client.wait_online()
@@ -122,7 +122,7 @@ class PumpHouse:
         wait_for(lambda: len(device.requests) >= wanted, "more polls")
 
     def stall(self, condition, obeys=False):
-        """Makes io sit on the next request that meets `condition`. Returns two events: that it
+        """Makes io block on the next request that meets `condition`. Returns two events: that it
         does so, and one that ends it. Unless it `obeys`, that request is lost."""
         reached, release = threading.Event(), threading.Event()
 
@@ -131,7 +131,7 @@ class PumpHouse:
                 return obey()
             reply = obey() if obeys else None
             reached.set()
-            release.wait(PATIENCE)
+            release.wait(TIMEOUT)
             return reply
         self.io.hook = hook
         self.lab.callback(release.set)

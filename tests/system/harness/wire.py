@@ -1,10 +1,10 @@
-"""Far ends and configurations for tests whose subject is a link."""
+"""Peers and configurations for tests whose subject is a link."""
 
 import contextlib
 import socket
 
 from .device import ModbusDevice, crc16
-from .process import PATIENCE
+from .process import TIMEOUT
 
 
 class AsciiDevice(ModbusDevice):
@@ -46,13 +46,13 @@ class Modem(ModbusDevice):
 
 
 def call(port, greeting=b"", source="127.0.0.1"):
-    line = socket.create_connection(("127.0.0.1", port), PATIENCE, (source, 0))
+    line = socket.create_connection(("127.0.0.1", port), TIMEOUT, (source, 0))
     line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     line.sendall(greeting)
     return line
 
 
-def heard_until_hang_up(line):
+def read_until_closed(line):
     heard = b""
     with line, contextlib.suppress(ConnectionResetError):
         while more := line.recv(4096):
@@ -69,7 +69,7 @@ def meter(link, **keys):
 def start_site(lab, links, devices):
     """A running agent, and a client of its broker.
 
-    Links are patient unless they say otherwise, as they should where a request is cut off: the
+    Links have a long timeout by default. Set a short one if a request is interrupted, since the
     link then waits out twice its timeout.
     """
     broker = lab.broker()

@@ -41,7 +41,7 @@ class Proxy:
         self.cut()
 
     def cut(self):
-        """Closes the present connections, and goes on taking new ones."""
+        """Closes the present connections, and keeps accepting new ones."""
         while self._sockets:
             _shut(self._sockets.pop())
 

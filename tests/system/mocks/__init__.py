@@ -1,1 +1,1 @@
-"""Stand-ins for the far end of an uplink: a scriptable broker, and cloud platforms built on it."""
+"""Mocks for the remote end of an uplink: a scriptable broker, and cloud platforms built on it."""

@@ -31,7 +31,7 @@ def _expiry_of(token):
 
 
 class IotHub(Cloud):
-    """It gives no reasons: it hangs up. `wills` counts the connections that ended unannounced."""
+    """It closes the connection on any error. `wills` counts the ends without a DISCONNECT."""
 
     versions = (4,)
 
@@ -107,7 +107,7 @@ class IotHub(Cloud):
         return self.invoke("set", {f"boiler.{point}": value})[0] == 200
 
     def desire(self, change):
-        """Only a connected device hears of it."""
+        """Only a connected device is notified."""
         version = {"$version": self.desired["$version"] + 1}
         self.desired = self.desired | change | version
         self.publish(f"{DESIRED}?$version={version['$version']}", change | version, qos=0)

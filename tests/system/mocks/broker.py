@@ -1,6 +1,6 @@
 """An MQTT 3.1.1 and 5 server that does what a test tells it to.
 
-As it comes it takes everything. Override or assign the `on_…` methods to make it misbehave:
+By default it accepts everything. Override or assign the `on_…` methods to make it misbehave:
 
     with ScriptedBroker() as broker:
         broker.on_publish = lambda client, message: client.ack(message, 0x87)
@@ -69,7 +69,7 @@ class Client(asyncio.Protocol):
         return any(packets.matches(pattern, topic) for pattern in self.filters)
 
     def close(self, reason=None):
-        """Hangs up; with a reason, after an MQTT 5 DISCONNECT."""
+        """Closes the connection; with a reason, after an MQTT 5 DISCONNECT."""
         if reason is not None and self.login.version == 5:
             self._write(packets.packet(packets.DISCONNECT, bytes([reason, 0])))
         self.accepted = False
@@ -172,10 +172,10 @@ class ScriptedBroker:
     def __init__(self, tls=None, connack=None):
         self.tls = tls
         self.connack = connack or {}  # MQTT 5 properties, such as receive_maximum
-        self.mute = False  # swallows packets both ways, and closes nothing
+        self.mute = False  # drops packets both ways, and closes nothing
         self.clients = []
-        self.logins = []  # every CONNECT, taken or not
-        self.received = []  # every PUBLISH, taken or not
+        self.logins = []  # every CONNECT, accepted or not
+        self.received = []  # every PUBLISH, accepted or not
         self.violations = []
 
     def on_connect(self, client):
@@ -193,7 +193,7 @@ class ScriptedBroker:
         pass
 
     def violation(self, client, what):
-        """Notes that the client broke a rule, and hangs up."""
+        """Notes that the client broke a rule, and closes the connection."""
         self.violations.append(what)
         client.close()
 

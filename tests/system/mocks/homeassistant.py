@@ -1,4 +1,4 @@
-"""What Home Assistant makes of the messages that a `Client` has heard, by its rules."""
+"""What Home Assistant makes of the messages that a `Client` has received, by its rules."""
 
 import json
 import re

@@ -1,5 +1,5 @@
 """Polls counters while things break. Then proves, for each of two uplinks, that every seq arrived
-with the values that the device gave, or is named in a `dropped` event.
+with the values that the device gave, or is listed in a `dropped` event.
 
 The program is $FIELDFERRY, or else build/fieldferry.
 """
@@ -36,7 +36,7 @@ def parse_arguments():
                       help="so many kills of the agent among other faults; nothing may be dropped")
     mode.add_argument("--soak", type=positive, metavar="MINUTES",
                       help="one agent at a high rate with flapping links; memory and descriptors "
-                           "must stay level")
+                           "must stay constant")
     parser.add_argument("--seed", type=int, default=random.randrange(10**6),
                         help="repeats a run's faults, though not the threads' timing")
     return parser.parse_args()
@@ -128,7 +128,7 @@ def main():
     arrived = sum(map(checker.count_arrived, UPLINKS))
     dropped = sum(map(checker.count_dropped, UPLINKS))
     print(f"{sum(map(len, checker.known.values()))} samples checked; over both uplinks {arrived} "
-          f"arrived, {checker.repeats} repeats, {dropped} named as dropped; "
+          f"arrived, {checker.repeats} repeats, {dropped} reported as dropped; "
           f"{len({stream for stream, _ in checker.known}) - 1} temporary streams")
     if wrong:
         print(*wrong[:30], f"FAILED: {len(wrong)} findings", sep="\n")

@@ -1,4 +1,4 @@
-"""Holds what arrived against what the devices gave."""
+"""Compares what arrived with what the devices sent."""
 
 import collections
 import itertools
@@ -36,10 +36,10 @@ class Checker:
             self.committed[self._note_sample(sample)].add(sample["seq"])
 
     def missing(self, whole_streams):
-        """Numbers that neither arrived nor were named as dropped.
+        """Numbers that neither arrived nor were reported as dropped.
 
-        A temporary stream that a kill cut short owes only what had reached the disk. Any other
-        owes every number up to its last.
+        A temporary stream that a kill cut short must deliver only what had reached the disk.
+        Any other must deliver every number up to its last.
         """
         found = []
         with self._lock:
@@ -48,11 +48,11 @@ class Checker:
                 owed = set(range(1, max(seqs) + 1)) if whole else self.committed[series]
                 for uplink, arrived in self.arrived.items():
                     if gaps := sorted(owed - arrived[series] - self.dropped[uplink][series]):
-                        found.append(f"{uplink} lacks {len(gaps)} of {series}: {gaps[:10]}")
+                        found.append(f"{uplink} is missing {len(gaps)} of {series}: {gaps[:10]}")
         return found
 
     def misnumbered(self):
-        """Polls that got two numbers, that are out of order, or that got none in a calm spell."""
+        """Polls that got two numbers, are out of order, or got none while no fault was active."""
         found = []
         numbered = set()
         with self._lock:
@@ -76,7 +76,7 @@ class Checker:
             return sum(map(len, self.arrived[uplink].values()))
 
     def count_dropped(self, uplink):
-        """Those that were only named."""
+        """Those that were only reported as dropped."""
         with self._lock:
             return sum(len(seqs - self.arrived[uplink][series])
                        for series, seqs in self.dropped[uplink].items())
@@ -100,7 +100,7 @@ class Checker:
             return series
         error = ts / 1000 - counter.given_at[count]
         if all(abs(error - offset) > CLOCK_TOLERANCE for offset in self.clock_offsets):
-            self.mistakes.append(f"{series} seq {seq} is {error:.0f} s off, as no clock was")
+            self.mistakes.append(f"{series} seq {seq} is {error:.0f} s off any clock that was set")
         if (ts < YEAR_2000) != (sample.get("clock") == "unsure"):
             self.mistakes.append(f"{series} seq {seq} has ts {ts}, clock {sample.get('clock')}")
         if (first := self.known[series].setdefault(seq, (count, ts))) != (count, ts):

@@ -23,7 +23,7 @@ def broker_killed(plant, _random):
 @contextlib.contextmanager
 def packets_swallowed(plant, random):
     path = plant.paths[random.choice(list(UPLINKS))]
-    closes = random.random() < 0.7  # else only the keep-alive can tell
+    closes = random.random() < 0.7  # otherwise only the keep-alive detects it
     path.swallow = True
     yield
     path.swallow = False

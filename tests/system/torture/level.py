@@ -1,4 +1,4 @@
-"""Whether the agent's memory and descriptors stay level."""
+"""Whether the agent's memory and descriptors stay constant."""
 
 import pathlib
 import re
@@ -16,7 +16,7 @@ class Level:
         self.descriptors.append(len(list((process / "fd").iterdir())))
 
     def judge(self):
-        """Prints each quarter of the run, and holds the last against the second.
+        """Prints each quarter of the run, and compares the last with the second.
 
         The first is for warming up. Descriptors come and go with the links, so their peaks count.
         """

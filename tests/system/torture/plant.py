@@ -12,7 +12,7 @@ import time
 from harness import Process, wait_for
 from harness.agent import SANITIZER_REPORTS
 from harness.clock import Clock
-from harness.process import PATIENCE
+from harness.process import TIMEOUT
 
 from .checker import Checker
 from .counter import Counter
@@ -104,7 +104,7 @@ class Plant:
     def _drain(self, whole_streams):
         """Until nothing is missing, or nothing more comes. A backlog may take its time."""
         heard, still = None, 0
-        while still < PATIENCE:
+        while still < TIMEOUT:
             time.sleep(1)
             before, heard = heard, sum(map(self.checker.count_arrived, UPLINKS))
             still = still + 1 if heard == before else 0

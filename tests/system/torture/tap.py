@@ -1,7 +1,7 @@
-"""A witness at the broker's door.
+"""Records the messages that a broker acknowledges.
 
-A subscriber would not do: a broker that is killed loses messages that it has acknowledged, and
-the agent cannot be blamed for those.
+A subscriber is not enough: a broker that is killed loses messages that it has acknowledged, and
+those losses are not the agent's fault.
 """
 
 import contextlib
