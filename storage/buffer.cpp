@@ -15,16 +15,16 @@ using detail::Log;
 /// One device's samples lie scattered among the others', and each costs a range.
 constexpr std::size_t most_resent_ranges = 100'000;
 
-class LedgerOutbox final : public Outbox {
+class BufferOutbox final : public Outbox {
 public:
-    LedgerOutbox(detail::Ledger& ledger, detail::Reader& reader, std::string uplink, Replay replay,
-                 std::function<void()> wake)
-        : ledger_(ledger), reader_(reader), uplink_(std::move(uplink)), replay_(replay) {
-        ledger_.attach(uplink_, std::move(wake));
+    BufferOutbox(detail::DeliveryIndex& index, detail::Reader& reader, std::string uplink,
+                 Replay replay, std::function<void()> wake)
+        : index_(index), reader_(reader), uplink_(std::move(uplink)), replay_(replay) {
+        index_.attach(uplink_, std::move(wake));
     }
-    ~LedgerOutbox() override { ledger_.detach(uplink_); }
-    LedgerOutbox(const LedgerOutbox&) = delete;
-    LedgerOutbox& operator=(const LedgerOutbox&) = delete;
+    ~BufferOutbox() override { index_.detach(uplink_); }
+    BufferOutbox(const BufferOutbox&) = delete;
+    BufferOutbox& operator=(const BufferOutbox&) = delete;
 
     std::optional<OutgoingEvent> next_event() override {
         const auto offer = next(Log::events, Replay::oldest_first);
@@ -42,30 +42,30 @@ public:
         return OutgoingSample{offer->ticket, offer->record.sample(), offer->backfill};
     }
 
-    void delivered(Ticket ticket) override { ledger_.delivered(uplink_, ticket); }
+    void delivered(Ticket ticket) override { index_.delivered(uplink_, ticket); }
 
     void undeliver(Ticket ticket) override {
-        const detail::Place place = ledger_.locate(ticket).first;
-        ledger_.send_again(uplink_, place.log, detail::RangeSet({place.id, place.id}));
+        const detail::Place place = index_.locate(ticket).first;
+        index_.send_again(uplink_, place.log, detail::RangeSet({place.id, place.id}));
     }
 
     void set_aside(Ticket ticket, std::string_view reason) override {
-        auto [place, block] = ledger_.locate(ticket);
+        auto [place, block] = index_.locate(ticket);
         if (block || (block = read(place))) {
-            ledger_.set_aside(uplink_, *block, place.id, reason);
+            index_.set_aside(uplink_, *block, place.id, reason);
         }
     }
 
-    void skip_samples() override { ledger_.skip_samples(uplink_); }
-    void rewind() override { ledger_.rewind(uplink_); }
-    [[nodiscard]] Backlog backlog() const override { return ledger_.backlog(uplink_); }
+    void skip_samples() override { index_.skip_samples(uplink_); }
+    void rewind() override { index_.rewind(uplink_); }
+    [[nodiscard]] Backlog backlog() const override { return index_.backlog(uplink_); }
 
 private:
-    std::optional<detail::Ledger::Offer> next(Log log, Replay replay) {
-        auto offer = ledger_.take(uplink_, log, replay, from_disk_[log]);
+    std::optional<detail::DeliveryIndex::Offer> next(Log log, Replay replay) {
+        auto offer = index_.take(uplink_, log, replay, from_disk_[log]);
         while (offer && !offer->block) {
             from_disk_[log] = read(offer->place);
-            offer = ledger_.take(uplink_, log, replay, from_disk_[log]);
+            offer = index_.take(uplink_, log, replay, from_disk_[log]);
         }
         return offer;
     }
@@ -74,12 +74,12 @@ private:
         try {
             return std::make_shared<const detail::Block>(reader_.block(place.log, place.id));
         } catch (const sqlite::Error& error) {
-            ledger_.report({place, error});
+            index_.report({place, error});
             return nullptr;
         }
     }
 
-    detail::Ledger& ledger_;
+    detail::DeliveryIndex& index_;
     detail::Reader& reader_;
     std::string uplink_;
     Replay replay_;
@@ -89,15 +89,15 @@ private:
 class SqliteBuffer final : public Buffer {
 public:
     explicit SqliteBuffer(BufferOptions options)
-        : options_(std::move(options)), intake_(options_.limits.commit_interval),
-          ledger_(options_, intake_), reader_(detail::buffer_file(options_.data_dir)),
-          committer_(options_, intake_, ledger_, reader_) {
+        : options_(std::move(options)), commit_queue_(options_.limits.commit_interval),
+          index_(options_, commit_queue_), reader_(detail::buffer_file(options_.data_dir)),
+          committer_(options_, commit_queue_, index_, reader_) {
         committer_.start();
         thread_ = std::thread([this] { committer_.run(); });
     }
 
     ~SqliteBuffer() override {
-        intake_.close();
+        commit_queue_.close();
         thread_.join();
         // Only the writer, closing last, can fold the WAL into the file.
         reader_.close().unlock();
@@ -109,37 +109,37 @@ public:
         thread_local Bytes packed;
         packed.clear();
         detail::pack_values(sample.entries, packed);
-        intake_.add(sample.layout, sample.read_at, sample.partial, sample.urgent, packed);
+        commit_queue_.add(sample.layout, sample.read_at, sample.partial, sample.urgent, packed);
     }
 
     void add_event(std::string type, std::string details) override {
-        intake_.add(nullptr, Steady::now(), false, true, detail::pack_event(type, details));
+        commit_queue_.add(nullptr, Steady::now(), false, true, detail::pack_event(type, details));
     }
 
-    bool flush() override { return intake_.flush(); }
+    bool flush() override { return commit_queue_.flush(); }
 
     void reconfigure(const BufferLimits& limits, const std::vector<std::string>& uplinks) override {
         committer_.set_limits(limits);
-        ledger_.set_uplinks(uplinks);
-        intake_.set_interval(limits.commit_interval);
-        intake_.request();
+        index_.set_uplinks(uplinks);
+        commit_queue_.set_interval(limits.commit_interval);
+        commit_queue_.request();
     }
 
     std::unique_ptr<Outbox> outbox(const std::string& uplink, Replay replay,
                                    std::function<void()> wake) override {
-        return std::make_unique<LedgerOutbox>(ledger_, reader_, uplink, replay, std::move(wake));
+        return std::make_unique<BufferOutbox>(index_, reader_, uplink, replay, std::move(wake));
     }
 
     std::uint64_t resend(const std::string& uplink, const std::string& device, std::uint64_t from,
                          std::uint64_t to) override {
         BufferStatus now;
-        ledger_.describe(now);
+        index_.describe(now);
         try {
-            const std::uint64_t count = ledger_.send_again(
-                uplink, Log::samples,
-                reader_.find(now.stream, device, {from, to}, most_resent_ranges));
-            ledger_.wake_outboxes();
-            intake_.request();
+            const std::uint64_t count =
+                index_.send_again(uplink, Log::samples,
+                                  reader_.find(now.stream, device, {from, to}, most_resent_ranges));
+            index_.wake_outboxes();
+            commit_queue_.request();
             return count;
         } catch (const sqlite::Error& error) {
             if (options_.warn) {
@@ -151,22 +151,22 @@ public:
 
     [[nodiscard]] BufferStatus status() const override {
         BufferStatus status;
-        ledger_.describe(status);
+        index_.describe(status);
         committer_.describe(status);
         return status;
     }
 
     [[nodiscard]] bool is_responsive(Duration timeout) const override {
-        return intake_.is_responsive(timeout);
+        return commit_queue_.is_responsive(timeout);
     }
 
 private:
-    void begin_round() override { intake_.begin_round(); }
-    void end_round() override { intake_.end_round(); }
+    void begin_round() override { commit_queue_.begin_round(); }
+    void end_round() override { commit_queue_.end_round(); }
 
     const BufferOptions options_;
-    detail::Intake intake_;
-    detail::Ledger ledger_;
+    detail::CommitQueue commit_queue_;
+    detail::DeliveryIndex index_;
     detail::Reader reader_;
     detail::Committer committer_;
     std::thread thread_;

@@ -49,14 +49,14 @@ Moment read_clock(const BufferOptions& options) {
     return now;
 }
 
-void Doubts::add(const Moment& stamped, Log log, Range ids) {
+void UnsyncedTimestamps::add(const Moment& stamped, Log log, Range ids) {
     if (stretches_.empty() || stepped(stretches_.back().boot, stamped)) {
         stretches_.push_back({stamped.boot, {}});
     }
     stretches_.back().ids[log].add(ids);
 }
 
-void Doubts::remove(Log log, Range ids) {
+void UnsyncedTimestamps::remove(Log log, Range ids) {
     for (Stretch& stretch : stretches_) {
         stretch.ids[log].remove(ids);
     }
@@ -65,19 +65,19 @@ void Doubts::remove(Log log, Range ids) {
     });
 }
 
-void Doubts::shift(Log log, std::uint64_t by) {
+void UnsyncedTimestamps::shift(Log log, std::uint64_t by) {
     for (Stretch& stretch : stretches_) {
         stretch.ids[log] = stretch.ids[log].shifted(by);
     }
 }
 
-bool Doubts::due(const Moment& now) const {
+bool UnsyncedTimestamps::due(const Moment& now) const {
     return std::any_of(stretches_.begin(), stretches_.end(),
                        [&](const Stretch& stretch) { return was_set(stretch.boot, now); });
 }
 
-void Doubts::correct(const Moment& now, Log log, const RangeSet& within,
-                     std::vector<Correction>& corrections) const {
+void UnsyncedTimestamps::correct(const Moment& now, Log log, const RangeSet& within,
+                                 std::vector<Correction>& corrections) const {
     for (const Stretch& stretch : stretches_) {
         if (was_set(stretch.boot, now)) {
             for (const Range ids : stretch.ids[log].common(within)) {
@@ -87,7 +87,7 @@ void Doubts::correct(const Moment& now, Log log, const RangeSet& within,
     }
 }
 
-void Doubts::settle(const Moment& now, bool trusted) {
+void UnsyncedTimestamps::settle(const Moment& now, bool trusted) {
     std::erase_if(stretches_,
                   [&](const Stretch& stretch) { return trusted || was_set(stretch.boot, now); });
 }

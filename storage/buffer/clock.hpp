@@ -23,7 +23,7 @@ Moment read_clock(const BufferOptions& options);
 
 /// This run's records that a doubtful clock stamped and that no uplink has been given. Only they
 /// may get another time, since a repeat must be the same.
-class Doubts {
+class UnsyncedTimestamps {
 public:
     void add(const Moment& stamped, Log log, Range ids);
     void remove(Log log, Range ids);

@@ -19,25 +19,26 @@ constexpr Duration longest_expiry_pause = std::chrono::minutes{1};
 
 } // namespace
 
-Committer::Committer(const BufferOptions& options, Intake& intake, Ledger& ledger, Reader& reader)
-    : options_(options), intake_(intake), ledger_(ledger), reader_(reader),
+Committer::Committer(const BufferOptions& options, CommitQueue& commit_queue, DeliveryIndex& index,
+                     Reader& reader)
+    : options_(options), commit_queue_(commit_queue), index_(index), reader_(reader),
       path_(buffer_file(options.data_dir)), rebuilt_path_(path_.string() + ".new"),
       limits_(options.limits) {}
 
 void Committer::run() {
     while (!closing_) {
-        const bool insist = intake_.wait();
-        closing_ = intake_.closing();
-        intake_.take(batch_);
+        const bool insist = commit_queue_.wait();
+        closing_ = commit_queue_.closing();
+        commit_queue_.take(batch_);
         commit(insist || closing_);
-        intake_.finish(!failing_);
+        commit_queue_.finish(!failing_);
 
         const Steady::time_point now = Steady::now();
         if (failing_) {
-            intake_.request(std::chrono::ceil<Duration>(next_try_ - now));
+            commit_queue_.request(std::chrono::ceil<Duration>(next_try_ - now));
         }
         if (const auto wait = reports_.wait(now)) {
-            intake_.request(*wait);
+            commit_queue_.request(*wait);
         }
     }
 }
@@ -73,63 +74,63 @@ void Committer::store() {
     bool more = false;
     do {
         more = store_step();
-    } while (!batch_.finished() || ledger_.unsaved_weight(Log::samples) != 0 ||
-             ledger_.unsaved_weight(Log::events) != 0);
+    } while (!batch_.finished() || index_.unsaved_weight(Log::samples) != 0 ||
+             index_.unsaved_weight(Log::events) != 0);
     set_problem("");
     if (more) {
-        intake_.request();
+        commit_queue_.request();
     }
-    intake_.finish(true);
+    commit_queue_.finish(true);
     file_->checkpoint(Budget::of(limits().max_size));
 }
 
-Draft Committer::begin(Numbering* temporary) {
+PendingCommit Committer::begin(Numbering* temporary) {
     // In this order, since a clock is set before it is called synchronised.
     const bool synchronised = options_.clock_synchronised();
     const Moment now = read_clock(options_);
-    Draft draft = ledger_.begin(now, synchronised && !now.plainly_wrong, temporary);
+    PendingCommit pending = index_.begin(now, synchronised && !now.plainly_wrong, temporary);
     // Not for an idle commit, which would then have something to write.
     if ((!batch_.finished() || failing_) && !options_.guest) {
-        draft.summary.head.age = std::chrono::floor<Duration>(now.steady - born_);
+        pending.summary.head.age = std::chrono::floor<Duration>(now.steady - born_);
     }
-    return draft;
+    return pending;
 }
 
 /// One transaction. Returns whether there is more to clean up.
 bool Committer::store_step() {
     const Budget budget = file_->affordable(Budget::of(limits().max_size));
-    Draft draft = begin(nullptr);
+    PendingCommit pending = begin(nullptr);
     std::size_t done = batch_.done;
     bool took_all = false;
     bool more = false;
     Bytes summary;
     file_->transact(budget, [&] {
         const auto write_added = [&] {
-            for (const auto& block : std::span(draft.added).subspan(draft.closed)) {
+            for (const auto& block : std::span(pending.added).subspan(pending.closed)) {
                 bytes_since_expiry_ +=
-                    file_->tables().insert(*block, draft.summary.head.logs[block->log]);
+                    file_->tables().insert(*block, pending.summary.head.logs[block->log]);
             }
-            draft.closed = draft.added.size();
+            pending.closed = pending.added.size();
         };
-        save_unsaved(draft, budget);
-        const bool caught_up = draft.unsaved.samples.empty() && draft.unsaved.events.empty();
+        save_unsaved(pending, budget);
+        const bool caught_up = pending.unsaved.samples.empty() && pending.unsaved.events.empty();
         if (caught_up) {
-            done = draft.admit(batch_, budget.step);
+            done = pending.admit(batch_, budget.step);
             took_all = done == batch_.items.size();
             if (took_all) {
-                draft.admit_refused(batch_.refused);
+                pending.admit_refused(batch_.refused);
             }
             write_added();
         }
         if (!options_.guest) {
-            more = clean_up(draft, budget);
+            more = clean_up(pending, budget);
             if (caught_up) {
-                report_losses(draft, budget.events);
+                report_losses(pending, budget.events);
                 write_added();
             }
             more = file_->shrink(budget) || more;
         }
-        summary = pack_summary(draft.summary, draft.unsaved);
+        summary = pack_summary(pending.summary, pending.unsaved);
         if (summary != written_summary_) {
             file_->tables().write_summary(summary);
         }
@@ -138,46 +139,46 @@ bool Committer::store_step() {
         written_summary_ = std::move(summary);
         ++commits_;
         if (!options_.guest) {
-            write_tally(path_, draft.summary.head);
+            write_tally(path_, pending.summary.head);
         }
     }
     batch_.done = done;
     if (took_all) {
         batch_.refused.clear();
     }
-    ledger_.apply(std::move(draft));
+    index_.apply(std::move(pending));
     return more;
 }
 
-void Committer::save_unsaved(Draft& draft, const Budget& budget) {
+void Committer::save_unsaved(PendingCommit& pending, const Budget& budget) {
     for (const Log log : both_logs) {
-        for (const BlockPtr& block : ledger_.unsaved_blocks(log, budget.step / 2)) {
-            file_->tables().insert(*block, draft.summary.head.logs[log]);
-            draft.unsaved[log].remove(block->ids());
+        for (const BlockPtr& block : index_.unsaved_blocks(log, budget.step / 2)) {
+            file_->tables().insert(*block, pending.summary.head.logs[log]);
+            pending.unsaved[log].remove(block->ids());
         }
     }
 }
 
-bool Committer::clean_up(Draft& draft, const Budget& budget) {
-    Retention retention(*file_, draft, budget);
+bool Committer::clean_up(PendingCommit& pending, const Budget& budget) {
+    Retention retention(*file_, pending, budget);
     bool more = retention.abandon_retired();
-    if (draft.now.steady >= next_expiry_ || bytes_since_expiry_ >= budget.step / 2) {
+    if (pending.now.steady >= next_expiry_ || bytes_since_expiry_ >= budget.step / 2) {
         const Duration keep = limits().keep;
         const bool unfinished = retention.expire(keep);
-        next_expiry_ =
-            draft.now.steady + (unfinished ? Duration{} : std::min(keep / 8, longest_expiry_pause));
+        next_expiry_ = pending.now.steady +
+                       (unfinished ? Duration{} : std::min(keep / 8, longest_expiry_pause));
         bytes_since_expiry_ = 0;
         more = more || unfinished;
     }
     return retention.make_room() || more;
 }
 
-void Committer::report_losses(Draft& draft, std::uint64_t event_bytes) {
+void Committer::report_losses(PendingCommit& pending, std::uint64_t event_bytes) {
     std::set<std::pair<std::string, std::string>> causes;
-    for (const auto& [key, seqs] : draft.summary.head.losses) {
+    for (const auto& [key, seqs] : pending.summary.head.losses) {
         causes.emplace(key.uplink, key.reason);
     }
-    if (!reports_.add_due(draft, event_bytes, closing_)) {
+    if (!reports_.add_due(pending, event_bytes, closing_)) {
         return;
     }
     for (const auto& [uplink, why] : causes) {
@@ -190,32 +191,33 @@ void Committer::report_losses(Draft& draft, std::uint64_t event_bytes) {
 }
 
 void Committer::hold() {
-    Draft draft = begin(&temporary_);
+    PendingCommit pending = begin(&temporary_);
     for (const Log log : both_logs) {
-        bound_memory(draft, log);
+        bound_memory(pending, log);
     }
-    batch_.done = draft.admit(batch_, SIZE_MAX);
-    draft.admit_refused(std::exchange(batch_.refused, {}));
+    batch_.done = pending.admit(batch_, SIZE_MAX);
+    pending.admit_refused(std::exchange(batch_.refused, {}));
     if (!options_.guest) {
-        report_losses(draft, unsaved_limit.events);
+        report_losses(pending, unsaved_limit.events);
     }
-    ledger_.apply(std::move(draft));
+    index_.apply(std::move(pending));
 }
 
-void Committer::bound_memory(Draft& draft, Log log) {
-    std::size_t weight = ledger_.unsaved_weight(log);
+void Committer::bound_memory(PendingCommit& pending, Log log) {
+    std::size_t weight = index_.unsaved_weight(log);
     if (weight <= unsaved_limit[log]) {
         return;
     }
-    const std::vector<BlockPtr> blocks = ledger_.unsaved_blocks(log, SIZE_MAX);
+    const std::vector<BlockPtr> blocks = index_.unsaved_blocks(log, SIZE_MAX);
     for (const bool awaited : {false, true}) {
         for (const BlockPtr& block : blocks) {
-            if (weight > unsaved_limit[log] / 16 * 15 && draft.unsaved[log].covers(block->ids()) &&
-                draft.awaited(log, block->ids()) == awaited) {
-                draft.drop(*block, reason::disk_refused);
+            if (weight > unsaved_limit[log] / 16 * 15 &&
+                pending.unsaved[log].covers(block->ids()) &&
+                pending.awaited(log, block->ids()) == awaited) {
+                pending.drop(*block, reason::disk_refused);
                 weight -= block->weight();
-                if (log == Log::samples && draft.summary.uplinks.empty()) {
-                    draft.unheard += block->records.size();
+                if (log == Log::samples && pending.summary.uplinks.empty()) {
+                    pending.unheard += block->records.size();
                 }
             }
         }

@@ -5,8 +5,8 @@
 #include <mutex>
 #include <optional>
 
+#include "storage/buffer/delivery_index.hpp"
 #include "storage/buffer/file.hpp"
-#include "storage/buffer/ledger.hpp"
 #include "storage/buffer/loss_reports.hpp"
 #include "storage/buffer/reader.hpp"
 
@@ -16,7 +16,8 @@ namespace fieldferry::storage::detail {
 /// disk takes no writes, records go to the ledger all the same, under a temporary stream.
 class Committer {
 public:
-    Committer(const BufferOptions& options, Intake& intake, Ledger& ledger, Reader& reader);
+    Committer(const BufferOptions& options, CommitQueue& commit_queue, DeliveryIndex& index,
+              Reader& reader);
 
     /// Reads the file. Throws only if its format is newer.
     void start();
@@ -33,12 +34,12 @@ private:
     void commit(bool insist);
     void store();
     bool store_step();
-    void save_unsaved(Draft& draft, const Budget& budget);
-    bool clean_up(Draft& draft, const Budget& budget);
+    void save_unsaved(PendingCommit& pending, const Budget& budget);
+    bool clean_up(PendingCommit& pending, const Budget& budget);
     void hold();
-    void bound_memory(Draft& draft, Log log);
-    Draft begin(Numbering* temporary);
-    void report_losses(Draft& draft, std::uint64_t event_bytes);
+    void bound_memory(PendingCommit& pending, Log log);
+    PendingCommit begin(Numbering* temporary);
+    void report_losses(PendingCommit& pending, std::uint64_t event_bytes);
 
     // In committer_recovery.cpp.
     void connect();
@@ -53,8 +54,8 @@ private:
     void warn(const std::string& message) const;
 
     const BufferOptions& options_;
-    Intake& intake_;
-    Ledger& ledger_;
+    CommitQueue& commit_queue_;
+    DeliveryIndex& index_;
     Reader& reader_;
     const std::filesystem::path path_;
     const std::filesystem::path rebuilt_path_;

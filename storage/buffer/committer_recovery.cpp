@@ -40,8 +40,8 @@ std::optional<Tables> open_damaged(const std::filesystem::path& file) {
 }
 
 /// The summary of what the disk should hold.
-Summary without_unsaved(const Draft& draft) {
-    return unpack_summary(pack_summary(draft.summary, draft.unsaved));
+Summary without_unsaved(const PendingCommit& pending) {
+    return unpack_summary(pack_summary(pending.summary, pending.unsaved));
 }
 
 std::string reset_details(const Salvaged& salvaged, const std::string& cause) {
@@ -76,7 +76,7 @@ void Committer::start() {
         }
         note_trouble(trouble);
     }
-    intake_.request();
+    commit_queue_.request();
 }
 
 void Committer::connect() {
@@ -91,7 +91,7 @@ void Committer::connect() {
     } catch (const sqlite::Error& error) {
         const bool may_read = error.trouble() == sqlite::Trouble::full ||
                               error.trouble() == sqlite::Trouble::read_only;
-        if (may_read && !ledger_.adopted()) {
+        if (may_read && !index_.adopted()) {
             try {
                 adopt(reader_.summary());
             } catch (const sqlite::Error& second) {
@@ -100,7 +100,7 @@ void Committer::connect() {
         }
         throw;
     }
-    if (ledger_.adopted()) {
+    if (index_.adopted()) {
         return;
     }
     try {
@@ -128,11 +128,11 @@ void Committer::adopt(std::optional<Summary> stored) {
     check_tally(path_, stored);
     Summary summary = stored ? std::move(*stored) : Summary{.head = {.stream = new_stream()}};
     born_ = Steady::now() - summary.head.age;
-    ledger_.adopt(std::move(summary));
+    index_.adopt(std::move(summary));
 }
 
 void Committer::look_into_read_fault() {
-    const std::optional<ReadFault> fault = ledger_.read_fault();
+    const std::optional<ReadFault> fault = index_.read_fault();
     const Steady::time_point now = Steady::now();
     if (!fault || damage_) {
         return;
@@ -140,17 +140,17 @@ void Committer::look_into_read_fault() {
     if (fault->error.trouble() == sqlite::Trouble::corrupt) {
         note_trouble(fault->error);
     } else if (now < next_read_) {
-        intake_.request(std::chrono::ceil<Duration>(next_read_ - now));
+        commit_queue_.request(std::chrono::ceil<Duration>(next_read_ - now));
     } else {
         warn(fmt::format("cannot read {}: {}", path_.string(), fault->error.what()));
         next_read_ = now + read_retry_pause;
-        ledger_.clear_read_fault();
+        index_.clear_read_fault();
     }
 }
 
 void Committer::rebuild() {
     std::optional<Summary> known;
-    if (ledger_.adopted()) {
+    if (index_.adopted()) {
         known = without_unsaved(begin(&temporary_));
     }
     // An open connection can still read a file that was removed, and pages that it has cached.
@@ -166,11 +166,11 @@ void Committer::rebuild() {
         if (Steady::now() < next_pass) {
             return;
         }
-        if (intake_.closing()) {
+        if (commit_queue_.closing()) {
             throw sqlite::Error(sqlite::Trouble::other, "stopped before the buffer was rebuilt");
         }
         hold();
-        intake_.take(batch_);
+        commit_queue_.take(batch_);
         next_pass = Steady::now() + limits().commit_interval;
     };
     std::error_code ignored;
@@ -189,18 +189,18 @@ void Committer::rebuild() {
     replace_file();
 
     const Bytes event = pack_event("buffer_reset", reset_details(salvaged, *damage_));
-    intake_.add(nullptr, started, false, true, event);
+    commit_queue_.add(nullptr, started, false, true, event);
     warn(fmt::format("the buffer was made anew, with {} samples saved from the damaged one",
                      salvaged.summary.head.logs.samples.kept.count()));
     if (known) {
-        Draft draft = begin(&temporary_);
-        draft.restart(salvaged.summary.head, salvaged.lost, salvaged.losses);
-        ledger_.apply(std::move(draft));
+        PendingCommit pending = begin(&temporary_);
+        pending.restart(salvaged.summary.head, salvaged.lost, salvaged.losses);
+        index_.apply(std::move(pending));
     } else {
         adopt(std::move(salvaged.summary));
     }
     damage_.reset();
-    ledger_.clear_read_fault();
+    index_.clear_read_fault();
 }
 
 void Committer::replace_file() {

@@ -11,12 +11,12 @@ constexpr std::uint64_t usual_event_bytes = 200;
 
 } // namespace
 
-bool LossReports::add_due(Draft& draft, std::uint64_t event_bytes, bool closing) {
+bool LossReports::add_due(PendingCommit& pending, std::uint64_t event_bytes, bool closing) {
     std::set<std::string> uplinks;
-    for (const auto& [key, seqs] : draft.summary.head.losses) {
+    for (const auto& [key, seqs] : pending.summary.head.losses) {
         uplinks.insert(key.uplink);
     }
-    const Steady::time_point now = draft.now.steady;
+    const Steady::time_point now = pending.now.steady;
     const bool timer = !uplinks.empty() && now >= next_;
     if (timer) {
         const bool after_calm = now - next_ > longest_report_pause;
@@ -25,19 +25,19 @@ bool LossReports::add_due(Draft& draft, std::uint64_t event_bytes, bool closing)
         next_ = now + pause_;
     }
     for (const std::string& name : uplinks) {
-        const auto uplink = draft.summary.uplinks.find(name);
-        if (uplink == draft.summary.uplinks.end() || draft.asking.contains(name)) {
-            draft.report_losses(name);
+        const auto uplink = pending.summary.uplinks.find(name);
+        if (uplink == pending.summary.uplinks.end() || pending.asking.contains(name)) {
+            pending.report_losses(name);
             continue;
         }
         // Reports that nobody fetches must not push the earlier ones out.
         const Progress& progress = uplink->second;
         const bool room = progress.undelivered.events.count() * usual_event_bytes < event_bytes / 2;
         if ((timer || closing) && room && !progress.retired) {
-            draft.report_losses(name);
+            pending.report_losses(name);
         }
     }
-    waiting_ = !draft.summary.head.losses.empty();
+    waiting_ = !pending.summary.head.losses.empty();
     return timer;
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/buffer/draft.hpp"
+#include "storage/buffer/pending_commit.hpp"
 
 namespace fieldferry::storage::detail {
 
@@ -11,7 +11,7 @@ class LossReports {
 public:
     /// Adds the events that are due. `event_bytes` is the events' share of the buffer. Returns
     /// whether the timer ran out, as it does once for each new run of losses.
-    bool add_due(Draft& draft, std::uint64_t event_bytes, bool closing);
+    bool add_due(PendingCommit& pending, std::uint64_t event_bytes, bool closing);
 
     /// How long until `add_due` has more to tell by the timer.
     [[nodiscard]] std::optional<Duration> wait(Steady::time_point now) const;

@@ -12,22 +12,22 @@ constexpr std::size_t abandoned_per_commit = std::size_t{4} << 20U;
 bool Retention::abandon_retired() {
     std::size_t read = 0;
     bool more = false;
-    for (auto& [name, progress] : draft_.summary.uplinks) {
+    for (auto& [name, progress] : pending_.summary.uplinks) {
         RangeSet& backlog = progress.undelivered.samples;
         while (progress.retired && !backlog.empty()) {
             const std::uint64_t id = backlog.begin()->first;
-            if (read >= abandoned_per_commit || draft_.unsaved.samples.contains(id)) {
+            if (read >= abandoned_per_commit || pending_.unsaved.samples.contains(id)) {
                 more = true;
                 break;
             }
             const Block block = file_.tables().block(Log::samples, id);
-            draft_.note_losses(name, block, reason::uplink_removed);
+            pending_.note_losses(name, block, reason::uplink_removed);
             progress.dropped += backlog.remove(block.ids());
-            draft_.abandoned[name].add(block.ids());
+            pending_.abandoned[name].add(block.ids());
             read += block.weight();
         }
     }
-    std::erase_if(draft_.summary.uplinks, [](const auto& uplink) {
+    std::erase_if(pending_.summary.uplinks, [](const auto& uplink) {
         return uplink.second.retired && uplink.second.undelivered.samples.empty();
     });
     return more;
@@ -35,15 +35,15 @@ bool Retention::abandon_retired() {
 
 bool Retention::expire(Duration keep) {
     // With no uplink nothing is ever delivered: a data logger keeps what fits.
-    return !draft_.summary.uplinks.empty() &&
-           remove_delivered(Log::samples, budget_.step, draft_.summary.head.age - keep) >=
+    return !pending_.summary.uplinks.empty() &&
+           remove_delivered(Log::samples, budget_.step, pending_.summary.head.age - keep) >=
                budget_.step;
 }
 
 bool Retention::make_room() {
     // Some more than is needed, since deleting at every commit would wear the disk.
     bool more = false;
-    const std::uint64_t event_bytes = draft_.summary.head.logs.events.bytes;
+    const std::uint64_t event_bytes = pending_.summary.head.logs.events.bytes;
     if (event_bytes > budget_.events) {
         const std::uint64_t excess = event_bytes - budget_.events;
         const std::uint64_t slack = std::min<std::uint64_t>(budget_.events / 8, budget_.step);
@@ -57,16 +57,16 @@ bool Retention::make_room() {
         const std::uint64_t bytes = std::min<std::uint64_t>(excess, budget_.step * 3 / 2) + slack;
         more = (evict(Log::samples, bytes) > 0 && file_.used() > budget_.database) || more;
     }
-    if (!draft_.removed.samples.empty() || !draft_.removed.events.empty()) {
-        file_.tables().tidy(draft_.summary.head);
+    if (!pending_.removed.samples.empty() || !pending_.removed.events.empty()) {
+        file_.tables().tidy(pending_.summary.head);
     }
     return more;
 }
 
 RangeSet Retention::removable(Log log) const {
-    RangeSet ids = draft_.summary.head.logs[log].kept;
-    ids.remove(draft_.unsaved[log]);
-    for (const auto& block : draft_.added) {
+    RangeSet ids = pending_.summary.head.logs[log].kept;
+    ids.remove(pending_.unsaved[log]);
+    for (const auto& block : pending_.added) {
         if (block->log == log) {
             ids.remove(block->ids());
         }
@@ -81,7 +81,7 @@ std::uint64_t Retention::evict(Log log, std::uint64_t bytes) {
 
 std::uint64_t Retention::remove_delivered(Log log, std::uint64_t bytes, Duration written_before) {
     RangeSet delivered = removable(log);
-    for (const auto& [name, progress] : draft_.summary.uplinks) {
+    for (const auto& [name, progress] : pending_.summary.uplinks) {
         delivered.remove(progress.undelivered[log]);
     }
     std::uint64_t freed = 0;
@@ -104,7 +104,7 @@ std::uint64_t Retention::remove_oldest(Log log, std::uint64_t bytes) {
     std::uint64_t freed = 0;
     for (auto id = ids.next(); id && freed < bytes;) {
         const BlockInfo block = file_.tables().block_info(log, *id);
-        draft_.drop(file_.tables().block(log, *id), reason::buffer_full);
+        pending_.drop(file_.tables().block(log, *id), reason::buffer_full);
         erase(log, block);
         freed += block.bytes;
         id = ids.next(block.ids.last + 1);
@@ -113,8 +113,8 @@ std::uint64_t Retention::remove_oldest(Log log, std::uint64_t bytes) {
 }
 
 void Retention::erase(Log log, const BlockInfo& block) {
-    file_.tables().erase(log, block, draft_.summary.head.logs[log]);
-    draft_.remove(log, block.ids);
+    file_.tables().erase(log, block, pending_.summary.head.logs[log]);
+    pending_.remove(log, block.ids);
 }
 
 } // namespace fieldferry::storage::detail

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "storage/buffer/draft.hpp"
 #include "storage/buffer/file.hpp"
+#include "storage/buffer/pending_commit.hpp"
 
 namespace fieldferry::storage::detail {
 
@@ -9,8 +9,8 @@ namespace fieldferry::storage::detail {
 /// whether more is left for the next transaction.
 class Retention {
 public:
-    Retention(File& file, Draft& draft, const Budget& budget)
-        : file_(file), draft_(draft), budget_(budget) {}
+    Retention(File& file, PendingCommit& pending, const Budget& budget)
+        : file_(file), pending_(pending), budget_(budget) {}
 
     /// Names the backlogs of uplinks that are gone as lost.
     bool abandon_retired();
@@ -30,7 +30,7 @@ private:
     void erase(Log log, const BlockInfo& block);
 
     File& file_;
-    Draft& draft_;
+    PendingCommit& pending_;
     Budget budget_;
 };
 

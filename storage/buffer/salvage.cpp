@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "storage/buffer/draft.hpp"
+#include "storage/buffer/pending_commit.hpp"
 
 namespace fieldferry::storage::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "storage/buffer/ledger.hpp"
+#include "storage/buffer/delivery_index.hpp"
 
 namespace fieldferry::storage::detail {
 namespace {
@@ -14,7 +14,7 @@ constexpr std::uint64_t early_ticket = std::uint64_t{1} << 62U;
 
 } // namespace
 
-void Ledger::attach(const std::string& uplink, std::function<void()> wake) {
+void DeliveryIndex::attach(const std::string& uplink, std::function<void()> wake) {
     const std::lock_guard wake_lock(wake_mutex_);
     wakes_[uplink] = std::move(wake);
     rewind(uplink);
@@ -28,14 +28,14 @@ void Ledger::attach(const std::string& uplink, std::function<void()> wake) {
     }
 }
 
-void Ledger::detach(const std::string& uplink) {
+void DeliveryIndex::detach(const std::string& uplink) {
     const std::lock_guard wake_lock(wake_mutex_);
     wakes_.erase(uplink);
     const std::lock_guard lock(mutex_);
     queues_.erase(uplink);
 }
 
-void Ledger::rewind(const std::string& uplink) {
+void DeliveryIndex::rewind(const std::string& uplink) {
     const std::lock_guard lock(mutex_);
     const auto progress = summary_.uplinks.find(uplink);
     Queue& queue = queues_[uplink] = {};
@@ -45,15 +45,16 @@ void Ledger::rewind(const std::string& uplink) {
     ask_for_losses(uplink);
 }
 
-void Ledger::ask_for_losses(const std::string& uplink) {
+void DeliveryIndex::ask_for_losses(const std::string& uplink) {
     const auto loss = summary_.head.losses.lower_bound({.uplink = uplink});
     if (loss != summary_.head.losses.end() && loss->first.uplink == uplink &&
         asking_.insert(uplink).second) {
-        intake_.request();
+        commit_queue_.request();
     }
 }
 
-std::optional<std::uint64_t> Ledger::next_id(const Queue& queue, Log log, Replay replay) const {
+std::optional<std::uint64_t> DeliveryIndex::next_id(const Queue& queue, Log log,
+                                                    Replay replay) const {
     // While the disk cannot be read, what never reached it goes on.
     const std::uint64_t from = fault_ ? unsaved_[log].next().value_or(max_number) : 0;
     const auto live = queue.live[log].next(from);
@@ -62,21 +63,22 @@ std::optional<std::uint64_t> Ledger::next_id(const Queue& queue, Log log, Replay
 }
 
 /// An uplink often connects the moment that the clock is set, since TLS needs the time.
-bool Ledger::awaits_correction() {
-    if (!correcting_ && !doubts_.empty() && doubts_.due(read_clock(options_))) {
+bool DeliveryIndex::awaits_correction() {
+    if (!correcting_ && !unsynced_timestamps_.empty() &&
+        unsynced_timestamps_.due(read_clock(options_))) {
         correcting_ = true;
-        intake_.request();
+        commit_queue_.request();
     }
     return correcting_;
 }
 
-BlockPtr Ledger::in_memory(Place place) const {
+BlockPtr DeliveryIndex::in_memory(Place place) const {
     const auto at = memory_[place.log].lower_bound(place.id);
     return at != memory_[place.log].end() && at->second->first <= place.id ? at->second : nullptr;
 }
 
-std::optional<Ledger::Offer> Ledger::take(const std::string& uplink, Log log, Replay replay,
-                                          const BlockPtr& read) {
+std::optional<DeliveryIndex::Offer> DeliveryIndex::take(const std::string& uplink, Log log,
+                                                        Replay replay, const BlockPtr& read) {
     const std::lock_guard lock(mutex_);
     Queue& queue = queues_[uplink];
     const auto id = next_id(queue, log, replay);
@@ -93,38 +95,38 @@ std::optional<Ledger::Offer> Ledger::take(const std::string& uplink, Log log, Re
         offer.ticket = ticket_for(offer.place);
         offer.backfill = queue.old[log].remove({*id, *id}) != 0;
         queue.live[log].remove({*id, *id});
-        doubts_.remove(log, {*id, *id});
+        unsynced_timestamps_.remove(log, {*id, *id});
     }
     return offer;
 }
 
-void Ledger::report(ReadFault fault) {
+void DeliveryIndex::report(ReadFault fault) {
     const std::lock_guard lock(mutex_);
     if (!fault_) {
         fault_ = std::move(fault);
-        intake_.request();
+        commit_queue_.request();
     }
 }
 
-Ticket Ledger::ticket_for(Place place) const {
+Ticket DeliveryIndex::ticket_for(Place place) const {
     return Ticket{place.id | (place.log == Log::events ? event_ticket : 0) |
                   (adopted_ ? 0 : early_ticket)};
 }
 
-Place Ledger::place_of(Ticket ticket) const {
+Place DeliveryIndex::place_of(Ticket ticket) const {
     const auto bits = static_cast<std::uint64_t>(ticket);
     const Log log = (bits & event_ticket) != 0 ? Log::events : Log::samples;
     const std::uint64_t moved = adopted_ && (bits & early_ticket) != 0 ? (*adopted_)[log] : 0;
     return {log, (bits & (early_ticket - 1)) + moved};
 }
 
-std::pair<Place, BlockPtr> Ledger::locate(Ticket ticket) const {
+std::pair<Place, BlockPtr> DeliveryIndex::locate(Ticket ticket) const {
     const std::lock_guard lock(mutex_);
     return {place_of(ticket), in_memory(place_of(ticket))};
 }
 
 /// Returns how many of them were undelivered.
-std::uint64_t Ledger::strike(const std::string& uplink, Log log, const RangeSet& ids) {
+std::uint64_t DeliveryIndex::strike(const std::string& uplink, Log log, const RangeSet& ids) {
     if (const auto queue = queues_.find(uplink); queue != queues_.end()) {
         queue->second.old[log].remove(ids);
         queue->second.live[log].remove(ids);
@@ -133,13 +135,13 @@ std::uint64_t Ledger::strike(const std::string& uplink, Log log, const RangeSet&
     return progress != summary_.uplinks.end() ? progress->second.undelivered[log].remove(ids) : 0;
 }
 
-void Ledger::changed() {
+void DeliveryIndex::changed() {
     if (!std::exchange(changed_, true)) {
-        intake_.request_soon();
+        commit_queue_.request_soon();
     }
 }
 
-void Ledger::delivered(const std::string& uplink, Ticket ticket) {
+void DeliveryIndex::delivered(const std::string& uplink, Ticket ticket) {
     const std::lock_guard lock(mutex_);
     const Place place = place_of(ticket);
     if (strike(uplink, place.log, RangeSet({place.id, place.id})) != 0) {
@@ -147,8 +149,8 @@ void Ledger::delivered(const std::string& uplink, Ticket ticket) {
     }
 }
 
-void Ledger::set_aside(const std::string& uplink, const Block& block, std::uint64_t id,
-                       std::string_view why) {
+void DeliveryIndex::set_aside(const std::string& uplink, const Block& block, std::uint64_t id,
+                              std::string_view why) {
     const std::lock_guard lock(mutex_);
     if (strike(uplink, block.log, RangeSet({id, id})) == 0) {
         return;
@@ -164,10 +166,10 @@ void Ledger::set_aside(const std::string& uplink, const Block& block, std::uint6
     set_aside_[{uplink, block.stream, record.source(), std::string(why)}].add(
         {record.seq, record.seq});
     asking_.insert(uplink);
-    intake_.request();
+    commit_queue_.request();
 }
 
-std::uint64_t Ledger::send_again(const std::string& uplink, Log log, const RangeSet& ids) {
+std::uint64_t DeliveryIndex::send_again(const std::string& uplink, Log log, const RangeSet& ids) {
     const std::lock_guard lock(mutex_);
     const auto progress = summary_.uplinks.find(uplink);
     if (progress == summary_.uplinks.end() || progress->second.retired) {
@@ -184,14 +186,14 @@ std::uint64_t Ledger::send_again(const std::string& uplink, Log log, const Range
     return count;
 }
 
-void Ledger::skip_samples(const std::string& uplink) {
+void DeliveryIndex::skip_samples(const std::string& uplink) {
     const std::lock_guard lock(mutex_);
     if (strike(uplink, Log::samples, RangeSet({0, max_number})) != 0) {
         changed();
     }
 }
 
-Backlog Ledger::backlog(const std::string& uplink) const {
+Backlog DeliveryIndex::backlog(const std::string& uplink) const {
     const std::lock_guard lock(mutex_);
     const auto found = summary_.uplinks.find(uplink);
     if (found == summary_.uplinks.end()) {

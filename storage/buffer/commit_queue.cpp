@@ -1,4 +1,4 @@
-#include "storage/buffer/intake.hpp"
+#include "storage/buffer/commit_queue.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -16,8 +16,8 @@ constexpr Duration longest_lull{20};
 
 } // namespace
 
-void Intake::add(std::shared_ptr<const Layout> layout, Steady::time_point at, bool partial,
-                 bool urgent, ByteView payload) {
+void CommitQueue::add(std::shared_ptr<const Layout> layout, Steady::time_point at, bool partial,
+                      bool urgent, ByteView payload) {
     const std::lock_guard lock(mutex_);
     const std::size_t bytes =
         waiting_.payloads.size() + waiting_.items.size() * sizeof(Batch::Item);
@@ -34,12 +34,12 @@ void Intake::add(std::shared_ptr<const Layout> layout, Steady::time_point at, bo
     want(urgent || bytes >= hurry_bytes ? waiting_since_ : never);
 }
 
-void Intake::begin_round() {
+void CommitQueue::begin_round() {
     const std::lock_guard lock(mutex_);
     ++rounds_;
 }
 
-void Intake::end_round() {
+void CommitQueue::end_round() {
     const std::lock_guard lock(mutex_);
     if (--rounds_ == 0) {
         round_ended_ = Steady::now();
@@ -47,30 +47,30 @@ void Intake::end_round() {
     }
 }
 
-void Intake::set_interval(Duration commit_interval) {
+void CommitQueue::set_interval(Duration commit_interval) {
     const std::lock_guard lock(mutex_);
     interval_ = commit_interval;
     next_turn_ = {};
 }
 
-void Intake::want(Steady::time_point time) {
+void CommitQueue::want(Steady::time_point time) {
     wanted_ = std::min(wanted_, time);
     if (asleep_until_ && *asleep_until_ != due()) {
         timer_.set(asleep_until_.emplace(due()));
     }
 }
 
-void Intake::request(Duration delay) {
+void CommitQueue::request(Duration delay) {
     const std::lock_guard lock(mutex_);
     want(Steady::now() + delay);
 }
 
-void Intake::request_soon() {
+void CommitQueue::request_soon() {
     const std::lock_guard lock(mutex_);
     want(Steady::now() + 2 * interval_);
 }
 
-bool Intake::flush() {
+bool CommitQueue::flush() {
     std::unique_lock lock(mutex_);
     const std::uint64_t mine = ++flushes_asked_;
     want(Steady::now());
@@ -78,23 +78,23 @@ bool Intake::flush() {
     return on_disk_;
 }
 
-void Intake::close() {
+void CommitQueue::close() {
     const std::lock_guard lock(mutex_);
     closing_ = true;
     want(Steady::now());
 }
 
-bool Intake::closing() const {
+bool CommitQueue::closing() const {
     const std::lock_guard lock(mutex_);
     return closing_;
 }
 
-bool Intake::is_responsive(Duration timeout) const {
+bool CommitQueue::is_responsive(Duration timeout) const {
     const std::lock_guard lock(mutex_);
     return std::min(waiting_since_, taken_since_) >= Steady::now() - timeout - interval_;
 }
 
-Steady::time_point Intake::due() const {
+Steady::time_point CommitQueue::due() const {
     if (waiting_since_ == never) {
         return wanted_;
     }
@@ -104,7 +104,7 @@ Steady::time_point Intake::due() const {
                      rounds_ == 0 ? std::max(complete, next_turn_) : never});
 }
 
-bool Intake::wait() {
+bool CommitQueue::wait() {
     std::unique_lock lock(mutex_);
     while (!closing_ && due() > Steady::now()) {
         timer_.set(asleep_until_.emplace(due()));
@@ -116,7 +116,7 @@ bool Intake::wait() {
     return closing_ || flushes_asked_ > flushes_taken_;
 }
 
-void Intake::take(Batch& batch) {
+void CommitQueue::take(Batch& batch) {
     batch.items.clear();
     batch.payloads.clear();
     if (batch.payloads.capacity() + batch.items.capacity() * sizeof(Batch::Item) >
@@ -138,7 +138,7 @@ void Intake::take(Batch& batch) {
     flushes_taken_ = flushes_asked_;
 }
 
-void Intake::finish(bool on_disk) {
+void CommitQueue::finish(bool on_disk) {
     const std::lock_guard lock(mutex_);
     taken_since_ = never;
     on_disk_ = on_disk;

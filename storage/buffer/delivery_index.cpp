@@ -1,6 +1,6 @@
 // The ledger as the committing thread sees it. ledger_delivery.cpp has the outboxes' side.
 
-#include "storage/buffer/ledger.hpp"
+#include "storage/buffer/delivery_index.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -13,12 +13,13 @@ constexpr std::size_t live_cache_weight = std::size_t{768} << 10U;
 
 } // namespace
 
-Ledger::Ledger(const BufferOptions& options, Intake& intake) : options_(options), intake_(intake) {
+DeliveryIndex::DeliveryIndex(const BufferOptions& options, CommitQueue& commit_queue)
+    : options_(options), commit_queue_(commit_queue) {
     summary_.head.stream = new_stream();
     set_uplinks(options.uplinks);
 }
 
-void Ledger::set_uplinks(const std::vector<std::string>& names) {
+void DeliveryIndex::set_uplinks(const std::vector<std::string>& names) {
     const std::lock_guard lock(mutex_);
     if (!options_.guest) {
         configured_ = names;
@@ -26,7 +27,7 @@ void Ledger::set_uplinks(const std::vector<std::string>& names) {
     }
 }
 
-void Ledger::retire_unlisted() {
+void DeliveryIndex::retire_unlisted() {
     for (auto& [name, progress] : summary_.uplinks) {
         progress.retired = true;
     }
@@ -35,14 +36,14 @@ void Ledger::retire_unlisted() {
     }
 }
 
-void Ledger::describe(BufferStatus& status) const {
+void DeliveryIndex::describe(BufferStatus& status) const {
     const std::lock_guard lock(mutex_);
     status.stream = summary_.head.stream;
     status.samples = summary_.head.logs.samples.kept.count();
     status.dropped = dropped_;
 }
 
-void Ledger::adopt(Summary stored) {
+void DeliveryIndex::adopt(Summary stored) {
     const std::lock_guard lock(mutex_);
     adopted_ = {stored.head.logs.samples.last, stored.head.logs.events.last};
     for (const Log log : both_logs) {
@@ -70,7 +71,7 @@ void Ledger::adopt(Summary stored) {
             memory_[log][last + by] = std::move(moved);
         }
         unsaved_[log] = unsaved_[log].shifted(by);
-        doubts_.shift(log, by);
+        unsynced_timestamps_.shift(log, by);
     }
     for (const auto& [name, progress] : summary_.uplinks) {
         stored.uplinks[name].dropped += progress.dropped;
@@ -85,59 +86,59 @@ void Ledger::adopt(Summary stored) {
     retire_unlisted();
 }
 
-bool Ledger::adopted() const {
+bool DeliveryIndex::adopted() const {
     const std::lock_guard lock(mutex_);
     return adopted_.has_value();
 }
 
-Draft Ledger::begin(const Moment& now, bool clock_trusted, Numbering* temporary) {
+PendingCommit DeliveryIndex::begin(const Moment& now, bool clock_trusted, Numbering* temporary) {
     const std::lock_guard lock(mutex_);
     for (const auto& [key, seqs] : std::exchange(set_aside_, {})) {
         summary_.head.losses[key].add(seqs);
     }
-    Draft draft{summary_, now, clock_trusted, temporary, unsaved_, asking_};
+    PendingCommit pending{summary_, now, clock_trusted, temporary, unsaved_, asking_};
     changed_ = false;
-    correcting_ = doubts_.due(now);
+    correcting_ = unsynced_timestamps_.due(now);
     for (const Log log : both_logs) {
         // A record on the disk keeps its time unless the disk takes the correction too.
-        LogHead& head = draft.summary.head.logs[log];
-        doubts_.correct(now, log, temporary != nullptr ? unsaved_[log] : head.kept,
-                        head.corrections);
+        LogHead& head = pending.summary.head.logs[log];
+        unsynced_timestamps_.correct(now, log, temporary != nullptr ? unsaved_[log] : head.kept,
+                                     head.corrections);
     }
-    return draft;
+    return pending;
 }
 
-void Ledger::apply(Draft draft) {
+void DeliveryIndex::apply(PendingCommit pending) {
     {
         const std::lock_guard lock(mutex_);
-        doubts_.settle(draft.now, draft.clock_trusted);
+        unsynced_timestamps_.settle(pending.now, pending.clock_trusted);
         correcting_ = false;
-        apply_additions(draft);
-        apply_removals(draft);
-        for (const std::string& uplink : draft.asking) {
+        apply_additions(pending);
+        apply_removals(pending);
+        for (const std::string& uplink : pending.asking) {
             if (!std::any_of(set_aside_.begin(), set_aside_.end(),
                              [&](const auto& loss) { return loss.first.uplink == uplink; })) {
                 asking_.erase(uplink);
             }
         }
-        summary_.head = std::move(draft.summary.head);
-        unsaved_ = std::move(draft.unsaved);
+        summary_.head = std::move(pending.summary.head);
+        unsaved_ = std::move(pending.unsaved);
         trim_memory();
     }
     wake_outboxes();
 }
 
-void Ledger::apply_additions(const Draft& draft) {
-    for (const std::shared_ptr<Block>& block : draft.added) {
+void DeliveryIndex::apply_additions(const PendingCommit& pending) {
+    for (const std::shared_ptr<Block>& block : pending.added) {
         const Log log = block->log;
-        if (draft.temporary != nullptr) {
+        if (pending.temporary != nullptr) {
             block->payloads.shrink_to_fit();
             block->records.shrink_to_fit();
         }
         memory_[log][block->ids().last] = block;
         memory_weight_[log] += block->weight();
-        if (!draft.clock_trusted) {
-            doubts_.add(draft.now, log, block->ids());
+        if (!pending.clock_trusted) {
+            unsynced_timestamps_.add(pending.now, log, block->ids());
         }
         for (const std::string& name : configured_) {
             summary_.uplinks[name].undelivered[log].add(block->ids());
@@ -148,36 +149,36 @@ void Ledger::apply_additions(const Draft& draft) {
     }
 }
 
-void Ledger::apply_removals(const Draft& draft) {
+void DeliveryIndex::apply_removals(const PendingCommit& pending) {
     for (const Log log : both_logs) {
-        for (const Range ids : draft.removed[log]) {
-            doubts_.remove(log, ids);
+        for (const Range ids : pending.removed[log]) {
+            unsynced_timestamps_.remove(log, ids);
             auto at = memory_[log].lower_bound(ids.first);
             for (; at != memory_[log].end() && at->first <= ids.last; at = memory_[log].erase(at)) {
                 memory_weight_[log] -= at->second->weight();
             }
         }
     }
-    dropped_ += draft.unheard;
+    dropped_ += pending.unheard;
     for (auto& [name, progress] : summary_.uplinks) {
-        strike(name, Log::events, draft.removed.events);
-        std::uint64_t lost = strike(name, Log::samples, draft.removed.samples);
-        if (const auto ids = draft.abandoned.find(name); ids != draft.abandoned.end()) {
+        strike(name, Log::events, pending.removed.events);
+        std::uint64_t lost = strike(name, Log::samples, pending.removed.samples);
+        if (const auto ids = pending.abandoned.find(name); ids != pending.abandoned.end()) {
             lost += strike(name, Log::samples, ids->second);
         }
-        if (const auto count = draft.refused.find(name); count != draft.refused.end()) {
+        if (const auto count = pending.refused.find(name); count != pending.refused.end()) {
             lost += count->second;
         }
         progress.dropped += lost;
         dropped_ += lost;
     }
     std::erase_if(summary_.uplinks, [&](const auto& uplink) {
-        return uplink.second.retired && !draft.summary.uplinks.contains(uplink.first) &&
+        return uplink.second.retired && !pending.summary.uplinks.contains(uplink.first) &&
                uplink.second.undelivered.samples.empty();
     });
 }
 
-void Ledger::trim_memory() {
+void DeliveryIndex::trim_memory() {
     for (const Log log : both_logs) {
         for (auto at = memory_[log].begin(); at != memory_[log].end();) {
             const Range ids = at->second->ids();
@@ -194,7 +195,7 @@ void Ledger::trim_memory() {
     }
 }
 
-std::vector<BlockPtr> Ledger::unsaved_blocks(Log log, std::size_t bytes) const {
+std::vector<BlockPtr> DeliveryIndex::unsaved_blocks(Log log, std::size_t bytes) const {
     const std::lock_guard lock(mutex_);
     std::vector<BlockPtr> blocks;
     std::size_t weight = 0;
@@ -206,13 +207,13 @@ std::vector<BlockPtr> Ledger::unsaved_blocks(Log log, std::size_t bytes) const {
     return blocks;
 }
 
-std::size_t Ledger::unsaved_weight(Log log) const {
+std::size_t DeliveryIndex::unsaved_weight(Log log) const {
     const std::lock_guard lock(mutex_);
     // While any block is unsaved, memory holds no others.
     return unsaved_[log].empty() ? 0 : memory_weight_[log];
 }
 
-std::optional<ReadFault> Ledger::read_fault() {
+std::optional<ReadFault> DeliveryIndex::read_fault() {
     const std::lock_guard lock(mutex_);
     if (fault_ && !summary_.head.logs[fault_->place.log].kept.contains(fault_->place.id)) {
         fault_.reset();
@@ -220,12 +221,12 @@ std::optional<ReadFault> Ledger::read_fault() {
     return fault_;
 }
 
-void Ledger::clear_read_fault() {
+void DeliveryIndex::clear_read_fault() {
     const std::lock_guard lock(mutex_);
     fault_.reset();
 }
 
-void Ledger::wake_outboxes() {
+void DeliveryIndex::wake_outboxes() {
     const std::lock_guard wake_lock(wake_mutex_);
     for (const auto& [name, wake] : wakes_) {
         std::unique_lock lock(mutex_);

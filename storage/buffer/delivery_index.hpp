@@ -6,7 +6,7 @@
 #include <optional>
 #include <set>
 
-#include "storage/buffer/draft.hpp"
+#include "storage/buffer/pending_commit.hpp"
 #include "storage/sqlite.hpp"
 
 namespace fieldferry::storage::detail {
@@ -25,9 +25,9 @@ struct ReadFault {
 
 /// What is committed and who still lacks it: the state that the committing thread and the uplinks
 /// share. It never waits for the disk.
-class Ledger {
+class DeliveryIndex {
 public:
-    Ledger(const BufferOptions& options, Intake& intake);
+    DeliveryIndex(const BufferOptions& options, CommitQueue& commit_queue);
 
     void set_uplinks(const std::vector<std::string>& names);
     /// Fills in `stream`, `samples` and `dropped`.
@@ -40,8 +40,8 @@ public:
     [[nodiscard]] bool adopted() const;
 
     /// With `temporary`, a draft that is not for the disk.
-    Draft begin(const Moment& now, bool clock_trusted, Numbering* temporary);
-    void apply(Draft draft);
+    PendingCommit begin(const Moment& now, bool clock_trusted, Numbering* temporary);
+    void apply(PendingCommit pending);
     /// Oldest first, about `bytes` of them.
     [[nodiscard]] std::vector<BlockPtr> unsaved_blocks(Log log, std::size_t bytes) const;
     [[nodiscard]] std::size_t unsaved_weight(Log log) const;
@@ -87,8 +87,8 @@ private:
     };
 
     void retire_unlisted();
-    void apply_additions(const Draft& draft);
-    void apply_removals(const Draft& draft);
+    void apply_additions(const PendingCommit& pending);
+    void apply_removals(const PendingCommit& pending);
     void trim_memory();
     [[nodiscard]] BlockPtr in_memory(Place place) const;
     [[nodiscard]] std::optional<std::uint64_t> next_id(const Queue& queue, Log log,
@@ -101,7 +101,7 @@ private:
     void changed();
 
     const BufferOptions& options_;
-    Intake& intake_;
+    CommitQueue& commit_queue_;
 
     mutable std::mutex mutex_;
     Summary summary_;
@@ -112,7 +112,7 @@ private:
     ByLog<std::map<std::uint64_t, BlockPtr>> memory_;
     ByLog<std::size_t> memory_weight_;
     ByLog<RangeSet> unsaved_;
-    Doubts doubts_;
+    UnsyncedTimestamps unsynced_timestamps_;
     Losses set_aside_;
     std::set<std::string> asking_;
     std::optional<ReadFault> fault_;

@@ -29,9 +29,9 @@ struct Batch {
 };
 
 /// The bounded queue to the committing thread, and the rule for when that thread wakes.
-class Intake {
+class CommitQueue {
 public:
-    explicit Intake(Duration commit_interval) : interval_(commit_interval) {}
+    explicit CommitQueue(Duration commit_interval) : interval_(commit_interval) {}
 
     void add(std::shared_ptr<const Layout> layout, Steady::time_point at, bool partial, bool urgent,
              ByteView payload);

@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "storage/buffer/clock.hpp"
-#include "storage/buffer/intake.hpp"
+#include "storage/buffer/commit_queue.hpp"
 #include "storage/buffer/summary.hpp"
 
 namespace fieldferry::storage::detail {
@@ -26,7 +26,7 @@ struct Numbering {
 
 /// The next commit: a copy of the summary to change, and a list of the changes. It takes effect
 /// when the ledger applies it, so one that the disk refuses is simply thrown away.
-struct Draft {
+struct PendingCommit {
     Summary summary;
     Moment now;
     bool clock_trusted = false;

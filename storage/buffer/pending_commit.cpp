@@ -1,4 +1,4 @@
-#include "storage/buffer/draft.hpp"
+#include "storage/buffer/pending_commit.hpp"
 
 #include <algorithm>
 #include <cstdlib>
@@ -70,15 +70,15 @@ std::string json_quoted(std::string_view text) {
     return json + '"';
 }
 
-const std::string& Draft::stream() const {
+const std::string& PendingCommit::stream() const {
     return temporary != nullptr ? temporary->stream : summary.head.stream;
 }
 
-std::uint64_t& Draft::counter(const std::string& source) {
+std::uint64_t& PendingCommit::counter(const std::string& source) {
     return (temporary != nullptr ? temporary->counters : summary.head.counters)[source];
 }
 
-void Draft::append(Record record, ByteView payload) {
+void PendingCommit::append(Record record, ByteView payload) {
     const Log log = record.layout ? Log::samples : Log::events;
     LogHead& head = summary.head.logs[log];
     const std::uint64_t id = ++head.last;
@@ -105,7 +105,7 @@ void Draft::append(Record record, ByteView payload) {
     }
 }
 
-std::size_t Draft::admit(const Batch& batch, std::size_t bytes) {
+std::size_t PendingCommit::admit(const Batch& batch, std::size_t bytes) {
     constexpr std::size_t record_overhead = 10;
     std::size_t next = batch.done;
     for (std::size_t taken = 0; next < batch.items.size() && taken < bytes; ++next) {
@@ -117,7 +117,7 @@ std::size_t Draft::admit(const Batch& batch, std::size_t bytes) {
     return next;
 }
 
-void Draft::admit_refused(const Counters& counts) {
+void PendingCommit::admit_refused(const Counters& counts) {
     for (const auto& [source, count] : counts) {
         const Range seqs{counter(source) + 1, counter(source) + count};
         counter(source) = seqs.last;
@@ -134,13 +134,14 @@ void Draft::admit_refused(const Counters& counts) {
     }
 }
 
-bool Draft::awaited(Log log, Range ids) const {
+bool PendingCommit::awaited(Log log, Range ids) const {
     return std::any_of(summary.uplinks.begin(), summary.uplinks.end(), [&](const auto& uplink) {
         return uplink.second.undelivered[log].overlaps(ids);
     });
 }
 
-void Draft::note_losses(const std::string& uplink, const Block& block, std::string_view why) {
+void PendingCommit::note_losses(const std::string& uplink, const Block& block,
+                                std::string_view why) {
     LossKey key{uplink, block.stream, "", std::string(why)};
     const RangeSet& undelivered = summary.uplinks.at(uplink).undelivered[block.log];
     for (const Range ids : undelivered.common(RangeSet(block.ids()))) {
@@ -155,7 +156,7 @@ void Draft::note_losses(const std::string& uplink, const Block& block, std::stri
     }
 }
 
-void Draft::remove(Log log, Range ids) {
+void PendingCommit::remove(Log log, Range ids) {
     summary.head.logs[log].kept.remove(ids);
     unsaved[log].remove(ids);
     removed[log].add(ids);
@@ -165,14 +166,14 @@ void Draft::remove(Log log, Range ids) {
     }
 }
 
-void Draft::drop(const Block& block, std::string_view why) {
+void PendingCommit::drop(const Block& block, std::string_view why) {
     for (const auto& [name, progress] : summary.uplinks) {
         note_losses(name, block, why);
     }
     remove(block.log, block.ids());
 }
 
-void Draft::restart(const Head& anew, const ByLog<RangeSet>& lost, const Losses& losses) {
+void PendingCommit::restart(const Head& anew, const ByLog<RangeSet>& lost, const Losses& losses) {
     Head& head = summary.head;
     head.stream = anew.stream;
     head.counters.clear();
@@ -188,7 +189,7 @@ void Draft::restart(const Head& anew, const ByLog<RangeSet>& lost, const Losses&
     }
 }
 
-void Draft::report_losses(const std::string& uplink) {
+void PendingCommit::report_losses(const std::string& uplink) {
     Losses& losses = summary.head.losses;
     auto at = losses.lower_bound({.uplink = uplink});
     for (; at != losses.end() && at->first.uplink == uplink; at = losses.erase(at)) {

@@ -1,6 +1,6 @@
 #include <thread>
 
-#include "storage/buffer/intake.hpp"
+#include "storage/buffer/commit_queue.hpp"
 #include "tests/storage/rig.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/eventually.hpp"
@@ -28,12 +28,12 @@ TEST_CASE("samples are committed when their round is complete, and not before") 
 }
 
 TEST_CASE("a commit waits a moment for links that start the round late") {
-    detail::Intake intake(1s);
-    intake.begin_round();
-    intake.add(nullptr, Steady::now(), false, false, {});
+    detail::CommitQueue commit_queue(1s);
+    commit_queue.begin_round();
+    commit_queue.add(nullptr, Steady::now(), false, false, {});
     const Steady::time_point ended = Steady::now();
-    intake.end_round();
-    intake.wait();
+    commit_queue.end_round();
+    commit_queue.wait();
     CHECK(Steady::now() - ended >= 20ms);
 }
 
