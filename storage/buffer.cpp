@@ -13,11 +13,11 @@ namespace {
 using detail::Log;
 
 /// One device's samples lie scattered among the others', and each costs a range.
-constexpr std::size_t most_resent_ranges = 100'000;
+constexpr std::size_t max_resent_ranges = 100'000;
 
 class BufferOutbox final : public Outbox {
 public:
-    BufferOutbox(detail::DeliveryIndex& index, detail::Reader& reader, std::string uplink,
+    BufferOutbox(detail::DeliveryIndex& index, detail::BacklogReader& reader, std::string uplink,
                  Replay replay, std::function<void()> wake)
         : index_(index), reader_(reader), uplink_(std::move(uplink)), replay_(replay) {
         index_.attach(uplink_, std::move(wake));
@@ -27,32 +27,32 @@ public:
     BufferOutbox& operator=(const BufferOutbox&) = delete;
 
     std::optional<OutgoingEvent> next_event() override {
-        const auto offer = next(Log::events, Replay::oldest_first);
-        if (!offer) {
+        const auto candidate = next(Log::events, Replay::oldest_first);
+        if (!candidate) {
             return std::nullopt;
         }
-        return OutgoingEvent{offer->ticket, offer->record.event()};
+        return OutgoingEvent{candidate->ticket, candidate->record.event()};
     }
 
     std::optional<OutgoingSample> next_sample() override {
-        const auto offer = next(Log::samples, replay_);
-        if (!offer) {
+        const auto candidate = next(Log::samples, replay_);
+        if (!candidate) {
             return std::nullopt;
         }
-        return OutgoingSample{offer->ticket, offer->record.sample(), offer->backfill};
+        return OutgoingSample{candidate->ticket, candidate->record.sample(), candidate->backfill};
     }
 
     void delivered(Ticket ticket) override { index_.delivered(uplink_, ticket); }
 
     void undeliver(Ticket ticket) override {
-        const detail::Place place = index_.locate(ticket).first;
-        index_.send_again(uplink_, place.log, detail::RangeSet({place.id, place.id}));
+        const detail::RecordLocation location = index_.locate(ticket).first;
+        index_.send_again(uplink_, location.log, detail::RangeSet({location.id, location.id}));
     }
 
     void set_aside(Ticket ticket, std::string_view reason) override {
-        auto [place, block] = index_.locate(ticket);
-        if (block || (block = read(place))) {
-            index_.set_aside(uplink_, *block, place.id, reason);
+        auto [location, block] = index_.locate(ticket);
+        if (block || (block = read(location))) {
+            index_.set_aside(uplink_, *block, location.id, reason);
         }
     }
 
@@ -61,26 +61,26 @@ public:
     [[nodiscard]] Backlog backlog() const override { return index_.backlog(uplink_); }
 
 private:
-    std::optional<detail::DeliveryIndex::Offer> next(Log log, Replay replay) {
-        auto offer = index_.take(uplink_, log, replay, from_disk_[log]);
-        while (offer && !offer->block) {
-            from_disk_[log] = read(offer->place);
-            offer = index_.take(uplink_, log, replay, from_disk_[log]);
+    std::optional<detail::DeliveryIndex::NextRecord> next(Log log, Replay replay) {
+        auto candidate = index_.take(uplink_, log, replay, from_disk_[log]);
+        while (candidate && !candidate->block) {
+            from_disk_[log] = read(candidate->location);
+            candidate = index_.take(uplink_, log, replay, from_disk_[log]);
         }
-        return offer;
+        return candidate;
     }
 
-    detail::BlockPtr read(detail::Place place) {
+    detail::BlockPtr read(detail::RecordLocation location) {
         try {
-            return std::make_shared<const detail::Block>(reader_.block(place.log, place.id));
+            return std::make_shared<const detail::Block>(reader_.block(location.log, location.id));
         } catch (const sqlite::Error& error) {
-            index_.report({place, error});
+            index_.report({location, error});
             return nullptr;
         }
     }
 
     detail::DeliveryIndex& index_;
-    detail::Reader& reader_;
+    detail::BacklogReader& reader_;
     std::string uplink_;
     Replay replay_;
     detail::ByLog<detail::BlockPtr> from_disk_;
@@ -90,7 +90,7 @@ class SqliteBuffer final : public Buffer {
 public:
     explicit SqliteBuffer(BufferOptions options)
         : options_(std::move(options)), commit_queue_(options_.limits.commit_interval),
-          index_(options_, commit_queue_), reader_(detail::buffer_file(options_.data_dir)),
+          index_(options_, commit_queue_), reader_(detail::buffer_path(options_.data_dir)),
           committer_(options_, commit_queue_, index_, reader_) {
         committer_.start();
         thread_ = std::thread([this] { committer_.run(); });
@@ -133,11 +133,11 @@ public:
     std::uint64_t resend(const std::string& uplink, const std::string& device, std::uint64_t from,
                          std::uint64_t to) override {
         BufferStatus now;
-        index_.describe(now);
+        index_.fill_status(now);
         try {
             const std::uint64_t count =
                 index_.send_again(uplink, Log::samples,
-                                  reader_.find(now.stream, device, {from, to}, most_resent_ranges));
+                                  reader_.find(now.stream, device, {from, to}, max_resent_ranges));
             index_.wake_outboxes();
             commit_queue_.request();
             return count;
@@ -151,8 +151,8 @@ public:
 
     [[nodiscard]] BufferStatus status() const override {
         BufferStatus status;
-        index_.describe(status);
-        committer_.describe(status);
+        index_.fill_status(status);
+        committer_.fill_status(status);
         return status;
     }
 
@@ -167,7 +167,7 @@ private:
     const BufferOptions options_;
     detail::CommitQueue commit_queue_;
     detail::DeliveryIndex index_;
-    detail::Reader reader_;
+    detail::BacklogReader reader_;
     detail::Committer committer_;
     std::thread thread_;
 };

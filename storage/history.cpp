@@ -4,28 +4,29 @@
 
 #include <fmt/core.h>
 
+#include "storage/buffer/buffer_tables.hpp"
 #include "storage/buffer/packing.hpp"
-#include "storage/buffer/tables.hpp"
 
 namespace fieldferry::storage {
 namespace {
 
-using VisitRecord = std::function<bool(const detail::Stamped&)>;
+using VisitRecord = std::function<bool(const detail::RecordView&)>;
 
 /// One pass over one log, as it was when the pass began. It reads a block at a time, and holds no
 /// lock while a record is visited.
 class HistoryPass {
 public:
-    HistoryPass(detail::Tables& tables, detail::Log log, detail::LogHead head,
+    HistoryPass(detail::BufferTables& tables, detail::Log log, detail::LogHead head,
                 const HistoryFilter& filter, const VisitRecord& visit)
         : tables_(tables), log_(log), head_(std::move(head)), filter_(filter), visit_(visit) {}
 
     void run() {
         ids_ = tables_.find_spans(log_, head_,
-                                  [this](const detail::Span& span) { return may_match(span); });
+                                  [this](const detail::TimeSpan& span) { return may_match(span); });
         if (filter_.newest_first) {
             run_backwards();
-        } else if (!tables_.walk(log_, ids_, [this](const auto& block) { return visit(block); })) {
+        } else if (!tables_.for_each_block(log_, ids_,
+                                           [this](const auto& block) { return visit(block); })) {
             detail::throw_damaged("some records are damaged, and were left out");
         }
     }
@@ -36,7 +37,7 @@ private:
                earliest <= filter_.until.value_or(Timestamp::max());
     }
 
-    [[nodiscard]] bool may_match(const detail::Span& span) const {
+    [[nodiscard]] bool may_match(const detail::TimeSpan& span) const {
         return in_time(span.earliest, span.latest) ||
                std::any_of(head_.corrections.begin(), head_.corrections.end(), [&](const auto& c) {
                    return c.ids.overlaps(span.ids) &&
@@ -51,8 +52,8 @@ private:
                 id = visit(*block) ? ids_.previous(block->first - 1) : std::nullopt;
             } else { // the agent has removed it since the pass began
                 ids_.remove({*id, detail::max_number});
-                ids_ =
-                    ids_.common(tables_.summary().value_or(detail::Summary{}).head.logs[log_].kept);
+                ids_ = ids_.intersection(
+                    tables_.summary().value_or(detail::Summary{}).head.logs[log_].kept);
                 id = ids_.previous();
             }
         }
@@ -62,7 +63,7 @@ private:
         const detail::Range ids = block.ids();
         for (std::uint64_t n = 0; n < ids.count(); ++n) {
             const std::uint64_t id = filter_.newest_first ? ids.last - n : ids.first + n;
-            const detail::Stamped record = detail::stamp(block, id, head_.corrections);
+            const detail::RecordView record = detail::view_record(block, id, head_.corrections);
             if (in_time(record.ts, record.ts) && !visit_(record)) {
                 return false;
             }
@@ -70,7 +71,7 @@ private:
         return true;
     }
 
-    detail::Tables& tables_;
+    detail::BufferTables& tables_;
     detail::Log log_;
     detail::LogHead head_;
     const HistoryFilter& filter_;
@@ -78,12 +79,12 @@ private:
     detail::RangeSet ids_;
 };
 
-using ReadTables = std::function<void(detail::Tables&, detail::Summary&)>;
+using ReadTables = std::function<void(detail::BufferTables&, detail::Summary&)>;
 
 /// Does not call `read` for a buffer that has had no commit.
 tl::expected<void, std::string> read_buffer(const std::filesystem::path& data_dir,
                                             const ReadTables& read) {
-    const std::filesystem::path file = detail::buffer_file(data_dir);
+    const std::filesystem::path file = detail::buffer_path(data_dir);
     std::error_code error;
     if (!std::filesystem::exists(file, error)) {
         return tl::unexpected(
@@ -93,22 +94,22 @@ tl::expected<void, std::string> read_buffer(const std::filesystem::path& data_di
                               data_dir.string()));
     }
     try {
-        detail::Tables tables(sqlite::Database::open_to_read(file, detail::buffer_format));
+        detail::BufferTables tables(sqlite::Database::open_to_read(file, detail::buffer_format));
         if (std::optional<detail::Summary> summary = tables.summary()) {
             read(tables, *summary);
         }
         return {};
-    } catch (const sqlite::Error& trouble) {
+    } catch (const sqlite::Error& failure) {
         return tl::unexpected(
-            trouble.trouble() == sqlite::Trouble::newer
-                ? trouble.what()
-                : fmt::format("cannot read {}: {}", file.string(), trouble.what()));
+            failure.kind() == sqlite::ErrorKind::newer_format
+                ? failure.what()
+                : fmt::format("cannot read {}: {}", file.string(), failure.what()));
     }
 }
 
 tl::expected<void, std::string> read_log(const std::filesystem::path& data_dir, detail::Log log,
                                          const HistoryFilter& filter, const VisitRecord& visit) {
-    return read_buffer(data_dir, [&](detail::Tables& tables, detail::Summary& summary) {
+    return read_buffer(data_dir, [&](detail::BufferTables& tables, detail::Summary& summary) {
         HistoryPass(tables, log, std::move(summary.head.logs[log]), filter, visit).run();
     });
 }
@@ -118,17 +119,17 @@ tl::expected<void, std::string> read_log(const std::filesystem::path& data_dir, 
 tl::expected<void, std::string> read_samples(const std::filesystem::path& data_dir,
                                              const HistoryFilter& filter,
                                              const std::function<bool(const Sample&)>& visit) {
-    return read_log(data_dir, detail::Log::samples, filter, [&](const detail::Stamped& stamped) {
-        return (!filter.device.empty() && stamped.record->source() != filter.device) ||
-               visit(stamped.sample());
+    return read_log(data_dir, detail::Log::samples, filter, [&](const detail::RecordView& record) {
+        return (!filter.device.empty() && record.record->source() != filter.device) ||
+               visit(record.sample());
     });
 }
 
 tl::expected<void, std::string> read_events(const std::filesystem::path& data_dir,
                                             const HistoryFilter& filter,
                                             const std::function<bool(const Event&)>& visit) {
-    return read_log(data_dir, detail::Log::events, filter, [&](const detail::Stamped& stamped) {
-        const Event event = stamped.event();
+    return read_log(data_dir, detail::Log::events, filter, [&](const detail::RecordView& record) {
+        const Event event = record.event();
         return (!filter.type.empty() && event.type != filter.type) || visit(event);
     });
 }
@@ -136,8 +137,9 @@ tl::expected<void, std::string> read_events(const std::filesystem::path& data_di
 tl::expected<std::vector<std::string>, std::string>
 stored_devices(const std::filesystem::path& data_dir) {
     std::vector<std::string> devices;
-    const auto read = read_buffer(
-        data_dir, [&](detail::Tables& tables, detail::Summary&) { devices = tables.devices(); });
+    const auto read = read_buffer(data_dir, [&](detail::BufferTables& tables, detail::Summary&) {
+        devices = tables.devices();
+    });
     return read.map([&] { return devices; });
 }
 

@@ -19,14 +19,14 @@ public:
 
     ~SqliteJournal() override {
         if (loaded_) {
-            static_cast<void>(attempt([this] { write_backlog(); }));
+            static_cast<void>(with_recovery([this] { write_unsaved(); }));
         }
     }
     SqliteJournal(const SqliteJournal&) = delete;
     SqliteJournal& operator=(const SqliteJournal&) = delete;
 
     tl::expected<void, sqlite::Error> start() {
-        return attempt([this] { connect(); });
+        return with_recovery([this] { open_file(); });
     }
 
     State& state() override { return *this; }
@@ -35,7 +35,7 @@ public:
         const std::lock_guard lock(disk_mutex_);
         if (!loaded_) {
             if (const auto started = start(); !loaded_) {
-                return in_words(started.error());
+                return to_message(started.error());
             }
         }
         return inherited_;
@@ -43,38 +43,38 @@ public:
 
     tl::expected<std::optional<Outcome>, std::string> recall(const std::string& id) override {
         const std::lock_guard lock(disk_mutex_);
-        if (const auto found = backlog_.outcomes.find(id); found != backlog_.outcomes.end()) {
+        if (const auto found = unsaved_.outcomes.find(id); found != unsaved_.outcomes.end()) {
             return found->second;
         }
         std::optional<Outcome> outcome;
-        const auto done = attempt([&] {
+        const auto done = with_recovery([&] {
             if (!file_) {
-                connect();
+                open_file();
             }
             outcome = file_->recall(id, age());
         });
         if (!done) {
-            return in_words(done.error());
+            return to_message(done.error());
         }
         return outcome;
     }
 
     tl::expected<void, std::string> commit(JournalChanges changes) override {
         const std::lock_guard lock(disk_mutex_);
-        take(std::move(changes));
-        if (const auto done = attempt([this] { write_backlog(); }); !done) {
-            troubled_ = true;
-            bound_backlog();
-            return in_words(done.error());
+        add_unsaved(std::move(changes));
+        if (const auto done = with_recovery([this] { write_unsaved(); }); !done) {
+            commit_failed_ = true;
+            limit_unsaved();
+            return to_message(done.error());
         }
         return {};
     }
 
     void tidy() override {
         const std::lock_guard lock(disk_mutex_);
-        static_cast<void>(attempt([this] {
-            if (file_ && !troubled_ && file_->checkpoint()) {
-                write_backlog(); // pays now for starting the WAL anew
+        static_cast<void>(with_recovery([this] {
+            if (file_ && !commit_failed_ && file_->checkpoint()) {
+                write_unsaved(); // pays now for starting the WAL anew
             }
         }));
     }
@@ -103,17 +103,17 @@ private:
         return earlier_age_ + std::chrono::floor<Duration>(Steady::now() - opened_);
     }
 
-    [[nodiscard]] tl::unexpected<std::string> in_words(const sqlite::Error& error) const {
+    [[nodiscard]] tl::unexpected<std::string> to_message(const sqlite::Error& error) const {
         return tl::unexpected(fmt::format("{}: {}", path_.string(), error.what()));
     }
 
     /// Runs `work`, and once more on a new file if this one proves damaged.
-    template <typename Work> tl::expected<void, sqlite::Error> attempt(const Work& work) {
+    template <typename Work> tl::expected<void, sqlite::Error> with_recovery(const Work& work) {
         try {
             try {
                 work();
             } catch (const sqlite::Error& error) {
-                if (error.trouble() != sqlite::Trouble::corrupt) {
+                if (error.kind() != sqlite::ErrorKind::corrupt) {
                     throw;
                 }
                 replace_damaged(error.what());
@@ -126,27 +126,27 @@ private:
     }
 
     /// Opens the file anew. One that takes no writes may still tell of a pending restore.
-    void connect() {
+    void open_file() {
         file_.reset();
         try {
             file_.emplace(path_, JournalFile::Access::write, limits_);
         } catch (const sqlite::Error& error) {
-            if (error.trouble() == sqlite::Trouble::corrupt ||
-                error.trouble() == sqlite::Trouble::newer) {
+            if (error.kind() == sqlite::ErrorKind::corrupt ||
+                error.kind() == sqlite::ErrorKind::newer_format) {
                 throw;
             }
-            connect_to_read();
+            open_file_to_read();
             throw;
         }
         load(*file_);
     }
 
-    void connect_to_read() {
+    void open_file_to_read() {
         try {
             load(file_.emplace(path_, JournalFile::Access::read, limits_));
         } catch (const sqlite::Error& error) {
             file_.reset(); // the caller has the better words
-            if (error.trouble() == sqlite::Trouble::newer) {
+            if (error.kind() == sqlite::ErrorKind::newer_format) {
                 throw;
             }
         }
@@ -157,11 +157,11 @@ private:
             return;
         }
         file.read_notes(inherited_);
-        adopt_inherited();
+        apply_inherited();
     }
 
-    void adopt_inherited() {
-        for (const auto& changed : backlog_.notes) {
+    void apply_inherited() {
+        for (const auto& changed : unsaved_.notes) {
             inherited_.erase(changed.first);
         }
         if (const auto age = inherited_.extract(age_key)) {
@@ -174,66 +174,66 @@ private:
 
     void replace_damaged(const std::string& why) {
         file_.reset();
-        const auto aside = sqlite::set_aside(path_);
+        const auto damaged_path = sqlite::move_damaged(path_);
         if (!loaded_) {
-            adopt_inherited(); // those before the damage
+            apply_inherited(); // those before the damage
         }
         {
             const std::lock_guard lock(notes_mutex_);
             warning_ = fmt::format("{} was damaged ({}), and is set aside as {}; ids of commands "
                                    "and pending restores that could not be read are lost",
-                                   path_.string(), why, aside.filename().string());
-            backlog_.notes.insert(notes_.begin(), notes_.end());
+                                   path_.string(), why, damaged_path.filename().string());
+            unsaved_.notes.insert(notes_.begin(), notes_.end());
         }
-        write_backlog();
+        write_unsaved();
         try {
-            JournalFile damaged(aside, JournalFile::Access::read, limits_);
+            JournalFile damaged(damaged_path, JournalFile::Access::read, limits_);
             file_->salvage(damaged);
         } catch (const sqlite::Error&) {
             return; // nothing of it can be read
         }
     }
 
-    void take(JournalChanges&& changes) {
+    void add_unsaved(JournalChanges&& changes) {
         const std::lock_guard lock(notes_mutex_);
         for (auto& [key, value] : changes.notes) {
             inherited_.erase(key);
-            const bool known = notes_.erase(key) > 0 || backlog_.notes.contains(key);
+            const bool known = notes_.erase(key) > 0 || unsaved_.notes.contains(key);
             if (value) {
                 notes_[key] = *value;
                 if (!known && loaded_) {
                     never_stored_.insert(key);
                 }
             } else if (never_stored_.erase(key) > 0 || (!known && loaded_)) {
-                backlog_.notes.erase(key); // else these would pile up while the disk is away
+                unsaved_.notes.erase(key); // else these would pile up while the disk is away
                 continue;
             }
-            backlog_.notes[key] = std::move(value);
+            unsaved_.notes[key] = std::move(value);
         }
         for (auto& [id, outcome] : changes.outcomes) {
-            backlog_.outcomes[id] = std::move(outcome);
+            unsaved_.outcomes[id] = std::move(outcome);
         }
     }
 
-    void write_backlog() {
+    void write_unsaved() {
         // A descriptor that has met a read-only disk stays useless after the disk is mended.
-        if (!file_ || !file_->writable() || troubled_) {
-            connect();
+        if (!file_ || !file_->writable() || commit_failed_) {
+            open_file();
         }
-        backlog_.notes[age_key] = std::to_string(age().count());
-        file_->write(backlog_, age());
-        backlog_ = {};
+        unsaved_.notes[age_key] = std::to_string(age().count());
+        file_->write(unsaved_, age());
+        unsaved_ = {};
         never_stored_.clear();
-        troubled_ = false;
+        commit_failed_ = false;
     }
 
     /// Commands are rejected meanwhile, so those that acted are few.
-    void bound_backlog() {
-        constexpr std::size_t most_bytes = std::size_t{1} << 20U;
+    void limit_unsaved() {
+        constexpr std::size_t max_bytes = std::size_t{1} << 20U;
         std::size_t bytes = 0;
-        std::erase_if(backlog_.outcomes, [&](const auto& entry) {
+        std::erase_if(unsaved_.outcomes, [&](const auto& entry) {
             bytes += entry.first.size() + entry.second.reply.size();
-            return !entry.second.acted && bytes > most_bytes;
+            return !entry.second.acted && bytes > max_bytes;
         });
     }
 
@@ -244,10 +244,10 @@ private:
     std::mutex disk_mutex_;
     std::optional<JournalFile> file_;
     bool loaded_ = false;
-    bool troubled_ = false; ///< the last commit failed
+    bool commit_failed_ = false; ///< the last commit failed
     Duration earlier_age_{0};
     Notes inherited_;
-    JournalChanges backlog_;
+    JournalChanges unsaved_;
     std::set<std::string> never_stored_; ///< keys of the backlog
 
     mutable std::mutex notes_mutex_; ///< never held while waiting for the disk
@@ -261,7 +261,7 @@ tl::expected<std::unique_ptr<Journal>, std::string>
 Journal::open(const std::filesystem::path& data_dir, JournalLimits limits) {
     auto journal = std::make_unique<SqliteJournal>(data_dir / "control.db", limits);
     if (const auto started = journal->start();
-        !started && started.error().trouble() == sqlite::Trouble::newer) {
+        !started && started.error().kind() == sqlite::ErrorKind::newer_format) {
         return tl::unexpected(std::string{started.error().what()});
     }
     return journal;

@@ -12,7 +12,7 @@ constexpr sqlite::Format journal_format{.version = 1, .schema = R"(
     CREATE TABLE outcomes(position INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE,
                           digest INTEGER NOT NULL, at INTEGER NOT NULL, reply TEXT NOT NULL);
 )"};
-constexpr std::int64_t positions_of_a_kind = std::int64_t{1} << 60U;
+constexpr std::int64_t positions_per_kind = std::int64_t{1} << 60U;
 constexpr std::size_t outcome_overhead = 48;
 
 } // namespace
@@ -41,7 +41,7 @@ std::optional<Outcome> JournalFile::recall(const std::string& id, Duration now) 
     if (!rows.next()) {
         return std::nullopt;
     }
-    return Outcome{rows.natural(0), rows.text(1), rows.integer(2) >= positions_of_a_kind};
+    return Outcome{rows.unsigned_integer(0), rows.text(1), rows.integer(2) >= positions_per_kind};
 }
 
 void JournalFile::write(const JournalChanges& changes, Duration now) {
@@ -61,9 +61,9 @@ void JournalFile::write(const JournalChanges& changes, Duration now) {
 }
 
 void JournalFile::insert(const std::string& id, const Outcome& outcome, Duration at) {
-    const std::int64_t first = outcome.acted ? positions_of_a_kind : 0;
+    const std::int64_t first = outcome.acted ? positions_per_kind : 0;
     const std::int64_t newest = database_.number(
-        "SELECT max(position) FROM outcomes WHERE position < ?", first + positions_of_a_kind);
+        "SELECT max(position) FROM outcomes WHERE position < ?", first + positions_per_kind);
     const std::int64_t position =
         std::max(first, newest) +
         static_cast<std::int64_t>(2 * id.size() + outcome.reply.size() + outcome_overhead);
@@ -91,7 +91,7 @@ void JournalFile::salvage(JournalFile& damaged) {
                               rows.text(4));
             }
         } catch (const sqlite::Error& error) {
-            if (error.trouble() != sqlite::Trouble::corrupt) {
+            if (error.kind() != sqlite::ErrorKind::corrupt) {
                 throw;
             }
         }
@@ -100,8 +100,8 @@ void JournalFile::salvage(JournalFile& damaged) {
 }
 
 bool JournalFile::checkpoint() {
-    constexpr int commits_worth_it = 20;
-    if (commits_ < commits_worth_it) {
+    constexpr int min_commits = 20;
+    if (commits_ < min_commits) {
         return false;
     }
     commits_ = 0;

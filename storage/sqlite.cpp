@@ -11,30 +11,30 @@
 namespace fieldferry::storage::sqlite {
 namespace {
 
-constexpr int lock_patience_ms = 2000;
-constexpr int highest_conceivable_version = 9999;
+constexpr int lock_timeout_ms = 2000;
+constexpr int max_plausible_version = 9999;
 
-Trouble classify(int code, int system_error) {
+ErrorKind classify(int code, int system_error) {
     if (code == SQLITE_IOERR_SHORT_READ) { // a checkpoint has met a WAL that was cut short
-        return Trouble::corrupt;
+        return ErrorKind::corrupt;
     }
     switch (code & 0xFF) {
-    case SQLITE_FULL: return Trouble::full;
+    case SQLITE_FULL: return ErrorKind::full;
     case SQLITE_IOERR:
     case SQLITE_CANTOPEN:
     case SQLITE_READONLY:
     case SQLITE_PERM:
-        return system_error == ENOSPC || system_error == EDQUOT ? Trouble::full
-                                                                : Trouble::read_only;
+        return system_error == ENOSPC || system_error == EDQUOT ? ErrorKind::full
+                                                                : ErrorKind::read_only;
     case SQLITE_BUSY:
     case SQLITE_LOCKED:
-    case SQLITE_PROTOCOL: return Trouble::busy;
+    case SQLITE_PROTOCOL: return ErrorKind::busy;
     // Our SQL is right for our schema, so a plain error or a broken constraint means damage.
     case SQLITE_ERROR:
     case SQLITE_CONSTRAINT:
     case SQLITE_CORRUPT:
-    case SQLITE_NOTADB: return Trouble::corrupt;
-    default: return Trouble::other;
+    case SQLITE_NOTADB: return ErrorKind::corrupt;
+    default: return ErrorKind::other;
     }
 }
 
@@ -61,12 +61,12 @@ std::string file_uri(const std::filesystem::path& file, std::string_view query) 
 
 /// SQLite gives the files that it makes as root to the database's owner.
 bool acts_as_owner(const std::filesystem::path& file) {
-    struct stat facts {};
-    return geteuid() == 0 || (stat(file.c_str(), &facts) == 0 && facts.st_uid == geteuid());
+    struct stat info {};
+    return geteuid() == 0 || (stat(file.c_str(), &info) == 0 && info.st_uid == geteuid());
 }
 
 /// A file that `sudo fieldferry write` makes must not lock the agent's user out.
-void give_to_folder_owner(const std::filesystem::path& file) {
+void chown_to_folder_owner(const std::filesystem::path& file) {
     struct stat folder {};
     if (geteuid() == 0 &&
         stat(std::filesystem::absolute(file).parent_path().c_str(), &folder) == 0) {
@@ -97,7 +97,7 @@ std::int64_t Rows::integer(int column) const {
     return sqlite3_column_int64(statement_.get(), column);
 }
 
-std::uint64_t Rows::natural(int column) const {
+std::uint64_t Rows::unsigned_integer(int column) const {
     return static_cast<std::uint64_t>(integer(column));
 }
 
@@ -156,14 +156,14 @@ Database::Database(const std::string& name, int flags) {
     connection_.reset(connection);
     check(connection, code);
     sqlite3_extended_result_codes(connection, 1);
-    sqlite3_busy_timeout(connection, lock_patience_ms);
+    sqlite3_busy_timeout(connection, lock_timeout_ms);
 }
 
 Database Database::open(const std::filesystem::path& file, const Format& format) {
     // SQLite would open such a file read-only, and stay so when the disk is mended.
     for (const char* suffix : {"", "-wal", "-shm"}) {
         if (access((file.string() + suffix).c_str(), W_OK) != 0 && errno != ENOENT) {
-            throw Error(Trouble::read_only, std::generic_category().message(errno));
+            throw Error(ErrorKind::read_only, std::generic_category().message(errno));
         }
     }
     Database database(file_uri(file, ""), SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE);
@@ -172,7 +172,7 @@ Database Database::open(const std::filesystem::path& file, const Format& format)
     const bool is_new = database.checked_version(format) == 0;
     sqlite3_db_config(database.handle(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, nullptr);
     if (is_new) {
-        give_to_folder_owner(file);
+        chown_to_folder_owner(file);
         database.execute(fmt::format("PRAGMA page_size = {}; PRAGMA auto_vacuum = {}",
                                      format.page_size, format.shrinkable ? "INCREMENTAL" : "NONE"));
     }
@@ -209,7 +209,7 @@ Database Database::open_to_read(const std::filesystem::path& file, const Format&
     try {
         return attempt("");
     } catch (const Error& error) {
-        if (error.trouble() != Trouble::full && error.trouble() != Trouble::read_only) {
+        if (error.kind() != ErrorKind::full && error.kind() != ErrorKind::read_only) {
             throw;
         }
         return attempt(has_wal ? "?readonly_shm=1" : "?immutable=1");
@@ -220,18 +220,18 @@ Database Database::open_to_salvage(const std::filesystem::path& file) {
     return {file_uri(file, ""), SQLITE_OPEN_READONLY};
 }
 
-void Database::keep_as_it_is() {
+void Database::preserve_for_salvage() {
     sqlite3_db_config(handle(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, nullptr);
     sqlite3_db_config(handle(), SQLITE_DBCONFIG_WRITABLE_SCHEMA, 1, nullptr);
 }
 
 int Database::checked_version(const Format& format) {
     const std::int64_t version = number("PRAGMA user_version");
-    if (version < 0 || version > highest_conceivable_version) {
-        throw Error(Trouble::corrupt, "the format number is garbled");
+    if (version < 0 || version > max_plausible_version) {
+        throw Error(ErrorKind::corrupt, "the format number is garbled");
     }
     if (version > format.version) {
-        throw Error(Trouble::newer,
+        throw Error(ErrorKind::newer_format,
                     fmt::format("{} has format {}, and this fieldferry knows only up to {}: "
                                 "install the newer fieldferry again, or move the file away",
                                 sqlite3_db_filename(handle(), "main"), version, format.version));
@@ -272,21 +272,21 @@ void Transaction::commit() {
     database_.run("COMMIT");
 }
 
-std::filesystem::path set_aside(const std::filesystem::path& file) {
+std::filesystem::path move_damaged(const std::filesystem::path& file) {
     const std::string name = file.string();
-    const std::string aside = name + ".damaged";
+    const std::string damaged_path = name + ".damaged";
     std::error_code error;
-    for (const std::string& stale : {aside + "-wal", aside + "-shm", name + "-shm"}) {
+    for (const std::string& stale : {damaged_path + "-wal", damaged_path + "-shm", name + "-shm"}) {
         std::filesystem::remove(stale, error);
     }
     // The WAL goes first: left behind by a crash, it must not meet a new database.
-    std::filesystem::rename(name + "-wal", aside + "-wal", error);
-    std::filesystem::rename(name, aside, error);
+    std::filesystem::rename(name + "-wal", damaged_path + "-wal", error);
+    std::filesystem::rename(name, damaged_path, error);
     if (error && error != std::errc::no_such_file_or_directory) {
-        throw Error(Trouble::read_only,
+        throw Error(ErrorKind::read_only,
                     fmt::format("cannot set {} aside: {}", name, error.message()));
     }
-    return aside;
+    return damaged_path;
 }
 
 } // namespace fieldferry::storage::sqlite

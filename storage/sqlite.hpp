@@ -21,24 +21,23 @@ struct sqlite3_stmt;
 namespace fieldferry::storage::sqlite {
 
 /// Classed by what to do next.
-enum class Trouble : std::uint8_t {
-    full,      ///< no space: try again later
-    read_only, ///< the file cannot be opened or written, or the disk fails: likewise
-    busy,      ///< another process holds the lock: likewise
-    corrupt,   ///< set the file aside
-    newer,     ///< a later version of the program wrote it: leave it alone
+enum class ErrorKind : std::uint8_t {
+    full,         ///< no space: try again later
+    read_only,    ///< the file cannot be opened or written, or the disk fails: likewise
+    busy,         ///< another process holds the lock: likewise
+    corrupt,      ///< set the file aside
+    newer_format, ///< a later version of the program wrote it: leave it alone
     other,
 };
 
 class Error : public std::runtime_error {
 public:
-    Error(Trouble trouble, const std::string& message)
-        : std::runtime_error(message), trouble_(trouble) {}
+    Error(ErrorKind kind, const std::string& message) : std::runtime_error(message), kind_(kind) {}
 
-    [[nodiscard]] Trouble trouble() const { return trouble_; }
+    [[nodiscard]] ErrorKind kind() const { return kind_; }
 
 private:
-    Trouble trouble_;
+    ErrorKind kind_;
 };
 
 /// One run of a statement. It holds a read lock until it has given its last row or is destroyed.
@@ -51,7 +50,7 @@ public:
 
     [[nodiscard]] bool is_null(int column) const;
     [[nodiscard]] std::int64_t integer(int column) const;
-    [[nodiscard]] std::uint64_t natural(int column) const;
+    [[nodiscard]] std::uint64_t unsigned_integer(int column) const;
     [[nodiscard]] Timestamp time(int column) const;
     [[nodiscard]] std::string text(int column) const;
     /// Valid until `next`.
@@ -95,7 +94,7 @@ public:
     static Database open_to_salvage(const std::filesystem::path& file);
 
     /// For a damaged file: reads go on past its end, and closing changes nothing in it.
-    void keep_as_it_is();
+    void preserve_for_salvage();
 
     /// Any number of statements, without parameters.
     void execute(const std::string& sql);
@@ -156,6 +155,6 @@ private:
 
 /// Moves a closed database and its WAL to FILE.damaged, in place of any earlier copy, and returns
 /// that path.
-std::filesystem::path set_aside(const std::filesystem::path& file);
+std::filesystem::path move_damaged(const std::filesystem::path& file);
 
 } // namespace fieldferry::storage::sqlite

@@ -11,16 +11,16 @@
 namespace fieldferry::storage::detail {
 
 /// Between this machine's byte order and the stored one, either way.
-constexpr std::uint64_t lowest_first(std::uint64_t word) {
+constexpr std::uint64_t little_endian(std::uint64_t word) {
     return std::endian::native == std::endian::little ? word : __builtin_bswap64(word);
 }
 
 class BitPacker {
 public:
     /// Nothing else may touch `out` until `finish`.
-    BitPacker(Bytes& out, std::uint64_t most_bits) : out_(out) {
+    BitPacker(Bytes& out, std::uint64_t max_bits) : out_(out) {
         const std::size_t start = out.size();
-        out.resize(start + static_cast<std::size_t>(most_bits / 8) + sizeof(word_));
+        out.resize(start + static_cast<std::size_t>(max_bits / 8) + sizeof(word_));
         at_ = out.data() + start;
     }
 
@@ -43,7 +43,7 @@ public:
 
 private:
     void store(std::size_t bytes) {
-        const std::uint64_t stored = lowest_first(word_);
+        const std::uint64_t stored = little_endian(word_);
         std::memcpy(at_, &stored, sizeof(stored));
         at_ += bytes;
     }
@@ -74,7 +74,7 @@ private:
         std::uint64_t word = 0;
         if (byte + sizeof(word) <= in_.size()) {
             std::memcpy(&word, in_.data() + byte, sizeof(word));
-            word = lowest_first(word);
+            word = little_endian(word);
         } else if ((taken_ + 7) / 8 <= in_.size()) {
             for (std::size_t i = in_.size(); i > byte; --i) {
                 word = word << 8U | in_[i - 1];

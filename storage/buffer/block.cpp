@@ -23,9 +23,10 @@ void Block::append(Record record, ByteView payload) {
     records.push_back(std::move(record));
 }
 
-Stamped stamp(const Block& block, std::uint64_t id, const std::vector<Correction>& corrections) {
+RecordView view_record(const Block& block, std::uint64_t id,
+                       const std::vector<ClockCorrection>& corrections) {
     const Record& record = block.at(id);
-    for (const Correction& correction : corrections) {
+    for (const ClockCorrection& correction : corrections) {
         if (correction.ids.contains(id)) {
             return {&block, &record, record.ts + correction.shift, false};
         }
@@ -33,7 +34,7 @@ Stamped stamp(const Block& block, std::uint64_t id, const std::vector<Correction
     return {&block, &record, record.ts, record.clock_unsure};
 }
 
-Sample Stamped::sample() const {
+Sample RecordView::sample() const {
     return {.layout = record->layout,
             .stream = block->stream,
             .seq = record->seq,
@@ -43,7 +44,7 @@ Sample Stamped::sample() const {
             .entries = unpack_values(block->payload(*record), record->layout->columns.size())};
 }
 
-Event Stamped::event() const {
+Event RecordView::event() const {
     Unpacker in(block->payload(*record));
     return {block->stream, record->seq, ts, in.text(), in.text()};
 }
@@ -60,17 +61,17 @@ Bytes pack_layout(const Layout& layout, std::uint64_t id) {
     Bytes blob;
     Packer out(blob);
     out.text(layout.device);
-    out.natural(layout.columns.size());
+    out.unsigned_integer(layout.columns.size());
     for (const Layout::Column& column : layout.columns) {
         out.text(column.name);
         out.text(column.unit);
     }
-    out.seal(id);
+    out.append_checksum(id);
     return blob;
 }
 
 Layout unpack_layout(ByteView blob, std::uint64_t id) {
-    Unpacker in = Unpacker::unseal(blob, id);
+    Unpacker in = Unpacker::verify_checksum(blob, id);
     Layout layout;
     layout.device = in.text();
     layout.columns.resize(in.count());
@@ -82,27 +83,28 @@ Layout unpack_layout(ByteView blob, std::uint64_t id) {
 
 Bytes pack_block(const Block& block, const LayoutToId& layout_id) {
     Bytes blob;
-    blob.reserve(block.weight());
+    blob.reserve(block.memory_size());
     Packer out(blob);
     const Timestamp base = block.records.front().ts;
     out.text(block.stream);
     out.time(base);
-    out.natural(block.records.size());
+    out.unsigned_integer(block.records.size());
     for (const Record& record : block.records) {
         if (block.log == Log::samples) {
-            out.natural(layout_id(record.layout));
+            out.unsigned_integer(layout_id(record.layout));
         }
-        out.natural(record.seq);
+        out.unsigned_integer(record.seq);
         out.integer((record.ts - base).count());
-        out.natural((record.partial ? partial_flag : 0) | (record.clock_unsure ? unsure_flag : 0));
+        out.unsigned_integer((record.partial ? partial_flag : 0) |
+                             (record.clock_unsure ? unsure_flag : 0));
         out.bytes(block.payload(record));
     }
-    out.seal(block.ids().last);
+    out.append_checksum(block.ids().last);
     return blob;
 }
 
 Block unpack_block(ByteView blob, Log log, std::uint64_t last, const IdToLayout& layout) {
-    Unpacker in = Unpacker::unseal(blob, last);
+    Unpacker in = Unpacker::verify_checksum(blob, last);
     Block block{.log = log, .stream = in.text()};
     const Timestamp base = in.time();
     const std::size_t count = in.count();
@@ -115,11 +117,11 @@ Block unpack_block(ByteView blob, Log log, std::uint64_t last, const IdToLayout&
     while (block.records.size() < count) {
         Record record;
         if (log == Log::samples) {
-            record.layout = layout(in.natural());
+            record.layout = layout(in.unsigned_integer());
         }
-        record.seq = in.natural(max_number);
+        record.seq = in.unsigned_integer(max_number);
         record.ts = base + in.duration();
-        const std::uint64_t flags = in.natural();
+        const std::uint64_t flags = in.unsigned_integer();
         record.partial = (flags & partial_flag) != 0;
         record.clock_unsure = (flags & unsure_flag) != 0;
         block.append(std::move(record), in.bytes());

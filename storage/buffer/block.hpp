@@ -57,7 +57,7 @@ struct Block {
         return ByteView(payloads).subspan(record.offset, record.size);
     }
     /// About the bytes that it takes in memory.
-    [[nodiscard]] std::size_t weight() const {
+    [[nodiscard]] std::size_t memory_size() const {
         return sizeof(Block) + records.size() * sizeof(Record) + payloads.size();
     }
 
@@ -67,13 +67,13 @@ struct Block {
 using BlockPtr = std::shared_ptr<const Block>;
 
 /// Records that were stamped by a wrong clock, and how far off it proved to be.
-struct Correction {
+struct ClockCorrection {
     Range ids;
     Duration shift{};
 };
 
 /// A record with its block, and with its time corrected.
-struct Stamped {
+struct RecordView {
     const Block* block = nullptr;
     const Record* record = nullptr;
     Timestamp ts;
@@ -83,7 +83,8 @@ struct Stamped {
     [[nodiscard]] Event event() const;
 };
 
-Stamped stamp(const Block& block, std::uint64_t id, const std::vector<Correction>& corrections);
+RecordView view_record(const Block& block, std::uint64_t id,
+                       const std::vector<ClockCorrection>& corrections);
 
 Bytes pack_event(std::string_view type, std::string_view details);
 

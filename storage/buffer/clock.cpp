@@ -17,79 +17,79 @@ namespace detail {
 namespace {
 
 /// Unlike the steady clock it counts time asleep, so that waking up does not look like a step.
-Duration since_boot() {
+Duration kernel_uptime() {
     timespec now{};
     clock_gettime(CLOCK_BOOTTIME, &now);
     return std::chrono::seconds{now.tv_sec} +
            std::chrono::floor<Duration>(std::chrono::nanoseconds{now.tv_nsec});
 }
 
-bool stepped(Timestamp boot, const Moment& now) {
+bool stepped(Timestamp boot, const ClockReading& now) {
     return std::chrono::abs(now.boot - boot) > std::chrono::seconds{1};
 }
 
-bool was_set(Timestamp boot, const Moment& now) {
-    return !now.plainly_wrong && stepped(boot, now);
+bool was_set(Timestamp boot, const ClockReading& now) {
+    return !now.implausible && stepped(boot, now);
 }
 
 } // namespace
 
-Moment read_clock(const BufferOptions& options) {
-    Moment now;
+ClockReading read_clock(const BufferOptions& options) {
+    ClockReading now;
     // Again if the thread lost the processor between the readings.
     for (int tries = 0; tries < 5; ++tries) {
         now.steady = Steady::now();
         now.wall = options.clock();
-        now.boot = now.wall - since_boot();
+        now.boot = now.wall - kernel_uptime();
         if (Steady::now() - now.steady < Duration{1}) {
             break;
         }
     }
-    now.plainly_wrong = now.wall < options.earliest_true_time;
+    now.implausible = now.wall < options.earliest_true_time;
     return now;
 }
 
-void UnsyncedTimestamps::add(const Moment& stamped, Log log, Range ids) {
-    if (stretches_.empty() || stepped(stretches_.back().boot, stamped)) {
-        stretches_.push_back({stamped.boot, {}});
+void UnsyncedTimestamps::add(const ClockReading& stamped_at, Log log, Range ids) {
+    if (periods_.empty() || stepped(periods_.back().boot, stamped_at)) {
+        periods_.push_back({stamped_at.boot, {}});
     }
-    stretches_.back().ids[log].add(ids);
+    periods_.back().ids[log].add(ids);
 }
 
 void UnsyncedTimestamps::remove(Log log, Range ids) {
-    for (Stretch& stretch : stretches_) {
-        stretch.ids[log].remove(ids);
+    for (Period& period : periods_) {
+        period.ids[log].remove(ids);
     }
-    std::erase_if(stretches_, [](const Stretch& stretch) {
-        return stretch.ids.samples.empty() && stretch.ids.events.empty();
+    std::erase_if(periods_, [](const Period& period) {
+        return period.ids.samples.empty() && period.ids.events.empty();
     });
 }
 
 void UnsyncedTimestamps::shift(Log log, std::uint64_t by) {
-    for (Stretch& stretch : stretches_) {
-        stretch.ids[log] = stretch.ids[log].shifted(by);
+    for (Period& period : periods_) {
+        period.ids[log] = period.ids[log].shifted(by);
     }
 }
 
-bool UnsyncedTimestamps::due(const Moment& now) const {
-    return std::any_of(stretches_.begin(), stretches_.end(),
-                       [&](const Stretch& stretch) { return was_set(stretch.boot, now); });
+bool UnsyncedTimestamps::correction_due(const ClockReading& now) const {
+    return std::any_of(periods_.begin(), periods_.end(),
+                       [&](const Period& period) { return was_set(period.boot, now); });
 }
 
-void UnsyncedTimestamps::correct(const Moment& now, Log log, const RangeSet& within,
-                                 std::vector<Correction>& corrections) const {
-    for (const Stretch& stretch : stretches_) {
-        if (was_set(stretch.boot, now)) {
-            for (const Range ids : stretch.ids[log].common(within)) {
-                corrections.push_back({ids, now.boot - stretch.boot});
+void UnsyncedTimestamps::correct(const ClockReading& now, Log log, const RangeSet& within,
+                                 std::vector<ClockCorrection>& corrections) const {
+    for (const Period& period : periods_) {
+        if (was_set(period.boot, now)) {
+            for (const Range ids : period.ids[log].intersection(within)) {
+                corrections.push_back({ids, now.boot - period.boot});
             }
         }
     }
 }
 
-void UnsyncedTimestamps::settle(const Moment& now, bool trusted) {
-    std::erase_if(stretches_,
-                  [&](const Stretch& stretch) { return trusted || was_set(stretch.boot, now); });
+void UnsyncedTimestamps::remove_resolved(const ClockReading& now, bool trusted) {
+    std::erase_if(periods_,
+                  [&](const Period& period) { return trusted || was_set(period.boot, now); });
 }
 
 } // namespace detail

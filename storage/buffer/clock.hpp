@@ -8,44 +8,44 @@
 namespace fieldferry::storage::detail {
 
 /// The time of day, and how far to trust it.
-struct Moment {
+struct ClockReading {
     Timestamp wall;
     Steady::time_point steady;
     Timestamp boot; ///< when the box started, by this clock: it moves only when the clock is set
-    bool plainly_wrong = false;
+    bool implausible = false;
 
     [[nodiscard]] Timestamp time_of(Steady::time_point then) const {
         return wall - std::chrono::floor<Duration>(steady - then);
     }
 };
 
-Moment read_clock(const BufferOptions& options);
+ClockReading read_clock(const BufferOptions& options);
 
 /// This run's records that a doubtful clock stamped and that no uplink has been given. Only they
 /// may get another time, since a repeat must be the same.
 class UnsyncedTimestamps {
 public:
-    void add(const Moment& stamped, Log log, Range ids);
+    void add(const ClockReading& stamped_at, Log log, Range ids);
     void remove(Log log, Range ids);
     void shift(Log log, std::uint64_t by);
 
-    [[nodiscard]] bool empty() const { return stretches_.empty(); }
+    [[nodiscard]] bool empty() const { return periods_.empty(); }
 
     /// Whether the clock has been set since some of them were stamped.
-    [[nodiscard]] bool due(const Moment& now) const;
+    [[nodiscard]] bool correction_due(const ClockReading& now) const;
     /// Appends the corrections that are due for the ids in `within`.
-    void correct(const Moment& now, Log log, const RangeSet& within,
-                 std::vector<Correction>& corrections) const;
+    void correct(const ClockReading& now, Log log, const RangeSet& within,
+                 std::vector<ClockCorrection>& corrections) const;
     /// Forgets those that were due, or all if the clock is now known to be right.
-    void settle(const Moment& now, bool trusted);
+    void remove_resolved(const ClockReading& now, bool trusted);
 
 private:
-    struct Stretch {
+    struct Period {
         Timestamp boot;
         ByLog<RangeSet> ids;
     };
 
-    std::vector<Stretch> stretches_;
+    std::vector<Period> periods_;
 };
 
 } // namespace fieldferry::storage::detail

@@ -6,13 +6,13 @@
 namespace fieldferry::storage::detail {
 namespace {
 
-constexpr std::size_t hurry_bytes = std::size_t{512} << 10U;
+constexpr std::size_t early_commit_bytes = std::size_t{512} << 10U;
 constexpr std::size_t sample_queue_bytes = std::size_t{4} << 20U;
 /// Events have room beyond the samples' limit.
 constexpr std::size_t event_queue_bytes = std::size_t{5} << 20U;
 
 /// Links that start one round wake some milliseconds apart, and the first may be done by then.
-constexpr Duration longest_lull{20};
+constexpr Duration max_round_gap{20};
 
 } // namespace
 
@@ -20,9 +20,9 @@ void CommitQueue::add(std::shared_ptr<const Layout> layout, Steady::time_point a
                       bool urgent, ByteView payload) {
     const std::lock_guard lock(mutex_);
     const std::size_t bytes =
-        waiting_.payloads.size() + waiting_.items.size() * sizeof(Batch::Item);
+        waiting_.payloads.size() + waiting_.items.size() * sizeof(RecordBatch::Item);
     if (bytes >= (layout ? sample_queue_bytes : event_queue_bytes)) {
-        ++waiting_.refused[layout ? layout->device : ""];
+        ++waiting_.overflow[layout ? layout->device : ""];
         return;
     }
     waiting_.items.push_back(
@@ -31,7 +31,7 @@ void CommitQueue::add(std::shared_ptr<const Layout> layout, Steady::time_point a
     if (waiting_since_ == never) {
         waiting_since_ = Steady::now();
     }
-    want(urgent || bytes >= hurry_bytes ? waiting_since_ : never);
+    schedule(urgent || bytes >= early_commit_bytes ? waiting_since_ : never);
 }
 
 void CommitQueue::begin_round() {
@@ -43,18 +43,18 @@ void CommitQueue::end_round() {
     const std::lock_guard lock(mutex_);
     if (--rounds_ == 0) {
         round_ended_ = Steady::now();
-        want(never);
+        schedule(never);
     }
 }
 
 void CommitQueue::set_interval(Duration commit_interval) {
     const std::lock_guard lock(mutex_);
     interval_ = commit_interval;
-    next_turn_ = {};
+    next_slot_ = {};
 }
 
-void CommitQueue::want(Steady::time_point time) {
-    wanted_ = std::min(wanted_, time);
+void CommitQueue::schedule(Steady::time_point time) {
+    requested_for_ = std::min(requested_for_, time);
     if (asleep_until_ && *asleep_until_ != due()) {
         timer_.set(asleep_until_.emplace(due()));
     }
@@ -62,18 +62,18 @@ void CommitQueue::want(Steady::time_point time) {
 
 void CommitQueue::request(Duration delay) {
     const std::lock_guard lock(mutex_);
-    want(Steady::now() + delay);
+    schedule(Steady::now() + delay);
 }
 
 void CommitQueue::request_soon() {
     const std::lock_guard lock(mutex_);
-    want(Steady::now() + 2 * interval_);
+    schedule(Steady::now() + 2 * interval_);
 }
 
 bool CommitQueue::flush() {
     std::unique_lock lock(mutex_);
     const std::uint64_t mine = ++flushes_asked_;
-    want(Steady::now());
+    schedule(Steady::now());
     finished_.wait(lock, [&] { return flushes_done_ >= mine; });
     return on_disk_;
 }
@@ -81,7 +81,7 @@ bool CommitQueue::flush() {
 void CommitQueue::close() {
     const std::lock_guard lock(mutex_);
     closing_ = true;
-    want(Steady::now());
+    schedule(Steady::now());
 }
 
 bool CommitQueue::closing() const {
@@ -96,12 +96,12 @@ bool CommitQueue::is_responsive(Duration timeout) const {
 
 Steady::time_point CommitQueue::due() const {
     if (waiting_since_ == never) {
-        return wanted_;
+        return requested_for_;
     }
     const Steady::time_point complete =
-        std::max(round_ended_, waiting_since_) + std::min(longest_lull, interval_ / 10);
-    return std::min({wanted_, waiting_since_ + interval_,
-                     rounds_ == 0 ? std::max(complete, next_turn_) : never});
+        std::max(round_ended_, waiting_since_) + std::min(max_round_gap, interval_ / 10);
+    return std::min({requested_for_, waiting_since_ + interval_,
+                     rounds_ == 0 ? std::max(complete, next_slot_) : never});
 }
 
 bool CommitQueue::wait() {
@@ -116,25 +116,25 @@ bool CommitQueue::wait() {
     return closing_ || flushes_asked_ > flushes_taken_;
 }
 
-void CommitQueue::take(Batch& batch) {
+void CommitQueue::take(RecordBatch& batch) {
     batch.items.clear();
     batch.payloads.clear();
-    if (batch.payloads.capacity() + batch.items.capacity() * sizeof(Batch::Item) >
-        2 * hurry_bytes) {
+    if (batch.payloads.capacity() + batch.items.capacity() * sizeof(RecordBatch::Item) >
+        2 * early_commit_bytes) {
         batch = {};
     }
     batch.done = 0;
 
     const std::lock_guard lock(mutex_);
     const Steady::time_point now = Steady::now();
-    if (waiting_since_ != never && wanted_ > now) {
+    if (waiting_since_ != never && requested_for_ > now) {
         // One turn can be saved up, and turns come a little faster than the interval, so that
         // commits drift to the ends of rounds and stay there.
-        next_turn_ = std::max(next_turn_, now - interval_) + interval_ * 99 / 100;
+        next_slot_ = std::max(next_slot_, now - interval_) + interval_ * 99 / 100;
     }
     std::swap(batch, waiting_);
     taken_since_ = std::exchange(waiting_since_, never);
-    wanted_ = never;
+    requested_for_ = never;
     flushes_taken_ = flushes_asked_;
 }
 

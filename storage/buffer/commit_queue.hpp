@@ -6,12 +6,12 @@
 #include <vector>
 
 #include "storage/buffer/summary.hpp"
-#include "storage/buffer/timer.hpp"
+#include "storage/buffer/wake_timer.hpp"
 
 namespace fieldferry::storage::detail {
 
 /// What was added and is not yet numbered, stamped or committed.
-struct Batch {
+struct RecordBatch {
     struct Item {
         std::shared_ptr<const Layout> layout; ///< null for an event
         Steady::time_point at;
@@ -22,10 +22,10 @@ struct Batch {
 
     std::vector<Item> items;
     Bytes payloads;
-    Counters refused;     ///< how many of each source came after these and found no room
-    std::size_t done = 0; ///< items that are dealt with
+    SourceCounters overflow; ///< how many of each source came after these and found no room
+    std::size_t done = 0;    ///< items that are dealt with
 
-    [[nodiscard]] bool finished() const { return done == items.size() && refused.empty(); }
+    [[nodiscard]] bool finished() const { return done == items.size() && overflow.empty(); }
 };
 
 /// The bounded queue to the committing thread, and the rule for when that thread wakes.
@@ -55,29 +55,29 @@ public:
     /// Returns when a commit is due: true if someone is waiting for it.
     bool wait();
     /// Replaces `batch`, whose memory is used again.
-    void take(Batch& batch);
+    void take(RecordBatch& batch);
     /// All that was taken is dealt with.
     void finish(bool on_disk);
 
 private:
     [[nodiscard]] Steady::time_point due() const;
     /// Brings the commit forward to `time`, and moves the end of the thread's sleep to match.
-    void want(Steady::time_point time);
+    void schedule(Steady::time_point time);
 
     static constexpr Steady::time_point never = Steady::time_point::max();
 
     mutable std::mutex mutex_;
-    Timer timer_;
+    WakeTimer timer_;
     std::condition_variable finished_;
     Duration interval_;
-    Batch waiting_;
+    RecordBatch waiting_;
     bool closing_ = false;
     bool on_disk_ = true;
     int rounds_ = 0;
     Steady::time_point waiting_since_ = never;
     Steady::time_point taken_since_ = never;
-    Steady::time_point wanted_ = never;
-    Steady::time_point next_turn_;
+    Steady::time_point requested_for_ = never;
+    Steady::time_point next_slot_;
     Steady::time_point round_ended_;
     std::optional<Steady::time_point> asleep_until_;
     std::uint64_t flushes_asked_ = 0;

@@ -6,8 +6,8 @@
 
 #include <fmt/core.h>
 
+#include "storage/buffer/commit_marker.hpp"
 #include "storage/buffer/retention.hpp"
-#include "storage/buffer/tally.hpp"
 
 namespace fieldferry::storage::detail {
 namespace {
@@ -20,17 +20,17 @@ constexpr Duration longest_expiry_pause = std::chrono::minutes{1};
 } // namespace
 
 Committer::Committer(const BufferOptions& options, CommitQueue& commit_queue, DeliveryIndex& index,
-                     Reader& reader)
+                     BacklogReader& reader)
     : options_(options), commit_queue_(commit_queue), index_(index), reader_(reader),
-      path_(buffer_file(options.data_dir)), rebuilt_path_(path_.string() + ".new"),
+      path_(buffer_path(options.data_dir)), rebuilt_path_(path_.string() + ".new"),
       limits_(options.limits) {}
 
 void Committer::run() {
     while (!closing_) {
-        const bool insist = commit_queue_.wait();
+        const bool forced = commit_queue_.wait();
         closing_ = commit_queue_.closing();
         commit_queue_.take(batch_);
-        commit(insist || closing_);
+        commit(forced || closing_);
         commit_queue_.finish(!failing_);
 
         const Steady::time_point now = Steady::now();
@@ -43,62 +43,62 @@ void Committer::run() {
     }
 }
 
-void Committer::commit(bool insist) {
-    look_into_read_fault();
+void Committer::commit(bool forced) {
+    handle_read_fault();
     const Steady::time_point started = Steady::now();
-    if (!failing_ || insist || started >= next_try_) {
+    if (!failing_ || forced || started >= next_try_) {
         // Damage that a commit finds is mended at once, and the commit tried again.
         for (int tries = 0; tries < 2 && (tries == 0 || damage_); ++tries) {
             try {
                 store();
                 return;
             } catch (const sqlite::Error& error) {
-                note_trouble(error);
+                record_error(error);
             }
         }
         const Steady::time_point now = Steady::now();
         next_try_ = now + std::max<Steady::duration>(disk_retry_pause, 4 * (now - started));
     }
-    hold();
+    commit_to_memory();
 }
 
 void Committer::store() {
     if (damage_ && options_.guest) {
-        throw sqlite::Error(sqlite::Trouble::other, *damage_);
+        throw sqlite::Error(sqlite::ErrorKind::other, *damage_);
     }
     if (damage_) {
         rebuild();
     }
     connect();
-    file_->check_untouched();
+    file_->check_external_changes();
     bool more = false;
     do {
         more = store_step();
-    } while (!batch_.finished() || index_.unsaved_weight(Log::samples) != 0 ||
-             index_.unsaved_weight(Log::events) != 0);
+    } while (!batch_.finished() || index_.unsaved_size(Log::samples) != 0 ||
+             index_.unsaved_size(Log::events) != 0);
     set_problem("");
     if (more) {
         commit_queue_.request();
     }
     commit_queue_.finish(true);
-    file_->checkpoint(Budget::of(limits().max_size));
+    file_->checkpoint(SizeBudget::of(limits().max_size));
 }
 
-PendingCommit Committer::begin(Numbering* temporary) {
+PendingCommit Committer::begin(StreamNumbering* temporary) {
     // In this order, since a clock is set before it is called synchronised.
     const bool synchronised = options_.clock_synchronised();
-    const Moment now = read_clock(options_);
-    PendingCommit pending = index_.begin(now, synchronised && !now.plainly_wrong, temporary);
+    const ClockReading now = read_clock(options_);
+    PendingCommit pending = index_.begin(now, synchronised && !now.implausible, temporary);
     // Not for an idle commit, which would then have something to write.
     if ((!batch_.finished() || failing_) && !options_.guest) {
-        pending.summary.head.age = std::chrono::floor<Duration>(now.steady - born_);
+        pending.summary.head.age = std::chrono::floor<Duration>(now.steady - age_origin_);
     }
     return pending;
 }
 
 /// One transaction. Returns whether there is more to clean up.
 bool Committer::store_step() {
-    const Budget budget = file_->affordable(Budget::of(limits().max_size));
+    const SizeBudget budget = file_->fit_to_disk(SizeBudget::of(limits().max_size));
     PendingCommit pending = begin(nullptr);
     std::size_t done = batch_.done;
     bool took_all = false;
@@ -106,19 +106,19 @@ bool Committer::store_step() {
     Bytes summary;
     file_->transact(budget, [&] {
         const auto write_added = [&] {
-            for (const auto& block : std::span(pending.added).subspan(pending.closed)) {
+            for (const auto& block : std::span(pending.added).subspan(pending.written_blocks)) {
                 bytes_since_expiry_ +=
                     file_->tables().insert(*block, pending.summary.head.logs[block->log]);
             }
-            pending.closed = pending.added.size();
+            pending.written_blocks = pending.added.size();
         };
         save_unsaved(pending, budget);
         const bool caught_up = pending.unsaved.samples.empty() && pending.unsaved.events.empty();
         if (caught_up) {
-            done = pending.admit(batch_, budget.step);
+            done = pending.add_batch(batch_, budget.step);
             took_all = done == batch_.items.size();
             if (took_all) {
-                pending.admit_refused(batch_.refused);
+                pending.add_overflow(batch_.overflow);
             }
             write_added();
         }
@@ -139,18 +139,18 @@ bool Committer::store_step() {
         written_summary_ = std::move(summary);
         ++commits_;
         if (!options_.guest) {
-            write_tally(path_, pending.summary.head);
+            write_commit_marker(path_, pending.summary.head);
         }
     }
     batch_.done = done;
     if (took_all) {
-        batch_.refused.clear();
+        batch_.overflow.clear();
     }
     index_.apply(std::move(pending));
     return more;
 }
 
-void Committer::save_unsaved(PendingCommit& pending, const Budget& budget) {
+void Committer::save_unsaved(PendingCommit& pending, const SizeBudget& budget) {
     for (const Log log : both_logs) {
         for (const BlockPtr& block : index_.unsaved_blocks(log, budget.step / 2)) {
             file_->tables().insert(*block, pending.summary.head.logs[log]);
@@ -159,9 +159,9 @@ void Committer::save_unsaved(PendingCommit& pending, const Budget& budget) {
     }
 }
 
-bool Committer::clean_up(PendingCommit& pending, const Budget& budget) {
+bool Committer::clean_up(PendingCommit& pending, const SizeBudget& budget) {
     Retention retention(*file_, pending, budget);
-    bool more = retention.abandon_retired();
+    bool more = retention.drop_unconfigured_backlogs();
     if (pending.now.steady >= next_expiry_ || bytes_since_expiry_ >= budget.step / 2) {
         const Duration keep = limits().keep;
         const bool unfinished = retention.expire(keep);
@@ -190,13 +190,13 @@ void Committer::report_losses(PendingCommit& pending, std::uint64_t event_bytes)
     }
 }
 
-void Committer::hold() {
+void Committer::commit_to_memory() {
     PendingCommit pending = begin(&temporary_);
     for (const Log log : both_logs) {
         bound_memory(pending, log);
     }
-    batch_.done = pending.admit(batch_, SIZE_MAX);
-    pending.admit_refused(std::exchange(batch_.refused, {}));
+    batch_.done = pending.add_batch(batch_, SIZE_MAX);
+    pending.add_overflow(std::exchange(batch_.overflow, {}));
     if (!options_.guest) {
         report_losses(pending, unsaved_limit.events);
     }
@@ -204,20 +204,20 @@ void Committer::hold() {
 }
 
 void Committer::bound_memory(PendingCommit& pending, Log log) {
-    std::size_t weight = index_.unsaved_weight(log);
-    if (weight <= unsaved_limit[log]) {
+    std::size_t memory_size = index_.unsaved_size(log);
+    if (memory_size <= unsaved_limit[log]) {
         return;
     }
     const std::vector<BlockPtr> blocks = index_.unsaved_blocks(log, SIZE_MAX);
-    for (const bool awaited : {false, true}) {
+    for (const bool has_undelivered : {false, true}) {
         for (const BlockPtr& block : blocks) {
-            if (weight > unsaved_limit[log] / 16 * 15 &&
+            if (memory_size > unsaved_limit[log] / 16 * 15 &&
                 pending.unsaved[log].covers(block->ids()) &&
-                pending.awaited(log, block->ids()) == awaited) {
+                pending.has_undelivered(log, block->ids()) == has_undelivered) {
                 pending.drop(*block, reason::disk_refused);
-                weight -= block->weight();
+                memory_size -= block->memory_size();
                 if (log == Log::samples && pending.summary.uplinks.empty()) {
-                    pending.unheard += block->records.size();
+                    pending.lost_without_uplink += block->records.size();
                 }
             }
         }
@@ -234,7 +234,7 @@ BufferLimits Committer::limits() const {
     return limits_;
 }
 
-void Committer::describe(BufferStatus& status) const {
+void Committer::fill_status(BufferStatus& status) const {
     status.size = size_on_disk(path_);
     status.commits = commits_;
     const std::lock_guard lock(mutex_);

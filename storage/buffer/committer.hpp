@@ -5,10 +5,10 @@
 #include <mutex>
 #include <optional>
 
+#include "storage/buffer/backlog_reader.hpp"
+#include "storage/buffer/buffer_file.hpp"
 #include "storage/buffer/delivery_index.hpp"
-#include "storage/buffer/file.hpp"
-#include "storage/buffer/loss_reports.hpp"
-#include "storage/buffer/reader.hpp"
+#include "storage/buffer/loss_reporter.hpp"
 
 namespace fieldferry::storage::detail {
 
@@ -17,7 +17,7 @@ namespace fieldferry::storage::detail {
 class Committer {
 public:
     Committer(const BufferOptions& options, CommitQueue& commit_queue, DeliveryIndex& index,
-              Reader& reader);
+              BacklogReader& reader);
 
     /// Reads the file. Throws only if its format is newer.
     void start();
@@ -28,26 +28,26 @@ public:
 
     void set_limits(const BufferLimits& limits);
     /// Fills in `size`, `commits` and `problem`.
-    void describe(BufferStatus& status) const;
+    void fill_status(BufferStatus& status) const;
 
 private:
-    void commit(bool insist);
+    void commit(bool forced);
     void store();
     bool store_step();
-    void save_unsaved(PendingCommit& pending, const Budget& budget);
-    bool clean_up(PendingCommit& pending, const Budget& budget);
-    void hold();
+    void save_unsaved(PendingCommit& pending, const SizeBudget& budget);
+    bool clean_up(PendingCommit& pending, const SizeBudget& budget);
+    void commit_to_memory();
     void bound_memory(PendingCommit& pending, Log log);
-    PendingCommit begin(Numbering* temporary);
+    PendingCommit begin(StreamNumbering* temporary);
     void report_losses(PendingCommit& pending, std::uint64_t event_bytes);
 
     // In committer_recovery.cpp.
     void connect();
-    void adopt(std::optional<Summary> stored);
-    void look_into_read_fault();
+    void load(std::optional<Summary> stored);
+    void handle_read_fault();
     void rebuild();
     void replace_file();
-    void note_trouble(const sqlite::Error& error);
+    void record_error(const sqlite::Error& error);
     void set_problem(std::string problem);
 
     [[nodiscard]] BufferLimits limits() const;
@@ -56,19 +56,19 @@ private:
     const BufferOptions& options_;
     CommitQueue& commit_queue_;
     DeliveryIndex& index_;
-    Reader& reader_;
+    BacklogReader& reader_;
     const std::filesystem::path path_;
     const std::filesystem::path rebuilt_path_;
 
-    std::unique_ptr<File> file_;
-    Batch batch_;
-    Numbering temporary_;
-    LossReports reports_;
+    std::unique_ptr<BufferFile> file_;
+    RecordBatch batch_;
+    StreamNumbering temporary_;
+    LossReporter reports_;
     Bytes written_summary_;
     std::optional<std::string> damage_; ///< why the file must be rebuilt
     bool failing_ = false;
     bool closing_ = false;
-    Steady::time_point born_ = Steady::now(); ///< when the buffer's age was 0
+    Steady::time_point age_origin_ = Steady::now(); ///< when the buffer's age was 0
     Steady::time_point next_try_;
     Steady::time_point next_read_;
     Steady::time_point next_expiry_;

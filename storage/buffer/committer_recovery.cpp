@@ -5,16 +5,16 @@
 
 #include <fmt/core.h>
 
+#include "storage/buffer/commit_marker.hpp"
 #include "storage/buffer/committer.hpp"
 #include "storage/buffer/packing.hpp"
 #include "storage/buffer/salvage.hpp"
-#include "storage/buffer/tally.hpp"
 
 namespace fieldferry::storage::detail {
 namespace {
 
 /// A rebuild that takes longer lets live data pass it, under the temporary stream.
-constexpr Duration rebuild_patience = std::chrono::seconds{2};
+constexpr Duration max_live_data_delay = std::chrono::seconds{2};
 constexpr Duration read_retry_pause = std::chrono::seconds{1};
 
 void remove_database(const std::filesystem::path& file) {
@@ -31,12 +31,12 @@ std::string plain_ascii(std::string text) {
     return text;
 }
 
-std::optional<Tables> open_damaged(const std::filesystem::path& file) {
+std::optional<BufferTables> open_damaged(const std::filesystem::path& file) {
     std::error_code ignored;
     if (!std::filesystem::exists(file, ignored)) {
         return std::nullopt;
     }
-    return Tables(sqlite::Database::open_to_salvage(file));
+    return BufferTables(sqlite::Database::open_to_salvage(file));
 }
 
 /// The summary of what the disk should hold.
@@ -44,7 +44,7 @@ Summary without_unsaved(const PendingCommit& pending) {
     return unpack_summary(pack_summary(pending.summary, pending.unsaved));
 }
 
-std::string reset_details(const Salvaged& salvaged, const std::string& cause) {
+std::string reset_details(const SalvageResult& salvaged, const std::string& cause) {
     const std::string previous =
         salvaged.previous_stream.empty()
             ? ""
@@ -61,7 +61,7 @@ void Committer::start() {
     if (!std::filesystem::exists(path_, error)) {
         std::filesystem::rename(rebuilt_path_, path_, error); // a crash came between two renames
         if (error) {
-            std::filesystem::remove(tally_file(path_), error); // a fresh start was wanted
+            std::filesystem::remove(commit_marker_path(path_), error); // a fresh start was wanted
         }
     }
     try {
@@ -70,11 +70,11 @@ void Committer::start() {
         }
         connect();
         remove_database(rebuilt_path_);
-    } catch (const sqlite::Error& trouble) {
-        if (trouble.trouble() == sqlite::Trouble::newer) {
+    } catch (const sqlite::Error& failure) {
+        if (failure.kind() == sqlite::ErrorKind::newer_format) {
             throw;
         }
-        note_trouble(trouble);
+        record_error(failure);
     }
     commit_queue_.request();
 }
@@ -87,24 +87,24 @@ void Committer::connect() {
         const auto closed = reader_.close(); // it may have opened the file as unchanging
         std::error_code ignored;
         std::filesystem::create_directories(options_.data_dir, ignored);
-        file_ = std::make_unique<File>(path_);
+        file_ = std::make_unique<BufferFile>(path_);
     } catch (const sqlite::Error& error) {
-        const bool may_read = error.trouble() == sqlite::Trouble::full ||
-                              error.trouble() == sqlite::Trouble::read_only;
-        if (may_read && !index_.adopted()) {
+        const bool may_read =
+            error.kind() == sqlite::ErrorKind::full || error.kind() == sqlite::ErrorKind::read_only;
+        if (may_read && !index_.loaded()) {
             try {
-                adopt(reader_.summary());
+                load(reader_.summary());
             } catch (const sqlite::Error& second) {
-                throw second.trouble() == sqlite::Trouble::newer ? second : error;
+                throw second.kind() == sqlite::ErrorKind::newer_format ? second : error;
             }
         }
         throw;
     }
-    if (index_.adopted()) {
+    if (index_.loaded()) {
         return;
     }
     try {
-        Tables& tables = file_->tables();
+        BufferTables& tables = file_->tables();
         std::optional<Summary> stored = tables.summary();
         for (const Log log : both_logs) {
             // A file is most often damaged at its end, and a summary must not be behind it.
@@ -116,29 +116,29 @@ void Committer::connect() {
                 throw_damaged("the summary does not match the records");
             }
         }
-        adopt(std::move(stored));
+        load(std::move(stored));
     } catch (const sqlite::Error&) {
-        file_->tables().database().keep_as_it_is();
+        file_->tables().database().preserve_for_salvage();
         file_.reset();
         throw;
     }
 }
 
-void Committer::adopt(std::optional<Summary> stored) {
-    check_tally(path_, stored);
-    Summary summary = stored ? std::move(*stored) : Summary{.head = {.stream = new_stream()}};
-    born_ = Steady::now() - summary.head.age;
-    index_.adopt(std::move(summary));
+void Committer::load(std::optional<Summary> stored) {
+    check_commit_marker(path_, stored);
+    Summary summary = stored ? std::move(*stored) : Summary{.head = {.stream = random_stream_id()}};
+    age_origin_ = Steady::now() - summary.head.age;
+    index_.load(std::move(summary));
 }
 
-void Committer::look_into_read_fault() {
+void Committer::handle_read_fault() {
     const std::optional<ReadFault> fault = index_.read_fault();
     const Steady::time_point now = Steady::now();
     if (!fault || damage_) {
         return;
     }
-    if (fault->error.trouble() == sqlite::Trouble::corrupt) {
-        note_trouble(fault->error);
+    if (fault->error.kind() == sqlite::ErrorKind::corrupt) {
+        record_error(fault->error);
     } else if (now < next_read_) {
         commit_queue_.request(std::chrono::ceil<Duration>(next_read_ - now));
     } else {
@@ -150,26 +150,26 @@ void Committer::look_into_read_fault() {
 
 void Committer::rebuild() {
     std::optional<Summary> known;
-    if (index_.adopted()) {
+    if (index_.loaded()) {
         known = without_unsaved(begin(&temporary_));
     }
     // An open connection can still read a file that was removed, and pages that it has cached.
-    std::optional<Tables> reopened = file_ ? std::nullopt : open_damaged(path_);
-    Tables* damaged = file_ ? &file_->tables() : reopened ? &*reopened : nullptr;
+    std::optional<BufferTables> reopened = file_ ? std::nullopt : open_damaged(path_);
+    BufferTables* damaged = file_ ? &file_->tables() : reopened ? &*reopened : nullptr;
     if (damaged != nullptr) {
-        damaged->database().keep_as_it_is();
+        damaged->database().preserve_for_salvage();
     }
 
     const Steady::time_point started = Steady::now();
-    Steady::time_point next_pass = started + rebuild_patience;
+    Steady::time_point next_pass = started + max_live_data_delay;
     const auto let_live_data_pass = [&] {
         if (Steady::now() < next_pass) {
             return;
         }
         if (commit_queue_.closing()) {
-            throw sqlite::Error(sqlite::Trouble::other, "stopped before the buffer was rebuilt");
+            throw sqlite::Error(sqlite::ErrorKind::other, "stopped before the buffer was rebuilt");
         }
-        hold();
+        commit_to_memory();
         commit_queue_.take(batch_);
         next_pass = Steady::now() + limits().commit_interval;
     };
@@ -177,10 +177,10 @@ void Committer::rebuild() {
     std::filesystem::create_directories(options_.data_dir, ignored);
     remove_database(rebuilt_path_);
     remove_database(path_.string() + ".damaged");
-    Salvaged salvaged;
+    SalvageResult salvaged;
     try {
         salvaged = salvage(damaged, known, options_.uplinks, rebuilt_path_,
-                           Budget::of(limits().max_size), let_live_data_pass);
+                           SizeBudget::of(limits().max_size), let_live_data_pass);
     } catch (const sqlite::Error&) {
         remove_database(rebuilt_path_);
         throw;
@@ -194,10 +194,10 @@ void Committer::rebuild() {
                      salvaged.summary.head.logs.samples.kept.count()));
     if (known) {
         PendingCommit pending = begin(&temporary_);
-        pending.restart(salvaged.summary.head, salvaged.lost, salvaged.losses);
+        pending.continue_after_rebuild(salvaged.summary.head, salvaged.lost, salvaged.losses);
         index_.apply(std::move(pending));
     } else {
-        adopt(std::move(salvaged.summary));
+        load(std::move(salvaged.summary));
     }
     damage_.reset();
     index_.clear_read_fault();
@@ -206,20 +206,20 @@ void Committer::rebuild() {
 void Committer::replace_file() {
     const auto closed = reader_.close();
     file_.reset();
-    const std::filesystem::path aside = sqlite::set_aside(path_);
+    const std::filesystem::path damaged_path = sqlite::move_damaged(path_);
     std::error_code error;
     std::filesystem::rename(rebuilt_path_, path_, error);
     if (error) {
-        throw sqlite::Error(sqlite::Trouble::read_only, error.message());
+        throw sqlite::Error(sqlite::ErrorKind::read_only, error.message());
     }
-    if (std::filesystem::space(path_, error).available < size_on_disk(aside)) {
-        remove_database(aside); // new samples need the room more
+    if (std::filesystem::space(path_, error).available < size_on_disk(damaged_path)) {
+        remove_database(damaged_path); // new samples need the room more
     }
 }
 
-void Committer::note_trouble(const sqlite::Error& error) {
+void Committer::record_error(const sqlite::Error& error) {
     const std::string cause = plain_ascii(error.what());
-    if (error.trouble() == sqlite::Trouble::corrupt && !damage_) {
+    if (error.kind() == sqlite::ErrorKind::corrupt && !damage_) {
         damage_ = cause;
         warn(fmt::format("{} is damaged ({}); {}", path_.string(), cause,
                          options_.guest ? "the agent mends it when it next starts"

@@ -9,13 +9,13 @@ namespace fieldferry::storage::detail {
 namespace {
 
 /// An uplink that is further behind than this reads from the disk.
-constexpr std::size_t live_cache_weight = std::size_t{768} << 10U;
+constexpr std::size_t max_live_cache_size = std::size_t{768} << 10U;
 
 } // namespace
 
 DeliveryIndex::DeliveryIndex(const BufferOptions& options, CommitQueue& commit_queue)
     : options_(options), commit_queue_(commit_queue) {
-    summary_.head.stream = new_stream();
+    summary_.head.stream = random_stream_id();
     set_uplinks(options.uplinks);
 }
 
@@ -23,36 +23,36 @@ void DeliveryIndex::set_uplinks(const std::vector<std::string>& names) {
     const std::lock_guard lock(mutex_);
     if (!options_.guest) {
         configured_ = names;
-        retire_unlisted();
+        mark_unconfigured();
     }
 }
 
-void DeliveryIndex::retire_unlisted() {
+void DeliveryIndex::mark_unconfigured() {
     for (auto& [name, progress] : summary_.uplinks) {
-        progress.retired = true;
+        progress.unconfigured = true;
     }
     for (const std::string& name : configured_) {
-        summary_.uplinks[name].retired = false;
+        summary_.uplinks[name].unconfigured = false;
     }
 }
 
-void DeliveryIndex::describe(BufferStatus& status) const {
+void DeliveryIndex::fill_status(BufferStatus& status) const {
     const std::lock_guard lock(mutex_);
     status.stream = summary_.head.stream;
     status.samples = summary_.head.logs.samples.kept.count();
     status.dropped = dropped_;
 }
 
-void DeliveryIndex::adopt(Summary stored) {
+void DeliveryIndex::load(Summary stored) {
     const std::lock_guard lock(mutex_);
-    adopted_ = {stored.head.logs.samples.last, stored.head.logs.events.last};
+    id_offsets_ = {stored.head.logs.samples.last, stored.head.logs.events.last};
     for (const Log log : both_logs) {
         LogHead& head = stored.head.logs[log];
         const LogHead& early = summary_.head.logs[log];
         const std::uint64_t by = head.last;
         head.last += early.last;
         head.kept.add(early.kept.shifted(by));
-        for (const Correction& correction : early.corrections) {
+        for (const ClockCorrection& correction : early.corrections) {
             head.corrections.push_back(
                 {{correction.ids.first + by, correction.ids.last + by}, correction.shift});
         }
@@ -83,22 +83,23 @@ void DeliveryIndex::adopt(Summary stored) {
             configured_.push_back(name);
         }
     }
-    retire_unlisted();
+    mark_unconfigured();
 }
 
-bool DeliveryIndex::adopted() const {
+bool DeliveryIndex::loaded() const {
     const std::lock_guard lock(mutex_);
-    return adopted_.has_value();
+    return id_offsets_.has_value();
 }
 
-PendingCommit DeliveryIndex::begin(const Moment& now, bool clock_trusted, Numbering* temporary) {
+PendingCommit DeliveryIndex::begin(const ClockReading& now, bool clock_trusted,
+                                   StreamNumbering* temporary) {
     const std::lock_guard lock(mutex_);
     for (const auto& [key, seqs] : std::exchange(set_aside_, {})) {
         summary_.head.losses[key].add(seqs);
     }
-    PendingCommit pending{summary_, now, clock_trusted, temporary, unsaved_, asking_};
+    PendingCommit pending{summary_, now, clock_trusted, temporary, unsaved_, report_requests_};
     changed_ = false;
-    correcting_ = unsynced_timestamps_.due(now);
+    correcting_ = unsynced_timestamps_.correction_due(now);
     for (const Log log : both_logs) {
         // A record on the disk keeps its time unless the disk takes the correction too.
         LogHead& head = pending.summary.head.logs[log];
@@ -111,14 +112,14 @@ PendingCommit DeliveryIndex::begin(const Moment& now, bool clock_trusted, Number
 void DeliveryIndex::apply(PendingCommit pending) {
     {
         const std::lock_guard lock(mutex_);
-        unsynced_timestamps_.settle(pending.now, pending.clock_trusted);
+        unsynced_timestamps_.remove_resolved(pending.now, pending.clock_trusted);
         correcting_ = false;
         apply_additions(pending);
         apply_removals(pending);
-        for (const std::string& uplink : pending.asking) {
+        for (const std::string& uplink : pending.report_requests) {
             if (!std::any_of(set_aside_.begin(), set_aside_.end(),
                              [&](const auto& loss) { return loss.first.uplink == uplink; })) {
-                asking_.erase(uplink);
+                report_requests_.erase(uplink);
             }
         }
         summary_.head = std::move(pending.summary.head);
@@ -136,7 +137,7 @@ void DeliveryIndex::apply_additions(const PendingCommit& pending) {
             block->records.shrink_to_fit();
         }
         memory_[log][block->ids().last] = block;
-        memory_weight_[log] += block->weight();
+        memory_size_[log] += block->memory_size();
         if (!pending.clock_trusted) {
             unsynced_timestamps_.add(pending.now, log, block->ids());
         }
@@ -155,25 +156,26 @@ void DeliveryIndex::apply_removals(const PendingCommit& pending) {
             unsynced_timestamps_.remove(log, ids);
             auto at = memory_[log].lower_bound(ids.first);
             for (; at != memory_[log].end() && at->first <= ids.last; at = memory_[log].erase(at)) {
-                memory_weight_[log] -= at->second->weight();
+                memory_size_[log] -= at->second->memory_size();
             }
         }
     }
-    dropped_ += pending.unheard;
+    dropped_ += pending.lost_without_uplink;
     for (auto& [name, progress] : summary_.uplinks) {
-        strike(name, Log::events, pending.removed.events);
-        std::uint64_t lost = strike(name, Log::samples, pending.removed.samples);
-        if (const auto ids = pending.abandoned.find(name); ids != pending.abandoned.end()) {
-            lost += strike(name, Log::samples, ids->second);
+        remove_undelivered(name, Log::events, pending.removed.events);
+        std::uint64_t lost = remove_undelivered(name, Log::samples, pending.removed.samples);
+        if (const auto ids = pending.dropped_backlogs.find(name);
+            ids != pending.dropped_backlogs.end()) {
+            lost += remove_undelivered(name, Log::samples, ids->second);
         }
-        if (const auto count = pending.refused.find(name); count != pending.refused.end()) {
+        if (const auto count = pending.overflow.find(name); count != pending.overflow.end()) {
             lost += count->second;
         }
         progress.dropped += lost;
         dropped_ += lost;
     }
     std::erase_if(summary_.uplinks, [&](const auto& uplink) {
-        return uplink.second.retired && !pending.summary.uplinks.contains(uplink.first) &&
+        return uplink.second.unconfigured && !pending.summary.uplinks.contains(uplink.first) &&
                uplink.second.undelivered.samples.empty();
     });
 }
@@ -186,10 +188,10 @@ void DeliveryIndex::trim_memory() {
                 return queue.second.live[log].overlaps(ids);
             });
             if (unsaved_[log].overlaps(ids) ||
-                (wanted && unsaved_[log].empty() && memory_weight_[log] <= live_cache_weight)) {
+                (wanted && unsaved_[log].empty() && memory_size_[log] <= max_live_cache_size)) {
                 break;
             }
-            memory_weight_[log] -= at->second->weight();
+            memory_size_[log] -= at->second->memory_size();
             at = memory_[log].erase(at);
         }
     }
@@ -198,24 +200,24 @@ void DeliveryIndex::trim_memory() {
 std::vector<BlockPtr> DeliveryIndex::unsaved_blocks(Log log, std::size_t bytes) const {
     const std::lock_guard lock(mutex_);
     std::vector<BlockPtr> blocks;
-    std::size_t weight = 0;
+    std::size_t memory_size = 0;
     auto at = memory_[log].lower_bound(unsaved_[log].next().value_or(max_number));
-    for (; at != memory_[log].end() && weight < bytes; ++at) {
+    for (; at != memory_[log].end() && memory_size < bytes; ++at) {
         blocks.push_back(at->second);
-        weight += at->second->weight();
+        memory_size += at->second->memory_size();
     }
     return blocks;
 }
 
-std::size_t DeliveryIndex::unsaved_weight(Log log) const {
+std::size_t DeliveryIndex::unsaved_size(Log log) const {
     const std::lock_guard lock(mutex_);
     // While any block is unsaved, memory holds no others.
-    return unsaved_[log].empty() ? 0 : memory_weight_[log];
+    return unsaved_[log].empty() ? 0 : memory_size_[log];
 }
 
 std::optional<ReadFault> DeliveryIndex::read_fault() {
     const std::lock_guard lock(mutex_);
-    if (fault_ && !summary_.head.logs[fault_->place.log].kept.contains(fault_->place.id)) {
+    if (fault_ && !summary_.head.logs[fault_->location.log].kept.contains(fault_->location.id)) {
         fault_.reset();
     }
     return fault_;

@@ -12,14 +12,14 @@
 namespace fieldferry::storage::detail {
 
 /// A record's place.
-struct Place {
+struct RecordLocation {
     Log log = Log::samples;
     std::uint64_t id = 0;
 };
 
 /// A read that failed. No outbox reads the disk until the committing thread has looked into it.
 struct ReadFault {
-    Place place;
+    RecordLocation location;
     sqlite::Error error;
 };
 
@@ -31,20 +31,20 @@ public:
 
     void set_uplinks(const std::vector<std::string>& names);
     /// Fills in `stream`, `samples` and `dropped`.
-    void describe(BufferStatus& status) const;
+    void fill_status(BufferStatus& status) const;
 
     // For the committing thread.
 
     /// Takes over what a file holds, once. Records that memory holds by then come after it.
-    void adopt(Summary stored);
-    [[nodiscard]] bool adopted() const;
+    void load(Summary stored);
+    [[nodiscard]] bool loaded() const;
 
     /// With `temporary`, a draft that is not for the disk.
-    PendingCommit begin(const Moment& now, bool clock_trusted, Numbering* temporary);
+    PendingCommit begin(const ClockReading& now, bool clock_trusted, StreamNumbering* temporary);
     void apply(PendingCommit pending);
     /// Oldest first, about `bytes` of them.
     [[nodiscard]] std::vector<BlockPtr> unsaved_blocks(Log log, std::size_t bytes) const;
-    [[nodiscard]] std::size_t unsaved_weight(Log log) const;
+    [[nodiscard]] std::size_t unsaved_size(Log log) const;
 
     /// Nothing if it was only that the record had just been removed.
     [[nodiscard]] std::optional<ReadFault> read_fault();
@@ -54,10 +54,10 @@ public:
     // For outboxes.
 
     /// What an outbox is to give out next.
-    struct Offer {
-        Place place;
+    struct NextRecord {
+        RecordLocation location;
         BlockPtr block; ///< if null, nothing was taken: read the block and ask again
-        Stamped record;
+        RecordView record;
         Ticket ticket{};
         bool backfill = false;
     };
@@ -65,11 +65,11 @@ public:
     void attach(const std::string& uplink, std::function<void()> wake);
     void detach(const std::string& uplink);
     /// `read` is a block that the caller has from the disk.
-    std::optional<Offer> take(const std::string& uplink, Log log, Replay replay,
-                              const BlockPtr& read);
+    std::optional<NextRecord> take(const std::string& uplink, Log log, Replay replay,
+                                   const BlockPtr& read);
     void report(ReadFault fault);
     /// The block is null unless memory holds it.
-    [[nodiscard]] std::pair<Place, BlockPtr> locate(Ticket ticket) const;
+    [[nodiscard]] std::pair<RecordLocation, BlockPtr> locate(Ticket ticket) const;
     void delivered(const std::string& uplink, Ticket ticket);
     void set_aside(const std::string& uplink, const Block& block, std::uint64_t id,
                    std::string_view why);
@@ -86,18 +86,18 @@ private:
         ByLog<RangeSet> live;
     };
 
-    void retire_unlisted();
+    void mark_unconfigured();
     void apply_additions(const PendingCommit& pending);
     void apply_removals(const PendingCommit& pending);
     void trim_memory();
-    [[nodiscard]] BlockPtr in_memory(Place place) const;
+    [[nodiscard]] BlockPtr in_memory(RecordLocation location) const;
     [[nodiscard]] std::optional<std::uint64_t> next_id(const Queue& queue, Log log,
                                                        Replay replay) const;
     [[nodiscard]] bool awaits_correction();
-    [[nodiscard]] Ticket ticket_for(Place place) const;
-    [[nodiscard]] Place place_of(Ticket ticket) const;
-    std::uint64_t strike(const std::string& uplink, Log log, const RangeSet& ids);
-    void ask_for_losses(const std::string& uplink);
+    [[nodiscard]] Ticket ticket_for(RecordLocation location) const;
+    [[nodiscard]] RecordLocation location_of(Ticket ticket) const;
+    std::uint64_t remove_undelivered(const std::string& uplink, Log log, const RangeSet& ids);
+    void request_loss_report(const std::string& uplink);
     void changed();
 
     const BufferOptions& options_;
@@ -110,13 +110,13 @@ private:
     std::set<std::string> attached_before_;
     /// By last id: the unsaved blocks, and new ones that an outbox is about to take.
     ByLog<std::map<std::uint64_t, BlockPtr>> memory_;
-    ByLog<std::size_t> memory_weight_;
+    ByLog<std::size_t> memory_size_;
     ByLog<RangeSet> unsaved_;
     UnsyncedTimestamps unsynced_timestamps_;
     Losses set_aside_;
-    std::set<std::string> asking_;
+    std::set<std::string> report_requests_;
     std::optional<ReadFault> fault_;
-    std::optional<ByLog<std::uint64_t>> adopted_; ///< how far that moved the earlier ids
+    std::optional<ByLog<std::uint64_t>> id_offsets_; ///< how far that moved the earlier ids
     std::uint64_t dropped_ = 0;
     bool correcting_ = false;
     bool changed_ = false;

@@ -22,8 +22,8 @@ void DeliveryIndex::attach(const std::string& uplink, std::function<void()> wake
     if (attached_before_.insert(uplink).second) {
         // Polling starts a moment before the uplinks do, and that makes no backlog.
         Queue& queue = queues_[uplink];
-        const Range this_run{(adopted_ ? adopted_->samples : 0) + 1, max_number};
-        queue.live.samples.add(queue.old.samples.common(RangeSet(this_run)));
+        const Range this_run{(id_offsets_ ? id_offsets_->samples : 0) + 1, max_number};
+        queue.live.samples.add(queue.old.samples.intersection(RangeSet(this_run)));
         queue.old.samples.remove(this_run);
     }
 }
@@ -42,13 +42,13 @@ void DeliveryIndex::rewind(const std::string& uplink) {
     if (progress != summary_.uplinks.end()) {
         queue.old = progress->second.undelivered;
     }
-    ask_for_losses(uplink);
+    request_loss_report(uplink);
 }
 
-void DeliveryIndex::ask_for_losses(const std::string& uplink) {
+void DeliveryIndex::request_loss_report(const std::string& uplink) {
     const auto loss = summary_.head.losses.lower_bound({.uplink = uplink});
     if (loss != summary_.head.losses.end() && loss->first.uplink == uplink &&
-        asking_.insert(uplink).second) {
+        report_requests_.insert(uplink).second) {
         commit_queue_.request();
     }
 }
@@ -65,39 +65,40 @@ std::optional<std::uint64_t> DeliveryIndex::next_id(const Queue& queue, Log log,
 /// An uplink often connects the moment that the clock is set, since TLS needs the time.
 bool DeliveryIndex::awaits_correction() {
     if (!correcting_ && !unsynced_timestamps_.empty() &&
-        unsynced_timestamps_.due(read_clock(options_))) {
+        unsynced_timestamps_.correction_due(read_clock(options_))) {
         correcting_ = true;
         commit_queue_.request();
     }
     return correcting_;
 }
 
-BlockPtr DeliveryIndex::in_memory(Place place) const {
-    const auto at = memory_[place.log].lower_bound(place.id);
-    return at != memory_[place.log].end() && at->second->first <= place.id ? at->second : nullptr;
+BlockPtr DeliveryIndex::in_memory(RecordLocation location) const {
+    const auto at = memory_[location.log].lower_bound(location.id);
+    return at != memory_[location.log].end() && at->second->first <= location.id ? at->second
+                                                                                 : nullptr;
 }
 
-std::optional<DeliveryIndex::Offer> DeliveryIndex::take(const std::string& uplink, Log log,
-                                                        Replay replay, const BlockPtr& read) {
+std::optional<DeliveryIndex::NextRecord> DeliveryIndex::take(const std::string& uplink, Log log,
+                                                             Replay replay, const BlockPtr& read) {
     const std::lock_guard lock(mutex_);
     Queue& queue = queues_[uplink];
     const auto id = next_id(queue, log, replay);
     if (!id && log == Log::samples) {
-        ask_for_losses(uplink);
+        request_loss_report(uplink);
     }
     if (!id || awaits_correction()) {
         return std::nullopt;
     }
-    Offer offer{.place = {log, *id}};
-    offer.block = read && read->ids().contains(*id) ? read : in_memory(offer.place);
-    if (offer.block) {
-        offer.record = stamp(*offer.block, *id, summary_.head.logs[log].corrections);
-        offer.ticket = ticket_for(offer.place);
-        offer.backfill = queue.old[log].remove({*id, *id}) != 0;
+    NextRecord candidate{.location = {log, *id}};
+    candidate.block = read && read->ids().contains(*id) ? read : in_memory(candidate.location);
+    if (candidate.block) {
+        candidate.record = view_record(*candidate.block, *id, summary_.head.logs[log].corrections);
+        candidate.ticket = ticket_for(candidate.location);
+        candidate.backfill = queue.old[log].remove({*id, *id}) != 0;
         queue.live[log].remove({*id, *id});
         unsynced_timestamps_.remove(log, {*id, *id});
     }
-    return offer;
+    return candidate;
 }
 
 void DeliveryIndex::report(ReadFault fault) {
@@ -108,25 +109,26 @@ void DeliveryIndex::report(ReadFault fault) {
     }
 }
 
-Ticket DeliveryIndex::ticket_for(Place place) const {
-    return Ticket{place.id | (place.log == Log::events ? event_ticket : 0) |
-                  (adopted_ ? 0 : early_ticket)};
+Ticket DeliveryIndex::ticket_for(RecordLocation location) const {
+    return Ticket{location.id | (location.log == Log::events ? event_ticket : 0) |
+                  (id_offsets_ ? 0 : early_ticket)};
 }
 
-Place DeliveryIndex::place_of(Ticket ticket) const {
+RecordLocation DeliveryIndex::location_of(Ticket ticket) const {
     const auto bits = static_cast<std::uint64_t>(ticket);
     const Log log = (bits & event_ticket) != 0 ? Log::events : Log::samples;
-    const std::uint64_t moved = adopted_ && (bits & early_ticket) != 0 ? (*adopted_)[log] : 0;
+    const std::uint64_t moved = id_offsets_ && (bits & early_ticket) != 0 ? (*id_offsets_)[log] : 0;
     return {log, (bits & (early_ticket - 1)) + moved};
 }
 
-std::pair<Place, BlockPtr> DeliveryIndex::locate(Ticket ticket) const {
+std::pair<RecordLocation, BlockPtr> DeliveryIndex::locate(Ticket ticket) const {
     const std::lock_guard lock(mutex_);
-    return {place_of(ticket), in_memory(place_of(ticket))};
+    return {location_of(ticket), in_memory(location_of(ticket))};
 }
 
 /// Returns how many of them were undelivered.
-std::uint64_t DeliveryIndex::strike(const std::string& uplink, Log log, const RangeSet& ids) {
+std::uint64_t DeliveryIndex::remove_undelivered(const std::string& uplink, Log log,
+                                                const RangeSet& ids) {
     if (const auto queue = queues_.find(uplink); queue != queues_.end()) {
         queue->second.old[log].remove(ids);
         queue->second.live[log].remove(ids);
@@ -143,8 +145,8 @@ void DeliveryIndex::changed() {
 
 void DeliveryIndex::delivered(const std::string& uplink, Ticket ticket) {
     const std::lock_guard lock(mutex_);
-    const Place place = place_of(ticket);
-    if (strike(uplink, place.log, RangeSet({place.id, place.id})) != 0) {
+    const RecordLocation location = location_of(ticket);
+    if (remove_undelivered(uplink, location.log, RangeSet({location.id, location.id})) != 0) {
         changed();
     }
 }
@@ -152,30 +154,30 @@ void DeliveryIndex::delivered(const std::string& uplink, Ticket ticket) {
 void DeliveryIndex::set_aside(const std::string& uplink, const Block& block, std::uint64_t id,
                               std::string_view why) {
     const std::lock_guard lock(mutex_);
-    if (strike(uplink, block.log, RangeSet({id, id})) == 0) {
+    if (remove_undelivered(uplink, block.log, RangeSet({id, id})) == 0) {
         return;
     }
     changed();
     if (block.log == Log::samples) {
         ++summary_.uplinks[uplink].dropped;
         ++dropped_;
-    } else if (stamp(block, id, {}).event().type == "dropped") {
+    } else if (view_record(block, id, {}).event().type == "dropped") {
         return; // its own report would fare no better, and so on for ever
     }
     const Record& record = block.at(id);
     set_aside_[{uplink, block.stream, record.source(), std::string(why)}].add(
         {record.seq, record.seq});
-    asking_.insert(uplink);
+    report_requests_.insert(uplink);
     commit_queue_.request();
 }
 
 std::uint64_t DeliveryIndex::send_again(const std::string& uplink, Log log, const RangeSet& ids) {
     const std::lock_guard lock(mutex_);
     const auto progress = summary_.uplinks.find(uplink);
-    if (progress == summary_.uplinks.end() || progress->second.retired) {
+    if (progress == summary_.uplinks.end() || progress->second.unconfigured) {
         return 0;
     }
-    RangeSet again = summary_.head.logs[log].kept.common(ids);
+    RangeSet again = summary_.head.logs[log].kept.intersection(ids);
     const std::uint64_t count = again.count();
     again.remove(progress->second.undelivered[log]);
     progress->second.undelivered[log].add(again);
@@ -188,7 +190,7 @@ std::uint64_t DeliveryIndex::send_again(const std::string& uplink, Log log, cons
 
 void DeliveryIndex::skip_samples(const std::string& uplink) {
     const std::lock_guard lock(mutex_);
-    if (strike(uplink, Log::samples, RangeSet({0, max_number})) != 0) {
+    if (remove_undelivered(uplink, Log::samples, RangeSet({0, max_number})) != 0) {
         changed();
     }
 }
@@ -199,7 +201,7 @@ Backlog DeliveryIndex::backlog(const std::string& uplink) const {
     if (found == summary_.uplinks.end()) {
         return {};
     }
-    const Progress& progress = found->second;
+    const UplinkProgress& progress = found->second;
     return {progress.undelivered.samples.count(), progress.undelivered.events.count(),
             progress.dropped};
 }

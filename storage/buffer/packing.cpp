@@ -6,7 +6,7 @@
 namespace fieldferry::storage::detail {
 namespace {
 
-constexpr unsigned seal_bits = 8 * seal_size;
+constexpr unsigned checksum_bits = 8 * checksum_size;
 
 /// FNV-1a, begun from the key.
 std::uint32_t checksum(ByteView bytes, std::uint64_t key) {
@@ -20,10 +20,10 @@ std::uint32_t checksum(ByteView bytes, std::uint64_t key) {
 } // namespace
 
 void throw_damaged(std::string_view what) {
-    throw sqlite::Error(sqlite::Trouble::corrupt, std::string(what));
+    throw sqlite::Error(sqlite::ErrorKind::corrupt, std::string(what));
 }
 
-void Packer::natural(std::uint64_t number) {
+void Packer::unsigned_integer(std::uint64_t number) {
     for (; number >= 0x80; number >>= 7U) {
         out_.push_back(static_cast<std::uint8_t>(number | 0x80U));
     }
@@ -32,42 +32,42 @@ void Packer::natural(std::uint64_t number) {
 
 void Packer::integer(std::int64_t number) {
     const std::uint64_t doubled = static_cast<std::uint64_t>(number) << 1U;
-    natural(number < 0 ? ~doubled : doubled);
+    unsigned_integer(number < 0 ? ~doubled : doubled);
 }
 
 void Packer::bytes(ByteView bytes) {
-    natural(bytes.size());
+    unsigned_integer(bytes.size());
     out_.insert(out_.end(), bytes.begin(), bytes.end());
 }
 
 void Packer::text(std::string_view text) {
-    natural(text.size());
+    unsigned_integer(text.size());
     out_.insert(out_.end(), text.begin(), text.end());
 }
 
 void Packer::ranges(const RangeSet& set) {
-    natural(set.range_count());
+    unsigned_integer(set.range_count());
     std::uint64_t before = 0;
     for (const Range range : set) {
-        natural(range.first - before);
-        natural(range.last - range.first);
+        unsigned_integer(range.first - before);
+        unsigned_integer(range.last - range.first);
         before = range.last;
     }
 }
 
-void Packer::seal(std::uint64_t key) {
+void Packer::append_checksum(std::uint64_t key) {
     const std::uint32_t sum = checksum(out_, key);
-    BitPacker packer(out_, seal_bits);
-    packer.put(sum, seal_bits);
+    BitPacker packer(out_, checksum_bits);
+    packer.put(sum, checksum_bits);
     packer.finish();
 }
 
-Unpacker Unpacker::unseal(ByteView blob, std::uint64_t key) {
-    if (blob.size() < seal_size || BitUnpacker(blob.last(seal_size)).take(seal_bits) !=
-                                       checksum(blob.first(blob.size() - seal_size), key)) {
+Unpacker Unpacker::verify_checksum(ByteView blob, std::uint64_t key) {
+    if (blob.size() < checksum_size || BitUnpacker(blob.last(checksum_size)).take(checksum_bits) !=
+                                           checksum(blob.first(blob.size() - checksum_size), key)) {
         throw_damaged("a checksum is wrong");
     }
-    return Unpacker(blob.first(blob.size() - seal_size));
+    return Unpacker(blob.first(blob.size() - checksum_size));
 }
 
 ByteView Unpacker::take(std::uint64_t size) {
@@ -79,12 +79,12 @@ ByteView Unpacker::take(std::uint64_t size) {
     return taken;
 }
 
-std::uint64_t Unpacker::natural(std::uint64_t most) {
+std::uint64_t Unpacker::unsigned_integer(std::uint64_t limit) {
     std::uint64_t number = 0;
     for (unsigned shift = 0; shift < 64; shift += 7) {
         const std::uint64_t byte = take(1)[0];
         number |= (byte & 0x7FU) << shift;
-        if (number > most) {
+        if (number > limit) {
             break;
         }
         if (byte < 0x80) {
@@ -95,7 +95,7 @@ std::uint64_t Unpacker::natural(std::uint64_t most) {
 }
 
 std::int64_t Unpacker::integer() {
-    const std::uint64_t folded = natural();
+    const std::uint64_t folded = unsigned_integer();
     return static_cast<std::int64_t>((folded & 1U) != 0 ? ~(folded >> 1U) : folded >> 1U);
 }
 
@@ -112,8 +112,8 @@ RangeSet Unpacker::ranges() {
     RangeSet set;
     std::uint64_t before = 0;
     for (std::size_t left = count(); left > 0; --left) {
-        const std::uint64_t first = before + natural(max_number - before);
-        before = first + natural(max_number - first);
+        const std::uint64_t first = before + unsigned_integer(max_number - before);
+        before = first + unsigned_integer(max_number - first);
         set.add({first, before});
     }
     return set;

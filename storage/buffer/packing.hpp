@@ -12,7 +12,7 @@
 // The bytes that all stored blobs are made of. They are the same on every architecture.
 namespace fieldferry::storage::detail {
 
-constexpr std::size_t seal_size = 4;
+constexpr std::size_t checksum_size = 4;
 
 /// Throws the `sqlite::Error` that has a file set aside.
 [[noreturn]] void throw_damaged(std::string_view what);
@@ -22,7 +22,7 @@ public:
     explicit Packer(Bytes& out) : out_(out) {}
 
     /// Seven bits a byte, lowest first.
-    void natural(std::uint64_t number);
+    void unsigned_integer(std::uint64_t number);
     /// A natural with the sign in its lowest bit.
     void integer(std::int64_t number);
     void time(Timestamp time) { integer(time.time_since_epoch().count()); }
@@ -31,7 +31,7 @@ public:
     void ranges(const RangeSet& set);
 
     /// Ends the blob with a checksum, which SQLite lacks. `key` ties it to its row.
-    void seal(std::uint64_t key);
+    void append_checksum(std::uint64_t key);
 
 private:
     Bytes& out_;
@@ -41,16 +41,16 @@ private:
 class Unpacker {
 public:
     explicit Unpacker(ByteView in) : in_(in) {}
-    static Unpacker unseal(ByteView blob, std::uint64_t key);
+    static Unpacker verify_checksum(ByteView blob, std::uint64_t key);
 
-    std::uint64_t natural(std::uint64_t most = UINT64_MAX);
+    std::uint64_t unsigned_integer(std::uint64_t limit = UINT64_MAX);
     std::int64_t integer();
     Duration duration();
     Timestamp time() { return Timestamp{duration()}; }
     /// The length of a list whose items take a byte or more.
-    std::size_t count() { return static_cast<std::size_t>(natural(in_.size())); }
+    std::size_t count() { return static_cast<std::size_t>(unsigned_integer(in_.size())); }
     ByteView take(std::uint64_t size);
-    ByteView bytes() { return take(natural()); }
+    ByteView bytes() { return take(unsigned_integer()); }
     std::string text() { return std::string(as_text(bytes())); }
     RangeSet ranges();
     [[nodiscard]] ByteView rest() const { return in_; }

@@ -9,7 +9,7 @@ namespace fieldferry::storage::detail {
 namespace {
 
 /// A block is read, and dropped, as a whole.
-constexpr std::size_t block_weight = std::size_t{32} << 10U;
+constexpr std::size_t max_block_size = std::size_t{32} << 10U;
 
 std::string dropped_details(const LossKey& key, Range seqs, const std::string& event_stream) {
     std::string json = "{";
@@ -45,7 +45,7 @@ std::string dropped_field(std::string_view details, std::string_view name) {
 }
 
 /// A report that is lost before its uplink has had it must be made again.
-void take_report_back(const Event& event, const std::string& uplink, Losses& losses) {
+void restore_reported_loss(const Event& event, const std::string& uplink, Losses& losses) {
     const auto field = [&](std::string_view name) { return dropped_field(event.details, name); };
     if (event.type != "dropped" || field("uplink") != uplink) {
         return;
@@ -82,16 +82,16 @@ void PendingCommit::append(Record record, ByteView payload) {
     const Log log = record.layout ? Log::samples : Log::events;
     LogHead& head = summary.head.logs[log];
     const std::uint64_t id = ++head.last;
-    const auto end = added.rend() - static_cast<std::ptrdiff_t>(closed);
+    const auto end = added.rend() - static_cast<std::ptrdiff_t>(written_blocks);
     const auto newest =
         std::find_if(added.rbegin(), end, [&](const auto& block) { return block->log == log; });
     Block* block = newest != end ? newest->get() : nullptr;
-    if (block == nullptr || block->weight() >= block_weight) {
+    if (block == nullptr || block->memory_size() >= max_block_size) {
         added.push_back(std::make_shared<Block>(Block{log, id, stream(), summary.head.age}));
         block = added.back().get();
     }
     record.seq = ++counter(record.source());
-    record.clock_unsure = now.plainly_wrong;
+    record.clock_unsure = now.implausible;
     block->append(std::move(record), payload);
 
     head.kept.add({id, id});
@@ -99,17 +99,17 @@ void PendingCommit::append(Record record, ByteView payload) {
         unsaved[log].add({id, id});
     }
     for (auto& [name, progress] : summary.uplinks) {
-        if (!progress.retired) {
+        if (!progress.unconfigured) {
             progress.undelivered[log].add({id, id});
         }
     }
 }
 
-std::size_t PendingCommit::admit(const Batch& batch, std::size_t bytes) {
+std::size_t PendingCommit::add_batch(const RecordBatch& batch, std::size_t bytes) {
     constexpr std::size_t record_overhead = 10;
     std::size_t next = batch.done;
     for (std::size_t taken = 0; next < batch.items.size() && taken < bytes; ++next) {
-        const Batch::Item& item = batch.items[next];
+        const RecordBatch::Item& item = batch.items[next];
         append({.layout = item.layout, .ts = now.time_of(item.at), .partial = item.partial},
                ByteView(batch.payloads).subspan(item.offset, item.size));
         taken += item.size + record_overhead;
@@ -117,7 +117,7 @@ std::size_t PendingCommit::admit(const Batch& batch, std::size_t bytes) {
     return next;
 }
 
-void PendingCommit::admit_refused(const Counters& counts) {
+void PendingCommit::add_overflow(const SourceCounters& counts) {
     for (const auto& [source, count] : counts) {
         const Range seqs{counter(source) + 1, counter(source) + count};
         counter(source) = seqs.last;
@@ -125,32 +125,33 @@ void PendingCommit::admit_refused(const Counters& counts) {
         for (auto& [name, progress] : summary.uplinks) {
             summary.head.losses[{name, stream(), source, reason::disk_stalled}].add(seqs);
             progress.dropped += samples;
-            refused[name] += samples;
+            overflow[name] += samples;
         }
         if (summary.uplinks.empty()) {
             summary.head.losses[{"", stream(), source, reason::disk_stalled}].add(seqs);
-            unheard += samples;
+            lost_without_uplink += samples;
         }
     }
 }
 
-bool PendingCommit::awaited(Log log, Range ids) const {
+bool PendingCommit::has_undelivered(Log log, Range ids) const {
     return std::any_of(summary.uplinks.begin(), summary.uplinks.end(), [&](const auto& uplink) {
         return uplink.second.undelivered[log].overlaps(ids);
     });
 }
 
-void PendingCommit::note_losses(const std::string& uplink, const Block& block,
-                                std::string_view why) {
+void PendingCommit::record_losses(const std::string& uplink, const Block& block,
+                                  std::string_view why) {
     LossKey key{uplink, block.stream, "", std::string(why)};
     const RangeSet& undelivered = summary.uplinks.at(uplink).undelivered[block.log];
-    for (const Range ids : undelivered.common(RangeSet(block.ids()))) {
+    for (const Range ids : undelivered.intersection(RangeSet(block.ids()))) {
         for (std::uint64_t id = ids.first; id <= ids.last; ++id) {
             const Record& record = block.at(id);
             key.device = record.source();
             summary.head.losses[key].add({record.seq, record.seq});
             if (block.log == Log::events) {
-                take_report_back(stamp(block, id, {}).event(), uplink, summary.head.losses);
+                restore_reported_loss(view_record(block, id, {}).event(), uplink,
+                                      summary.head.losses);
             }
         }
     }
@@ -168,18 +169,19 @@ void PendingCommit::remove(Log log, Range ids) {
 
 void PendingCommit::drop(const Block& block, std::string_view why) {
     for (const auto& [name, progress] : summary.uplinks) {
-        note_losses(name, block, why);
+        record_losses(name, block, why);
     }
     remove(block.log, block.ids());
 }
 
-void PendingCommit::restart(const Head& anew, const ByLog<RangeSet>& lost, const Losses& losses) {
-    Head& head = summary.head;
-    head.stream = anew.stream;
+void PendingCommit::continue_after_rebuild(const BufferHead& rebuilt, const ByLog<RangeSet>& lost,
+                                           const Losses& losses) {
+    BufferHead& head = summary.head;
+    head.stream = rebuilt.stream;
     head.counters.clear();
     for (const Log log : both_logs) {
-        head.logs[log].bytes = anew.logs[log].bytes;
-        head.logs[log].open_span = anew.logs[log].open_span;
+        head.logs[log].bytes = rebuilt.logs[log].bytes;
+        head.logs[log].open_span = rebuilt.logs[log].open_span;
         for (const Range ids : lost[log]) {
             remove(log, ids);
         }

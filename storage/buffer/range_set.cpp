@@ -9,7 +9,7 @@ void RangeSet::add(Range range) {
     if (range.first > range.last) {
         return;
     }
-    auto at = reaching(range.first == 0 ? 0 : range.first - 1);
+    auto at = first_ending_from(range.first == 0 ? 0 : range.first - 1);
     while (at != ranges_.end() && at->first <= range.last + 1) {
         range = {std::min(range.first, at->first), std::max(range.last, at->last)};
         count_ -= at->count();
@@ -27,7 +27,7 @@ void RangeSet::add(const RangeSet& other) {
 
 std::uint64_t RangeSet::remove(Range range) {
     const std::uint64_t before = count_;
-    auto at = range.first <= range.last ? reaching(range.first) : ranges_.end();
+    auto at = range.first <= range.last ? first_ending_from(range.first) : ranges_.end();
     while (at != ranges_.end() && at->first <= range.last) {
         const Range old = *at;
         at = ranges_.erase(at);
@@ -50,10 +50,11 @@ std::uint64_t RangeSet::remove(const RangeSet& other) {
     return removed;
 }
 
-RangeSet RangeSet::common(const RangeSet& other) const {
+RangeSet RangeSet::intersection(const RangeSet& other) const {
     RangeSet result;
     for (const Range range : other) {
-        for (auto at = reaching(range.first); at != end() && at->first <= range.last; ++at) {
+        for (auto at = first_ending_from(range.first); at != end() && at->first <= range.last;
+             ++at) {
             result.add({std::max(at->first, range.first), std::min(at->last, range.last)});
         }
     }
@@ -69,12 +70,12 @@ RangeSet RangeSet::shifted(std::uint64_t by) const {
 }
 
 std::optional<std::uint64_t> RangeSet::next(std::uint64_t number) const {
-    const auto at = reaching(number);
+    const auto at = first_ending_from(number);
     return at != end() ? std::optional{std::max(at->first, number)} : std::nullopt;
 }
 
 std::optional<std::uint64_t> RangeSet::previous(std::uint64_t number) const {
-    const auto at = reaching(number);
+    const auto at = first_ending_from(number);
     if (at != end() && at->first <= number) {
         return number;
     }
@@ -82,12 +83,12 @@ std::optional<std::uint64_t> RangeSet::previous(std::uint64_t number) const {
 }
 
 bool RangeSet::covers(Range range) const {
-    const auto at = reaching(range.last);
+    const auto at = first_ending_from(range.last);
     return at != end() && at->first <= range.first;
 }
 
 bool RangeSet::overlaps(Range range) const {
-    const auto at = reaching(range.first);
+    const auto at = first_ending_from(range.first);
     return at != end() && at->first <= range.last;
 }
 

@@ -36,7 +36,7 @@ public:
     std::uint64_t remove(Range range);
     std::uint64_t remove(const RangeSet& other);
 
-    [[nodiscard]] RangeSet common(const RangeSet& other) const;
+    [[nodiscard]] RangeSet intersection(const RangeSet& other) const;
     [[nodiscard]] RangeSet shifted(std::uint64_t by) const;
 
     /// The lowest member that is at least `number`.
@@ -60,7 +60,7 @@ private:
     };
 
     /// The first range that ends at `number` or later.
-    [[nodiscard]] auto reaching(std::uint64_t number) const {
+    [[nodiscard]] auto first_ending_from(std::uint64_t number) const {
         return ranges_.lower_bound({number, number});
     }
 

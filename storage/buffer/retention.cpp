@@ -5,30 +5,30 @@
 namespace fieldferry::storage::detail {
 namespace {
 
-constexpr std::size_t abandoned_per_commit = std::size_t{4} << 20U;
+constexpr std::size_t max_dropped_bytes_per_commit = std::size_t{4} << 20U;
 
 } // namespace
 
-bool Retention::abandon_retired() {
+bool Retention::drop_unconfigured_backlogs() {
     std::size_t read = 0;
     bool more = false;
     for (auto& [name, progress] : pending_.summary.uplinks) {
         RangeSet& backlog = progress.undelivered.samples;
-        while (progress.retired && !backlog.empty()) {
+        while (progress.unconfigured && !backlog.empty()) {
             const std::uint64_t id = backlog.begin()->first;
-            if (read >= abandoned_per_commit || pending_.unsaved.samples.contains(id)) {
+            if (read >= max_dropped_bytes_per_commit || pending_.unsaved.samples.contains(id)) {
                 more = true;
                 break;
             }
             const Block block = file_.tables().block(Log::samples, id);
-            pending_.note_losses(name, block, reason::uplink_removed);
+            pending_.record_losses(name, block, reason::uplink_removed);
             progress.dropped += backlog.remove(block.ids());
-            pending_.abandoned[name].add(block.ids());
-            read += block.weight();
+            pending_.dropped_backlogs[name].add(block.ids());
+            read += block.memory_size();
         }
     }
     std::erase_if(pending_.summary.uplinks, [](const auto& uplink) {
-        return uplink.second.retired && uplink.second.undelivered.samples.empty();
+        return uplink.second.unconfigured && uplink.second.undelivered.samples.empty();
     });
     return more;
 }
@@ -58,7 +58,7 @@ bool Retention::make_room() {
         more = (evict(Log::samples, bytes) > 0 && file_.used() > budget_.database) || more;
     }
     if (!pending_.removed.samples.empty() || !pending_.removed.events.empty()) {
-        file_.tables().tidy(pending_.summary.head);
+        file_.tables().delete_unused(pending_.summary.head);
     }
     return more;
 }

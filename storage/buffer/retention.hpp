@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/buffer/file.hpp"
+#include "storage/buffer/buffer_file.hpp"
 #include "storage/buffer/pending_commit.hpp"
 
 namespace fieldferry::storage::detail {
@@ -9,11 +9,11 @@ namespace fieldferry::storage::detail {
 /// whether more is left for the next transaction.
 class Retention {
 public:
-    Retention(File& file, PendingCommit& pending, const Budget& budget)
+    Retention(BufferFile& file, PendingCommit& pending, const SizeBudget& budget)
         : file_(file), pending_(pending), budget_(budget) {}
 
     /// Names the backlogs of uplinks that are gone as lost.
-    bool abandon_retired();
+    bool drop_unconfigured_backlogs();
     /// Removes delivered samples that are older than `keep`.
     bool expire(Duration keep);
     /// Brings events within their share and the file within its size: delivered samples go first,
@@ -29,9 +29,9 @@ private:
     std::uint64_t evict(Log log, std::uint64_t bytes);
     void erase(Log log, const BlockInfo& block);
 
-    File& file_;
+    BufferFile& file_;
     PendingCommit& pending_;
-    Budget budget_;
+    SizeBudget budget_;
 };
 
 } // namespace fieldferry::storage::detail

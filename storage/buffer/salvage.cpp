@@ -11,22 +11,22 @@ namespace {
 /// Finds the `seq` numbers that are missing between the records that could be read.
 class GapFinder {
 public:
-    void see(const Block& block) {
+    void scan(const Block& block) {
         for (std::uint64_t id = block.first; id <= block.ids().last; ++id) {
-            see(block.stream, block.at(id).source(), id, block.at(id).seq);
+            scan(block.stream, block.at(id).source(), id, block.at(id).seq);
         }
     }
 
     /// A gap is a loss to each uplink that lacked any lost record in its place. That may name
     /// some that had arrived, and never misses one that had not.
-    void name_losses(const Summary& known, Log log, const RangeSet& lost, Losses& losses) {
+    void add_losses(const Summary& known, Log log, const RangeSet& lost, Losses& losses) {
         for (const auto& [source, seq] : known.head.counters) {
             if (source.empty() == (log == Log::events)) {
-                see(known.head.stream, source, max_number, seq + 1);
+                scan(known.head.stream, source, max_number, seq + 1);
             }
         }
         for (const auto& [uplink, progress] : known.uplinks) {
-            const RangeSet missed = progress.undelivered[log].common(lost);
+            const RangeSet missed = progress.undelivered[log].intersection(lost);
             for (const Gap& gap : gaps_) {
                 if (missed.overlaps(gap.ids)) {
                     losses[{uplink, gap.stream, gap.source, reason::damaged}].add(gap.seqs);
@@ -47,8 +47,8 @@ private:
         Range seqs;
     };
 
-    void see(const std::string& stream, const std::string& source, std::uint64_t id,
-             std::uint64_t seq) {
+    void scan(const std::string& stream, const std::string& source, std::uint64_t id,
+              std::uint64_t seq) {
         const Seen before = std::exchange(last_[stream][source], {id, seq});
         if (seq > before.seq + 1) {
             gaps_.push_back({stream, source, {before.id + 1, id - 1}, {before.seq + 1, seq - 1}});
@@ -60,17 +60,17 @@ private:
 };
 
 /// Fills the new file, a transaction at a time.
-class Copier {
+class BlockCopier {
 public:
-    Copier(const std::filesystem::path& target, const Budget& budget, Head& head)
+    BlockCopier(const std::filesystem::path& target, const SizeBudget& budget, BufferHead& head)
         : file_(target), budget_(budget), head_(head) {}
 
     /// Returns whether a transaction is due.
     bool add(const Block& block) {
         blocks_.push_back(block);
-        weight_ += block.weight();
+        memory_size_ += block.memory_size();
         head_.age = std::max(head_.age, block.age);
-        return weight_ >= budget_.step;
+        return memory_size_ >= budget_.step;
     }
 
     /// Returns whether the disk has room for more.
@@ -84,10 +84,10 @@ public:
             }
         });
         blocks_.clear();
-        weight_ = 0;
-        Budget unlimited = budget_;
+        memory_size_ = 0;
+        SizeBudget unlimited = budget_;
         unlimited.database = UINT64_MAX;
-        return file_.used() < file_.affordable(unlimited).database;
+        return file_.used() < file_.fit_to_disk(unlimited).database;
     }
 
     void finish(const Summary& summary) {
@@ -97,18 +97,18 @@ public:
     }
 
 private:
-    File file_;
-    Budget budget_;
-    Head& head_;
+    BufferFile file_;
+    SizeBudget budget_;
+    BufferHead& head_;
     std::vector<Block> blocks_;
-    std::size_t weight_ = 0;
+    std::size_t memory_size_ = 0;
 };
 
-std::optional<Summary> readable_summary(Tables* damaged) {
+std::optional<Summary> readable_summary(BufferTables* damaged) {
     try {
         return damaged != nullptr ? damaged->summary() : std::nullopt;
     } catch (const sqlite::Error& error) {
-        if (error.trouble() != sqlite::Trouble::corrupt) {
+        if (error.kind() != sqlite::ErrorKind::corrupt) {
             throw;
         }
         return std::nullopt;
@@ -116,7 +116,7 @@ std::optional<Summary> readable_summary(Tables* damaged) {
 }
 
 /// All that was kept, unless the disk has room only for what is undelivered.
-RangeSet worth_copying(const Summary& known, Log log, const std::filesystem::path& target) {
+RangeSet ids_to_copy(const Summary& known, Log log, const std::filesystem::path& target) {
     std::error_code error;
     const std::uint64_t room = std::filesystem::space(target.parent_path(), error).available;
     const LogHead& head = known.head.logs[log];
@@ -132,28 +132,28 @@ RangeSet worth_copying(const Summary& known, Log log, const std::filesystem::pat
 
 } // namespace
 
-Salvaged salvage(Tables* damaged, std::optional<Summary> known,
-                 const std::vector<std::string>& uplinks, const std::filesystem::path& target,
-                 const Budget& budget, const std::function<void()>& meanwhile) {
+SalvageResult salvage(BufferTables* damaged, std::optional<Summary> known,
+                      const std::vector<std::string>& uplinks, const std::filesystem::path& target,
+                      const SizeBudget& budget, const std::function<void()>& on_progress) {
     if (!known) {
         known = readable_summary(damaged);
     }
-    Salvaged result{.summary = known.value_or(Summary{})};
+    SalvageResult result{.summary = known.value_or(Summary{})};
     Summary& summary = result.summary;
-    result.previous_stream = std::exchange(summary.head.stream, new_stream());
+    result.previous_stream = std::exchange(summary.head.stream, random_stream_id());
     summary.head.counters.clear();
 
-    Copier copier(target, budget, summary.head);
+    BlockCopier copier(target, budget, summary.head);
     for (const Log log : {Log::events, Log::samples}) {
         LogHead& head = summary.head.logs[log];
         head = {.last = head.last, .corrections = head.corrections};
         GapFinder gaps;
         if (damaged != nullptr) {
             const RangeSet ids =
-                known ? worth_copying(*known, log, target) : RangeSet({1, max_number});
-            damaged->walk(log, ids, [&](const Block& block) {
-                gaps.see(block);
-                meanwhile();
+                known ? ids_to_copy(*known, log, target) : RangeSet({1, max_number});
+            damaged->for_each_block(log, ids, [&](const Block& block) {
+                gaps.scan(block);
+                on_progress();
                 return !copier.add(block) || copier.write();
             });
             copier.write();
@@ -166,7 +166,7 @@ Salvaged salvage(Tables* damaged, std::optional<Summary> known,
         }
         result.lost[log] = known->head.logs[log].kept;
         result.lost[log].remove(head.kept);
-        gaps.name_losses(*known, log, result.lost[log], result.losses);
+        gaps.add_losses(*known, log, result.lost[log], result.losses);
         for (auto& [name, progress] : summary.uplinks) {
             const std::uint64_t lost = progress.undelivered[log].remove(result.lost[log]);
             progress.dropped += log == Log::samples ? lost : 0;

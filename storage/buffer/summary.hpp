@@ -10,7 +10,7 @@
 namespace fieldferry::storage::detail {
 
 /// The times of a stretch of a log. A clock can step back, so ids alone cannot be searched by time.
-struct Span {
+struct TimeSpan {
     Range ids{1, 0};
     Timestamp earliest;
     Timestamp latest;
@@ -21,8 +21,8 @@ struct LogHead {
     std::uint64_t last = 0; ///< the newest id given
     RangeSet kept;          ///< the ids that are still there
     std::uint64_t bytes = 0;
-    Span open_span; ///< not yet in the table of spans
-    std::vector<Correction> corrections;
+    TimeSpan open_span; ///< not yet in the table of spans
+    std::vector<ClockCorrection> corrections;
 };
 
 /// What the `dropped` events of one run of losses share.
@@ -42,36 +42,37 @@ struct LossKey {
 using Losses = std::map<LossKey, RangeSet>;
 
 /// The last `seq` of each device, and under "" of the events.
-using Counters = std::map<std::string, std::uint64_t>;
+using SourceCounters = std::map<std::string, std::uint64_t>;
 
 /// The part of the summary that only a commit changes.
-struct Head {
+struct BufferHead {
     std::string stream;
     /// How long agents have run on this buffer. `keep` goes by it, so setting the clock purges
     /// nothing.
     Duration age{};
-    Counters counters;
+    SourceCounters counters;
     ByLog<LogHead> logs;
     Losses losses;
 };
 
-struct Progress {
+struct UplinkProgress {
     ByLog<RangeSet> undelivered;
     std::uint64_t dropped = 0;
-    bool retired = false; ///< no longer configured, so its backlog is being dropped; not stored
+    bool unconfigured =
+        false; ///< no longer configured, so its backlog is being dropped; not stored
 };
 
 /// All that is known of a buffer without reading its logs. Each commit writes it, as one row.
 struct Summary {
-    Head head;
-    std::map<std::string, Progress> uplinks;
+    BufferHead head;
+    std::map<std::string, UplinkProgress> uplinks;
 };
 
 /// Eight random hex digits.
-std::string new_stream();
+std::string random_stream_id();
 
-Bytes pack_span(const Span& span);
-Span unpack_span(ByteView blob, std::uint64_t last);
+Bytes pack_span(const TimeSpan& span);
+TimeSpan unpack_span(ByteView blob, std::uint64_t last);
 
 /// Leaves out the ids in `unsaved`, which a crash would take with it.
 Bytes pack_summary(const Summary& summary, const ByLog<RangeSet>& unsaved);

@@ -13,7 +13,7 @@ namespace fieldferry::storage::detail {
 namespace {
 
 /// What a whole number stands for. These are stored, and never change.
-enum class Form : std::uint8_t {
+enum class Encoding : std::uint8_t {
     error = 0, ///< fault × 256 + exception
     boolean = 1,
     int64 = 2,
@@ -25,19 +25,20 @@ enum class Form : std::uint8_t {
 };
 
 constexpr std::array<double, 10> powers_of_ten{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9};
-constexpr std::size_t form_count = static_cast<std::size_t>(Form::decimal) + powers_of_ten.size();
+constexpr std::size_t encoding_count =
+    static_cast<std::size_t>(Encoding::decimal) + powers_of_ten.size();
 /// Small, middling and large numbers are kept apart, lest one counter widen all its neighbours.
 constexpr std::size_t magnitudes = 3;
-constexpr std::size_t most_groups = form_count * magnitudes;
+constexpr std::size_t max_groups = encoding_count * magnitudes;
 
-struct Whole {
-    Form form = Form::error;
+struct EncodedValue {
+    Encoding encoding = Encoding::error;
     std::int64_t number = 0;
 };
 
 /// Its members are `lowest` + `step` × a field of `width` bits.
 struct Group {
-    Form form = Form::error;
+    Encoding encoding = Encoding::error;
     std::int64_t lowest = 0;
     std::int64_t highest = 0;
     std::uint64_t step = 0;
@@ -52,7 +53,7 @@ std::uint64_t distance(std::int64_t a, std::int64_t b) {
     return static_cast<std::uint64_t>(std::max(a, b)) - static_cast<std::uint64_t>(std::min(a, b));
 }
 
-Whole double_to_whole(double value) {
+EncodedValue encode_double(double value) {
     const auto bits = std::bit_cast<std::int64_t>(value);
     for (std::size_t decimals = 0; decimals < powers_of_ten.size(); ++decimals) {
         const double scaled = value * powers_of_ten[decimals];
@@ -63,69 +64,72 @@ Whole double_to_whole(double value) {
         const auto number = static_cast<std::int64_t>(scaled + std::copysign(0.5, scaled));
         const double back = static_cast<double>(number) / powers_of_ten[decimals];
         if (std::bit_cast<std::int64_t>(back) == bits) {
-            return {static_cast<Form>(static_cast<std::size_t>(Form::decimal) + decimals), number};
+            return {static_cast<Encoding>(static_cast<std::size_t>(Encoding::decimal) + decimals),
+                    number};
         }
     }
-    return {Form::float64, bits};
+    return {Encoding::float64, bits};
 }
 
-Whole to_whole(const Reading& reading) {
+EncodedValue encode_reading(const Reading& reading) {
     if (!reading) {
-        return {Form::error,
+        return {Encoding::error,
                 static_cast<std::int64_t>(reading.error().fault) * 256 + reading.error().exception};
     }
     const Value& value = *reading;
     switch (type_of(value)) {
-    case ValueType::boolean: return {Form::boolean, std::get<bool>(value) ? 1 : 0};
-    case ValueType::int64: return {Form::int64, std::get<std::int64_t>(value)};
+    case ValueType::boolean: return {Encoding::boolean, std::get<bool>(value) ? 1 : 0};
+    case ValueType::int64: return {Encoding::int64, std::get<std::int64_t>(value)};
     case ValueType::uint64:
-        return {Form::uint64, static_cast<std::int64_t>(std::get<std::uint64_t>(value))};
+        return {Encoding::uint64, static_cast<std::int64_t>(std::get<std::uint64_t>(value))};
     case ValueType::float32:
-        return {Form::float32, std::bit_cast<std::uint32_t>(std::get<float>(value))};
-    case ValueType::float64: return double_to_whole(std::get<double>(value));
+        return {Encoding::float32, std::bit_cast<std::uint32_t>(std::get<float>(value))};
+    case ValueType::float64: return encode_double(std::get<double>(value));
     case ValueType::text: break;
     }
-    return {Form::text, static_cast<std::int64_t>(std::get<std::string>(value).size())};
+    return {Encoding::text, static_cast<std::int64_t>(std::get<std::string>(value).size())};
 }
 
-void assign_whole(Reading& reading, Form form, std::uint64_t number, Unpacker& texts) {
-    const auto whole = static_cast<std::int64_t>(number);
-    switch (form) {
-    case Form::error:
+void decode_into(Reading& reading, Encoding encoding, std::uint64_t number, Unpacker& texts) {
+    const auto encoded = static_cast<std::int64_t>(number);
+    switch (encoding) {
+    case Encoding::error:
         reading = tl::unexpected(
             ErrorCode{static_cast<Fault>(number >> 8U & 0xFFU), static_cast<std::uint8_t>(number)});
         return;
-    case Form::boolean: return assign(reading, number != 0);
-    case Form::int64: return assign(reading, whole);
-    case Form::uint64: return assign(reading, number);
-    case Form::float32:
+    case Encoding::boolean: return assign(reading, number != 0);
+    case Encoding::int64: return assign(reading, encoded);
+    case Encoding::uint64: return assign(reading, number);
+    case Encoding::float32:
         return assign(reading, std::bit_cast<float>(static_cast<std::uint32_t>(number)));
-    case Form::float64: return assign(reading, std::bit_cast<double>(number));
-    case Form::text: reading = std::string(as_text(texts.take(number))); return;
-    case Form::decimal: break;
+    case Encoding::float64: return assign(reading, std::bit_cast<double>(number));
+    case Encoding::text: reading = std::string(as_text(texts.take(number))); return;
+    case Encoding::decimal: break;
     }
-    const auto decimals = static_cast<std::size_t>(form) - static_cast<std::size_t>(Form::decimal);
-    assign(reading, static_cast<double>(whole) / powers_of_ten[decimals]);
+    const auto decimals =
+        static_cast<std::size_t>(encoding) - static_cast<std::size_t>(Encoding::decimal);
+    assign(reading, static_cast<double>(encoded) / powers_of_ten[decimals]);
 }
 
 /// Sorts one sample's numbers into groups.
 class Grouping {
 public:
     /// Returns the number's group.
-    std::uint32_t add(Whole whole) {
-        const std::uint64_t size = distance(whole.number, 0);
+    std::uint32_t add(EncodedValue encoded) {
+        const std::uint64_t size = distance(encoded.number, 0);
         const std::size_t magnitude = size <= UINT16_MAX ? 0 : size <= UINT32_MAX ? 1 : 2;
-        std::uint32_t& slot = slots_[static_cast<std::size_t>(whole.form) * magnitudes + magnitude];
+        std::uint32_t& slot =
+            slots_[static_cast<std::size_t>(encoded.encoding) * magnitudes + magnitude];
         if (slot == 0) {
-            groups_[size_] = {whole.form, whole.number, whole.number};
+            groups_[size_] = {encoded.encoding, encoded.number, encoded.number};
             slot = ++size_;
         }
         Group& group = groups_[slot - 1];
         if (group.step != 1) {
-            group.step = std::gcd(group.step, distance(whole.number, group.lowest));
+            group.step = std::gcd(group.step, distance(encoded.number, group.lowest));
         }
-        group.lowest = std::min(group.lowest, whole.number);
-        group.highest = std::max(group.highest, whole.number);
+        group.lowest = std::min(group.lowest, encoded.number);
+        group.highest = std::max(group.highest, encoded.number);
         return slot - 1;
     }
 
@@ -139,8 +143,8 @@ public:
     }
 
 private:
-    std::array<std::uint32_t, most_groups> slots_{}; ///< a group's index + 1
-    std::array<Group, most_groups> groups_{};
+    std::array<std::uint32_t, max_groups> slots_{}; ///< a group's index + 1
+    std::array<Group, max_groups> groups_{};
     std::uint32_t size_ = 0;
 };
 
@@ -164,11 +168,11 @@ unsigned index_width(std::size_t groups) {
     std::uint32_t column = 0;
     std::uint32_t skips = 0;
     for (const Entry& entry : entries) {
-        const Whole whole = to_whole(entry.reading);
-        *next++ = {whole.number, entry.column - column, grouping.add(whole)};
+        const EncodedValue encoded = encode_reading(entry.reading);
+        *next++ = {encoded.number, entry.column - column, grouping.add(encoded)};
         skips |= entry.column - column;
         column = entry.column + 1;
-        if (whole.form == Form::text) {
+        if (encoded.encoding == Encoding::text) {
             texts += std::get<std::string>(*entry.reading);
         }
     }
@@ -177,26 +181,26 @@ unsigned index_width(std::size_t groups) {
     const unsigned skip_bits = width_of(skips);
     const unsigned group_bits = index_width(groups.size());
     Packer packer(out);
-    packer.natural(entries.size());
-    packer.natural(skip_bits);
-    packer.natural(groups.size());
+    packer.unsigned_integer(entries.size());
+    packer.unsigned_integer(skip_bits);
+    packer.unsigned_integer(groups.size());
     unsigned widest = 0;
     for (const Group& group : groups) {
-        packer.natural(static_cast<std::uint64_t>(group.form));
+        packer.unsigned_integer(static_cast<std::uint64_t>(group.encoding));
         packer.integer(group.lowest);
-        packer.natural(group.step);
-        packer.natural(group.width);
+        packer.unsigned_integer(group.step);
+        packer.unsigned_integer(group.width);
         widest = std::max(widest, group.width);
     }
     packer.text(texts);
-    const unsigned place_bits = skip_bits + group_bits;
-    BitPacker bits(out, std::uint64_t{place_bits + widest} * entries.size());
+    const unsigned prefix_bits = skip_bits + group_bits;
+    BitPacker bits(out, std::uint64_t{prefix_bits + widest} * entries.size());
     for (const Field& field : std::span{fields.get(), next}) {
         const Group& group = groups[field.group];
         const std::uint64_t above =
             static_cast<std::uint64_t>(field.number) - static_cast<std::uint64_t>(group.lowest);
-        if (place_bits != 0) {
-            bits.put(field.skipped | std::uint64_t{field.group} << skip_bits, place_bits);
+        if (prefix_bits != 0) {
+            bits.put(field.skipped | std::uint64_t{field.group} << skip_bits, prefix_bits);
         }
         bits.put(group.step > 1 ? above / group.step : above, group.width);
     }
@@ -205,14 +209,14 @@ unsigned index_width(std::size_t groups) {
 
 [[gnu::flatten]] std::vector<Entry> unpack_values(ByteView packed, std::size_t columns) {
     Unpacker in(packed);
-    std::vector<Entry> entries(static_cast<std::size_t>(in.natural(columns)));
-    const auto skip_bits = static_cast<unsigned>(in.natural(32));
-    std::vector<Group> groups(static_cast<std::size_t>(in.natural(most_groups)));
+    std::vector<Entry> entries(static_cast<std::size_t>(in.unsigned_integer(columns)));
+    const auto skip_bits = static_cast<unsigned>(in.unsigned_integer(32));
+    std::vector<Group> groups(static_cast<std::size_t>(in.unsigned_integer(max_groups)));
     for (Group& group : groups) {
-        group.form = static_cast<Form>(in.natural(form_count - 1));
+        group.encoding = static_cast<Encoding>(in.unsigned_integer(encoding_count - 1));
         group.lowest = in.integer();
-        group.step = in.natural();
-        group.width = static_cast<unsigned>(in.natural(64));
+        group.step = in.unsigned_integer();
+        group.width = static_cast<unsigned>(in.unsigned_integer(64));
     }
     const unsigned group_bits = index_width(groups.size());
     Unpacker texts(in.bytes());
@@ -226,9 +230,9 @@ unsigned index_width(std::size_t groups) {
         }
         const Group& group = groups[index];
         entry.column = static_cast<std::uint32_t>(column++);
-        assign_whole(entry.reading, group.form,
-                     static_cast<std::uint64_t>(group.lowest) + group.step * bits.take(group.width),
-                     texts);
+        decode_into(entry.reading, group.encoding,
+                    static_cast<std::uint64_t>(group.lowest) + group.step * bits.take(group.width),
+                    texts);
     }
     return entries;
 }

@@ -41,7 +41,7 @@ void read_block(ByteView blob, Log log) {
         std::make_shared<const Layout>(Layout{"tank", std::vector<Layout::Column>(64)});
     const Block block = unpack_block(blob, log, row_key, [](std::uint64_t) { return layout; });
     for (std::uint64_t id = block.first; id <= row_key; ++id) {
-        const Stamped record = stamp(block, id, {});
+        const RecordView record = view_record(block, id, {});
         if (log == Log::samples) {
             check_values(record.sample().entries, layout->columns.size());
         } else {
@@ -60,7 +60,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     }
     Bytes blob(data + 1, data + size);
     const int kind = data[0] % 5;
-    Packer(blob).seal(kind == 4 ? 0 : row_key);
+    Packer(blob).append_checksum(kind == 4 ? 0 : row_key);
     try {
         switch (kind) {
         case 0: read_block(blob, Log::samples); break;
@@ -70,7 +70,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         default: pack_summary(unpack_summary(blob), {}); break;
         }
     } catch (const sqlite::Error& error) {
-        if (error.trouble() != sqlite::Trouble::corrupt) {
+        if (error.kind() != sqlite::ErrorKind::corrupt) {
             std::abort();
         }
     }

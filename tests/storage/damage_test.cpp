@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <random>
 
-#include "tests/storage/rig.hpp"
+#include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/eventually.hpp"
 
@@ -13,24 +13,24 @@ namespace fs = std::filesystem;
 constexpr std::uint64_t backlog_size = 600;
 
 /// A buffer with a backlog, to be damaged.
-struct Victim {
-    Rig rig;
-    std::string stream = rig->status().stream;
+struct DamageFixture {
+    TestBuffer buffer;
+    std::string stream = buffer->status().stream;
 
-    Victim() {
+    DamageFixture() {
         for (std::uint64_t added = 0; added < backlog_size; added += 20) {
-            rig.commit(20, "tank", 40);
+            buffer.commit(20, "tank", 40);
         }
     }
 
     /// Drains it as an uplink would, and returns the old stream's numbers that arrived. No value is
     /// ever wrong, no number comes with two polls, and new samples flow.
-    Seqs survivors() {
+    Seqs drain_surviving() {
         Seqs seqs;
         bool live = false;
         REQUIRE(test::eventually([&] {
-            rig.commit(1, "pump");
-            for (const Sample& sample : rig.drain()) {
+            buffer.commit(1, "pump");
+            for (const Sample& sample : buffer.drain()) {
                 const bool old = sample.layout->device == "tank";
                 if (poll_number(sample) < 0 ||
                     (old && poll_number(sample) != static_cast<std::int64_t>(sample.seq))) {
@@ -38,148 +38,151 @@ struct Victim {
                 }
                 old ? seqs.push_back(sample.seq) : void(live = true);
             }
-            return live && rig.outbox().backlog().samples == 0 && rig->flush();
+            return live && buffer.outbox().backlog().samples == 0 && buffer->flush();
         }));
         return seqs;
     }
 
     void check_was_reset() {
-        const std::vector<Event> resets = rig.events("buffer_reset");
+        const std::vector<Event> resets = buffer.events("buffer_reset");
         REQUIRE(resets.size() == 1);
-        CHECK(rig->status().stream != stream);
-        CHECK(resets[0].stream == rig->status().stream);
-        CHECK(rig.outbox().backlog().events > 0);
+        CHECK(buffer->status().stream != stream);
+        CHECK(resets[0].stream == buffer->status().stream);
+        CHECK(buffer.outbox().backlog().events > 0);
     }
 };
 
-TEST_CASE_METHOD(Victim,
+TEST_CASE_METHOD(DamageFixture,
                  "a truncated file is set aside, and the rest is saved and the loss named") {
-    rig.close();
-    fs::resize_file(rig.file(), fs::file_size(rig.file()) / 2);
-    const std::string damaged = file_contents(rig.file());
-    rig.open();
+    buffer.close();
+    fs::resize_file(buffer.file(), fs::file_size(buffer.file()) / 2);
+    const std::string damaged = file_contents(buffer.file());
+    buffer.open();
 
-    const Seqs saved = survivors();
+    const Seqs saved = drain_surviving();
     check_was_reset();
     CHECK(saved.size() > backlog_size / 4);
-    CHECK(saved.size() + rig.dropped().size() == backlog_size);
-    CHECK(detail_of(rig.events("dropped").at(0), "of_stream") == stream);
-    CHECK(file_contents(rig.file(".damaged")) == damaged);
+    CHECK(saved.size() + buffer.dropped().size() == backlog_size);
+    CHECK(event_field(buffer.events("dropped").at(0), "of_stream") == stream);
+    CHECK(file_contents(buffer.file(".damaged")) == damaged);
 }
 
-TEST_CASE_METHOD(Victim, "damage amid a backlog costs only the blocks that it hits") {
-    rig.restart();
+TEST_CASE_METHOD(DamageFixture, "damage amid a backlog costs only the blocks that it hits") {
+    buffer.restart();
     const bool running = GENERATE(false, true);
-    running ? void() : rig.close();
-    garble(rig.file(), fs::file_size(rig.file()) / 2, 1000);
-    running ? void() : rig.open();
+    running ? void() : buffer.close();
+    corrupt_bytes(buffer.file(), fs::file_size(buffer.file()) / 2, 1000);
+    running ? void() : buffer.open();
 
-    const Seqs saved = survivors();
+    const Seqs saved = drain_surviving();
     check_was_reset();
     CHECK(std::is_sorted(saved.begin(), saved.end()));
     CHECK(saved.size() >= backlog_size - 100);
-    CHECK(saved.size() + rig.dropped().size() == backlog_size);
+    CHECK(saved.size() + buffer.dropped().size() == backlog_size);
 }
 
-TEST_CASE_METHOD(Victim, "a file with nothing readable is replaced, and one copy at most is kept") {
+TEST_CASE_METHOD(DamageFixture,
+                 "a file with nothing readable is replaced, and one copy at most is kept") {
     const std::uint64_t size = GENERATE(0, 50, 20'000);
     for (int time = 0; time < 2; ++time) {
-        rig.close();
-        fs::resize_file(rig.file(), size);
-        garble(rig.file(), 0, static_cast<std::size_t>(size));
-        rig.open();
-        CHECK(survivors().empty());
+        buffer.close();
+        fs::resize_file(buffer.file(), size);
+        corrupt_bytes(buffer.file(), 0, static_cast<std::size_t>(size));
+        buffer.open();
+        CHECK(drain_surviving().empty());
         check_was_reset();
     }
-    rig.close();
+    buffer.close();
     const auto is_copy = [](const fs::directory_entry& entry) {
         return entry.path().string().find("damaged") != std::string::npos &&
                entry.file_size() >= 20'000;
     };
-    CHECK(std::count_if(fs::directory_iterator(rig.options.data_dir), {}, is_copy) <= 1);
-    CHECK(fs::file_size(rig.file(".damaged")) == size);
+    CHECK(std::count_if(fs::directory_iterator(buffer.options.data_dir), {}, is_copy) <= 1);
+    CHECK(fs::file_size(buffer.file(".damaged")) == size);
 }
 
-TEST_CASE_METHOD(Victim, "a WAL that was damaged after a crash does not bring numbers back") {
-    rig.kill();
-    const std::uint64_t half = fs::file_size(rig.file("-wal")) / 2;
+TEST_CASE_METHOD(DamageFixture,
+                 "a WAL that was damaged after a crash does not bring numbers back") {
+    buffer.simulate_kill();
+    const std::uint64_t half = fs::file_size(buffer.file("-wal")) / 2;
     switch (GENERATE(0, 1, 2)) {
-    case 0: fs::resize_file(rig.file("-wal"), half); break;
-    case 1: garble(rig.file("-wal"), half, 10); break;
-    default: fs::remove(rig.file("-wal"));
+    case 0: fs::resize_file(buffer.file("-wal"), half); break;
+    case 1: corrupt_bytes(buffer.file("-wal"), half, 10); break;
+    default: fs::remove(buffer.file("-wal"));
     }
-    rig.open();
-    CHECK(survivors().size() < backlog_size);
+    buffer.open();
+    CHECK(drain_surviving().size() < backlog_size);
     check_was_reset();
 }
 
-TEST_CASE_METHOD(Victim, "a file that is removed while in use is copied from its descriptor") {
+TEST_CASE_METHOD(DamageFixture,
+                 "a file that is removed while in use is copied from its descriptor") {
     switch (GENERATE(0, 1, 2)) {
-    case 0: fs::remove(rig.file()); break;
-    case 1: fs::remove(rig.file("-wal")); break;
-    default: fs::remove_all(rig.options.data_dir);
+    case 0: fs::remove(buffer.file()); break;
+    case 1: fs::remove(buffer.file("-wal")); break;
+    default: fs::remove_all(buffer.options.data_dir);
     }
-    CHECK(rig.commit(1, "pump"));
-    rig->flush();
-    rig.kill();
-    rig.open();
-    CHECK(survivors() == seq_range(1, backlog_size));
+    CHECK(buffer.commit(1, "pump"));
+    buffer->flush();
+    buffer.simulate_kill();
+    buffer.open();
+    CHECK(drain_surviving() == seq_range(1, backlog_size));
     check_was_reset();
 }
 
-TEST_CASE_METHOD(Victim, "files that are truncated while in use are replaced") {
-    const fs::path file = rig.file(GENERATE("", "-wal"));
+TEST_CASE_METHOD(DamageFixture, "files that are truncated while in use are replaced") {
+    const fs::path file = buffer.file(GENERATE("", "-wal"));
     const std::uint64_t size = GENERATE(0, 5000);
-    if (file == rig.file()) {
-        rig.restart(); // so that the WAL does not hold everything
+    if (file == buffer.file()) {
+        buffer.restart(); // so that the WAL does not hold everything
     }
     fs::resize_file(file, size);
-    const Seqs saved = survivors();
+    const Seqs saved = drain_surviving();
     check_was_reset();
-    CHECK(saved.size() + rig.dropped().size() == backlog_size);
+    CHECK(saved.size() + buffer.dropped().size() == backlog_size);
 }
 
-TEST_CASE_METHOD(Victim,
+TEST_CASE_METHOD(DamageFixture,
                  "a file that was deleted while the agent was stopped is simply made anew") {
-    rig.close();
-    fs::remove(rig.file());
-    rig.open();
-    CHECK(survivors().empty());
-    CHECK(rig->status().stream != stream);
-    CHECK(rig.warnings("damaged") == 0);
+    buffer.close();
+    fs::remove(buffer.file());
+    buffer.open();
+    CHECK(drain_surviving().empty());
+    CHECK(buffer->status().stream != stream);
+    CHECK(buffer.warnings("damaged") == 0);
 }
 
-TEST_CASE_METHOD(Victim, "a guest leaves damage for the agent to mend") {
-    rig.close();
-    fs::resize_file(rig.file(), fs::file_size(rig.file()) / 2);
-    const std::string damaged = file_contents(rig.file());
-    rig.options.guest = true;
-    rig.open();
-    rig->add_event("command", "{}");
-    CHECK_FALSE(rig->flush());
-    rig.close();
-    CHECK(file_contents(rig.file()) == damaged);
+TEST_CASE_METHOD(DamageFixture, "a guest leaves damage for the agent to mend") {
+    buffer.close();
+    fs::resize_file(buffer.file(), fs::file_size(buffer.file()) / 2);
+    const std::string damaged = file_contents(buffer.file());
+    buffer.options.guest = true;
+    buffer.open();
+    buffer->add_event("command", "{}");
+    CHECK_FALSE(buffer->flush());
+    buffer.close();
+    CHECK(file_contents(buffer.file()) == damaged);
 }
 
-TEST_CASE_METHOD(Victim, "random damage never gives a wrong value or stops new samples") {
+TEST_CASE_METHOD(DamageFixture, "random damage never gives a wrong value or stops new samples") {
     std::mt19937 random(test_seed());
-    rig.close();
-    const fs::path whole = rig.options.data_dir.string() + "-whole";
-    fs::copy(rig.options.data_dir, whole);
+    buffer.close();
+    const fs::path intact = buffer.options.data_dir.string() + "-whole";
+    fs::copy(buffer.options.data_dir, intact);
     for (int attempt = 0; attempt < 12; ++attempt) {
-        fs::remove_all(rig.options.data_dir);
-        fs::copy(whole, rig.options.data_dir);
+        fs::remove_all(buffer.options.data_dir);
+        fs::copy(intact, buffer.options.data_dir);
         // The tables' roots are at the start.
         const std::uint64_t offset =
-            random() % (attempt % 2 == 0 ? 6000 : fs::file_size(rig.file()));
+            random() % (attempt % 2 == 0 ? 6000 : fs::file_size(buffer.file()));
         const std::size_t size = 1 + random() % (attempt % 3 == 0 ? 2000 : 8);
         INFO(size << " bytes at " << offset);
-        garble(rig.file(), offset, size);
-        rig.open();
-        if (survivors().size() < backlog_size) {
-            CHECK(rig->status().stream != stream);
+        corrupt_bytes(buffer.file(), offset, size);
+        buffer.open();
+        if (drain_surviving().size() < backlog_size) {
+            CHECK(buffer->status().stream != stream);
         }
-        rig.close();
+        buffer.close();
     }
 }
 

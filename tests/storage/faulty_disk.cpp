@@ -34,8 +34,8 @@ struct DiskImage {
 namespace {
 
 std::uint64_t inode_of(const char* path) {
-    struct stat facts {};
-    return stat(path, &facts) == 0 ? facts.st_ino : 0;
+    struct stat info {};
+    return stat(path, &info) == 0 ? info.st_ino : 0;
 }
 
 } // namespace
@@ -101,7 +101,7 @@ struct FaultyDisk::Model {
 
     static int sync(sqlite3_file* file, int) {
         return change(file, [&](const sqlite3_io_methods&, DiskImage& image) {
-            if (current->state != State::lying) {
+            if (current->state != State::ignores_sync) {
                 for (const DiskChange& change : image.unsynced) {
                     change.apply_to(image.synced);
                 }
@@ -114,10 +114,10 @@ struct FaultyDisk::Model {
     static int open(sqlite3_vfs*, const char* path, sqlite3_file* file, int flags, int* given) {
         Model& disk = *current;
         const std::lock_guard lock(disk.mutex);
-        const bool makes = inode_of(path) == 0;
+        const bool creates = inode_of(path) == 0;
         const bool refused = disk.state == State::read_only && (flags & SQLITE_OPEN_MAIN_DB) != 0 &&
                              (flags & SQLITE_OPEN_READWRITE) != 0;
-        if (refused || (makes && disk.operations_left == 0)) {
+        if (refused || (creates && disk.operations_left == 0)) {
             file->pMethods = nullptr;
             return SQLITE_CANTOPEN;
         }
@@ -126,7 +126,7 @@ struct FaultyDisk::Model {
         }
         const sqlite3_io_methods* real = file->pMethods;
         const std::uint64_t inode = inode_of(path);
-        if (makes || !disk.images.contains(inode)) {
+        if (creates || !disk.images.contains(inode)) {
             sqlite3_int64 size = 0;
             real->xFileSize(file, &size);
             std::string contents(static_cast<std::size_t>(size), '\0');
@@ -158,13 +158,13 @@ struct FaultyDisk::Model {
     std::string after_cut(DiskImage image, unsigned kept) {
         for (DiskChange& change : image.unsynced) {
             if (random() % 100 >= kept) {
-                const auto fate = random() % 3;
-                if (fate == 0 || change.bytes.empty()) {
+                const auto effect = random() % 3;
+                if (effect == 0 || change.bytes.empty()) {
                     continue;
                 }
-                const std::size_t whole = 1 + random() % change.bytes.size();
-                change.bytes.resize(fate == 1 ? whole : change.bytes.size());
-                for (std::size_t at = whole; at < change.bytes.size(); ++at) {
+                const std::size_t intact = 1 + random() % change.bytes.size();
+                change.bytes.resize(effect == 1 ? intact : change.bytes.size());
+                for (std::size_t at = intact; at < change.bytes.size(); ++at) {
                     change.bytes[at] = static_cast<char>(random());
                 }
             }
@@ -194,7 +194,7 @@ void FaultyDisk::set(State state) {
     model_->changed.notify_all();
 }
 
-bool FaultyDisk::holds_a_write() const {
+bool FaultyDisk::has_blocked_write() const {
     const std::lock_guard lock(model_->mutex);
     return model_->waiting > 0;
 }

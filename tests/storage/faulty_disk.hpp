@@ -12,10 +12,10 @@ class FaultyDisk {
 public:
     enum class State : std::uint8_t {
         healthy,
-        full,      ///< writes fail for lack of space
-        read_only, ///< writes fail, and files open only to read
-        stalled,   ///< writes wait
-        lying,     ///< a sync succeeds and does nothing
+        full,         ///< writes fail for lack of space
+        read_only,    ///< writes fail, and files open only to read
+        stalled,      ///< writes wait
+        ignores_sync, ///< a sync succeeds and does nothing
     };
 
     explicit FaultyDisk(std::uint32_t seed = 0);
@@ -25,7 +25,7 @@ public:
 
     void set(State state);
     /// Whether a write is waiting for a stalled disk.
-    [[nodiscard]] bool holds_a_write() const;
+    [[nodiscard]] bool has_blocked_write() const;
 
     /// The power fails after so many more writes, truncations and syncs. All later ones fail.
     void cut_power_after(int operations);

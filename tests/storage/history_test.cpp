@@ -1,4 +1,4 @@
-#include "tests/storage/rig.hpp"
+#include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
@@ -7,36 +7,37 @@ namespace {
 using namespace std::chrono_literals;
 
 TEST_CASE("history is chosen by device and time, also after the clock went back") {
-    Rig rig;
+    TestBuffer buffer;
     const Timestamp now = wall_clock();
     for (const Duration shift : {0h, 2h, -2h, 0h}) {
-        rig.clock_error = shift;
-        rig.add(1, "pump");
-        rig.commit(150, "tank", 1000); // more than one span
+        buffer.clock_error = shift;
+        buffer.add(1, "pump");
+        buffer.commit(150, "tank", 1000); // more than one span
     }
-    CHECK(seqs_of(rig.stored({.device = "tank", .since = now + 1h})) == seq_range(151, 300));
-    CHECK(seqs_of(rig.stored({.device = "pump", .until = now - 1h})) == Seqs{3});
-    CHECK(seqs_of(rig.stored({.device = "pump", .since = now - 1h, .until = now + 1h})) ==
+    CHECK(seqs_of(buffer.stored({.device = "tank", .since = now + 1h})) == seq_range(151, 300));
+    CHECK(seqs_of(buffer.stored({.device = "pump", .until = now - 1h})) == Seqs{3});
+    CHECK(seqs_of(buffer.stored({.device = "pump", .since = now - 1h, .until = now + 1h})) ==
           Seqs{1, 4});
-    CHECK(seqs_of(rig.stored({.device = "pump", .newest_first = true})) == Seqs{4, 3, 2, 1});
-    CHECK(stored_devices(rig.options.data_dir).value() == std::vector<std::string>{"pump", "tank"});
+    CHECK(seqs_of(buffer.stored({.device = "pump", .newest_first = true})) == Seqs{4, 3, 2, 1});
+    CHECK(stored_devices(buffer.options.data_dir).value() ==
+          std::vector<std::string>{"pump", "tank"});
 
-    const Timestamp second = rig.stored({.device = "pump"}).at(1).ts;
-    CHECK(seqs_of(rig.stored({.device = "pump", .since = second, .until = second})) == Seqs{2});
+    const Timestamp second = buffer.stored({.device = "pump"}).at(1).ts;
+    CHECK(seqs_of(buffer.stored({.device = "pump", .since = second, .until = second})) == Seqs{2});
 }
 
 TEST_CASE("a slow reader holds no commit up, and skips what is purged under it") {
-    Rig rig(Rig::capped(256), {});
+    TestBuffer buffer(TestBuffer::capped(256), {});
     const bool newest_first = GENERATE(false, true);
     for (int round = 0; round < 8; ++round) {
-        rig.commit(50, "tank", 100);
+        buffer.commit(50, "tank", 100);
     }
     int visited = 0;
     const auto read = read_samples(
-        rig.options.data_dir, {.newest_first = newest_first}, [&](const Sample& sample) {
+        buffer.options.data_dir, {.newest_first = newest_first}, [&](const Sample& sample) {
             for (int round = 0; visited == 0 && round < 30; ++round) {
-                CHECK(rig.commit(50, "tank", 100));
-                CHECK(rig.bytes_on_disk() <= rig.options.limits.max_size);
+                CHECK(buffer.commit(50, "tank", 100));
+                CHECK(buffer.bytes_on_disk() <= buffer.options.limits.max_size);
             }
             ++visited;
             return sample.seq <= 400 && poll_number(sample) > 0;
@@ -47,20 +48,20 @@ TEST_CASE("a slow reader holds no commit up, and skips what is purged under it")
 }
 
 TEST_CASE("history gives what is whole of a damaged file, and says that some is not") {
-    Rig rig;
+    TestBuffer buffer;
     for (int round = 0; round < 20; ++round) {
-        rig.commit(20, "tank", 40);
+        buffer.commit(20, "tank", 40);
     }
-    rig.close();
-    garble(rig.file(), std::filesystem::file_size(rig.file()) / 2, 600);
-    int whole = 0;
-    const auto read = read_samples(rig.options.data_dir, {}, [&](const Sample& sample) {
-        whole += poll_number(sample) > 0 ? 1 : -1000;
+    buffer.close();
+    corrupt_bytes(buffer.file(), std::filesystem::file_size(buffer.file()) / 2, 600);
+    int intact = 0;
+    const auto read = read_samples(buffer.options.data_dir, {}, [&](const Sample& sample) {
+        intact += poll_number(sample) > 0 ? 1 : -1000;
         return true;
     });
     REQUIRE_FALSE(read);
     CHECK_THAT(read.error(), ContainsSubstring("damaged"));
-    CHECK(whole >= 300);
+    CHECK(intact >= 300);
 }
 
 TEST_CASE("history of a folder with no buffer says so, and makes none") {

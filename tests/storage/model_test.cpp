@@ -1,7 +1,7 @@
 #include <map>
 #include <random>
 
-#include "tests/storage/rig.hpp"
+#include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
@@ -15,7 +15,7 @@ public:
     void step() {
         const std::string name = pick(2) == 0 ? "ordered" : "live";
         Uplink& uplink = uplinks_[name];
-        Outbox& outbox = rig_.outbox(name);
+        Outbox& outbox = buffer_.outbox(name);
         switch (pick(16)) {
         case 0: restart(); break;
         case 1:
@@ -23,8 +23,8 @@ public:
             uplink.reconnect();
             break;
         case 2: resend(name, uplink); break;
-        case 3: take_back(outbox, uplink); break;
-        case 4: answer(outbox, uplink, true); break;
+        case 3: undeliver_one(outbox, uplink); break;
+        case 4: acknowledge_one(outbox, uplink, true); break;
         case 5:
         case 6:
         case 7: poll(); break;
@@ -32,7 +32,7 @@ public:
         case 9:
         case 10:
             for (auto count = pick(12); count > 0; --count) {
-                answer(outbox, uplink, false);
+                acknowledge_one(outbox, uplink, false);
             }
             break;
         default:
@@ -40,28 +40,28 @@ public:
                  --count) {
             }
         }
-        REQUIRE(rig_.outbox(name).backlog().samples == uplink.undelivered.size());
-        REQUIRE(rig_.outbox(name).backlog().dropped == uplink.dropped.size());
+        REQUIRE(buffer_.outbox(name).backlog().samples == uplink.undelivered.size());
+        REQUIRE(buffer_.outbox(name).backlog().dropped == uplink.dropped.size());
     }
 
     void finish() {
         restart();
         for (auto& [name, uplink] : uplinks_) {
-            while (take(rig_.outbox(name), uplink, name == "live")) {
+            while (take(buffer_.outbox(name), uplink, name == "live")) {
             }
             std::map<std::string, std::set<std::uint64_t>> dropped;
-            for (const std::size_t place : uplink.dropped) {
-                dropped[samples_[place].device].insert(samples_[place].seq);
+            for (const std::size_t position : uplink.dropped) {
+                dropped[samples_[position].device].insert(samples_[position].seq);
             }
             for (const auto& [device, last] : counters_) {
-                CHECK(rig_.dropped(device, name) == dropped[device]);
+                CHECK(buffer_.dropped(device, name) == dropped[device]);
             }
         }
-        CHECK(rig_.stored().size() == samples_.size());
+        CHECK(buffer_.stored().size() == samples_.size());
     }
 
 private:
-    struct Polled {
+    struct ExpectedSample {
         std::string device;
         std::uint64_t seq = 0;
         std::optional<Timestamp> ts; ///< as first given out
@@ -81,9 +81,9 @@ private:
             in_flight.clear();
         }
 
-        void again(std::size_t place) {
-            if (undelivered.insert(place).second) {
-                old.insert(place);
+        void mark_undelivered(std::size_t position) {
+            if (undelivered.insert(position).second) {
+                old.insert(position);
             }
         }
     };
@@ -98,14 +98,14 @@ private:
     void poll() {
         for (auto count = pick(8); count > 0; --count) {
             const std::string device = any_device();
-            rig_.add(1, device, pick(20) == 0 ? 4 : 3);
+            buffer_.add(1, device, pick(20) == 0 ? 4 : 3);
             for (auto& [name, uplink] : uplinks_) {
                 uplink.undelivered.insert(samples_.size());
                 uplink.live.insert(samples_.size());
             }
             samples_.push_back({device, ++counters_[device], {}});
         }
-        REQUIRE(rig_->flush());
+        REQUIRE(buffer_->flush());
     }
 
     bool take(Outbox& outbox, Uplink& uplink, bool live_first) {
@@ -118,18 +118,18 @@ private:
             uplink.old.empty() ||
             (!uplink.live.empty() && (live_first || *uplink.live.begin() < *uplink.old.begin()));
         std::set<std::size_t>& from = live ? uplink.live : uplink.old;
-        const std::size_t place = from.extract(from.begin()).value();
-        Polled& expected = samples_[place];
+        const std::size_t position = from.extract(from.begin()).value();
+        ExpectedSample& expected = samples_[position];
         expected.ts = expected.ts.value_or(next->sample.ts);
         const Sample& given = next->sample;
         REQUIRE((given.layout->device == expected.device && given.seq == expected.seq &&
                  given.ts == expected.ts && next->backfill != live &&
                  poll_number(given) == static_cast<std::int64_t>(expected.seq)));
-        uplink.in_flight[place] = next->ticket;
+        uplink.in_flight[position] = next->ticket;
         return true;
     }
 
-    void answer(Outbox& outbox, Uplink& uplink, bool give_up) {
+    void acknowledge_one(Outbox& outbox, Uplink& uplink, bool give_up) {
         if (uplink.in_flight.empty()) {
             return;
         }
@@ -144,11 +144,11 @@ private:
         }
     }
 
-    void take_back(Outbox& outbox, Uplink& uplink) {
+    void undeliver_one(Outbox& outbox, Uplink& uplink) {
         if (!uplink.acknowledged.empty()) {
             const auto message = take_any(uplink.acknowledged);
             outbox.undeliver(message.mapped());
-            uplink.again(message.key());
+            uplink.mark_undelivered(message.key());
         }
     }
 
@@ -157,36 +157,36 @@ private:
         const std::uint64_t from = pick(samples_.size() / 2 + 2);
         const std::uint64_t to = from + pick(6);
         std::uint64_t count = 0;
-        for (std::size_t place = 0; place < samples_.size(); ++place) {
-            const Polled& sample = samples_[place];
+        for (std::size_t position = 0; position < samples_.size(); ++position) {
+            const ExpectedSample& sample = samples_[position];
             if (sample.device == device && from <= sample.seq && sample.seq <= to) {
-                uplink.again(place);
+                uplink.mark_undelivered(position);
                 ++count;
             }
         }
-        REQUIRE(rig_->resend(name, device, from, to) == count);
+        REQUIRE(buffer_->resend(name, device, from, to) == count);
     }
 
     void restart() {
         if (pick(2) == 0) {
-            REQUIRE(rig_->flush());
-            rig_.kill();
+            REQUIRE(buffer_->flush());
+            buffer_.simulate_kill();
         }
-        rig_.restart();
+        buffer_.restart();
         reconnect_all();
     }
 
     void reconnect_all() {
         for (const std::string name : {"ordered", "live"}) {
-            rig_.outbox(name, name == "live" ? Replay::live_first : Replay::oldest_first);
+            buffer_.outbox(name, name == "live" ? Replay::live_first : Replay::oldest_first);
             uplinks_[name].reconnect();
             uplinks_[name].acknowledged.clear();
         }
     }
 
     std::mt19937 random_;
-    Rig rig_{Rig::roomy, {"ordered", "live"}};
-    std::vector<Polled> samples_;
+    TestBuffer buffer_{TestBuffer::default_limits, {"ordered", "live"}};
+    std::vector<ExpectedSample> samples_;
     std::map<std::string, std::uint64_t> counters_;
     std::map<std::string, Uplink> uplinks_;
 };

@@ -4,49 +4,49 @@
 
 #include "storage/journal.hpp"
 #include "tests/storage/faulty_disk.hpp"
-#include "tests/storage/rig.hpp"
+#include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
 
 namespace fieldferry::storage {
 namespace {
 
 /// One buffer's life through many power cuts, at its size cap, with an uplink that comes and goes.
-class BufferCuts {
+class PowerCutRun {
 public:
-    explicit BufferCuts(std::uint32_t seed) : random_(seed), disk_(seed) {}
+    explicit PowerCutRun(std::uint32_t seed) : random_(seed), disk_(seed) {}
 
     void cut_once() {
         disk_.cut_power_after(static_cast<int>(random_() % (random_() % 4 == 0 ? 30 : 600)));
         const bool online = random_() % 3 == 0;
         while (disk_.has_power()) {
             if (random_() % 20 == 0) {
-                rig_.restart();
+                buffer_.restart();
             }
-            rig_.add(static_cast<int>(random_() % 12), "tank", 60);
-            rig_->add_event("alarm", "{}");
-            if (rig_->flush()) {
-                note_stored();
+            buffer_.add(static_cast<int>(random_() % 12), "tank", 60);
+            buffer_->add_event("alarm", "{}");
+            if (buffer_->flush()) {
+                check_newest_stored();
             }
             for (auto count = online ? random_() % 200 : 0; count > 0 && deliver_one(); --count) {
             }
         }
-        rig_.close();
-        disk_.restore_power(rig_.options.data_dir);
-        rig_.open();
+        buffer_.close();
+        disk_.restore_power(buffer_.options.data_dir);
+        buffer_.open();
 
-        REQUIRE(rig_.warnings("damaged") == 0);
-        REQUIRE(rig_->status().stream == stream_);
-        REQUIRE(rig_.commit(1, "tank", 60));
-        note_stored();
+        REQUIRE(buffer_.warnings("damaged") == 0);
+        REQUIRE(buffer_->status().stream == stream_);
+        REQUIRE(buffer_.commit(1, "tank", 60));
+        check_newest_stored();
     }
 
     /// Every number has arrived with its own values, or is named as dropped.
     void check_nothing_is_missing() {
         while (deliver_one()) {
         }
-        REQUIRE(rig_->flush());
+        REQUIRE(buffer_->flush());
         // The cap also takes old reports from the buffer, once the uplink has had them.
-        std::set<std::uint64_t> dropped = rig_.dropped();
+        std::set<std::uint64_t> dropped = buffer_.dropped();
         dropped.merge(reported_);
         Seqs missing;
         for (const std::uint64_t seq : seq_range(1, polls_.rbegin()->first)) {
@@ -60,7 +60,7 @@ public:
 
 private:
     /// A number that was ever stored or given out keeps its poll.
-    void note(const Sample& sample) {
+    void check_sample(const Sample& sample) {
         const std::int64_t poll = poll_number(sample);
         if (poll < 0 || polls_.try_emplace(sample.seq, poll).first->second != poll) {
             FAIL("seq " << sample.seq << " was poll " << polls_[sample.seq] << ", and now "
@@ -68,45 +68,45 @@ private:
         }
     }
 
-    void note_stored() {
+    void check_newest_stored() {
         std::optional<Sample> newest;
-        const auto read =
-            read_samples(rig_.options.data_dir, {.newest_first = true}, [&](const Sample& sample) {
-                newest = sample;
-                return false;
-            });
+        const auto read = read_samples(buffer_.options.data_dir, {.newest_first = true},
+                                       [&](const Sample& sample) {
+                                           newest = sample;
+                                           return false;
+                                       });
         if (read && newest) {
-            note(*newest);
+            check_sample(*newest);
         }
     }
 
     bool deliver_one() {
-        while (const auto event = rig_.outbox().next_event()) {
+        while (const auto event = buffer_.outbox().next_event()) {
             if (event->event.stream == stream_) {
                 reported_.merge(dropped_in(event->event, "tank"));
             }
-            rig_.outbox().delivered(event->ticket);
+            buffer_.outbox().delivered(event->ticket);
         }
-        const auto next = rig_.outbox().next_sample();
+        const auto next = buffer_.outbox().next_sample();
         // The agent outlives the cut here, and what it then sends from memory is no evidence.
         if (next && next->sample.stream == stream_) {
-            note(next->sample);
+            check_sample(next->sample);
             arrived_.insert(next->sample.seq);
-            rig_.outbox().delivered(next->ticket);
+            buffer_.outbox().delivered(next->ticket);
         }
         return next.has_value();
     }
 
     std::mt19937 random_;
     FaultyDisk disk_;
-    Rig rig_{Rig::capped(192)};
-    const std::string stream_ = rig_->status().stream;
+    TestBuffer buffer_{TestBuffer::capped(192)};
+    const std::string stream_ = buffer_->status().stream;
     std::map<std::uint64_t, std::int64_t> polls_;
     std::set<std::uint64_t> arrived_;
     std::set<std::uint64_t> reported_; ///< to the uplink, as dropped
 };
 
-int wanted_cuts() {
+int cut_count() {
     const char* wanted = std::getenv("POWER_CUTS");
     const int cuts = wanted != nullptr ? std::stoi(wanted) : 25;
     REQUIRE(cuts > 0);
@@ -114,15 +114,15 @@ int wanted_cuts() {
 }
 
 void cut_buffer(int cuts) {
-    constexpr int cuts_in_a_life = 25;
-    for (int done = 0; done < cuts; done += cuts_in_a_life) {
+    constexpr int cuts_per_run = 25;
+    for (int done = 0; done < cuts; done += cuts_per_run) {
         const auto seed = static_cast<std::uint32_t>(test_seed() + done);
         INFO("seed " << seed);
-        BufferCuts life(seed);
-        for (int cut = 0; cut < cuts_in_a_life; ++cut) {
-            life.cut_once();
+        PowerCutRun run(seed);
+        for (int cut = 0; cut < cuts_per_run; ++cut) {
+            run.cut_once();
         }
-        life.check_nothing_is_missing();
+        run.check_nothing_is_missing();
     }
 }
 
@@ -132,7 +132,7 @@ void cut_journal(int cuts) {
     FaultyDisk disk(test_seed());
     const test::TempDir folder;
     const auto reply_of = [](int id) { return std::string(id * 37 % 900, 'r'); };
-    int promised = 0; // the last command whose commit returned
+    int committed = 0; // the last command whose commit returned
     int stored = 0;
     for (int cut = 0; cut < cuts; ++cut) {
         disk.cut_power_after(static_cast<int>(random() % (random() % 4 == 0 ? 20 : 300)));
@@ -140,7 +140,7 @@ void cut_journal(int cuts) {
             const std::string id = std::to_string(++stored);
             if (journal->commit(
                     {.notes = {{"last", id}}, .outcomes = {{id, {1, reply_of(stored), true}}}})) {
-                promised = stored;
+                committed = stored;
             }
             journal->tidy();
         }
@@ -149,7 +149,7 @@ void cut_journal(int cuts) {
         const auto journal = Journal::open(folder.path()).value();
         REQUIRE(journal->take_warning().empty());
         stored = std::stoi(journal->state().get("last").value_or("0"));
-        REQUIRE(stored >= promised);
+        REQUIRE(stored >= committed);
         REQUIRE_FALSE(journal->recall(std::to_string(stored + 1)).value());
         for (int id = cut + 1 < cuts ? std::max(1, stored - 40) : 1; id <= stored; ++id) {
             const std::optional<Outcome> outcome = journal->recall(std::to_string(id)).value();
@@ -158,33 +158,33 @@ void cut_journal(int cuts) {
             }
         }
     }
-    CHECK(promised > cuts);
+    CHECK(committed > cuts);
 }
 
 TEST_CASE("power cuts take no sample that was stored or given out", "[power]") {
-    cut_buffer(wanted_cuts());
+    cut_buffer(cut_count());
 }
 
 TEST_CASE("power cuts take no journalled command", "[power]") {
-    cut_journal(wanted_cuts());
+    cut_journal(cut_count());
 }
 
 TEST_CASE("a disk that lies about syncs loses samples, and their numbers are not given again") {
     FaultyDisk disk;
-    Rig rig;
-    const std::string stream = rig->status().stream;
-    disk.set(FaultyDisk::State::lying);
+    TestBuffer buffer;
+    const std::string stream = buffer->status().stream;
+    disk.set(FaultyDisk::State::ignores_sync);
     for (int round = 0; round < 50; ++round) {
-        REQUIRE(rig.commit());
+        REQUIRE(buffer.commit());
     }
     disk.cut_power_after(0);
-    rig.close();
-    disk.restore_power(rig.options.data_dir);
+    buffer.close();
+    disk.restore_power(buffer.options.data_dir);
     disk.set(FaultyDisk::State::healthy);
-    rig.open();
+    buffer.open();
 
-    CHECK(rig.drain().size() < 50);
-    CHECK(rig->status().stream != stream);
+    CHECK(buffer.drain().size() < 50);
+    CHECK(buffer->status().stream != stream);
 }
 
 } // namespace

@@ -147,13 +147,13 @@ TEST_CASE("a seal is broken by any flipped bit, and in another row") {
     Bytes blob;
     detail::Packer out(blob);
     out.text("the level is 4.5 m");
-    out.seal(7);
-    CHECK(detail::Unpacker::unseal(blob, 7).text() == "the level is 4.5 m");
-    CHECK_THROWS_AS(detail::Unpacker::unseal(blob, 8), sqlite::Error);
+    out.append_checksum(7);
+    CHECK(detail::Unpacker::verify_checksum(blob, 7).text() == "the level is 4.5 m");
+    CHECK_THROWS_AS(detail::Unpacker::verify_checksum(blob, 8), sqlite::Error);
     for (std::size_t bit = 0; bit < blob.size() * 8; ++bit) {
         Bytes flipped = blob;
         flipped[bit / 8] ^= static_cast<std::uint8_t>(1U << bit % 8);
-        CHECK_THROWS_AS(detail::Unpacker::unseal(flipped, 7), sqlite::Error);
+        CHECK_THROWS_AS(detail::Unpacker::verify_checksum(flipped, 7), sqlite::Error);
     }
 }
 
@@ -169,7 +169,7 @@ TEST_CASE("a range set agrees with a plain set") {
             std::distance(plain.lower_bound(range.first), plain.upper_bound(range.last)));
         REQUIRE(ranges.covers(range) == (inside == range.count()));
         REQUIRE(ranges.overlaps(range) == (inside > 0));
-        REQUIRE(ranges.common(detail::RangeSet(range)).count() == inside);
+        REQUIRE(ranges.intersection(detail::RangeSet(range)).count() == inside);
         if (adding) {
             ranges.add(range);
         } else {

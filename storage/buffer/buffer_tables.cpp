@@ -1,4 +1,4 @@
-#include "storage/buffer/tables.hpp"
+#include "storage/buffer/buffer_tables.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -10,7 +10,7 @@ namespace {
 
 constexpr std::uint64_t span_bytes = std::uint64_t{256} << 10U;
 constexpr std::uint64_t row_overhead = 32;
-constexpr std::size_t most_cached_layouts = 4096;
+constexpr std::size_t max_cached_layouts = 4096;
 
 /// The statements of one log.
 struct LogSql {
@@ -28,7 +28,7 @@ constexpr ByLog<LogSql> log_sql{
      "SELECT last, count, age, length(data) FROM events WHERE last >= ? ORDER BY last LIMIT 1",
      "INSERT INTO events VALUES (?, ?, ?, ?)", "DELETE FROM events WHERE last = ?"}};
 
-bool lacks_layout(const Block& block) {
+bool has_missing_layout(const Block& block) {
     return block.log == Log::samples &&
            std::any_of(block.records.begin(), block.records.end(),
                        [](const Record& record) { return !record.layout; });
@@ -64,16 +64,16 @@ const sqlite::Format buffer_format{
     .page_size = 512,
     .shrinkable = true};
 
-std::filesystem::path buffer_file(const std::filesystem::path& data_dir) {
+std::filesystem::path buffer_path(const std::filesystem::path& data_dir) {
     return data_dir / "buffer.db";
 }
 
-std::optional<Summary> Tables::summary() {
+std::optional<Summary> BufferTables::summary() {
     sqlite::Rows rows = database_.query("SELECT data FROM summary");
     return rows.next() ? std::optional{unpack_summary(rows.blob(0))} : std::nullopt;
 }
 
-std::vector<std::string> Tables::devices() {
+std::vector<std::string> BufferTables::devices() {
     std::vector<std::string> names;
     sqlite::Rows rows = database_.query("SELECT DISTINCT device FROM layouts ORDER BY device");
     while (rows.next()) {
@@ -83,29 +83,29 @@ std::vector<std::string> Tables::devices() {
 }
 
 /// A record whose layout is damaged has none.
-std::optional<Block> Tables::readable_from(Log log, std::uint64_t id) {
+std::optional<Block> BufferTables::readable_from(Log log, std::uint64_t id) {
     sqlite::Rows rows = database_.query(log_sql[log].read, id);
     if (!rows.next()) {
         return std::nullopt;
     }
-    if (rows.natural(0) < id) {
+    if (rows.unsigned_integer(0) < id) {
         throw_damaged("blocks are out of order");
     }
-    Block block = unpack_block(rows.blob(2), log, rows.natural(0),
+    Block block = unpack_block(rows.blob(2), log, rows.unsigned_integer(0),
                                [this](std::uint64_t layout_id) { return layout(layout_id); });
     block.age = Duration{rows.integer(1)};
     return block;
 }
 
-std::optional<Block> Tables::block_from(Log log, std::uint64_t id) {
+std::optional<Block> BufferTables::block_from(Log log, std::uint64_t id) {
     std::optional<Block> block = readable_from(log, id);
-    if (block && lacks_layout(*block)) {
+    if (block && has_missing_layout(*block)) {
         throw_damaged("the names of a device's points cannot be read");
     }
     return block;
 }
 
-Block Tables::block(Log log, std::uint64_t id) {
+Block BufferTables::block(Log log, std::uint64_t id) {
     std::optional<Block> block = block_from(log, id);
     if (!block || block->first > id) {
         throw_damaged("a block is missing");
@@ -113,30 +113,32 @@ Block Tables::block(Log log, std::uint64_t id) {
     return std::move(*block);
 }
 
-BlockInfo Tables::block_info(Log log, std::uint64_t id) {
+BlockInfo BufferTables::block_info(Log log, std::uint64_t id) {
     sqlite::Rows rows = database_.query(log_sql[log].info, id);
     if (rows.next()) {
-        const Range ids{rows.natural(0) - rows.natural(1) + 1, rows.natural(0)};
+        const Range ids{rows.unsigned_integer(0) - rows.unsigned_integer(1) + 1,
+                        rows.unsigned_integer(0)};
         if (ids.contains(id) && ids.last <= max_number) {
-            return {ids, Duration{rows.integer(2)}, rows.natural(3) + row_overhead};
+            return {ids, Duration{rows.integer(2)}, rows.unsigned_integer(3) + row_overhead};
         }
     }
     throw_damaged("a block is missing");
 }
 
-bool Tables::walk(Log log, const RangeSet& ids, const std::function<bool(const Block&)>& visit) {
-    bool whole = true;
+bool BufferTables::for_each_block(Log log, const RangeSet& ids,
+                                  const std::function<bool(const Block&)>& visit) {
+    bool intact = true;
     Range bad; // the ids that have just failed, if `first` is not 0
     for (auto id = ids.next(1); id;) {
         std::optional<Block> block;
         try {
             block = readable_from(log, *id);
         } catch (const sqlite::Error& error) {
-            if (error.trouble() != sqlite::Trouble::corrupt) {
+            if (error.kind() != sqlite::ErrorKind::corrupt) {
                 throw;
             }
             // Ever longer strides, as the damage may reach to the end of the file.
-            whole = false;
+            intact = false;
             bad = {bad.first != 0 ? bad.first : *id, *id};
             id = ids.next(*id + 1 + bad.count() / 8);
             continue;
@@ -149,40 +151,40 @@ bool Tables::walk(Log log, const RangeSet& ids, const std::function<bool(const B
         if (!block) {
             break;
         }
-        const bool complete = !lacks_layout(*block);
-        whole = whole && complete;
+        const bool complete = !has_missing_layout(*block);
+        intact = intact && complete;
         if (ids.overlaps(block->ids()) &&
             !(complete ? visit(*block) : visit_readable(*block, visit))) {
             break;
         }
         id = ids.next(block->ids().last + 1);
     }
-    return whole;
+    return intact;
 }
 
-RangeSet Tables::find_spans(Log log, const LogHead& head,
-                            const std::function<bool(const Span&)>& wanted) {
+RangeSet BufferTables::find_spans(Log log, const LogHead& head,
+                                  const std::function<bool(const TimeSpan&)>& wanted) {
     // Starting from all, so that a span that was lost hides nothing.
     RangeSet ids = head.kept;
-    const auto judge = [&](const Span& span) {
+    const auto apply_filter = [&](const TimeSpan& span) {
         if (!wanted(span)) {
             ids.remove(span.ids);
         }
     };
-    judge(head.open_span);
+    apply_filter(head.open_span);
     sqlite::Rows rows =
         database_.query("SELECT last, data FROM spans WHERE log = ?", static_cast<int>(log));
     while (rows.next()) {
-        judge(unpack_span(rows.blob(1), rows.natural(0)));
+        apply_filter(unpack_span(rows.blob(1), rows.unsigned_integer(0)));
     }
     return ids;
 }
 
-std::shared_ptr<const Layout> Tables::layout(std::uint64_t id) {
+std::shared_ptr<const Layout> BufferTables::layout(std::uint64_t id) {
     if (const auto found = read_layouts_.find(id); found != read_layouts_.end()) {
         return found->second;
     }
-    if (read_layouts_.size() >= most_cached_layouts) {
+    if (read_layouts_.size() >= max_cached_layouts) {
         read_layouts_.clear();
     }
     std::shared_ptr<const Layout> layout;
@@ -192,15 +194,15 @@ std::shared_ptr<const Layout> Tables::layout(std::uint64_t id) {
             layout = std::make_shared<const Layout>(unpack_layout(rows.blob(0), id));
         }
     } catch (const sqlite::Error& error) {
-        if (error.trouble() != sqlite::Trouble::corrupt) {
+        if (error.kind() != sqlite::ErrorKind::corrupt) {
             throw;
         }
     }
     return read_layouts_[id] = layout;
 }
 
-std::uint64_t Tables::layout_id(const std::shared_ptr<const Layout>& layout,
-                                std::uint64_t first_use) {
+std::uint64_t BufferTables::layout_id(const std::shared_ptr<const Layout>& layout,
+                                      std::uint64_t first_use) {
     CurrentLayout& current = current_layouts_[layout->device];
     if (current.layout == layout) {
         return current.id;
@@ -217,19 +219,19 @@ std::uint64_t Tables::layout_id(const std::shared_ptr<const Layout>& layout,
     return id;
 }
 
-void Tables::forget_layouts() {
+void BufferTables::forget_layouts() {
     current_layouts_.clear();
     read_layouts_.clear();
 }
 
-void Tables::write_summary(ByteView packed) {
+void BufferTables::write_summary(ByteView packed) {
     // An update in place writes only the pages that differ.
     if (database_.run("UPDATE summary SET data = ? WHERE id = 1", packed) == 0) {
         database_.run("INSERT INTO summary VALUES (1, ?)", packed);
     }
 }
 
-std::uint64_t Tables::insert(const Block& block, LogHead& head) {
+std::uint64_t BufferTables::insert(const Block& block, LogHead& head) {
     const Bytes blob = pack_block(block, [&](const std::shared_ptr<const Layout>& layout) {
         return layout_id(layout, block.first);
     });
@@ -241,7 +243,7 @@ std::uint64_t Tables::insert(const Block& block, LogHead& head) {
     return bytes;
 }
 
-void Tables::extend_span(const Block& block, std::uint64_t bytes, Span& span) {
+void BufferTables::extend_span(const Block& block, std::uint64_t bytes, TimeSpan& span) {
     if (span.bytes == 0) {
         span = {block.ids(), block.records.front().ts, block.records.front().ts};
     }
@@ -258,19 +260,19 @@ void Tables::extend_span(const Block& block, std::uint64_t bytes, Span& span) {
     }
 }
 
-void Tables::erase(Log log, const BlockInfo& block, LogHead& head) {
+void BufferTables::erase(Log log, const BlockInfo& block, LogHead& head) {
     database_.run(log_sql[log].erase, block.ids.last);
     head.bytes -= std::min(head.bytes, block.bytes);
 }
 
-void Tables::tidy(Head& head) {
+void BufferTables::delete_unused(BufferHead& head) {
     ByLog<std::uint64_t> oldest;
     for (const Log log : both_logs) {
         LogHead& log_head = head.logs[log];
         oldest[log] = log_head.kept.next().value_or(max_number);
         database_.run("DELETE FROM spans WHERE log = ? AND last < ?", static_cast<int>(log),
                       oldest[log]);
-        std::erase_if(log_head.corrections, [&](const Correction& correction) {
+        std::erase_if(log_head.corrections, [&](const ClockCorrection& correction) {
             return !log_head.kept.overlaps(correction.ids);
         });
     }

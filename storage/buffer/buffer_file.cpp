@@ -1,4 +1,4 @@
-#include "storage/buffer/file.hpp"
+#include "storage/buffer/buffer_file.hpp"
 
 #include <algorithm>
 #include <cerrno>
@@ -18,7 +18,7 @@ constexpr std::uint64_t mib = kib * kib;
 constexpr std::uint64_t wal_index_bytes = 32 * kib;
 constexpr std::uint64_t wal_frame_header = 24;
 /// How long a checkpoint waits for readers, each of which holds its lock for one block.
-constexpr int reader_patience_ms = 250;
+constexpr int reader_timeout_ms = 250;
 
 std::uint64_t page_bytes() {
     return static_cast<std::uint64_t>(buffer_format.page_size);
@@ -30,7 +30,7 @@ std::uint64_t size_or_zero(const std::filesystem::path& file) {
     return error ? 0 : size;
 }
 
-int note_wal_size(void* bytes, sqlite3*, const char*, int frames) {
+int record_wal_size(void* bytes, sqlite3*, const char*, int frames) {
     *static_cast<std::uint64_t*>(bytes) =
         static_cast<std::uint64_t>(frames) * (page_bytes() + wal_frame_header);
     return SQLITE_OK;
@@ -38,8 +38,8 @@ int note_wal_size(void* bytes, sqlite3*, const char*, int frames) {
 
 } // namespace
 
-Budget Budget::of(std::uint64_t max_size) {
-    Budget budget;
+SizeBudget SizeBudget::of(std::uint64_t max_size) {
+    SizeBudget budget;
     budget.wal = std::clamp(max_size / 4, 48 * kib, 2 * mib);
     budget.database = std::max(max_size, 128 * kib) - budget.wal - wal_index_bytes;
     budget.database -= budget.wal / 16; // for the summary and the reports, which are written last
@@ -53,16 +53,16 @@ std::uint64_t size_on_disk(const std::filesystem::path& file) {
            size_or_zero(file.string() + "-shm");
 }
 
-File::File(std::filesystem::path path)
+BufferFile::BufferFile(std::filesystem::path path)
     : path_(std::move(path)), tables_(sqlite::Database::open(path_, buffer_format)),
-      database_watch_(path_), wal_watch_(path_.string() + "-wal"),
+      database_changes_(path_), wal_changes_(path_.string() + "-wal"),
       wal_bytes_(size_or_zero(path_.string() + "-wal")) {
-    sqlite3_busy_timeout(tables_.database().handle(), reader_patience_ms);
+    sqlite3_busy_timeout(tables_.database().handle(), reader_timeout_ms);
     // This also ends SQLite's own checkpoints, which give way to readers and hide their errors.
-    sqlite3_wal_hook(tables_.database().handle(), note_wal_size, &wal_bytes_);
+    sqlite3_wal_hook(tables_.database().handle(), record_wal_size, &wal_bytes_);
 }
 
-void File::transact(const Budget& budget, const std::function<void()>& write) {
+void BufferFile::transact(const SizeBudget& budget, const std::function<void()>& write) {
     checkpoint(budget);
     try {
         sqlite::Transaction transaction(tables_.database());
@@ -70,13 +70,13 @@ void File::transact(const Budget& budget, const std::function<void()>& write) {
         transaction.commit();
     } catch (const sqlite::Error&) {
         tables_.forget_layouts();
-        wal_watch_.renew();
+        wal_changes_.refresh();
         throw;
     }
-    wal_watch_.renew();
+    wal_changes_.refresh();
 }
 
-void File::checkpoint(const Budget& budget) {
+void BufferFile::checkpoint(const SizeBudget& budget) {
     sqlite::Database& database = tables_.database();
     if (wal_limit_ != budget.wal) {
         database.execute(fmt::format("PRAGMA journal_size_limit = {}", budget.wal));
@@ -86,16 +86,16 @@ void File::checkpoint(const Budget& budget) {
         return;
     }
     try {
-        const bool held_up = database.number("PRAGMA wal_checkpoint(RESTART)") != 0;
-        wal_bytes_ = held_up ? wal_bytes_ : 0;
+        const bool blocked = database.number("PRAGMA wal_checkpoint(RESTART)") != 0;
+        wal_bytes_ = blocked ? wal_bytes_ : 0;
     } catch (const sqlite::Error&) {
-        database_watch_.renew();
+        database_changes_.refresh();
         throw;
     }
-    database_watch_.renew();
+    database_changes_.refresh();
 }
 
-Budget File::affordable(Budget budget) const {
+SizeBudget BufferFile::fit_to_disk(SizeBudget budget) const {
     std::error_code error;
     const std::filesystem::space_info disk = std::filesystem::space(path_, error);
     if (error || disk.capacity == 0) {
@@ -106,20 +106,20 @@ Budget File::affordable(Budget budget) const {
     const std::uint64_t spare = std::min<std::uint64_t>(2 * budget.wal + mib, disk.capacity / 2);
     const std::uint64_t small = std::min<std::uint64_t>(8 * mib, disk.capacity / 4);
     const std::uint64_t growth = disk.available > spare ? disk.available - spare : 0;
-    budget.database = std::min(budget.database, std::max(database_watch_.size() + growth, small));
+    budget.database = std::min(budget.database, std::max(database_changes_.size() + growth, small));
     budget.events = budget.database / 8;
     return budget;
 }
 
-std::uint64_t File::pages(std::string_view pragma) {
+std::uint64_t BufferFile::pages(std::string_view pragma) {
     return static_cast<std::uint64_t>(tables_.database().number(pragma));
 }
 
-std::uint64_t File::used() {
+std::uint64_t BufferFile::used() {
     return (pages("PRAGMA page_count") - pages("PRAGMA freelist_count")) * page_bytes();
 }
 
-bool File::shrink(const Budget& budget) {
+bool BufferFile::shrink(const SizeBudget& budget) {
     // A long list of free pages would make each later step slow, so it is never let grow.
     const std::uint64_t free = pages("PRAGMA freelist_count");
     if (free == 0) {
@@ -136,29 +136,29 @@ bool File::shrink(const Budget& budget) {
     return surplus > 2 * step;
 }
 
-bool File::Watch::renew() {
-    struct stat facts {};
-    if (stat(path_.c_str(), &facts) != 0 && errno != ENOENT) {
+bool BufferFile::ChangeDetector::refresh() {
+    struct stat info {};
+    if (stat(path_.c_str(), &info) != 0 && errno != ENOENT) {
         return false;
     }
-    replaced_ = replaced_ || (inode_ != 0 && inode_ != facts.st_ino);
-    inode_ = facts.st_ino;
-    size_ = static_cast<std::uint64_t>(facts.st_size);
+    replaced_ = replaced_ || (inode_ != 0 && inode_ != info.st_ino);
+    inode_ = info.st_ino;
+    size_ = static_cast<std::uint64_t>(info.st_size);
     const std::int64_t changed =
-        std::int64_t{facts.st_mtim.tv_sec} * 1'000'000'000 + facts.st_mtim.tv_nsec;
+        std::int64_t{info.st_mtim.tv_sec} * 1'000'000'000 + info.st_mtim.tv_nsec;
     return std::exchange(changed_, changed) != changed;
 }
 
-void File::check_untouched() {
-    const bool database_touched = database_watch_.renew();
-    const bool wal_touched = wal_watch_.renew();
-    if (database_watch_.replaced() || wal_watch_.replaced()) {
+void BufferFile::check_external_changes() {
+    const bool database_touched = database_changes_.refresh();
+    const bool wal_touched = wal_changes_.refresh();
+    if (database_changes_.replaced() || wal_changes_.replaced()) {
         throw_damaged("the file was removed or replaced");
     }
     if (database_touched || wal_touched) {
         sqlite3_db_release_memory(tables_.database().handle());
-        sqlite::Rows verdict = tables_.database().query("PRAGMA quick_check(1)");
-        if (!verdict.next() || verdict.text(0) != "ok") {
+        sqlite::Rows result = tables_.database().query("PRAGMA quick_check(1)");
+        if (!result.next() || result.text(0) != "ok") {
             throw_damaged("something else wrote to the file");
         }
         // After a crash, a WAL counts only up to its first garbled frame, even a disused one.

@@ -1,10 +1,10 @@
-#include "storage/buffer/reader.hpp"
+#include "storage/buffer/backlog_reader.hpp"
 
 #include <algorithm>
 
 namespace fieldferry::storage::detail {
 
-template <typename Read> auto Reader::read(Read action) {
+template <typename Read> auto BacklogReader::read(Read action) {
     const std::lock_guard lock(mutex_);
     try {
         if (!tables_) {
@@ -17,20 +17,20 @@ template <typename Read> auto Reader::read(Read action) {
     }
 }
 
-Block Reader::block(Log log, std::uint64_t id) {
-    return read([&](Tables& tables) { return tables.block(log, id); });
+Block BacklogReader::block(Log log, std::uint64_t id) {
+    return read([&](BufferTables& tables) { return tables.block(log, id); });
 }
 
-std::optional<Summary> Reader::summary() {
-    return read([](Tables& tables) { return tables.summary(); });
+std::optional<Summary> BacklogReader::summary() {
+    return read([](BufferTables& tables) { return tables.summary(); });
 }
 
-std::optional<Block> Reader::block_from(std::uint64_t id) {
-    return read([&](Tables& tables) { return tables.block_from(Log::samples, id); });
+std::optional<Block> BacklogReader::block_from(std::uint64_t id) {
+    return read([&](BufferTables& tables) { return tables.block_from(Log::samples, id); });
 }
 
-RangeSet Reader::find(const std::string& stream, const std::string& device, Range seqs,
-                      std::size_t most_ranges) {
+RangeSet BacklogReader::find(const std::string& stream, const std::string& device, Range seqs,
+                             std::size_t max_ranges) {
     // Visits the device's samples from one id up to another, until `visit` returns false.
     const auto scan = [&](Range ids, const auto& visit) {
         for (auto block = block_from(ids.first); block && block->first <= ids.last;
@@ -64,12 +64,12 @@ RangeSet Reader::find(const std::string& stream, const std::string& device, Rang
         if (seqs.contains(seq)) {
             ids.add({id, id});
         }
-        return seq < seqs.last && ids.range_count() < most_ranges;
+        return seq < seqs.last && ids.range_count() < max_ranges;
     });
     return ids;
 }
 
-std::unique_lock<std::mutex> Reader::close() {
+std::unique_lock<std::mutex> BacklogReader::close() {
     std::unique_lock lock(mutex_);
     tables_.reset();
     return lock;

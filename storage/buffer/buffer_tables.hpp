@@ -12,7 +12,7 @@ namespace fieldferry::storage::detail {
 
 extern const sqlite::Format buffer_format;
 
-std::filesystem::path buffer_file(const std::filesystem::path& data_dir);
+std::filesystem::path buffer_path(const std::filesystem::path& data_dir);
 
 /// What can be said of a block without reading its records.
 struct BlockInfo {
@@ -22,9 +22,9 @@ struct BlockInfo {
 };
 
 /// All the buffer's SQL, on one connection. No call leaves a read lock behind.
-class Tables {
+class BufferTables {
 public:
-    explicit Tables(sqlite::Database database) : database_(std::move(database)) {}
+    explicit BufferTables(sqlite::Database database) : database_(std::move(database)) {}
 
     sqlite::Database& database() { return database_; }
 
@@ -42,11 +42,12 @@ public:
 
     /// Visits, in order, the blocks that hold any of `ids`, until `visit` returns false. It steps
     /// over damage, and returns false if it met any.
-    bool walk(Log log, const RangeSet& ids, const std::function<bool(const Block&)>& visit);
+    bool for_each_block(Log log, const RangeSet& ids,
+                        const std::function<bool(const Block&)>& visit);
 
     /// The ids in the spans that `wanted` picks.
     RangeSet find_spans(Log log, const LogHead& head,
-                        const std::function<bool(const Span&)>& wanted);
+                        const std::function<bool(const TimeSpan&)>& wanted);
 
     // The rest is for use within a transaction.
 
@@ -55,7 +56,7 @@ public:
     std::uint64_t insert(const Block& block, LogHead& head);
     void erase(Log log, const BlockInfo& block, LogHead& head);
     /// Deletes the layouts, spans and corrections that only erased blocks needed.
-    void tidy(Head& head);
+    void delete_unused(BufferHead& head);
     /// After a rollback, which may have taken new layouts with it.
     void forget_layouts();
 
@@ -68,7 +69,7 @@ private:
     std::optional<Block> readable_from(Log log, std::uint64_t id);
     std::shared_ptr<const Layout> layout(std::uint64_t id);
     std::uint64_t layout_id(const std::shared_ptr<const Layout>& layout, std::uint64_t first_use);
-    void extend_span(const Block& block, std::uint64_t bytes, Span& span);
+    void extend_span(const Block& block, std::uint64_t bytes, TimeSpan& span);
 
     sqlite::Database database_;
     std::map<std::uint64_t, std::shared_ptr<const Layout>> read_layouts_;

@@ -16,24 +16,25 @@ using Samples = std::vector<Sample>;
 
 /// A buffer in a folder of its own, with a clock that the test sets. Commits come by `flush`,
 /// unless the test shortens the interval.
-class Rig {
+class TestBuffer {
 public:
     /// Opens it, with these limits and uplinks.
-    explicit Rig(BufferLimits limits = roomy, std::vector<std::string> uplinks = {"cloud"});
-    ~Rig();
-    Rig(const Rig&) = delete;
-    Rig& operator=(const Rig&) = delete;
+    explicit TestBuffer(BufferLimits limits = default_limits,
+                        std::vector<std::string> uplinks = {"cloud"});
+    ~TestBuffer();
+    TestBuffer(const TestBuffer&) = delete;
+    TestBuffer& operator=(const TestBuffer&) = delete;
 
-    static constexpr BufferLimits roomy{.commit_interval = std::chrono::hours{1}};
+    static constexpr BufferLimits default_limits{.commit_interval = std::chrono::hours{1}};
     static constexpr BufferLimits capped(std::uint64_t kib) {
-        return {kib << 10U, roomy.keep, roomy.commit_interval};
+        return {kib << 10U, default_limits.keep, default_limits.commit_interval};
     }
 
     void open();
     void close();
     void restart();
-    /// Closes it, and leaves the files as `kill -9` would have.
-    void kill();
+    /// Closes it, and leaves the files as `simulate_kill -9` would have.
+    void simulate_kill();
 
     Buffer* operator->() { return buffer_.get(); }
     Buffer& operator*() { return *buffer_; }
@@ -79,20 +80,21 @@ private:
     std::map<std::string, std::unique_ptr<Outbox>> outboxes_;
 };
 
-/// Which poll of its device this was, or -1 if any of its values is not what `Rig::add` gave.
+/// Which poll of its device this was, or -1 if any of its values is not what `TestBuffer::add`
+/// gave.
 std::int64_t poll_number(const Sample& sample);
 
 Seqs seqs_of(const Samples& samples);
 Seqs seq_range(std::uint64_t first, std::uint64_t last);
 
 /// The JSON text of a string or number in an event's details, without quotes; empty if absent.
-std::string detail_of(const Event& event, const std::string& key);
+std::string event_field(const Event& event, const std::string& key);
 /// The numbers of a device's samples that an event names as lost to an uplink.
 std::set<std::uint64_t> dropped_in(const Event& event, const std::string& device,
                                    const std::string& uplink = "cloud");
 
 /// Overwrites bytes in place.
-void garble(const std::filesystem::path& file, std::uint64_t offset, std::size_t size);
+void corrupt_bytes(const std::filesystem::path& file, std::uint64_t offset, std::size_t size);
 std::string file_contents(const std::filesystem::path& file);
 
 } // namespace fieldferry::storage

@@ -3,56 +3,56 @@
 #include <filesystem>
 #include <functional>
 
-#include "storage/buffer/tables.hpp"
+#include "storage/buffer/buffer_tables.hpp"
 
 namespace fieldferry::storage::detail {
 
 /// How `max_size` is shared out, in bytes.
-struct Budget {
+struct SizeBudget {
     std::uint64_t wal = 0;
     std::uint64_t database = 0;
     std::uint64_t events = 0; ///< their part of the database
     std::size_t step = 0;     ///< what one transaction adds, so that the WAL stays in its part
 
-    static Budget of(std::uint64_t max_size);
+    static SizeBudget of(std::uint64_t max_size);
 };
 
 /// The bytes in a database, its WAL and the WAL's index.
 std::uint64_t size_on_disk(const std::filesystem::path& file);
 
 /// The connection that writes the buffer, and the care of its size.
-class File {
+class BufferFile {
 public:
-    explicit File(std::filesystem::path path);
-    File(const File&) = delete;
-    File& operator=(const File&) = delete;
+    explicit BufferFile(std::filesystem::path path);
+    BufferFile(const BufferFile&) = delete;
+    BufferFile& operator=(const BufferFile&) = delete;
 
-    Tables& tables() { return tables_; }
+    BufferTables& tables() { return tables_; }
 
     /// Runs `write` in a transaction.
-    void transact(const Budget& budget, const std::function<void()>& write);
+    void transact(const SizeBudget& budget, const std::function<void()>& write);
     /// Empties the WAL into the database, if it has used its share.
-    void checkpoint(const Budget& budget);
+    void checkpoint(const SizeBudget& budget);
 
     /// The budget, less what the disk has no room for.
-    [[nodiscard]] Budget affordable(Budget budget) const;
+    [[nodiscard]] SizeBudget fit_to_disk(SizeBudget budget) const;
     /// Bytes in pages that hold something.
     std::uint64_t used();
     /// Gives some free pages back to the disk. Returns whether there are more to give.
-    bool shrink(const Budget& budget);
+    bool shrink(const SizeBudget& budget);
 
     /// Throws if something else has removed or garbled the file. Live data is not read back, so
     /// that would else go unnoticed.
-    void check_untouched();
+    void check_external_changes();
 
 private:
     /// One of the files, as our own last write left it.
-    class Watch {
+    class ChangeDetector {
     public:
-        explicit Watch(std::filesystem::path path) : path_(std::move(path)) { renew(); }
+        explicit ChangeDetector(std::filesystem::path path) : path_(std::move(path)) { refresh(); }
 
         /// Returns whether it has been written to since the last call.
-        bool renew();
+        bool refresh();
         [[nodiscard]] bool replaced() const { return replaced_; }
         [[nodiscard]] std::uint64_t size() const { return size_; }
 
@@ -67,9 +67,9 @@ private:
     std::uint64_t pages(std::string_view pragma);
 
     std::filesystem::path path_;
-    Tables tables_;
-    Watch database_watch_;
-    Watch wal_watch_;
+    BufferTables tables_;
+    ChangeDetector database_changes_;
+    ChangeDetector wal_changes_;
     std::uint64_t wal_bytes_ = 0;
     std::uint64_t wal_limit_ = 0;
 };

@@ -4,21 +4,21 @@
 #include <mutex>
 #include <optional>
 
-#include "storage/buffer/tables.hpp"
+#include "storage/buffer/buffer_tables.hpp"
 
 namespace fieldferry::storage::detail {
 
 /// The one connection on which all uplinks read their backlogs. It opens when first needed.
-class Reader {
+class BacklogReader {
 public:
-    explicit Reader(std::filesystem::path file) : file_(std::move(file)) {}
+    explicit BacklogReader(std::filesystem::path file) : file_(std::move(file)) {}
 
     Block block(Log log, std::uint64_t id);
     std::optional<Summary> summary();
 
-    /// The ids of a device's samples with these `seq` numbers, in at most `most_ranges` ranges.
+    /// The ids of a device's samples with these `seq` numbers, in at most `max_ranges` ranges.
     RangeSet find(const std::string& stream, const std::string& device, Range seqs,
-                  std::size_t most_ranges);
+                  std::size_t max_ranges);
 
     /// Closes the connection, and keeps it closed while the lock is held.
     [[nodiscard]] std::unique_lock<std::mutex> close();
@@ -29,7 +29,7 @@ private:
 
     std::filesystem::path file_;
     std::mutex mutex_;
-    std::optional<Tables> tables_;
+    std::optional<BufferTables> tables_;
 };
 
 } // namespace fieldferry::storage::detail

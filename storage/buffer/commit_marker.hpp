@@ -10,12 +10,12 @@
 // no `seq` is given twice. It is written after a commit and never synced: it may lag, never lead.
 namespace fieldferry::storage::detail {
 
-std::filesystem::path tally_file(const std::filesystem::path& buffer);
+std::filesystem::path commit_marker_path(const std::filesystem::path& buffer);
 
 /// Failure is no error, since the tally may lag.
-void write_tally(const std::filesystem::path& buffer, const Head& head);
+void write_commit_marker(const std::filesystem::path& buffer, const BufferHead& head);
 
 /// Throws if the file, whose summary this is, has had later commits.
-void check_tally(const std::filesystem::path& buffer, const std::optional<Summary>& stored);
+void check_commit_marker(const std::filesystem::path& buffer, const std::optional<Summary>& stored);
 
 } // namespace fieldferry::storage::detail

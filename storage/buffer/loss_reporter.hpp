@@ -7,7 +7,7 @@ namespace fieldferry::storage::detail {
 /// Decides when losses become `dropped` events. The first are told at once. Further ones gather in
 /// the summary and are told ever more rarely, or when their uplink is back, so that a long outage
 /// at the size cap does not flood the events.
-class LossReports {
+class LossReporter {
 public:
     /// Adds the events that are due. `event_bytes` is the events' share of the buffer. Returns
     /// whether the timer ran out, as it does once for each new run of losses.
@@ -18,7 +18,7 @@ public:
 
 private:
     Steady::time_point next_;
-    Duration pause_{};
+    Duration interval_{};
     bool waiting_ = false;
 };
 

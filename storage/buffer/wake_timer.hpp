@@ -6,12 +6,12 @@ namespace fieldferry::storage::detail {
 
 /// A sleep whose end other threads can move without waking the sleeper, as a condition variable
 /// would have to.
-class Timer {
+class WakeTimer {
 public:
-    Timer();
-    ~Timer();
-    Timer(const Timer&) = delete;
-    Timer& operator=(const Timer&) = delete;
+    WakeTimer();
+    ~WakeTimer();
+    WakeTimer(const WakeTimer&) = delete;
+    WakeTimer& operator=(const WakeTimer&) = delete;
 
     /// Replaces the earlier time, even if that has passed. `time_point::max()` is never.
     void set(Steady::time_point time) const;

@@ -1,4 +1,4 @@
-#include "tests/storage/rig.hpp"
+#include "tests/storage/test_buffer.hpp"
 
 #include <algorithm>
 #include <fstream>
@@ -22,7 +22,7 @@ void throw_unless(const tl::expected<void, std::string>& read) {
 
 } // namespace
 
-Rig::Rig(BufferLimits limits, std::vector<std::string> uplinks) {
+TestBuffer::TestBuffer(BufferLimits limits, std::vector<std::string> uplinks) {
     options = {.data_dir = folder_.path() / "data",
                .limits = limits,
                .uplinks = std::move(uplinks),
@@ -37,11 +37,11 @@ Rig::Rig(BufferLimits limits, std::vector<std::string> uplinks) {
     open();
 }
 
-Rig::~Rig() {
+TestBuffer::~TestBuffer() {
     close();
 }
 
-void Rig::open() {
+void TestBuffer::open() {
     auto opened = Buffer::open(options);
     if (!opened) {
         throw std::runtime_error(opened.error());
@@ -50,17 +50,17 @@ void Rig::open() {
     buffer_->flush();
 }
 
-void Rig::close() {
+void TestBuffer::close() {
     outboxes_.clear();
     buffer_.reset();
 }
 
-void Rig::restart() {
+void TestBuffer::restart() {
     close();
     open();
 }
 
-void Rig::kill() {
+void TestBuffer::simulate_kill() {
     const std::filesystem::path copy = folder_.path() / "killed";
     std::filesystem::copy(options.data_dir, copy);
     close();
@@ -68,7 +68,7 @@ void Rig::kill() {
     std::filesystem::rename(copy, options.data_dir);
 }
 
-Outbox& Rig::outbox(const std::string& uplink, Replay replay) {
+Outbox& TestBuffer::outbox(const std::string& uplink, Replay replay) {
     std::unique_ptr<Outbox>& outbox = outboxes_[uplink];
     if (!outbox) {
         outbox = buffer_->outbox(uplink, replay, [this] { ++wakes; });
@@ -76,7 +76,7 @@ Outbox& Rig::outbox(const std::string& uplink, Replay replay) {
     return *outbox;
 }
 
-void Rig::add(int polls, const std::string& device, std::uint32_t points) {
+void TestBuffer::add(int polls, const std::string& device, std::uint32_t points) {
     Device& polled = devices_[device];
     if (!polled.layout || polled.layout->columns.size() != points) {
         Layout layout{device, {}};
@@ -96,13 +96,13 @@ void Rig::add(int polls, const std::string& device, std::uint32_t points) {
     }
 }
 
-bool Rig::commit(int polls, const std::string& device, std::uint32_t points) {
+bool TestBuffer::commit(int polls, const std::string& device, std::uint32_t points) {
     const Buffer::Round round(*buffer_); // or a slow machine would commit some of them early
     add(polls, device, points);
     return buffer_->flush();
 }
 
-Samples Rig::drain(const std::string& uplink) {
+Samples TestBuffer::drain(const std::string& uplink) {
     Samples samples;
     while (auto next = outbox(uplink).next_sample()) {
         outbox(uplink).delivered(next->ticket);
@@ -111,7 +111,7 @@ Samples Rig::drain(const std::string& uplink) {
     return samples;
 }
 
-std::vector<Event> Rig::drain_events(const std::string& uplink) {
+std::vector<Event> TestBuffer::drain_events(const std::string& uplink) {
     std::vector<Event> events;
     while (auto next = outbox(uplink).next_event()) {
         outbox(uplink).delivered(next->ticket);
@@ -120,7 +120,7 @@ std::vector<Event> Rig::drain_events(const std::string& uplink) {
     return events;
 }
 
-Samples Rig::stored(const HistoryFilter& filter) const {
+Samples TestBuffer::stored(const HistoryFilter& filter) const {
     Samples samples;
     throw_unless(read_samples(options.data_dir, filter, [&](const Sample& sample) {
         samples.push_back(sample);
@@ -129,7 +129,7 @@ Samples Rig::stored(const HistoryFilter& filter) const {
     return samples;
 }
 
-std::vector<Event> Rig::events(const std::string& type) const {
+std::vector<Event> TestBuffer::events(const std::string& type) const {
     std::vector<Event> events;
     throw_unless(read_events(options.data_dir, {.type = type}, [&](const Event& event) {
         events.push_back(event);
@@ -138,7 +138,8 @@ std::vector<Event> Rig::events(const std::string& type) const {
     return events;
 }
 
-std::set<std::uint64_t> Rig::dropped(const std::string& device, const std::string& uplink) const {
+std::set<std::uint64_t> TestBuffer::dropped(const std::string& device,
+                                            const std::string& uplink) const {
     std::set<std::uint64_t> seqs;
     for (const Event& event : events("dropped")) {
         seqs.merge(dropped_in(event, device, uplink));
@@ -146,11 +147,11 @@ std::set<std::uint64_t> Rig::dropped(const std::string& device, const std::strin
     return seqs;
 }
 
-std::filesystem::path Rig::file(const std::string& suffix) const {
+std::filesystem::path TestBuffer::file(const std::string& suffix) const {
     return options.data_dir / ("buffer.db" + suffix);
 }
 
-std::uint64_t Rig::bytes_on_disk() const {
+std::uint64_t TestBuffer::bytes_on_disk() const {
     std::uint64_t bytes = 0;
     for (const auto& entry : std::filesystem::directory_iterator(options.data_dir)) {
         bytes += entry.file_size();
@@ -158,7 +159,7 @@ std::uint64_t Rig::bytes_on_disk() const {
     return bytes;
 }
 
-int Rig::warnings(const std::string& containing) const {
+int TestBuffer::warnings(const std::string& containing) const {
     const std::lock_guard lock(mutex_);
     return static_cast<int>(std::ranges::count_if(warnings_, [&](const std::string& warning) {
         return warning.find(containing) != std::string::npos;
@@ -194,16 +195,16 @@ Seqs seq_range(std::uint64_t first, std::uint64_t last) {
 
 std::set<std::uint64_t> dropped_in(const Event& event, const std::string& device,
                                    const std::string& uplink) {
-    if (event.type != "dropped" || detail_of(event, "device") != device ||
-        detail_of(event, "uplink") != uplink) {
+    if (event.type != "dropped" || event_field(event, "device") != device ||
+        event_field(event, "uplink") != uplink) {
         return {};
     }
-    const Seqs named =
-        seq_range(std::stoull(detail_of(event, "from")), std::stoull(detail_of(event, "to")));
-    return {named.begin(), named.end()};
+    const Seqs listed =
+        seq_range(std::stoull(event_field(event, "from")), std::stoull(event_field(event, "to")));
+    return {listed.begin(), listed.end()};
 }
 
-std::string detail_of(const Event& event, const std::string& key) {
+std::string event_field(const Event& event, const std::string& key) {
     const std::size_t at = event.details.find('"' + key + "\":");
     if (at == std::string::npos) {
         return "";
@@ -212,7 +213,7 @@ std::string detail_of(const Event& event, const std::string& key) {
     return event.details.substr(start, event.details.find_first_of("\",}", start) - start);
 }
 
-void garble(const std::filesystem::path& file, std::uint64_t offset, std::size_t size) {
+void corrupt_bytes(const std::filesystem::path& file, std::uint64_t offset, std::size_t size) {
     std::fstream out(file, std::ios::in | std::ios::out | std::ios::binary);
     out.seekp(static_cast<std::streamoff>(offset));
     for (std::uint32_t at = 1; at <= size; ++at) {
