@@ -74,7 +74,7 @@ std::shared_ptr<const config::Catalog> learned_catalog(const Arguments& argument
 
 Exit print_thing_model(const Arguments& arguments) {
     const auto site = load_settings(arguments, config::Secrets::needed);
-    const std::string name = arguments.value("UPLINK");
+    const std::optional<std::string> name = arguments.value("UPLINK");
     const config::UplinkSettings& uplink = modelled_uplink(*site, name);
     if (!site->unusable.empty()) { // a model without it would pass for whole
         throw Abort(Exit::usage, site->unusable.front().reason);
