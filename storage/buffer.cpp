@@ -74,7 +74,7 @@ private:
         try {
             return std::make_shared<const detail::Block>(reader_.block(location.log, location.id));
         } catch (const sqlite::Error& error) {
-            index_.report({location, error});
+            index_.set_read_fault({location, error});
             return nullptr;
         }
     }
@@ -142,9 +142,7 @@ public:
             commit_queue_.request();
             return count;
         } catch (const sqlite::Error& error) {
-            if (options_.warn) {
-                options_.warn(fmt::format("cannot read the samples to resend: {}", error.what()));
-            }
+            options_.warn(fmt::format("cannot read the samples to resend: {}", error.what()));
             return 0;
         }
     }
@@ -175,6 +173,9 @@ private:
 } // namespace
 
 tl::expected<std::unique_ptr<Buffer>, std::string> Buffer::open(BufferOptions options) {
+    if (!options.warn) {
+        options.warn = [](const std::string&) {};
+    }
     try {
         return std::make_unique<SqliteBuffer>(std::move(options));
     } catch (const sqlite::Error& error) {

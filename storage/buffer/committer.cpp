@@ -1,44 +1,71 @@
 #include "storage/buffer/committer.hpp"
 
 #include <algorithm>
-#include <span>
 #include <utility>
 
 #include <fmt/core.h>
 
-#include "storage/buffer/commit_marker.hpp"
-#include "storage/buffer/retention.hpp"
-
 namespace fieldferry::storage::detail {
 namespace {
 
-/// What memory holds while the disk takes no writes.
-constexpr ByLog<std::size_t> unsaved_limit{std::size_t{4} << 20U, std::size_t{512} << 10U};
-constexpr Duration disk_retry_pause = std::chrono::seconds{2};
-constexpr Duration longest_expiry_pause = std::chrono::minutes{1};
+constexpr Duration write_retry_delay = std::chrono::seconds{2};
+constexpr Duration read_retry_delay = std::chrono::seconds{1};
+/// During a rebuild that takes longer, live data is committed to memory.
+constexpr Duration max_live_data_delay = std::chrono::seconds{2};
+
+/// The summary of what should be on the disk.
+Summary without_unsaved(const PendingCommit& pending) {
+    return unpack_summary(pack_summary(pending.summary, pending.unsaved));
+}
+
+std::string reset_details(const SalvageResult& salvaged, const std::string& cause) {
+    const std::string previous =
+        salvaged.previous_stream.empty()
+            ? ""
+            : fmt::format(R"("previous_stream":{},"lost":{},)",
+                          json_quoted(salvaged.previous_stream), salvaged.lost.samples.count());
+    return fmt::format(R"({{"reason":{},{}"saved":{}}})", json_quoted(cause), previous,
+                       salvaged.summary.head.logs.samples.kept.count());
+}
 
 } // namespace
 
 Committer::Committer(const BufferOptions& options, CommitQueue& commit_queue, DeliveryIndex& index,
                      BacklogReader& reader)
-    : options_(options), commit_queue_(commit_queue), index_(index), reader_(reader),
-      path_(buffer_path(options.data_dir)), rebuilt_path_(path_.string() + ".new"),
+    : options_(options), commit_queue_(commit_queue), index_(index), status_(options),
+      recovery_(options, index, reader), loss_reporter_(options),
+      disk_writer_(options, index, loss_reporter_), memory_writer_(options, index, loss_reporter_),
       limits_(options.limits) {}
+
+void Committer::start() {
+    try {
+        recovery_.open_at_start();
+    } catch (const sqlite::Error& error) {
+        if (error.kind() == sqlite::ErrorKind::newer_format) {
+            throw;
+        }
+        status_.record_error(error);
+    }
+    commit_queue_.request();
+}
 
 void Committer::run() {
     while (!closing_) {
         const bool forced = commit_queue_.wait();
         closing_ = commit_queue_.closing();
+        if (closing_) {
+            loss_reporter_.close();
+        }
         commit_queue_.take(batch_);
         commit(forced || closing_);
-        commit_queue_.finish(!failing_);
+        commit_queue_.finish(!status_.failing());
 
         const Steady::time_point now = Steady::now();
-        if (failing_) {
-            commit_queue_.request(std::chrono::ceil<Duration>(next_try_ - now));
+        if (status_.failing()) {
+            commit_queue_.request(std::chrono::ceil<Duration>(next_write_retry_ - now));
         }
-        if (const auto wait = reports_.wait(now)) {
-            commit_queue_.request(*wait);
+        if (const auto delay = loss_reporter_.time_to_next_report(now)) {
+            commit_queue_.request(*delay);
         }
     }
 }
@@ -46,182 +73,116 @@ void Committer::run() {
 void Committer::commit(bool forced) {
     handle_read_fault();
     const Steady::time_point started = Steady::now();
-    if (!failing_ || forced || started >= next_try_) {
-        // Damage that a commit finds is mended at once, and the commit tried again.
-        for (int tries = 0; tries < 2 && (tries == 0 || damage_); ++tries) {
+    if (!status_.failing() || forced || started >= next_write_retry_) {
+        // If the first try finds damage, the second rebuilds the file.
+        for (int tries = 0; tries < 2 && (tries == 0 || status_.damage()); ++tries) {
             try {
-                store();
+                commit_to_disk();
                 return;
             } catch (const sqlite::Error& error) {
-                record_error(error);
+                status_.record_error(error);
             }
         }
         const Steady::time_point now = Steady::now();
-        next_try_ = now + std::max<Steady::duration>(disk_retry_pause, 4 * (now - started));
+        next_write_retry_ =
+            now + std::max<Steady::duration>(write_retry_delay, 4 * (now - started));
     }
     commit_to_memory();
 }
 
-void Committer::store() {
-    if (damage_ && options_.guest) {
-        throw sqlite::Error(sqlite::ErrorKind::other, *damage_);
+void Committer::commit_to_disk() {
+    if (const std::optional<std::string> damage = status_.damage()) {
+        if (options_.guest) {
+            throw sqlite::Error(sqlite::ErrorKind::other, *damage);
+        }
+        rebuild(*damage);
     }
-    if (damage_) {
-        rebuild();
-    }
-    connect();
-    file_->check_external_changes();
+    BufferFile& file = recovery_.open();
+    file.check_external_changes();
     bool more = false;
     do {
-        more = store_step();
+        const BufferLimits current = limits();
+        const SizeBudget budget = file.fit_to_disk(SizeBudget::of(current.max_size));
+        more = disk_writer_.commit(file, begin(nullptr), batch_, budget, current.keep);
     } while (!batch_.finished() || index_.unsaved_size(Log::samples) != 0 ||
              index_.unsaved_size(Log::events) != 0);
-    set_problem("");
+    status_.record_success();
     if (more) {
         commit_queue_.request();
     }
     commit_queue_.finish(true);
-    file_->checkpoint(SizeBudget::of(limits().max_size));
+    file.checkpoint(SizeBudget::of(limits().max_size));
+}
+
+void Committer::commit_to_memory() {
+    memory_writer_.commit(begin(memory_writer_.numbering()), batch_);
 }
 
 PendingCommit Committer::begin(StreamNumbering* temporary) {
-    // In this order, since a clock is set before it is called synchronised.
+    // In this order, because a clock is set before the kernel reports it as synchronised.
     const bool synchronised = options_.clock_synchronised();
     const ClockReading now = read_clock(options_);
     PendingCommit pending = index_.begin(now, synchronised && !now.implausible, temporary);
-    // Not for an idle commit, which would then have something to write.
-    if ((!batch_.finished() || failing_) && !options_.guest) {
-        pending.summary.head.age = std::chrono::floor<Duration>(now.steady - age_origin_);
+    // An idle commit keeps the old age, so that it has nothing to write.
+    if ((!batch_.finished() || status_.failing()) && !options_.guest) {
+        pending.summary.head.age = recovery_.age(now.steady);
     }
     return pending;
 }
 
-/// One transaction. Returns whether there is more to clean up.
-bool Committer::store_step() {
-    const SizeBudget budget = file_->fit_to_disk(SizeBudget::of(limits().max_size));
-    PendingCommit pending = begin(nullptr);
-    std::size_t done = batch_.done;
-    bool took_all = false;
-    bool more = false;
-    Bytes summary;
-    file_->transact(budget, [&] {
-        const auto write_added = [&] {
-            for (const auto& block : std::span(pending.added).subspan(pending.written_blocks)) {
-                bytes_since_expiry_ +=
-                    file_->tables().insert(*block, pending.summary.head.logs[block->log]);
-            }
-            pending.written_blocks = pending.added.size();
-        };
-        save_unsaved(pending, budget);
-        const bool caught_up = pending.unsaved.samples.empty() && pending.unsaved.events.empty();
-        if (caught_up) {
-            done = pending.add_batch(batch_, budget.step);
-            took_all = done == batch_.items.size();
-            if (took_all) {
-                pending.add_overflow(batch_.overflow);
-            }
-            write_added();
-        }
-        if (!options_.guest) {
-            more = clean_up(pending, budget);
-            if (caught_up) {
-                report_losses(pending, budget.events);
-                write_added();
-            }
-            more = file_->shrink(budget) || more;
-        }
-        summary = pack_summary(pending.summary, pending.unsaved);
-        if (summary != written_summary_) {
-            file_->tables().write_summary(summary);
-        }
-    });
-    if (summary != written_summary_) {
-        written_summary_ = std::move(summary);
-        ++commits_;
-        if (!options_.guest) {
-            write_commit_marker(path_, pending.summary.head);
-        }
-    }
-    batch_.done = done;
-    if (took_all) {
-        batch_.overflow.clear();
-    }
-    index_.apply(std::move(pending));
-    return more;
-}
-
-void Committer::save_unsaved(PendingCommit& pending, const SizeBudget& budget) {
-    for (const Log log : both_logs) {
-        for (const BlockPtr& block : index_.unsaved_blocks(log, budget.step / 2)) {
-            file_->tables().insert(*block, pending.summary.head.logs[log]);
-            pending.unsaved[log].remove(block->ids());
-        }
-    }
-}
-
-bool Committer::clean_up(PendingCommit& pending, const SizeBudget& budget) {
-    Retention retention(*file_, pending, budget);
-    bool more = retention.drop_unconfigured_backlogs();
-    if (pending.now.steady >= next_expiry_ || bytes_since_expiry_ >= budget.step / 2) {
-        const Duration keep = limits().keep;
-        const bool unfinished = retention.expire(keep);
-        next_expiry_ = pending.now.steady +
-                       (unfinished ? Duration{} : std::min(keep / 8, longest_expiry_pause));
-        bytes_since_expiry_ = 0;
-        more = more || unfinished;
-    }
-    return retention.make_room() || more;
-}
-
-void Committer::report_losses(PendingCommit& pending, std::uint64_t event_bytes) {
-    std::set<std::pair<std::string, std::string>> causes;
-    for (const auto& [key, seqs] : pending.summary.head.losses) {
-        causes.emplace(key.uplink, key.reason);
-    }
-    if (!reports_.add_due(pending, event_bytes, closing_)) {
+void Committer::handle_read_fault() {
+    const std::optional<ReadFault> fault = index_.read_fault();
+    const Steady::time_point now = Steady::now();
+    if (!fault || status_.damage()) {
         return;
     }
-    for (const auto& [uplink, why] : causes) {
-        warn(fmt::format(
-            "records{} were dropped ({}){}", uplink.empty() ? "" : " for uplink " + uplink, why,
-            why == reason::buffer_full
-                ? ": raise buffer.max_size, or free the disk, to outlast longer outages"
-                : ""));
+    if (fault->error.kind() == sqlite::ErrorKind::corrupt) {
+        status_.record_error(fault->error);
+    } else if (now < next_read_retry_) {
+        commit_queue_.request(std::chrono::ceil<Duration>(next_read_retry_ - now));
+    } else {
+        options_.warn(fmt::format("cannot read {}: {}", buffer_path(options_.data_dir).string(),
+                                  fault->error.what()));
+        next_read_retry_ = now + read_retry_delay;
+        index_.clear_read_fault();
     }
 }
 
-void Committer::commit_to_memory() {
-    PendingCommit pending = begin(&temporary_);
-    for (const Log log : both_logs) {
-        bound_memory(pending, log);
+void Committer::rebuild(const std::string& cause) {
+    std::optional<Summary> known;
+    if (index_.loaded()) {
+        known = without_unsaved(begin(memory_writer_.numbering()));
     }
-    batch_.done = pending.add_batch(batch_, SIZE_MAX);
-    pending.add_overflow(std::exchange(batch_.overflow, {}));
-    if (!options_.guest) {
-        report_losses(pending, unsaved_limit.events);
-    }
-    index_.apply(std::move(pending));
-}
-
-void Committer::bound_memory(PendingCommit& pending, Log log) {
-    std::size_t memory_size = index_.unsaved_size(log);
-    if (memory_size <= unsaved_limit[log]) {
-        return;
-    }
-    const std::vector<BlockPtr> blocks = index_.unsaved_blocks(log, SIZE_MAX);
-    for (const bool has_undelivered : {false, true}) {
-        for (const BlockPtr& block : blocks) {
-            if (memory_size > unsaved_limit[log] / 16 * 15 &&
-                pending.unsaved[log].covers(block->ids()) &&
-                pending.has_undelivered(log, block->ids()) == has_undelivered) {
-                pending.drop(*block, reason::disk_refused);
-                memory_size -= block->memory_size();
-                if (log == Log::samples && pending.summary.uplinks.empty()) {
-                    pending.lost_without_uplink += block->records.size();
-                }
-            }
+    const Steady::time_point started = Steady::now();
+    Steady::time_point next_live_commit = started + max_live_data_delay;
+    const auto commit_live_data = [&] {
+        if (Steady::now() < next_live_commit) {
+            return;
         }
+        if (commit_queue_.closing()) {
+            throw sqlite::Error(sqlite::ErrorKind::other, "stopped before the buffer was rebuilt");
+        }
+        commit_to_memory();
+        commit_queue_.take(batch_);
+        next_live_commit = Steady::now() + limits().commit_interval;
+    };
+    SalvageResult salvaged =
+        recovery_.rebuild(known, SizeBudget::of(limits().max_size), commit_live_data);
+
+    const Bytes event = pack_event("buffer_reset", reset_details(salvaged, cause));
+    commit_queue_.add(nullptr, started, false, true, event);
+    options_.warn(
+        fmt::format("the buffer was made anew, with {} samples saved from the damaged one",
+                    salvaged.summary.head.logs.samples.kept.count()));
+    if (known) {
+        PendingCommit pending = begin(memory_writer_.numbering());
+        pending.continue_after_rebuild(salvaged.summary.head, salvaged.lost, salvaged.losses);
+        index_.apply(std::move(pending));
+    } else {
+        recovery_.load(std::move(salvaged.summary));
     }
+    status_.clear_damage();
+    index_.clear_read_fault();
 }
 
 void Committer::set_limits(const BufferLimits& limits) {
@@ -235,16 +196,9 @@ BufferLimits Committer::limits() const {
 }
 
 void Committer::fill_status(BufferStatus& status) const {
-    status.size = size_on_disk(path_);
-    status.commits = commits_;
-    const std::lock_guard lock(mutex_);
-    status.problem = problem_;
-}
-
-void Committer::warn(const std::string& message) const {
-    if (options_.warn) {
-        options_.warn(message);
-    }
+    status.size = size_on_disk(buffer_path(options_.data_dir));
+    status.commits = disk_writer_.commits();
+    status.problem = status_.problem();
 }
 
 } // namespace fieldferry::storage::detail

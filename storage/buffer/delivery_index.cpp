@@ -1,17 +1,9 @@
-// The ledger as the committing thread sees it. ledger_delivery.cpp has the outboxes' side.
-
 #include "storage/buffer/delivery_index.hpp"
 
 #include <algorithm>
 #include <utility>
 
 namespace fieldferry::storage::detail {
-namespace {
-
-/// An uplink that is further behind than this reads from the disk.
-constexpr std::size_t max_live_cache_size = std::size_t{768} << 10U;
-
-} // namespace
 
 DeliveryIndex::DeliveryIndex(const BufferOptions& options, CommitQueue& commit_queue)
     : options_(options), commit_queue_(commit_queue) {
@@ -45,7 +37,7 @@ void DeliveryIndex::fill_status(BufferStatus& status) const {
 
 void DeliveryIndex::load(Summary stored) {
     const std::lock_guard lock(mutex_);
-    id_offsets_ = {stored.head.logs.samples.last, stored.head.logs.events.last};
+    tickets_.set_offsets({stored.head.logs.samples.last, stored.head.logs.events.last});
     for (const Log log : both_logs) {
         LogHead& head = stored.head.logs[log];
         const LogHead& early = summary_.head.logs[log];
@@ -57,20 +49,13 @@ void DeliveryIndex::load(Summary stored) {
                 {{correction.ids.first + by, correction.ids.last + by}, correction.shift});
         }
         for (auto& [name, queue] : queues_) {
-            queue.old[log] = queue.old[log].shifted(by);
-            queue.old[log].add(stored.uplinks[name].undelivered[log]);
-            queue.live[log] = queue.live[log].shifted(by);
+            queue[log].shift(by);
+            queue[log].add_backfill(stored.uplinks[name].undelivered[log]);
         }
         for (const auto& [name, progress] : summary_.uplinks) {
             stored.uplinks[name].undelivered[log].add(progress.undelivered[log].shifted(by));
         }
-        for (const auto& [last, block] : std::exchange(memory_[log], {})) {
-            auto moved = std::make_shared<Block>(*block);
-            moved->first += by;
-            moved->age = stored.head.age;
-            memory_[log][last + by] = std::move(moved);
-        }
-        unsaved_[log] = unsaved_[log].shifted(by);
+        cache_[log].shift(by, stored.head.age);
         unsynced_timestamps_.shift(log, by);
     }
     for (const auto& [name, progress] : summary_.uplinks) {
@@ -88,7 +73,7 @@ void DeliveryIndex::load(Summary stored) {
 
 bool DeliveryIndex::loaded() const {
     const std::lock_guard lock(mutex_);
-    return id_offsets_.has_value();
+    return tickets_.offsets().has_value();
 }
 
 PendingCommit DeliveryIndex::begin(const ClockReading& now, bool clock_trusted,
@@ -97,14 +82,19 @@ PendingCommit DeliveryIndex::begin(const ClockReading& now, bool clock_trusted,
     for (const auto& [key, seqs] : std::exchange(set_aside_, {})) {
         summary_.head.losses[key].add(seqs);
     }
-    PendingCommit pending{summary_, now, clock_trusted, temporary, unsaved_, report_requests_};
+    PendingCommit pending{summary_,
+                          now,
+                          clock_trusted,
+                          temporary,
+                          {cache_.samples.unsaved(), cache_.events.unsaved()},
+                          report_requests_};
     changed_ = false;
     correcting_ = unsynced_timestamps_.correction_due(now);
     for (const Log log : both_logs) {
         // A record on the disk keeps its time unless the disk takes the correction too.
         LogHead& head = pending.summary.head.logs[log];
-        unsynced_timestamps_.correct(now, log, temporary != nullptr ? unsaved_[log] : head.kept,
-                                     head.corrections);
+        unsynced_timestamps_.correct(
+            now, log, temporary != nullptr ? cache_[log].unsaved() : head.kept, head.corrections);
     }
     return pending;
 }
@@ -123,8 +113,14 @@ void DeliveryIndex::apply(PendingCommit pending) {
             }
         }
         summary_.head = std::move(pending.summary.head);
-        unsaved_ = std::move(pending.unsaved);
-        trim_memory();
+        for (const Log log : both_logs) {
+            cache_[log].set_unsaved(std::move(pending.unsaved[log]));
+            cache_[log].trim([&](Range ids) {
+                return std::any_of(queues_.begin(), queues_.end(), [&](const auto& queue) {
+                    return queue.second[log].has_live(ids);
+                });
+            });
+        }
     }
     wake_outboxes();
 }
@@ -136,15 +132,14 @@ void DeliveryIndex::apply_additions(const PendingCommit& pending) {
             block->payloads.shrink_to_fit();
             block->records.shrink_to_fit();
         }
-        memory_[log][block->ids().last] = block;
-        memory_size_[log] += block->memory_size();
+        cache_[log].add(block);
         if (!pending.clock_trusted) {
             unsynced_timestamps_.add(pending.now, log, block->ids());
         }
         for (const std::string& name : configured_) {
             summary_.uplinks[name].undelivered[log].add(block->ids());
             if (const auto queue = queues_.find(name); queue != queues_.end()) {
-                queue->second.live[log].add(block->ids());
+                queue->second[log].add_live(block->ids());
             }
         }
     }
@@ -154,10 +149,7 @@ void DeliveryIndex::apply_removals(const PendingCommit& pending) {
     for (const Log log : both_logs) {
         for (const Range ids : pending.removed[log]) {
             unsynced_timestamps_.remove(log, ids);
-            auto at = memory_[log].lower_bound(ids.first);
-            for (; at != memory_[log].end() && at->first <= ids.last; at = memory_[log].erase(at)) {
-                memory_size_[log] -= at->second->memory_size();
-            }
+            cache_[log].remove(ids);
         }
     }
     dropped_ += pending.lost_without_uplink;
@@ -180,39 +172,14 @@ void DeliveryIndex::apply_removals(const PendingCommit& pending) {
     });
 }
 
-void DeliveryIndex::trim_memory() {
-    for (const Log log : both_logs) {
-        for (auto at = memory_[log].begin(); at != memory_[log].end();) {
-            const Range ids = at->second->ids();
-            const bool wanted = std::any_of(queues_.begin(), queues_.end(), [&](const auto& queue) {
-                return queue.second.live[log].overlaps(ids);
-            });
-            if (unsaved_[log].overlaps(ids) ||
-                (wanted && unsaved_[log].empty() && memory_size_[log] <= max_live_cache_size)) {
-                break;
-            }
-            memory_size_[log] -= at->second->memory_size();
-            at = memory_[log].erase(at);
-        }
-    }
-}
-
 std::vector<BlockPtr> DeliveryIndex::unsaved_blocks(Log log, std::size_t bytes) const {
     const std::lock_guard lock(mutex_);
-    std::vector<BlockPtr> blocks;
-    std::size_t memory_size = 0;
-    auto at = memory_[log].lower_bound(unsaved_[log].next().value_or(max_number));
-    for (; at != memory_[log].end() && memory_size < bytes; ++at) {
-        blocks.push_back(at->second);
-        memory_size += at->second->memory_size();
-    }
-    return blocks;
+    return cache_[log].unsaved_blocks(bytes);
 }
 
 std::size_t DeliveryIndex::unsaved_size(Log log) const {
     const std::lock_guard lock(mutex_);
-    // While any block is unsaved, memory holds no others.
-    return unsaved_[log].empty() ? 0 : memory_size_[log];
+    return cache_[log].unsaved_size();
 }
 
 std::optional<ReadFault> DeliveryIndex::read_fault() {
@@ -229,18 +196,174 @@ void DeliveryIndex::clear_read_fault() {
 }
 
 void DeliveryIndex::wake_outboxes() {
-    const std::lock_guard wake_lock(wake_mutex_);
-    for (const auto& [name, wake] : wakes_) {
-        std::unique_lock lock(mutex_);
-        const Queue& queue = queues_[name];
-        const bool has_work = std::any_of(both_logs.begin(), both_logs.end(), [&](Log log) {
-            return !queue.live[log].empty() || !queue.old[log].empty();
-        });
-        lock.unlock();
-        if (has_work && wake) {
-            wake();
+    notifier_.notify_if([this](const std::string& uplink) {
+        const std::lock_guard lock(mutex_);
+        const ByLog<SendQueue>& queue = queues_[uplink];
+        return !queue.samples.empty() || !queue.events.empty();
+    });
+}
+
+void DeliveryIndex::attach(const std::string& uplink, std::function<void()> wake) {
+    const auto notifier_lock = notifier_.add(uplink, std::move(wake));
+    rewind(uplink);
+    const std::lock_guard lock(mutex_);
+    if (attached_before_.insert(uplink).second) {
+        // Polling starts a moment before the uplinks do, and that makes no backlog.
+        const std::uint64_t stored = tickets_.offsets().value_or(ByLog<std::uint64_t>{}).samples;
+        queues_[uplink].samples.mark_live({stored + 1, max_number});
+    }
+}
+
+void DeliveryIndex::detach(const std::string& uplink) {
+    const auto notifier_lock = notifier_.remove(uplink);
+    const std::lock_guard lock(mutex_);
+    queues_.erase(uplink);
+}
+
+void DeliveryIndex::rewind(const std::string& uplink) {
+    const std::lock_guard lock(mutex_);
+    const auto progress = summary_.uplinks.find(uplink);
+    ByLog<SendQueue>& queue = queues_[uplink] = {};
+    if (progress != summary_.uplinks.end()) {
+        for (const Log log : both_logs) {
+            queue[log].add_backfill(progress->second.undelivered[log]);
         }
     }
+    request_loss_report(uplink);
+}
+
+void DeliveryIndex::request_loss_report(const std::string& uplink) {
+    const auto loss = summary_.head.losses.lower_bound({.uplink = uplink});
+    if (loss != summary_.head.losses.end() && loss->first.uplink == uplink &&
+        report_requests_.insert(uplink).second) {
+        commit_queue_.request();
+    }
+}
+
+/// An uplink often connects the moment that the clock is set, since TLS needs the time.
+bool DeliveryIndex::awaits_correction() {
+    if (!correcting_ && !unsynced_timestamps_.empty() &&
+        unsynced_timestamps_.correction_due(read_clock(options_))) {
+        correcting_ = true;
+        commit_queue_.request();
+    }
+    return correcting_;
+}
+
+std::optional<DeliveryIndex::NextRecord> DeliveryIndex::take(const std::string& uplink, Log log,
+                                                             Replay replay, const BlockPtr& read) {
+    const std::lock_guard lock(mutex_);
+    SendQueue& queue = queues_[uplink][log];
+    // While the disk cannot be read, unsaved records are still sent.
+    const auto id =
+        queue.next(replay, fault_ ? cache_[log].unsaved().next().value_or(max_number) : 0);
+    if (!id && log == Log::samples) {
+        request_loss_report(uplink);
+    }
+    if (!id || awaits_correction()) {
+        return std::nullopt;
+    }
+    NextRecord candidate{.location = {log, *id}};
+    candidate.block = read && read->ids().contains(*id) ? read : cache_[log].find(*id);
+    if (candidate.block) {
+        candidate.record = view_record(*candidate.block, *id, summary_.head.logs[log].corrections);
+        candidate.ticket = tickets_.encode(candidate.location);
+        candidate.backfill = queue.take(*id);
+        unsynced_timestamps_.remove(log, {*id, *id});
+    }
+    return candidate;
+}
+
+void DeliveryIndex::set_read_fault(ReadFault fault) {
+    const std::lock_guard lock(mutex_);
+    if (!fault_) {
+        fault_ = std::move(fault);
+        commit_queue_.request();
+    }
+}
+
+std::pair<RecordLocation, BlockPtr> DeliveryIndex::locate(Ticket ticket) const {
+    const std::lock_guard lock(mutex_);
+    const RecordLocation location = tickets_.decode(ticket);
+    return {location, cache_[location.log].find(location.id)};
+}
+
+std::uint64_t DeliveryIndex::remove_undelivered(const std::string& uplink, Log log,
+                                                const RangeSet& ids) {
+    if (const auto queue = queues_.find(uplink); queue != queues_.end()) {
+        queue->second[log].remove(ids);
+    }
+    const auto progress = summary_.uplinks.find(uplink);
+    return progress != summary_.uplinks.end() ? progress->second.undelivered[log].remove(ids) : 0;
+}
+
+void DeliveryIndex::mark_changed() {
+    if (!std::exchange(changed_, true)) {
+        commit_queue_.request_soon();
+    }
+}
+
+void DeliveryIndex::delivered(const std::string& uplink, Ticket ticket) {
+    const std::lock_guard lock(mutex_);
+    const RecordLocation location = tickets_.decode(ticket);
+    if (remove_undelivered(uplink, location.log, RangeSet({location.id, location.id})) != 0) {
+        mark_changed();
+    }
+}
+
+void DeliveryIndex::set_aside(const std::string& uplink, const Block& block, std::uint64_t id,
+                              std::string_view why) {
+    const std::lock_guard lock(mutex_);
+    if (remove_undelivered(uplink, block.log, RangeSet({id, id})) == 0) {
+        return;
+    }
+    mark_changed();
+    if (block.log == Log::samples) {
+        ++summary_.uplinks[uplink].dropped;
+        ++dropped_;
+    } else if (view_record(block, id, {}).event().type == "dropped") {
+        return; // its own report would fare no better, and so on for ever
+    }
+    const Record& record = block.at(id);
+    set_aside_[{uplink, block.stream, record.source(), std::string(why)}].add(
+        {record.seq, record.seq});
+    report_requests_.insert(uplink);
+    commit_queue_.request();
+}
+
+std::uint64_t DeliveryIndex::send_again(const std::string& uplink, Log log, const RangeSet& ids) {
+    const std::lock_guard lock(mutex_);
+    const auto progress = summary_.uplinks.find(uplink);
+    if (progress == summary_.uplinks.end() || progress->second.unconfigured) {
+        return 0;
+    }
+    RangeSet again = summary_.head.logs[log].kept.intersection(ids);
+    const std::uint64_t count = again.count();
+    again.remove(progress->second.undelivered[log]);
+    progress->second.undelivered[log].add(again);
+    if (const auto queue = queues_.find(uplink); queue != queues_.end()) {
+        queue->second[log].add_backfill(again);
+    }
+    mark_changed();
+    return count;
+}
+
+void DeliveryIndex::skip_samples(const std::string& uplink) {
+    const std::lock_guard lock(mutex_);
+    if (remove_undelivered(uplink, Log::samples, RangeSet({0, max_number})) != 0) {
+        mark_changed();
+    }
+}
+
+Backlog DeliveryIndex::backlog(const std::string& uplink) const {
+    const std::lock_guard lock(mutex_);
+    const auto found = summary_.uplinks.find(uplink);
+    if (found == summary_.uplinks.end()) {
+        return {};
+    }
+    const UplinkProgress& progress = found->second;
+    return {progress.undelivered.samples.count(), progress.undelivered.events.count(),
+            progress.dropped};
 }
 
 } // namespace fieldferry::storage::detail

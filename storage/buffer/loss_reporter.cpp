@@ -1,6 +1,9 @@
 #include "storage/buffer/loss_reporter.hpp"
 
 #include <algorithm>
+#include <utility>
+
+#include <fmt/core.h>
 
 namespace fieldferry::storage::detail {
 namespace {
@@ -11,7 +14,24 @@ constexpr std::uint64_t typical_event_bytes = 200;
 
 } // namespace
 
-bool LossReporter::add_due(PendingCommit& pending, std::uint64_t event_bytes, bool closing) {
+void LossReporter::report(PendingCommit& pending, std::uint64_t event_bytes) {
+    std::set<std::pair<std::string, std::string>> causes;
+    for (const auto& [key, seqs] : pending.summary.head.losses) {
+        causes.emplace(key.uplink, key.reason);
+    }
+    if (!add_due(pending, event_bytes)) {
+        return;
+    }
+    for (const auto& [uplink, why] : causes) {
+        options_.warn(fmt::format(
+            "records{} were dropped ({}){}", uplink.empty() ? "" : " for uplink " + uplink, why,
+            why == reason::buffer_full
+                ? ": raise buffer.max_size, or free the disk, to outlast longer outages"
+                : ""));
+    }
+}
+
+bool LossReporter::add_due(PendingCommit& pending, std::uint64_t event_bytes) {
     std::set<std::string> uplinks;
     for (const auto& [key, seqs] : pending.summary.head.losses) {
         uplinks.insert(key.uplink);
@@ -34,7 +54,7 @@ bool LossReporter::add_due(PendingCommit& pending, std::uint64_t event_bytes, bo
         const UplinkProgress& progress = uplink->second;
         const bool room =
             progress.undelivered.events.count() * typical_event_bytes < event_bytes / 2;
-        if ((timer_expired || closing) && room && !progress.unconfigured) {
+        if ((timer_expired || closing_) && room && !progress.unconfigured) {
             pending.report_losses(name);
         }
     }
@@ -42,7 +62,7 @@ bool LossReporter::add_due(PendingCommit& pending, std::uint64_t event_bytes, bo
     return timer_expired;
 }
 
-std::optional<Duration> LossReporter::wait(Steady::time_point now) const {
+std::optional<Duration> LossReporter::time_to_next_report(Steady::time_point now) const {
     return waiting_ ? std::optional{std::chrono::ceil<Duration>(next_ - now)} : std::nullopt;
 }
 
