@@ -29,7 +29,7 @@ Json typed_value(const std::string& text, const Json* point) {
 
 Json command_of(const Arguments& arguments, std::map<std::string, const Json*>& points) {
     Json command{{"set", Json::object()}};
-    for (const std::string& assignment : arguments.values("POINT=VALUE")) {
+    for (const std::string& assignment : arguments.values("ASSIGNMENT")) {
         const std::size_t equals = assignment.find('=');
         const std::string name = assignment.substr(0, equals);
         if (equals == std::string::npos || name.empty()) {
@@ -95,8 +95,9 @@ const Registration write_registration{{
     .name = "write",
     .summary = "Switch a relay or set a parameter, under the same rules as from MQTT",
     .parameters = {{.name = "DEVICE", .help = "A device of the configuration", .required = true},
-                   {.name = "POINT=VALUE",
+                   {.name = "ASSIGNMENT",
                     .help = "A number in the point's unit, a label, or on or off",
+                    .placeholder = "POINT=VALUE",
                     .required = true,
                     .repeated = true},
                    {"--for", "Restore the earlier values afterwards; needs the agent", "DURATION"},
