@@ -5,6 +5,8 @@
 
 #include <fmt/core.h>
 
+#include "storage/buffer/buffer_events.hpp"
+
 namespace fieldferry::storage::detail {
 namespace {
 
@@ -16,16 +18,6 @@ constexpr Duration max_live_data_delay = std::chrono::seconds{2};
 /// The summary of what should be on the disk.
 Summary without_unsaved(const PendingCommit& pending) {
     return unpack_summary(pack_summary(pending.summary, pending.unsaved));
-}
-
-std::string reset_details(const SalvageResult& salvaged, const std::string& cause) {
-    const std::string previous =
-        salvaged.previous_stream.empty()
-            ? ""
-            : fmt::format(R"("previous_stream":{},"lost":{},)",
-                          json_quoted(salvaged.previous_stream), salvaged.lost.samples.count());
-    return fmt::format(R"({{"reason":{},{}"saved":{}}})", json_quoted(cause), previous,
-                       salvaged.summary.head.logs.samples.kept.count());
 }
 
 } // namespace
@@ -169,7 +161,7 @@ void Committer::rebuild(const std::string& cause) {
     SalvageResult salvaged =
         recovery_.rebuild(known, SizeBudget::of(limits().max_size), commit_live_data);
 
-    const Bytes event = pack_event("buffer_reset", reset_details(salvaged, cause));
+    const Bytes event = pack_event("buffer_reset", buffer_reset_details(salvaged, cause));
     commit_queue_.add(nullptr, started, false, true, event);
     options_.warn(
         fmt::format("the buffer was made anew, with {} samples saved from the damaged one",

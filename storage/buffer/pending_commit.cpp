@@ -1,9 +1,8 @@
 #include "storage/buffer/pending_commit.hpp"
 
 #include <algorithm>
-#include <cstdlib>
 
-#include <fmt/core.h>
+#include "storage/buffer/buffer_events.hpp"
 
 namespace fieldferry::storage::detail {
 namespace {
@@ -11,64 +10,14 @@ namespace {
 /// A block is read, and dropped, as a whole.
 constexpr std::size_t max_block_size = std::size_t{32} << 10U;
 
-std::string dropped_details(const LossKey& key, Range seqs, const std::string& event_stream) {
-    std::string json = "{";
-    const auto add = [&](std::string_view name, const std::string& text) {
-        if (!text.empty()) {
-            json += fmt::format("\"{}\":{},", name, json_quoted(text));
-        }
-    };
-    add("uplink", key.uplink);
-    add("device", key.device);
-    add("of_stream", key.stream != event_stream ? key.stream : "");
-    add("reason", key.reason);
-    return json + fmt::format(R"("from":{},"to":{}}})", seqs.first, seqs.last);
-}
-
-/// A field of what `dropped_details` wrote, whose texts have no quotes in them. Empty if absent.
-std::string dropped_field(std::string_view details, std::string_view name) {
-    const std::string label = fmt::format("\"{}\":", name);
-    const std::size_t at = details.find(label);
-    if (at == std::string_view::npos) {
-        return "";
-    }
-    details.remove_prefix(at + label.size());
-    if (!details.starts_with('"')) {
-        return std::string(details.substr(0, details.find_first_of(",}")));
-    }
-    std::string text(details.substr(1, details.find('"', 1) - 1));
-    for (auto escape = text.find('\\'); escape < text.size(); escape = text.find('\\', ++escape)) {
-        const auto code = std::strtoul(text.substr(escape + 1, 5).erase(0, 1).c_str(), nullptr, 16);
-        text.replace(escape, 6, 1, static_cast<char>(code));
-    }
-    return text;
-}
-
 /// A report that is lost before its uplink has had it must be made again.
 void restore_reported_loss(const Event& event, const std::string& uplink, Losses& losses) {
-    const auto field = [&](std::string_view name) { return dropped_field(event.details, name); };
-    if (event.type != "dropped" || field("uplink") != uplink) {
-        return;
-    }
-    const Range seqs{std::strtoull(field("from").c_str(), nullptr, 10),
-                     std::strtoull(field("to").c_str(), nullptr, 10)};
-    const std::string stream = field("of_stream");
-    if (seqs.first <= seqs.last && seqs.last <= max_number) {
-        losses[{uplink, stream.empty() ? event.stream : stream, field("device"), field("reason")}]
-            .add(seqs);
+    if (const auto loss = parse_dropped(event); loss && loss->key.uplink == uplink) {
+        losses[loss->key].add(loss->seqs);
     }
 }
 
 } // namespace
-
-std::string json_quoted(std::string_view text) {
-    std::string json = "\"";
-    for (const char c : text) {
-        const bool plain = static_cast<unsigned char>(c) >= ' ' && c != '"' && c != '\\';
-        json += plain ? std::string(1, c) : fmt::format("\\u{:04x}", +c);
-    }
-    return json + '"';
-}
 
 const std::string& PendingCommit::stream() const {
     return temporary != nullptr ? temporary->stream : summary.head.stream;
@@ -197,7 +146,7 @@ void PendingCommit::report_losses(const std::string& uplink) {
     for (; at != losses.end() && at->first.uplink == uplink; at = losses.erase(at)) {
         for (const Range seqs : at->second) {
             append({.ts = now.wall},
-                   pack_event("dropped", dropped_details(at->first, seqs, stream())));
+                   pack_event("dropped", dropped_details({at->first, seqs}, stream())));
         }
     }
 }

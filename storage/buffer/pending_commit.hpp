@@ -68,7 +68,4 @@ private:
     [[nodiscard]] const std::string& stream() const;
 };
 
-/// A JSON string.
-std::string json_quoted(std::string_view text);
-
 } // namespace fieldferry::storage::detail

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <memory>
 
+#include "storage/buffer/buffer_events.hpp"
 #include "storage/buffer/packing.hpp"
 #include "storage/buffer/summary.hpp"
 #include "storage/buffer/values.hpp"
@@ -45,7 +46,7 @@ void read_block(ByteView blob, Log log) {
         if (log == Log::samples) {
             check_values(record.sample().entries, layout->columns.size());
         } else {
-            static_cast<void>(record.event());
+            static_cast<void>(parse_dropped(record.event()));
         }
     }
 }
