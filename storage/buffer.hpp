@@ -9,6 +9,7 @@
 
 #include "storage/outbox.hpp"
 #include "storage/records.hpp"
+#include "storage/steady_clock.hpp"
 
 namespace fieldferry::storage {
 
@@ -20,6 +21,10 @@ struct BufferLimits {
 
 /// False while the kernel says that nothing keeps the time of day right.
 bool kernel_clock_synchronised();
+/// Unlike the steady clock it counts time in suspend, so that a resume does not look like a step.
+Duration kernel_uptime();
+/// Eight random hex digits.
+std::string random_stream_id();
 
 struct BufferOptions {
     std::filesystem::path data_dir;
@@ -30,8 +35,13 @@ struct BufferOptions {
     /// For a command that runs in the agent's absence: it only appends. The file's uplinks stay
     /// whatever `uplinks` says, nothing is purged, and damage is left for the agent to mend.
     bool guest = false;
+
+    // Tests replace these.
     std::function<Timestamp()> clock = wall_clock;
     std::function<bool()> clock_synchronised = kernel_clock_synchronised;
+    std::function<Duration()> uptime = kernel_uptime;
+    SteadyClock steady_clock = steady_now;
+    std::function<std::string()> new_stream_id = random_stream_id;
 };
 
 /// A poll, before the buffer has numbered and stamped it.

@@ -14,8 +14,8 @@ namespace {
 
 class SqliteJournal final : public Journal, private State {
 public:
-    SqliteJournal(std::filesystem::path path, JournalLimits limits)
-        : path_(std::move(path)), limits_(limits) {}
+    SqliteJournal(std::filesystem::path path, JournalLimits limits, SteadyClock clock)
+        : path_(std::move(path)), limits_(limits), clock_(std::move(clock)) {}
 
     ~SqliteJournal() override {
         if (loaded_) {
@@ -100,7 +100,7 @@ private:
     }
 
     [[nodiscard]] Duration age() const {
-        return earlier_age_ + std::chrono::floor<Duration>(Steady::now() - opened_);
+        return earlier_age_ + std::chrono::floor<Duration>(clock_() - opened_);
     }
 
     [[nodiscard]] tl::unexpected<std::string> to_message(const sqlite::Error& error) const {
@@ -239,7 +239,8 @@ private:
 
     const std::filesystem::path path_;
     const JournalLimits limits_;
-    const Steady::time_point opened_ = Steady::now();
+    const SteadyClock clock_;
+    const Steady::time_point opened_ = clock_();
 
     std::mutex disk_mutex_;
     std::optional<JournalFile> file_;
@@ -258,8 +259,9 @@ private:
 } // namespace
 
 tl::expected<std::unique_ptr<Journal>, std::string>
-Journal::open(const std::filesystem::path& data_dir, JournalLimits limits) {
-    auto journal = std::make_unique<SqliteJournal>(data_dir / "control.db", limits);
+Journal::open(const std::filesystem::path& data_dir, JournalLimits limits, SteadyClock clock) {
+    auto journal =
+        std::make_unique<SqliteJournal>(data_dir / "control.db", limits, std::move(clock));
     if (const auto started = journal->start();
         !started && started.error().kind() == sqlite::ErrorKind::newer_format) {
         return tl::unexpected(std::string{started.error().what()});

@@ -11,6 +11,7 @@
 #include <tl/expected.hpp>
 
 #include "storage/state.hpp"
+#include "storage/steady_clock.hpp"
 
 namespace fieldferry::storage {
 
@@ -47,7 +48,8 @@ class Journal {
 public:
     /// Fails only for what must not be worked around: a newer format.
     static tl::expected<std::unique_ptr<Journal>, std::string>
-    open(const std::filesystem::path& data_dir, JournalLimits limits = {});
+    open(const std::filesystem::path& data_dir, JournalLimits limits = {},
+         SteadyClock clock = steady_now);
 
     virtual ~Journal() = default;
 

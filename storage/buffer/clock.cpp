@@ -13,16 +13,15 @@ bool kernel_clock_synchronised() {
     return adjtimex(&state) < 0 || (state.status & STA_UNSYNC) == 0;
 }
 
-namespace detail {
-namespace {
-
-/// Unlike the steady clock it counts time asleep, so that waking up does not look like a step.
 Duration kernel_uptime() {
     timespec now{};
     clock_gettime(CLOCK_BOOTTIME, &now);
     return std::chrono::seconds{now.tv_sec} +
            std::chrono::floor<Duration>(std::chrono::nanoseconds{now.tv_nsec});
 }
+
+namespace detail {
+namespace {
 
 bool stepped(Timestamp boot, const ClockReading& now) {
     return std::chrono::abs(now.boot - boot) > std::chrono::seconds{1};
@@ -38,10 +37,10 @@ ClockReading read_clock(const BufferOptions& options) {
     ClockReading now;
     // Again if the thread lost the processor between the readings.
     for (int tries = 0; tries < 5; ++tries) {
-        now.steady = Steady::now();
+        now.steady = options.steady_clock();
         now.wall = options.clock();
-        now.boot = now.wall - kernel_uptime();
-        if (Steady::now() - now.steady < Duration{1}) {
+        now.boot = now.wall - options.uptime();
+        if (options.steady_clock() - now.steady < Duration{1}) {
             break;
         }
     }

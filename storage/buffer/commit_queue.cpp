@@ -29,7 +29,7 @@ void CommitQueue::add(std::shared_ptr<const Layout> layout, Steady::time_point a
         {std::move(layout), at, partial, waiting_.payloads.size(), payload.size()});
     waiting_.payloads.insert(waiting_.payloads.end(), payload.begin(), payload.end());
     if (waiting_since_ == never) {
-        waiting_since_ = Steady::now();
+        waiting_since_ = clock_();
     }
     schedule(urgent || bytes >= early_commit_bytes ? waiting_since_ : never);
 }
@@ -42,7 +42,7 @@ void CommitQueue::begin_round() {
 void CommitQueue::end_round() {
     const std::lock_guard lock(mutex_);
     if (--rounds_ == 0) {
-        round_ended_ = Steady::now();
+        round_ended_ = clock_();
         schedule(never);
     }
 }
@@ -62,26 +62,31 @@ void CommitQueue::schedule(Steady::time_point time) {
 
 void CommitQueue::request(Duration delay) {
     const std::lock_guard lock(mutex_);
-    schedule(Steady::now() + delay);
+    schedule(clock_() + delay);
 }
 
 void CommitQueue::request_soon() {
     const std::lock_guard lock(mutex_);
-    schedule(Steady::now() + 2 * interval_);
+    schedule(clock_() + 2 * interval_);
 }
 
-bool CommitQueue::flush() {
+std::uint64_t CommitQueue::request_flush() {
+    const std::lock_guard lock(mutex_);
+    ++flushes_requested_;
+    schedule(clock_());
+    return flushes_requested_;
+}
+
+bool CommitQueue::wait_for_flush(std::uint64_t number) {
     std::unique_lock lock(mutex_);
-    const std::uint64_t mine = ++flushes_asked_;
-    schedule(Steady::now());
-    finished_.wait(lock, [&] { return flushes_done_ >= mine; });
+    finished_.wait(lock, [&] { return flushes_done_ >= number; });
     return on_disk_;
 }
 
 void CommitQueue::close() {
     const std::lock_guard lock(mutex_);
     closing_ = true;
-    schedule(Steady::now());
+    schedule(clock_());
 }
 
 bool CommitQueue::closing() const {
@@ -91,7 +96,7 @@ bool CommitQueue::closing() const {
 
 bool CommitQueue::is_responsive(Duration timeout) const {
     const std::lock_guard lock(mutex_);
-    return std::min(waiting_since_, taken_since_) >= Steady::now() - timeout - interval_;
+    return std::min(waiting_since_, taken_since_) >= clock_() - timeout - interval_;
 }
 
 Steady::time_point CommitQueue::due() const {
@@ -104,16 +109,21 @@ Steady::time_point CommitQueue::due() const {
                      rounds_ == 0 ? std::max(complete, next_slot_) : never});
 }
 
+bool CommitQueue::is_due() const {
+    const std::lock_guard lock(mutex_);
+    return due() <= clock_();
+}
+
 bool CommitQueue::wait() {
     std::unique_lock lock(mutex_);
-    while (!closing_ && due() > Steady::now()) {
+    while (!closing_ && due() > clock_()) {
         timer_.set(asleep_until_.emplace(due()));
         lock.unlock();
         timer_.sleep();
         lock.lock();
     }
     asleep_until_.reset();
-    return closing_ || flushes_asked_ > flushes_taken_;
+    return closing_ || flushes_requested_ > flushes_taken_;
 }
 
 void CommitQueue::take(RecordBatch& batch) {
@@ -126,7 +136,7 @@ void CommitQueue::take(RecordBatch& batch) {
     batch.done = 0;
 
     const std::lock_guard lock(mutex_);
-    const Steady::time_point now = Steady::now();
+    const Steady::time_point now = clock_();
     if (waiting_since_ != never && requested_for_ > now) {
         // One turn can be saved up, and turns come a little faster than the interval, so that
         // commits drift to the ends of rounds and stay there.
@@ -135,7 +145,7 @@ void CommitQueue::take(RecordBatch& batch) {
     std::swap(batch, waiting_);
     taken_since_ = std::exchange(waiting_since_, never);
     requested_for_ = never;
-    flushes_taken_ = flushes_asked_;
+    flushes_taken_ = flushes_requested_;
 }
 
 void CommitQueue::finish(bool on_disk) {

@@ -7,6 +7,7 @@
 
 #include "storage/buffer/summary.hpp"
 #include "storage/buffer/wake_timer.hpp"
+#include "storage/steady_clock.hpp"
 
 namespace fieldferry::storage::detail {
 
@@ -31,7 +32,8 @@ struct RecordBatch {
 /// The bounded queue to the committing thread, and the rule for when that thread wakes.
 class CommitQueue {
 public:
-    explicit CommitQueue(Duration commit_interval) : interval_(commit_interval) {}
+    CommitQueue(Duration commit_interval, SteadyClock clock)
+        : clock_(std::move(clock)), interval_(commit_interval) {}
 
     void add(std::shared_ptr<const Layout> layout, Steady::time_point at, bool partial, bool urgent,
              ByteView payload);
@@ -43,8 +45,10 @@ public:
     void request(Duration delay = {});
     /// The same, but late enough to ride with the next round's samples.
     void request_soon();
-    /// Waits until what was added so far is dealt with. Returns whether it reached the disk.
-    bool flush();
+    /// Requests a commit of all that was added so far. Returns a number for `wait_for_flush`.
+    std::uint64_t request_flush();
+    /// Returns whether that commit reached the disk.
+    bool wait_for_flush(std::uint64_t number);
     void close();
 
     [[nodiscard]] bool closing() const;
@@ -52,6 +56,7 @@ public:
 
     // For the committing thread.
 
+    [[nodiscard]] bool is_due() const;
     /// Returns when a commit is due: true if someone is waiting for it.
     bool wait();
     /// Replaces `batch`, whose memory is used again.
@@ -66,6 +71,7 @@ private:
 
     static constexpr Steady::time_point never = Steady::time_point::max();
 
+    const SteadyClock clock_;
     mutable std::mutex mutex_;
     WakeTimer timer_;
     std::condition_variable finished_;
@@ -80,7 +86,7 @@ private:
     Steady::time_point next_slot_;
     Steady::time_point round_ended_;
     std::optional<Steady::time_point> asleep_until_;
-    std::uint64_t flushes_asked_ = 0;
+    std::uint64_t flushes_requested_ = 0;
     std::uint64_t flushes_taken_ = 0;
     std::uint64_t flushes_done_ = 0;
 };

@@ -43,28 +43,32 @@ void Committer::start() {
 
 void Committer::run() {
     while (!closing_) {
-        const bool forced = commit_queue_.wait();
-        closing_ = commit_queue_.closing();
-        if (closing_) {
-            loss_reporter_.close();
-        }
-        commit_queue_.take(batch_);
-        commit(forced || closing_);
-        commit_queue_.finish(!status_.failing());
+        run_once();
+    }
+}
 
-        const Steady::time_point now = Steady::now();
-        if (status_.failing()) {
-            commit_queue_.request(std::chrono::ceil<Duration>(next_write_retry_ - now));
-        }
-        if (const auto delay = loss_reporter_.time_to_next_report(now)) {
-            commit_queue_.request(*delay);
-        }
+void Committer::run_once() {
+    const bool forced = commit_queue_.wait();
+    closing_ = commit_queue_.closing();
+    if (closing_) {
+        loss_reporter_.close();
+    }
+    commit_queue_.take(batch_);
+    commit(forced || closing_);
+    commit_queue_.finish(!status_.failing());
+
+    const Steady::time_point now = options_.steady_clock();
+    if (status_.failing()) {
+        commit_queue_.request(std::chrono::ceil<Duration>(next_write_retry_ - now));
+    }
+    if (const auto delay = loss_reporter_.time_to_next_report(now)) {
+        commit_queue_.request(*delay);
     }
 }
 
 void Committer::commit(bool forced) {
     handle_read_fault();
-    const Steady::time_point started = Steady::now();
+    const Steady::time_point started = options_.steady_clock();
     if (!status_.failing() || forced || started >= next_write_retry_) {
         // If the first try finds damage, the second rebuilds the file.
         for (int tries = 0; tries < 2 && (tries == 0 || status_.damage()); ++tries) {
@@ -75,7 +79,7 @@ void Committer::commit(bool forced) {
                 status_.record_error(error);
             }
         }
-        const Steady::time_point now = Steady::now();
+        const Steady::time_point now = options_.steady_clock();
         next_write_retry_ =
             now + std::max<Steady::duration>(write_retry_delay, 4 * (now - started));
     }
@@ -124,7 +128,7 @@ PendingCommit Committer::begin(StreamNumbering* temporary) {
 
 void Committer::handle_read_fault() {
     const std::optional<ReadFault> fault = index_.read_fault();
-    const Steady::time_point now = Steady::now();
+    const Steady::time_point now = options_.steady_clock();
     if (!fault || status_.damage()) {
         return;
     }
@@ -145,10 +149,10 @@ void Committer::rebuild(const std::string& cause) {
     if (index_.loaded()) {
         known = without_unsaved(begin(memory_writer_.numbering()));
     }
-    const Steady::time_point started = Steady::now();
+    const Steady::time_point started = options_.steady_clock();
     Steady::time_point next_live_commit = started + max_live_data_delay;
     const auto commit_live_data = [&] {
-        if (Steady::now() < next_live_commit) {
+        if (options_.steady_clock() < next_live_commit) {
             return;
         }
         if (commit_queue_.closing()) {
@@ -156,7 +160,7 @@ void Committer::rebuild(const std::string& cause) {
         }
         commit_to_memory();
         commit_queue_.take(batch_);
-        next_live_commit = Steady::now() + limits().commit_interval;
+        next_live_commit = options_.steady_clock() + limits().commit_interval;
     };
     SalvageResult salvaged =
         recovery_.rebuild(known, SizeBudget::of(limits().max_size), commit_live_data);

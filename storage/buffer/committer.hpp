@@ -20,6 +20,8 @@ public:
     void start();
     /// Returns when the commit queue is closed and empty.
     void run();
+    /// Waits until a commit is due, and runs it.
+    void run_once();
 
     // From any thread.
 

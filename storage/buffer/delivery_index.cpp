@@ -7,7 +7,7 @@ namespace fieldferry::storage::detail {
 
 DeliveryIndex::DeliveryIndex(const BufferOptions& options, CommitQueue& commit_queue)
     : options_(options), commit_queue_(commit_queue) {
-    summary_.head.stream = random_stream_id();
+    summary_.head.stream = options.new_stream_id();
     set_uplinks(options.uplinks);
 }
 

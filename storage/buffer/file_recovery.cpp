@@ -28,7 +28,7 @@ std::optional<BufferTables> open_damaged(const std::filesystem::path& file) {
 FileRecovery::FileRecovery(const BufferOptions& options, DeliveryIndex& index,
                            BacklogReader& reader)
     : options_(options), index_(index), reader_(reader), path_(buffer_path(options.data_dir)),
-      rebuilt_path_(path_.string() + ".new") {}
+      rebuilt_path_(path_.string() + ".new"), age_origin_(options.steady_clock()) {}
 
 void FileRecovery::open_at_start() {
     std::error_code error;
@@ -97,8 +97,9 @@ void FileRecovery::check_and_load() {
 
 void FileRecovery::load(std::optional<Summary> stored) {
     check_commit_marker(path_, stored);
-    Summary summary = stored ? std::move(*stored) : Summary{.head = {.stream = random_stream_id()}};
-    age_origin_ = Steady::now() - summary.head.age;
+    Summary summary =
+        stored ? std::move(*stored) : Summary{.head = {.stream = options_.new_stream_id()}};
+    age_origin_ = options_.steady_clock() - summary.head.age;
     index_.load(std::move(summary));
 }
 
@@ -117,7 +118,8 @@ SalvageResult FileRecovery::rebuild(const std::optional<Summary>& known, const S
     remove_database(path_.string() + ".damaged");
     SalvageResult salvaged;
     try {
-        salvaged = salvage(damaged, known, options_.uplinks, rebuilt_path_, budget, on_progress);
+        salvaged = salvage(damaged, known, options_.uplinks, options_.new_stream_id(),
+                           rebuilt_path_, budget, on_progress);
     } catch (const sqlite::Error&) {
         remove_database(rebuilt_path_);
         throw;

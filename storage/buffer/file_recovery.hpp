@@ -41,7 +41,7 @@ private:
     const std::filesystem::path path_;
     const std::filesystem::path rebuilt_path_;
     std::unique_ptr<BufferFile> file_;
-    Steady::time_point age_origin_ = Steady::now(); ///< when the buffer's age was 0
+    Steady::time_point age_origin_; ///< when the buffer's age was 0
 };
 
 } // namespace fieldferry::storage::detail

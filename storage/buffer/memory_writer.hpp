@@ -10,7 +10,8 @@ namespace fieldferry::storage::detail {
 class MemoryWriter {
 public:
     MemoryWriter(const BufferOptions& options, DeliveryIndex& index, LossReporter& loss_reporter)
-        : options_(options), index_(index), loss_reporter_(loss_reporter) {}
+        : options_(options), index_(index),
+          loss_reporter_(loss_reporter), numbering_{options.new_stream_id(), {}} {}
 
     /// The temporary stream, with which `pending` must be begun.
     StreamNumbering* numbering() { return &numbering_; }

@@ -20,7 +20,7 @@ constexpr const char* damaged = "damaged";
 
 /// A stream and its counters.
 struct StreamNumbering {
-    std::string stream = random_stream_id();
+    std::string stream;
     SourceCounters counters;
 };
 

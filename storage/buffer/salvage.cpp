@@ -133,14 +133,15 @@ RangeSet ids_to_copy(const Summary& known, Log log, const std::filesystem::path&
 } // namespace
 
 SalvageResult salvage(BufferTables* damaged, std::optional<Summary> known,
-                      const std::vector<std::string>& uplinks, const std::filesystem::path& target,
-                      const SizeBudget& budget, const std::function<void()>& on_progress) {
+                      const std::vector<std::string>& uplinks, const std::string& new_stream,
+                      const std::filesystem::path& target, const SizeBudget& budget,
+                      const std::function<void()>& on_progress) {
     if (!known) {
         known = readable_summary(damaged);
     }
     SalvageResult result{.summary = known.value_or(Summary{})};
     Summary& summary = result.summary;
-    result.previous_stream = std::exchange(summary.head.stream, random_stream_id());
+    result.previous_stream = std::exchange(summary.head.stream, new_stream);
     summary.head.counters.clear();
 
     BlockCopier copier(target, budget, summary.head);

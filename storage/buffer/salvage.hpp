@@ -19,7 +19,8 @@ struct SalvageResult {
 /// on the disk; without it, all that is found is undelivered to each of `uplinks`. `damaged` is
 /// null when the file does not even open. `on_progress` is called between transactions.
 SalvageResult salvage(BufferTables* damaged, std::optional<Summary> known,
-                      const std::vector<std::string>& uplinks, const std::filesystem::path& target,
-                      const SizeBudget& budget, const std::function<void()>& on_progress);
+                      const std::vector<std::string>& uplinks, const std::string& new_stream,
+                      const std::filesystem::path& target, const SizeBudget& budget,
+                      const std::function<void()>& on_progress);
 
 } // namespace fieldferry::storage::detail

@@ -1,9 +1,5 @@
 #include "storage/buffer/summary.hpp"
 
-#include <random>
-
-#include <fmt/core.h>
-
 #include "storage/buffer/packing.hpp"
 
 namespace fieldferry::storage::detail {
@@ -54,10 +50,6 @@ LogHead get_log(Unpacker& in) {
 }
 
 } // namespace
-
-std::string random_stream_id() {
-    return fmt::format("{:08x}", std::random_device{}());
-}
 
 Bytes pack_span(const TimeSpan& span) {
     Bytes blob;

@@ -68,9 +68,6 @@ struct Summary {
     std::map<std::string, UplinkProgress> uplinks;
 };
 
-/// Eight random hex digits.
-std::string random_stream_id();
-
 Bytes pack_span(const TimeSpan& span);
 TimeSpan unpack_span(ByteView blob, std::uint64_t last);
 

@@ -11,7 +11,7 @@ using namespace std::chrono_literals;
 
 void boot_in_1970(TestBuffer& buffer) {
     buffer.clock_synchronised = false;
-    buffer.clock_error = Timestamp{1min} - wall_clock();
+    buffer.clock_error = Timestamp{1min} - TestBuffer::start_time;
 }
 
 void set_the_clock(TestBuffer& buffer) {
@@ -20,7 +20,7 @@ void set_the_clock(TestBuffer& buffer) {
 }
 
 template <typename Record> bool is_off_by(const Record& record, Duration error) {
-    return std::chrono::abs(record.ts - error - wall_clock()) < 5min;
+    return record.ts == TestBuffer::start_time + error;
 }
 
 bool has_true_time(const Sample& sample) {
@@ -49,7 +49,7 @@ TEST_CASE("when a clock in 1970 is set, unsent samples get their true time") {
     CHECK(has_true_time(samples[1]));
     CHECK(has_true_time(samples[2]));
     CHECK(is_off_by(buffer.drain_events().at(0), 0ms));
-    CHECK(seqs_of(buffer.stored({.since = wall_clock() - 1h})) == Seqs{2, 3});
+    CHECK(seqs_of(buffer.stored({.since = TestBuffer::start_time - 1h})) == Seqs{2, 3});
 }
 
 TEST_CASE("setting the clock purges nothing as old") {

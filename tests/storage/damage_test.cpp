@@ -3,7 +3,6 @@
 
 #include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
-#include "tests/support/eventually.hpp"
 
 namespace fieldferry::storage {
 namespace {
@@ -28,7 +27,9 @@ struct DamageFixture {
     Seqs drain_surviving() {
         Seqs seqs;
         bool live = false;
-        REQUIRE(test::eventually([&] {
+        for (int rounds = 0; !live || buffer.outbox().backlog().samples != 0 || !buffer->flush();
+             ++rounds) {
+            REQUIRE(rounds < 20);
             buffer.commit(1, "pump");
             for (const Sample& sample : buffer.drain()) {
                 const bool old = sample.layout->device == "tank";
@@ -38,8 +39,7 @@ struct DamageFixture {
                 }
                 old ? seqs.push_back(sample.seq) : void(live = true);
             }
-            return live && buffer.outbox().backlog().samples == 0 && buffer->flush();
-        }));
+        }
         return seqs;
     }
 
@@ -72,7 +72,7 @@ TEST_CASE_METHOD(DamageFixture, "damage amid a backlog costs only the blocks tha
     const bool running = GENERATE(false, true);
     running ? void() : buffer.close();
     corrupt_bytes(buffer.file(), fs::file_size(buffer.file()) / 2, 1000);
-    running ? void() : buffer.open();
+    running ? touch_later(buffer.file()) : buffer.open();
 
     const Seqs saved = drain_surviving();
     check_was_reset();
@@ -137,6 +137,7 @@ TEST_CASE_METHOD(DamageFixture, "files that are truncated while in use are repla
         buffer.restart(); // so that the WAL does not hold everything
     }
     fs::resize_file(file, size);
+    touch_later(file);
     const Seqs saved = drain_surviving();
     check_was_reset();
     CHECK(saved.size() + buffer.dropped().size() == backlog_size);

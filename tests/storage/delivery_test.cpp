@@ -30,13 +30,12 @@ TEST_CASE("a sample is stamped with when it was read") {
     TestBuffer buffer;
     const auto layout = std::make_shared<const Layout>(Layout{"tank", {{"a", ""}, {"b", "m"}}});
     const std::vector<Entry> entries{{1, Value{4.5}}};
-    const Timestamp before = wall_clock();
-    buffer->add_sample({layout, Steady::now() - std::chrono::minutes{1}, true, false, entries});
+
+    buffer->add_sample({layout, buffer.now() - std::chrono::minutes{1}, true, false, entries});
     buffer->flush();
 
     const Sample sample = buffer.drain().at(0);
-    CHECK(sample.ts + std::chrono::minutes{1} >= before - std::chrono::seconds{1});
-    CHECK(sample.ts + std::chrono::minutes{1} <= wall_clock() + std::chrono::seconds{1});
+    CHECK(sample.ts == TestBuffer::start_time - std::chrono::minutes{1});
     CHECK(sample.partial);
     CHECK(sample.entries.at(0).column == 1);
 }
@@ -162,7 +161,9 @@ TEST_CASE("a buffer of a newer format is refused untouched") {
     sqlite::Database::open(buffer.file(), {}).execute("PRAGMA user_version = 2");
     const std::string before = file_contents(buffer.file());
 
-    CHECK_THROWS_WITH(buffer.open(), ContainsSubstring("has format 2"));
+    const auto opened = Buffer::open(buffer.options);
+    REQUIRE_FALSE(opened);
+    CHECK_THAT(opened.error(), ContainsSubstring("has format 2"));
     CHECK_THROWS_WITH(buffer.stored(), ContainsSubstring("install the newer fieldferry"));
     CHECK(file_contents(buffer.file()) == before);
 }

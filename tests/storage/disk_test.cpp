@@ -47,7 +47,10 @@ TEST_CASE("storing resumes by itself") {
     disk.set(DiskState::full);
     CHECK_FALSE(buffer.commit());
     disk.set(DiskState::healthy);
-    CHECK(test::eventually([&] { return buffer->status().problem.empty(); }));
+    CHECK_FALSE(buffer.run_due_commit());
+    buffer.advance(std::chrono::seconds{2});
+    CHECK(buffer.run_due_commit());
+    CHECK(buffer->status().problem.empty());
     CHECK(buffer.stored().size() == 1);
 }
 
@@ -97,7 +100,7 @@ void add_large_samples(TestBuffer& buffer, int count) {
     const auto layout = std::make_shared<const Layout>(Layout{"tank", {{"text", ""}}});
     const std::vector<Entry> entries{{0, Value{std::string(50'000, 'x')}}};
     for (; count > 0; --count) {
-        buffer->add_sample({.layout = layout, .read_at = Steady::now(), .entries = entries});
+        buffer->add_sample({.layout = layout, .read_at = buffer.now(), .entries = entries});
     }
 }
 
@@ -113,6 +116,7 @@ TEST_CASE("memory is bounded while the disk is full, and the loss is counted and
     CHECK(dropped > 20);
     const Samples samples = buffer.drain();
     CHECK(seqs_of(samples) == seq_range(dropped + 1, 120));
+    CHECK(buffer.run_due_commit()); // the uplink has requested its loss report
 
     disk.set(DiskState::healthy);
     CHECK(buffer->flush());
@@ -122,7 +126,7 @@ TEST_CASE("memory is bounded while the disk is full, and the loss is counted and
 
 TEST_CASE("adding never waits for a disk that hangs, and what finds no room is named") {
     FaultyDisk disk;
-    TestBuffer buffer({.commit_interval = Duration{1}});
+    TestBuffer buffer({.commit_interval = Duration{1}}, {"cloud"}, CommitMode::thread);
     disk.set(DiskState::stalled);
     buffer.add();
     CHECK(test::eventually([&] { return disk.has_blocked_write(); }));

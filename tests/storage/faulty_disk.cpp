@@ -1,5 +1,6 @@
 #include "tests/storage/faulty_disk.hpp"
 
+#include <algorithm>
 #include <array>
 #include <condition_variable>
 #include <fstream>
@@ -7,6 +8,7 @@
 #include <mutex>
 #include <optional>
 #include <random>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -56,6 +58,7 @@ struct FaultyDisk::Model {
 
     std::mutex mutex;
     std::condition_variable changed;
+    std::uint32_t seed = 0;
     std::mt19937 random;
     State state = State::healthy;
     int waiting = 0;
@@ -154,6 +157,13 @@ struct FaultyDisk::Model {
         return disk.system->xDelete(disk.system, path, 0);
     }
 
+    /// SQLite puts random salts in a WAL, and they decide whether a torn write changes a byte.
+    static int randomness(sqlite3_vfs*, int size, char* out) {
+        std::mt19937 bytes(current->seed);
+        std::generate_n(out, size, [&] { return static_cast<char>(bytes()); });
+        return size;
+    }
+
     /// What a power cut leaves of a file. `kept` is the percentage of writes that land whole.
     std::string after_cut(DiskImage image, unsigned kept) {
         for (DiskChange& change : image.unsynced) {
@@ -176,11 +186,14 @@ struct FaultyDisk::Model {
 
 FaultyDisk::FaultyDisk(std::uint32_t seed) : model_(std::make_unique<Model>()) {
     Model::current = model_.get();
+    model_->seed = seed;
     model_->random.seed(seed);
     model_->vfs.zName = "faulty";
     model_->vfs.xOpen = Model::open;
     model_->vfs.xDelete = Model::remove;
+    model_->vfs.xRandomness = Model::randomness;
     sqlite3_vfs_register(&model_->vfs, 1);
+    sqlite3_randomness(0, nullptr); // SQLite seeds its generator again, from this VFS
 }
 
 FaultyDisk::~FaultyDisk() {
@@ -213,10 +226,12 @@ void FaultyDisk::restore_power(const std::filesystem::path& folder) {
     const std::lock_guard lock(model_->mutex);
     constexpr std::array shares{0U, 50U, 90U, 100U};
     const unsigned kept = shares.at(model_->random() % shares.size());
-    for (const auto& entry : std::filesystem::directory_iterator(folder)) {
-        const auto image = model_->images.find(inode_of(entry.path().c_str()));
+    // Sorted, because the order of a directory differs between file systems.
+    const std::set<std::filesystem::path> files(std::filesystem::directory_iterator(folder), {});
+    for (const std::filesystem::path& file : files) {
+        const auto image = model_->images.find(inode_of(file.c_str()));
         if (image != model_->images.end()) {
-            std::ofstream(entry.path(), std::ios::binary)
+            std::ofstream(file, std::ios::binary)
                 << model_->after_cut(std::move(image->second), kept);
         }
     }

@@ -8,7 +8,7 @@ using namespace std::chrono_literals;
 
 TEST_CASE("history is chosen by device and time, also after the clock went back") {
     TestBuffer buffer;
-    const Timestamp now = wall_clock();
+    const Timestamp now = TestBuffer::start_time;
     for (const Duration shift : {0h, 2h, -2h, 0h}) {
         buffer.clock_error = shift;
         buffer.add(1, "pump");

@@ -13,6 +13,11 @@ public:
     explicit ModelRun(std::uint32_t seed) : random_(seed) { reconnect_all(); }
 
     void step() {
+        // The seed decides when the commits between flushes run.
+        buffer_.advance(Duration{pick(2000)});
+        if (pick(2) == 0) {
+            buffer_.run_due_commit();
+        }
         const std::string name = pick(2) == 0 ? "ordered" : "live";
         Uplink& uplink = uplinks_[name];
         Outbox& outbox = buffer_.outbox(name);

@@ -23,12 +23,15 @@ public:
                 buffer_.restart();
             }
             buffer_.add(static_cast<int>(random_() % 12), "tank", 60);
+            maybe_run_due_commit();
             buffer_->add_event("alarm", "{}");
+            maybe_run_due_commit();
             if (buffer_->flush()) {
                 check_newest_stored();
             }
             for (auto count = online ? random_() % 200 : 0; count > 0 && deliver_one(); --count) {
             }
+            maybe_run_due_commit();
         }
         buffer_.close();
         disk_.restore_power(buffer_.options.data_dir);
@@ -59,6 +62,14 @@ public:
     }
 
 private:
+    /// The seed decides when the commits between flushes run.
+    void maybe_run_due_commit() {
+        buffer_.advance(Duration{random_() % 500});
+        if (random_() % 2 == 0) {
+            buffer_.run_due_commit();
+        }
+    }
+
     /// A number that was ever stored or given out keeps its poll.
     void check_sample(const Sample& sample) {
         const std::int64_t poll = poll_number(sample);
@@ -131,22 +142,27 @@ void cut_journal(int cuts) {
     std::mt19937 random(test_seed());
     FaultyDisk disk(test_seed());
     const test::TempDir folder;
+    Steady::time_point now;
+    const auto open_journal = [&] {
+        return Journal::open(folder.path(), {}, [&] { return now; }).value();
+    };
     const auto reply_of = [](int id) { return std::string(id * 37 % 900, 'r'); };
     int committed = 0; // the last command whose commit returned
     int stored = 0;
     for (int cut = 0; cut < cuts; ++cut) {
         disk.cut_power_after(static_cast<int>(random() % (random() % 4 == 0 ? 20 : 300)));
-        for (auto journal = Journal::open(folder.path()).value(); disk.has_power();) {
+        for (auto journal = open_journal(); disk.has_power();) {
             const std::string id = std::to_string(++stored);
             if (journal->commit(
                     {.notes = {{"last", id}}, .outcomes = {{id, {1, reply_of(stored), true}}}})) {
                 committed = stored;
             }
             journal->tidy();
+            now += Duration{random() % 10};
         }
         disk.restore_power(folder.path());
 
-        const auto journal = Journal::open(folder.path()).value();
+        const auto journal = open_journal();
         REQUIRE(journal->take_warning().empty());
         stored = std::stoi(journal->state().get("last").value_or("0"));
         REQUIRE(stored >= committed);

@@ -2,7 +2,6 @@
 
 #include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
-#include "tests/support/eventually.hpp"
 
 namespace fieldferry::storage {
 namespace {
@@ -115,10 +114,9 @@ TEST_CASE("delivered samples go after `keep`, and undelivered ones stay") {
     buffer.commit(5);
     buffer.drain();
     buffer.commit(5);
-    CHECK(test::eventually([&] {
-        buffer.commit(1, "pump");
-        return buffer.stored({.device = "tank"}).size() < 10;
-    }));
+    CHECK(buffer.stored({.device = "tank"}).size() == 10);
+    buffer.advance(Duration{21});
+    buffer.commit(1, "pump");
     CHECK(seqs_of(buffer.stored({.device = "tank"})) == seq_range(6, 10));
     CHECK(buffer->resend("cloud", "tank", 1, 5) == 0);
 }
@@ -137,8 +135,10 @@ TEST_CASE("a lower cap gives the space back") {
     fill(buffer, 80);
     buffer->reconfigure(TestBuffer::capped(256), {"cloud"});
     // The files shrink at checkpoints, which come with further commits.
-    CHECK(test::eventually(
-        [&] { return buffer.commit(1, "pump") && buffer.bytes_on_disk() <= 256 << 10; }));
+    for (int commits = 0; buffer.bytes_on_disk() > 256 << 10; ++commits) {
+        REQUIRE(commits < 1000);
+        REQUIRE(buffer.commit(1, "pump"));
+    }
     buffer.options.limits = TestBuffer::capped(256);
     buffer.restart();
     const std::size_t arrived = buffer.stored({.device = "tank"}).size();

@@ -5,6 +5,8 @@
 #include <sstream>
 #include <stdexcept>
 
+#include <fmt/core.h>
+
 namespace fieldferry::storage {
 namespace {
 
@@ -22,18 +24,24 @@ void throw_unless(const tl::expected<void, std::string>& read) {
 
 } // namespace
 
-TestBuffer::TestBuffer(BufferLimits limits, std::vector<std::string> uplinks) {
+TestBuffer::TestBuffer(BufferLimits limits, std::vector<std::string> uplinks, CommitMode mode)
+    : mode_(mode) {
     options = {.data_dir = folder_.path() / "data",
                .limits = limits,
                .uplinks = std::move(uplinks),
-               .earliest_true_time = wall_clock() - std::chrono::days{30},
+               .earliest_true_time = start_time - std::chrono::days{30},
                .warn =
                    [this](const std::string& message) {
                        const std::lock_guard lock(mutex_);
                        warnings_.push_back(message);
                    },
-               .clock = [this] { return wall_clock() + clock_error.load(); },
+               .clock = [this] { return start_time + elapsed_ + clock_error.load(); },
                .clock_synchronised = [this] { return clock_synchronised.load(); }};
+    if (mode == CommitMode::manual) {
+        options.uptime = [this] { return std::chrono::hours{2} + elapsed_; };
+        options.steady_clock = [this] { return Steady::time_point{options.uptime()}; };
+        options.new_stream_id = [this] { return fmt::format("{:08x}", ++streams_); };
+    }
     open();
 }
 
@@ -42,11 +50,7 @@ TestBuffer::~TestBuffer() {
 }
 
 void TestBuffer::open() {
-    auto opened = Buffer::open(options);
-    if (!opened) {
-        throw std::runtime_error(opened.error());
-    }
-    buffer_ = std::move(*opened);
+    buffer_ = std::make_unique<detail::SqliteBuffer>(options, mode_);
     buffer_->flush();
 }
 
@@ -91,8 +95,7 @@ void TestBuffer::add(int polls, const std::string& device, std::uint32_t points)
         for (std::uint32_t column = 0; column < points; ++column) {
             entries[column] = {column, Value{noise_of(polled.polls, column)}};
         }
-        buffer_->add_sample(
-            {.layout = polled.layout, .read_at = Steady::now(), .entries = entries});
+        buffer_->add_sample({.layout = polled.layout, .read_at = now(), .entries = entries});
     }
 }
 
@@ -211,6 +214,11 @@ std::string event_field(const Event& event, const std::string& key) {
     }
     const std::size_t start = event.details.find_first_not_of('"', at + key.size() + 3);
     return event.details.substr(start, event.details.find_first_of("\",}", start) - start);
+}
+
+void touch_later(const std::filesystem::path& file) {
+    std::filesystem::last_write_time(file, std::filesystem::last_write_time(file) +
+                                               std::chrono::seconds{1});
 }
 
 void corrupt_bytes(const std::filesystem::path& file, std::uint64_t offset, std::size_t size) {

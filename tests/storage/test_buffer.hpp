@@ -5,26 +5,30 @@
 #include <mutex>
 #include <set>
 
-#include "storage/buffer.hpp"
+#include "storage/buffer/sqlite_buffer.hpp"
 #include "storage/history.hpp"
 #include "tests/support/temp_dir.hpp"
 
 namespace fieldferry::storage {
 
+using detail::CommitMode;
 using Seqs = std::vector<std::uint64_t>;
 using Samples = std::vector<Sample>;
 
-/// A buffer in a folder of its own, with a clock that the test sets. Commits come by `flush`,
-/// unless the test shortens the interval.
+/// A buffer in its own folder. In manual mode it has no commit thread, its clocks move only by
+/// `advance`, and its stream ids count up, so a test does the same on every run.
 class TestBuffer {
 public:
     /// Opens it, with these limits and uplinks.
     explicit TestBuffer(BufferLimits limits = default_limits,
-                        std::vector<std::string> uplinks = {"cloud"});
+                        std::vector<std::string> uplinks = {"cloud"},
+                        CommitMode mode = CommitMode::manual);
     ~TestBuffer();
     TestBuffer(const TestBuffer&) = delete;
     TestBuffer& operator=(const TestBuffer&) = delete;
 
+    /// The true time when a buffer in manual mode is created.
+    static constexpr Timestamp start_time = std::chrono::sys_days{std::chrono::year{2026} / 1 / 1};
     static constexpr BufferLimits default_limits{.commit_interval = std::chrono::hours{1}};
     static constexpr BufferLimits capped(std::uint64_t kib) {
         return {kib << 10U, default_limits.keep, default_limits.commit_interval};
@@ -35,6 +39,12 @@ public:
     void restart();
     /// Closes it, and leaves the files as `simulate_kill -9` would have.
     void simulate_kill();
+
+    /// Moves the clocks forward. It commits nothing.
+    void advance(Duration time) { elapsed_ += time; }
+    /// Runs the commit that the commit thread would run now, if any. Returns whether there was one.
+    bool run_due_commit() { return buffer_->run_due_commit(); }
+    [[nodiscard]] Steady::time_point now() const { return options.steady_clock(); }
 
     Buffer* operator->() { return buffer_.get(); }
     Buffer& operator*() { return *buffer_; }
@@ -72,11 +82,14 @@ private:
         std::int64_t polls = 0;
     };
 
+    CommitMode mode_;
+    Duration elapsed_{};
+    std::uint32_t streams_ = 0;
     test::TempDir folder_;
     mutable std::mutex mutex_;
     std::vector<std::string> warnings_;
     std::map<std::string, Device> devices_;
-    std::unique_ptr<Buffer> buffer_;
+    std::unique_ptr<detail::SqliteBuffer> buffer_;
     std::map<std::string, std::unique_ptr<Outbox>> outboxes_;
 };
 
@@ -93,6 +106,9 @@ std::string event_field(const Event& event, const std::string& key);
 std::set<std::uint64_t> dropped_in(const Event& event, const std::string& device,
                                    const std::string& uplink = "cloud");
 
+/// Gives a file a later modification time. The kernel's has steps of some milliseconds, so a change
+/// just after the buffer's own write would be noticed on some runs and not on others.
+void touch_later(const std::filesystem::path& file);
 /// Overwrites bytes in place.
 void corrupt_bytes(const std::filesystem::path& file, std::uint64_t offset, std::size_t size);
 std::string file_contents(const std::filesystem::path& file);

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <thread>
+
+#include "storage/buffer/committer.hpp"
+
+namespace fieldferry::storage::detail {
+
+enum class CommitMode : std::uint8_t {
+    thread, ///< a commit thread runs each commit when it is due
+    manual, ///< for repeatable tests: only `flush`, `run_due_commit` and the destructor commit
+};
+
+/// The buffer's implementation, which connects its parts.
+class SqliteBuffer final : public Buffer {
+public:
+    /// Throws `sqlite::Error` if the file's format is newer.
+    SqliteBuffer(BufferOptions options, CommitMode mode);
+    ~SqliteBuffer() override;
+    SqliteBuffer(const SqliteBuffer&) = delete;
+    SqliteBuffer& operator=(const SqliteBuffer&) = delete;
+
+    void add_sample(const NewSample& sample) override;
+    void add_event(std::string type, std::string details) override;
+    bool flush() override;
+    void reconfigure(const BufferLimits& limits, const std::vector<std::string>& uplinks) override;
+    std::unique_ptr<Outbox> outbox(const std::string& uplink, Replay replay,
+                                   std::function<void()> wake) override;
+    std::uint64_t resend(const std::string& uplink, const std::string& device, std::uint64_t from,
+                         std::uint64_t to) override;
+    [[nodiscard]] BufferStatus status() const override;
+    [[nodiscard]] bool is_responsive(Duration timeout) const override;
+
+    /// In manual mode, runs a commit if one is due. Returns whether it did.
+    bool run_due_commit();
+
+private:
+    void begin_round() override { commit_queue_.begin_round(); }
+    void end_round() override { commit_queue_.end_round(); }
+
+    const BufferOptions options_;
+    CommitQueue commit_queue_;
+    DeliveryIndex index_;
+    BacklogReader reader_;
+    Committer committer_;
+    std::thread thread_;
+};
+
+} // namespace fieldferry::storage::detail
