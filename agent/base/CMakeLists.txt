@@ -1,4 +1,4 @@
-fieldferry_library(base PUBLIC fieldferry::sdk fmt::fmt PRIVATE nlohmann_json::nlohmann_json)
+fieldferry_library(base PUBLIC fieldferry::sdk fmt::fmt PRIVATE nlohmann_json::nlohmann_json Threads::Threads)
 
 string(TIMESTAMP seconds "%s" UTC)
 math(EXPR day "${seconds} / 86400")

@@ -7,28 +7,9 @@
 
 #include <fieldferry/driver.hpp>
 
+#include "agent/base/net/endpoint.hpp"
+
 namespace fieldferry::config {
-
-struct Endpoint {
-    std::string host; ///< a name or an address; IPv6 without its brackets
-    std::uint16_t port = 0;
-
-    bool operator==(const Endpoint&) const = default;
-};
-
-/// "host:502", "[::1]:502"
-std::string to_string(const Endpoint& endpoint);
-/// Without `default_port`, the text must name one.
-std::optional<Endpoint> parse_endpoint(std::string_view text,
-                                       std::optional<std::uint16_t> default_port);
-
-/// IPv4 networks are held as IPv4-mapped IPv6, so 10.0.0.0/8 has a prefix of 104 bits.
-struct Network {
-    std::array<std::uint8_t, 16> address{};
-    int prefix_bits = 0;
-
-    bool operator==(const Network&) const = default;
-};
 
 enum class LinkKind : std::uint8_t { serial, tcp, listen };
 
@@ -44,8 +25,8 @@ enum class Rs485 : std::uint8_t {
 struct LinkSettings {
     std::string name;
     LinkKind kind = LinkKind::tcp;
-    std::string path;  ///< serial
-    Endpoint endpoint; ///< tcp, listen
+    std::string path;       ///< serial
+    net::Endpoint endpoint; ///< tcp, listen
     Duration timeout{1000};
     int retries = 1;
     Duration min_gap{0};
@@ -53,7 +34,7 @@ struct LinkSettings {
     Rs485 rs485 = Rs485::adapter;
     Bytes identity; ///< empty: any caller
     Bytes heartbeat;
-    std::vector<Network> allow;         ///< empty: from anywhere
+    std::vector<net::Network> allow;    ///< empty: from anywhere
     std::optional<Handshake> handshake; ///< of a driver on this link
 
     bool operator==(const LinkSettings&) const = default;

@@ -96,7 +96,7 @@ struct AlarmSettings {
 };
 
 struct ConsoleSettings {
-    Endpoint listen;
+    net::Endpoint listen;
     std::string password; ///< empty: read-only
     std::string cert;     ///< absolute paths; empty without TLS
     std::string key;

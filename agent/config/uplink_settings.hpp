@@ -12,7 +12,7 @@ namespace fieldferry::config {
 struct BrokerUrl {
     bool tls = false;
     bool websocket = false;
-    Endpoint endpoint;
+    net::Endpoint endpoint;
     std::string path; ///< WebSockets only; starts with "/"
 };
 

@@ -22,7 +22,7 @@ std::vector<std::string> own_names(const config::ConsoleSettings& settings) {
 }
 
 bool is_own_host(const std::string& header, const std::vector<std::string>& names) {
-    const auto endpoint = config::parse_endpoint(header, 80);
+    const auto endpoint = net::parse_endpoint(header, 80);
     if (!endpoint) {
         return false;
     }

@@ -1,7 +1,7 @@
 #include "agent/console/server.hpp"
 
 #include "agent/base/log.hpp"
-#include "agent/config/address.hpp"
+#include "agent/base/net/endpoint.hpp"
 #include "agent/console/http/listener.hpp"
 #include "agent/console/router.hpp"
 
@@ -19,7 +19,7 @@ struct RunningServer final : Server {
 
 tl::expected<std::unique_ptr<Server>, std::string>
 Server::start(const config::ConsoleSettings& settings, app::Api& api) {
-    if (settings.password.empty() && !config::is_loopback(settings.listen.host)) {
+    if (settings.password.empty() && !net::is_loopback(settings.listen.host)) {
         return tl::unexpected{
             std::string{"a console needs a `password` to listen beyond loopback"}};
     }
@@ -33,7 +33,7 @@ Server::start(const config::ConsoleSettings& settings, app::Api& api) {
     }
     server->listener = std::move(*listener);
     log::info("the console is at {}://{}/{}", settings.cert.empty() ? "http" : "https",
-              config::to_string(settings.listen),
+              net::to_string(settings.listen),
               settings.password.empty() ? " (read-only, as it has no password)" : "");
     return std::unique_ptr<Server>{std::move(server)};
 }

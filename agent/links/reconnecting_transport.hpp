@@ -22,7 +22,7 @@ protected:
     virtual void disconnect() = 0;
 
     [[nodiscard]] const config::LinkSettings& settings() const { return context_.settings; }
-    [[nodiscard]] const Waiter& waiter() const { return context_.waiter; }
+    [[nodiscard]] const net::Waiter& waiter() const { return context_.waiter; }
 
 private:
     void schedule_retry(Steady::time_point from);

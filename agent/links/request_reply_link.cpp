@@ -155,7 +155,7 @@ Result<void> RequestReplyLink::send(const Exchange& exchange, Progress& progress
             return close_with_error("cannot send: " + errno_text(errno));
         } else if (waiter_.writable(transport_->fd(),
                                     std::min(progress.deadline, send_by(exchange))) !=
-                   Waited::ready) {
+                   net::Waited::ready) {
             return close_with_error("cannot send: the far end takes no data");
         }
     }
@@ -274,11 +274,11 @@ Result<ByteView> RequestReplyLink::read_some(Steady::time_point until) {
     bool read_first =
         read_wait > Duration{0} && Steady::now() + 2 * read_wait < until && !waiter_.interrupted();
     while (true) {
-        const Waited waited = std::exchange(read_first, false)
-                                  ? Waited::ready
-                                  : waiter_.readable(transport_->fd(), until);
-        if (waited != Waited::ready) {
-            return waited == Waited::timed_out ? Result<ByteView>{} : link_stopped();
+        const net::Waited waited = std::exchange(read_first, false)
+                                       ? net::Waited::ready
+                                       : waiter_.readable(transport_->fd(), until);
+        if (waited != net::Waited::ready) {
+            return waited == net::Waited::timed_out ? Result<ByteView>{} : link_stopped();
         }
         const ssize_t count = ::read(transport_->fd(), chunk_.data(), chunk_.size());
         if (count > 0) {

@@ -3,12 +3,12 @@
 #include <array>
 #include <memory>
 
+#include "agent/base/net/waiter.hpp"
 #include "agent/links/dead_connection_detector.hpp"
 #include "agent/links/link.hpp"
 #include "agent/links/link_monitor.hpp"
 #include "agent/links/reply_assembler.hpp"
 #include "agent/links/transport.hpp"
-#include "agent/links/waiter.hpp"
 
 namespace fieldferry::links {
 
@@ -62,7 +62,7 @@ private:
     [[nodiscard]] Steady::time_point send_by(const Exchange& exchange) const;
 
     const config::LinkSettings settings_;
-    Waiter waiter_;
+    net::Waiter waiter_;
     LinkMonitor monitor_;
     std::unique_ptr<Transport> transport_;
     DeadConnectionDetector dead_connection_detector_;

@@ -7,9 +7,9 @@
 
 #include <sys/types.h>
 
+#include "agent/base/net/waiter.hpp"
 #include "agent/config/link_settings.hpp"
 #include "agent/links/link_monitor.hpp"
-#include "agent/links/waiter.hpp"
 
 namespace fieldferry::links {
 
@@ -50,7 +50,7 @@ public:
 /// The parts of a link that its transport works with. They outlive it.
 struct TransportContext {
     const config::LinkSettings& settings;
-    const Waiter& waiter;
+    const net::Waiter& waiter;
     LinkMonitor& monitor;
 };
 

@@ -157,13 +157,13 @@ private:
 
     void read_network() {
         const std::string& text = flags_.at("--tcp").back();
-        const auto endpoint = config::parse_endpoint(text, modbus_port);
+        const auto endpoint = net::parse_endpoint(text, modbus_port);
         if (!endpoint) {
             mistakes_.push_back(fmt::format(
                 "--tcp takes HOST:PORT, such as 192.0.2.10:502, not `{}`", printable(text)));
         }
         request_.link.name = "net";
-        request_.link.endpoint = endpoint.value_or(config::Endpoint{});
+        request_.link.endpoint = endpoint.value_or(net::Endpoint{});
         request_.patience.knock = network_knock;
         for (const char* flag : {"--baud", "--format", "--rs485"}) {
             if (has(flag)) {

@@ -16,8 +16,7 @@ using FarEnd = tl::expected<Actors, std::string>;
 FarEnd serial_far_end(const std::string& path, std::shared_ptr<Bus> bus, bool pace);
 
 /// A server for any number of clients.
-FarEnd tcp_far_end(const config::Endpoint& endpoint, const std::shared_ptr<Bus>& bus,
-                   bool any_host);
+FarEnd tcp_far_end(const net::Endpoint& endpoint, const std::shared_ptr<Bus>& bus, bool any_host);
 
 /// A device that dials in, and dials again for ever.
 FarEnd listen_far_end(const config::LinkSettings& link, std::shared_ptr<Bus> bus, bool any_host);

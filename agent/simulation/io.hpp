@@ -4,10 +4,8 @@
 #include <string>
 #include <vector>
 
-#include <sys/socket.h>
-
 #include "agent/base/fd.hpp"
-#include "agent/config/link_settings.hpp"
+#include "agent/base/net/sockets.hpp"
 
 // Descriptors that never block.
 namespace fieldferry::simulation {
@@ -18,19 +16,8 @@ std::optional<Bytes> read_some(const Fd& fd);
 /// False when not all would go. Frames are small, so the far end has then stopped reading.
 bool write_all(const Fd& fd, ByteView bytes);
 
-struct SocketAddress {
-    sockaddr_storage storage{};
-    socklen_t length = 0;
-
-    [[nodiscard]] const sockaddr* get() const {
-        return reinterpret_cast<const sockaddr*>(&storage);
-    }
-};
-
 /// A wildcard host stands for loopback. Others than loopback are refused unless `any_host`.
-tl::expected<std::vector<SocketAddress>, std::string> resolve(const config::Endpoint& endpoint,
-                                                              bool any_host);
-
-Fd open_socket(const SocketAddress& address);
+tl::expected<std::vector<net::SocketAddress>, std::string>
+resolve_simulated(const net::Endpoint& endpoint, bool any_host);
 
 } // namespace fieldferry::simulation

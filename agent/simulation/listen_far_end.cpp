@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <cerrno>
 
 #include "agent/base/log.hpp"
 #include "agent/simulation/far_ends.hpp"
@@ -27,7 +26,7 @@ Bytes introduction(const config::LinkSettings& link) {
 
 class Caller final : public Actor {
 public:
-    Caller(config::LinkSettings link, std::vector<SocketAddress> addresses,
+    Caller(config::LinkSettings link, std::vector<net::SocketAddress> addresses,
            std::shared_ptr<Bus> bus)
         : link_(std::move(link)), addresses_(std::move(addresses)), ear_(std::move(bus)) {}
 
@@ -65,16 +64,15 @@ private:
 
     bool dial(Steady::time_point now) {
         std::rotate(addresses_.begin(), addresses_.begin() + 1, addresses_.end());
-        const SocketAddress& address = addresses_.back();
-        socket_ = open_socket(address);
+        const net::SocketAddress& address = addresses_.back();
+        socket_ = net::open_socket(address);
+        net::tune_socket(socket_.get());
         enter(Phase::dialling, now + introduction_limit);
-        return connect(socket_.get(), address.get(), address.length) == 0 || errno == EINPROGRESS;
+        return net::begin_connect(socket_, address) == 0;
     }
 
     bool introduce(Steady::time_point now) {
-        int error = 0;
-        socklen_t length = sizeof error;
-        if (getsockopt(socket_.get(), SOL_SOCKET, SO_ERROR, &error, &length) != 0 || error != 0) {
+        if (net::connect_result(socket_) != 0) {
             return false;
         }
         verdict_.clear();
@@ -120,7 +118,7 @@ private:
     }
 
     config::LinkSettings link_;
-    std::vector<SocketAddress> addresses_;
+    std::vector<net::SocketAddress> addresses_;
     Ear ear_;
     Fd socket_;
     Bytes verdict_;
@@ -131,7 +129,7 @@ private:
 } // namespace
 
 FarEnd listen_far_end(const config::LinkSettings& link, std::shared_ptr<Bus> bus, bool any_host) {
-    auto addresses = resolve(link.endpoint, any_host);
+    auto addresses = resolve_simulated(link.endpoint, any_host);
     if (!addresses) {
         return tl::unexpected{addresses.error()};
     }

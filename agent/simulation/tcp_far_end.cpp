@@ -44,6 +44,7 @@ public:
         resume_at_ = never;
         Fd client{accept4(socket_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC)};
         if (client) {
+            net::tune_socket(client.get());
             newcomers.push_back(std::make_unique<Client>(std::move(client), bus_));
         } else if (errno == EMFILE || errno == ENFILE) {
             // The caller stays in the queue, and would wake the loop without end.
@@ -60,21 +61,18 @@ private:
 
 } // namespace
 
-FarEnd tcp_far_end(const config::Endpoint& endpoint, const std::shared_ptr<Bus>& bus,
-                   bool any_host) {
-    const auto addresses = resolve(endpoint, any_host);
+FarEnd tcp_far_end(const net::Endpoint& endpoint, const std::shared_ptr<Bus>& bus, bool any_host) {
+    const auto addresses = resolve_simulated(endpoint, any_host);
     if (!addresses) {
         return tl::unexpected{addresses.error()};
     }
     Actors actors;
     int error = 0;
-    for (const SocketAddress& address : *addresses) {
-        Fd socket = open_socket(address);
-        if (socket && bind(socket.get(), address.get(), address.length) == 0 &&
-            listen(socket.get(), SOMAXCONN) == 0) {
-            actors.push_back(std::make_unique<Server>(std::move(socket), bus));
+    for (const net::SocketAddress& address : *addresses) {
+        if (auto socket = net::listen_on_address(address)) {
+            actors.push_back(std::make_unique<Server>(std::move(*socket), bus));
         } else {
-            error = errno;
+            error = socket.error();
         }
     }
     if (actors.empty()) {

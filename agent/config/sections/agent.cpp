@@ -1,8 +1,8 @@
 // The sections about the box itself: `agent`, `buffer` and `console`.
 #include <algorithm>
 
+#include "agent/base/net/endpoint.hpp"
 #include "agent/base/text.hpp"
-#include "agent/config/address.hpp"
 #include "agent/config/document/text_file.hpp"
 #include "agent/config/sections/sections.hpp"
 
@@ -73,10 +73,10 @@ std::string read_password(Section& section) {
 std::optional<ConsoleSettings> read_console(const Field& field) {
     Section section{field};
     const Field listen = section["listen"];
-    const auto endpoint =
-        listen.parsed([](const std::string& text) { return parse_endpoint(text, std::nullopt); },
-                      "an address and a port, such as 127.0.0.1:8080");
-    ConsoleSettings console{.listen = endpoint.value_or(Endpoint{})};
+    const auto endpoint = listen.parsed(
+        [](const std::string& text) { return net::parse_endpoint(text, std::nullopt); },
+        "an address and a port, such as 127.0.0.1:8080");
+    ConsoleSettings console{.listen = endpoint.value_or(net::Endpoint{})};
     const std::size_t earlier = field ? field.reader().mistakes().count() : 0;
     console.password = read_password(section);
     const bool lacks_password =
@@ -94,10 +94,10 @@ std::optional<ConsoleSettings> read_console(const Field& field) {
     if (!endpoint) {
         return std::nullopt;
     }
-    if (!is_loopback(endpoint->host) && lacks_password) {
+    if (!net::is_loopback(endpoint->host) && lacks_password) {
         listen.mistake("without a `password` the console listens only on loopback; give it one, "
                        "or listen on 127.0.0.1");
-    } else if (!is_loopback(endpoint->host) && !tls.field()) {
+    } else if (!net::is_loopback(endpoint->host) && !tls.field()) {
         listen.warning("without `tls`, the password crosses the network in clear text");
     }
     return console;

@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "agent/base/net/endpoint.hpp"
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
-#include "agent/config/address.hpp"
 #include "agent/config/sections/sections.hpp"
 
 namespace fieldferry::config {
@@ -46,11 +46,12 @@ bool read_way(Section& section, LinkSettings& link) {
     }
     link.kind = tcp ? LinkKind::tcp : LinkKind::listen;
     const auto port = tcp ? std::optional{modbus_port} : std::nullopt;
-    link.endpoint = (tcp ? tcp : listen)
-                        .parsed([&](const std::string& text) { return parse_endpoint(text, port); },
-                                tcp ? "a host and a port, such as 192.0.2.10:502"
-                                    : "an address and a port, such as 0.0.0.0:5020")
-                        .value_or(Endpoint{});
+    link.endpoint =
+        (tcp ? tcp : listen)
+            .parsed([&](const std::string& text) { return net::parse_endpoint(text, port); },
+                    tcp ? "a host and a port, such as 192.0.2.10:502"
+                        : "an address and a port, such as 0.0.0.0:5020")
+            .value_or(net::Endpoint{});
     return true;
 }
 
@@ -83,7 +84,7 @@ LinkDraft read_link(const Field& field) {
     link.identity = packet("identity");
     link.heartbeat = packet("heartbeat");
     for (const Field& item : only_for(LinkKind::listen, "listen", "allow").items()) {
-        if (const auto network = item.parsed(parse_network, "a network, such as 10.0.0.0/8")) {
+        if (const auto network = item.parsed(net::parse_network, "a network, such as 10.0.0.0/8")) {
             link.allow.push_back(*network);
         }
     }
@@ -102,7 +103,7 @@ std::string exclusive_claim(const LinkSettings& link) {
         return {};
     }
     Hash callers;
-    for (const Network& network : link.allow) {
+    for (const net::Network& network : link.allow) {
         callers.add(to_hex(network.address)).add(network.prefix_bits);
     }
     return fmt::format("{} {} {}", to_string(link.endpoint), to_hex(link.identity),

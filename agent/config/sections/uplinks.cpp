@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "agent/base/text.hpp"
-#include "agent/config/address.hpp"
+#include "agent/config/broker_url.hpp"
 #include "agent/config/plugins.hpp"
 #include "agent/config/sections/sections.hpp"
 
@@ -81,7 +81,7 @@ std::string read_proxy(const Field& field) {
     std::string text = proxy->ends_with('/') ? proxy->substr(0, proxy->size() - 1) : *proxy;
     const std::size_t at = text.rfind('@');
     if (!text.starts_with(scheme) ||
-        !parse_endpoint(text.substr(at == std::string::npos ? scheme.size() : at + 1), {})) {
+        !net::parse_endpoint(text.substr(at == std::string::npos ? scheme.size() : at + 1), {})) {
         field.mistake("must be http://HOST:PORT or http://USER:PASSWORD@HOST:PORT");
     }
     return text;
@@ -125,7 +125,7 @@ const PlatformSpec* find_platform(const Field& field, std::span<const PlatformSp
 
 void warn_of_clear_text(const Field& field, const UplinkSettings& uplink) {
     const auto is_exposed = [](const BrokerUrl& url) {
-        return !url.tls && !is_loopback(url.endpoint.host);
+        return !url.tls && !net::is_loopback(url.endpoint.host);
     };
     if (field["tls"] && !uplink.urls.empty() &&
         std::ranges::none_of(uplink.urls, &BrokerUrl::tls)) {

@@ -8,7 +8,7 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 
-#include "agent/links/sockets.hpp"
+#include "agent/base/net/sockets.hpp"
 
 namespace fieldferry::console::http {
 namespace {
@@ -62,7 +62,7 @@ void Clients::adopt(Client& client) {
     };
     evhttp_connection_set_closecb(client.connection, on_close, &client);
     evbuffer_add_cb(bufferevent_get_input(client.stream), bound_input, client.stream);
-    links::tune_socket(bufferevent_getfd(client.stream));
+    net::tune_socket(bufferevent_getfd(client.stream));
     event_add(client.timer.get(), &client_patience);
 
     if (clients_.size() > most_clients) {

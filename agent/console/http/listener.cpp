@@ -13,12 +13,12 @@
 #include <event2/listener.h>
 
 #include "agent/base/log.hpp"
+#include "agent/base/net/event_fd.hpp"
+#include "agent/base/net/lookup.hpp"
 #include "agent/base/text.hpp"
 #include "agent/console/http/clients.hpp"
 #include "agent/console/http/tls.hpp"
 #include "agent/console/http/workers.hpp"
-#include "agent/links/sockets.hpp"
-#include "agent/links/waiter.hpp"
 
 namespace fieldferry::console::http {
 namespace {
@@ -91,14 +91,11 @@ void rest_after_failed_accept(evconnlistener* acceptor, void* /*http*/) {
     event_base_once(evconnlistener_get_base(acceptor), -1, EV_TIMEOUT, resume, acceptor, &rest);
 }
 
-Result<Fd> listen_at(const config::Endpoint& endpoint) {
-    const links::Lookup lookup{endpoint};
-    if (!lookup.result()) {
-        static_cast<void>(links::Waiter{}.readable(lookup.fd(), Steady::now() + Duration{5000}));
-    }
-    return lookup.result()
+Result<Fd> listen_at(const net::Endpoint& endpoint) {
+    return net::Lookup{endpoint}
+        .wait(net::Waiter{}, Steady::now() + Duration{5000})
         .value_or(fail(Fault::link_down, "the name server does not answer"))
-        .and_then(links::listen_on);
+        .and_then(net::listen_on);
 }
 
 class EventListener final : public Listener {
@@ -183,7 +180,7 @@ private:
     }
 
     std::optional<Tls> tls_;
-    links::EventFd wakeup_;
+    net::EventFd wakeup_;
     Fd socket_;
     Owned<event_base, event_base_free> base_{event_base_new()};
     Clients clients_{base_.get()};
@@ -197,10 +194,10 @@ private:
 } // namespace
 
 tl::expected<std::unique_ptr<Listener>, std::string>
-Listener::start(const config::Endpoint& endpoint, const TlsFiles& tls, Handler handler) {
+Listener::start(const net::Endpoint& endpoint, const TlsFiles& tls, Handler handler) {
     const auto cannot_listen = [&](const std::string& why) {
         return tl::unexpected{
-            fmt::format("the console cannot listen on {}: {}", config::to_string(endpoint), why)};
+            fmt::format("the console cannot listen on {}: {}", net::to_string(endpoint), why)};
     };
     std::optional<Tls> certificate;
     if (!tls.cert.empty()) {

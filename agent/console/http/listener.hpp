@@ -20,7 +20,7 @@ struct TlsFiles {
 class Listener {
 public:
     static tl::expected<std::unique_ptr<Listener>, std::string>
-    start(const config::Endpoint& endpoint, const TlsFiles& tls, Handler handler);
+    start(const net::Endpoint& endpoint, const TlsFiles& tls, Handler handler);
 
     /// Waits for the calls to the handler that are under way, and drops all clients.
     virtual ~Listener() = default;

@@ -25,17 +25,6 @@ Duration time_to_wait(RegistrationMatch::Wait wait) {
     return registration_timeout;
 }
 
-/// What has arrived, or nothing once the caller has hung up.
-std::optional<ByteView> read_arrived(const DialInConnection& connection,
-                                     std::span<std::uint8_t> space) {
-    const ssize_t count = ::read(connection.socket.get(), space.data(), space.size());
-    if (count > 0) {
-        return space.first(static_cast<std::size_t>(count));
-    }
-    return count < 0 && (errno == EAGAIN || errno == EINTR) ? std::optional{ByteView{}}
-                                                            : std::nullopt;
-}
-
 } // namespace
 
 DialInServer::~DialInServer() {
@@ -56,7 +45,7 @@ void DialInServer::add_slot(DialInSlot& slot) {
         watch(wakeup_.fd(), true);
         thread_ = std::thread([this] { run(); });
     }
-    const config::Endpoint& endpoint = slot.link.settings.endpoint;
+    const net::Endpoint& endpoint = slot.link.settings.endpoint;
     const auto shared = std::find_if(ports_.begin(), ports_.end(), [&](const ListenPort& port) {
         return port.endpoint() == endpoint;
     });
@@ -203,7 +192,7 @@ void DialInServer::accept_client(ListenPort& port) {
 
 void DialInServer::read_registration(PendingClients::iterator client, bool last_chance) {
     std::array<std::uint8_t, max_registration_bytes> space{};
-    const auto bytes = read_arrived(client->connection, space);
+    const auto bytes = net::read_available(client->connection.socket, space);
     if (!bytes) {
         reject(client, {}, "it hung up");
         return;
@@ -220,7 +209,7 @@ void DialInServer::decide(PendingClients::iterator client, bool last_chance) {
     std::vector<const config::LinkSettings*> links;
     for (DialInSlot* slot : slots_) {
         if (slot->port == client->port &&
-            is_allowed(client->connection.from, slot->link.settings.allow)) {
+            net::is_allowed(client->connection.from, slot->link.settings.allow)) {
             slots.push_back(slot);
             links.push_back(&slot->link.settings);
         }
@@ -275,7 +264,7 @@ void DialInServer::assign(PendingClients::iterator client, DialInSlot& slot,
     drop_connection(slot, "the device dialled in again");
     const int fd = client->connection.socket.get();
     if (!match.answer.empty()) {
-        send_bytes(fd, match.answer);
+        net::send_bytes(fd, match.answer);
     }
     for (const auto& [kind, bytes] : {std::pair{TraceEntry::Kind::received, ByteView{client->sent}},
                                       std::pair{TraceEntry::Kind::sent, ByteView{match.answer}}}) {
@@ -292,7 +281,7 @@ void DialInServer::assign(PendingClients::iterator client, DialInSlot& slot,
     } else {
         idle_connections_[fd] = &slot;
     }
-    const std::string peer = address_text(slot.connection->from);
+    const std::string peer = net::address_text(slot.connection->from);
     log::info("link {}: {} dialled in", slot.link.settings.name, peer);
     slot.link.monitor.opened(peer);
     if (slot.on_dial_in) {
@@ -302,11 +291,11 @@ void DialInServer::assign(PendingClients::iterator client, DialInSlot& slot,
 
 void DialInServer::reject(PendingClients::iterator client, ByteView answer, std::string_view why) {
     if (!answer.empty()) {
-        send_bytes(client->connection.socket.get(), answer);
+        net::send_bytes(client->connection.socket.get(), answer);
     }
     log::warning("dropped the caller {} on {}: {}; it sent {}",
-                 address_text(client->connection.from), config::to_string(client->port->endpoint()),
-                 why, quote_bytes(client->sent));
+                 net::address_text(client->connection.from),
+                 net::to_string(client->port->endpoint()), why, quote_bytes(client->sent));
     watch(client->connection.socket.get(), false);
     pending_.erase(client);
 }
@@ -314,7 +303,7 @@ void DialInServer::reject(PendingClients::iterator client, ByteView answer, std:
 /// Between exchanges, so that heartbeats never fill the socket and a hang-up shows at once.
 void DialInServer::discard_idle_input(DialInSlot& slot) {
     std::array<std::uint8_t, 4096> space{};
-    const auto bytes = read_arrived(*slot.connection, space);
+    const auto bytes = net::read_available(slot.connection->socket, space);
     if (!bytes) {
         drop_connection(slot, "the device hung up");
     } else if (!bytes->empty()) {
@@ -328,10 +317,10 @@ void DialInServer::drop_connection(DialInSlot& slot, const std::string& reason) 
     }
     const int fd = slot.connection->socket.get();
     log::info("link {}: the call from {} has ended: {}", slot.link.settings.name,
-              address_text(slot.connection->from), reason);
+              net::address_text(slot.connection->from), reason);
     idle_connections_.erase(fd);
     watch(fd, false);
-    forget_unacknowledged(fd);
+    net::forget_unacknowledged(fd);
     shutdown(fd, SHUT_RDWR); // ends an exchange that is waiting on it
     slot.connection.reset();
     slot.link.monitor.closed(fmt::format("{} ({})", slot.port->state(), reason));

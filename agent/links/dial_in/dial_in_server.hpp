@@ -79,7 +79,7 @@ private:
     PendingClients pending_;                      ///< oldest first
     bool stopping_ = false;
     Fd epoll_;
-    EventFd wakeup_;
+    net::EventFd wakeup_;
     std::thread thread_;
 };
 

@@ -18,10 +18,10 @@ bool ListenPort::open(Steady::time_point now) {
     }
     lookup_.reset();
     const std::string earlier = error_;
-    if (auto fd = found->and_then(listen_on)) {
+    if (auto fd = found->and_then(net::listen_on)) {
         socket_ = std::move(*fd);
         error_.clear();
-        log::info("listening for devices on {}", config::to_string(endpoint_));
+        log::info("listening for devices on {}", net::to_string(endpoint_));
         return true;
     } else {
         close_and_retry(fd.error().message);
@@ -41,19 +41,19 @@ std::optional<DialInConnection> ListenPort::accept() {
         return std::nullopt;
     }
     connection.socket = Fd{fd};
-    tune_socket(fd);
+    net::tune_socket(fd);
     return connection;
 }
 
 std::string ListenPort::state() const {
-    return error_.empty() ? "waiting for the device to dial in on " + config::to_string(endpoint_)
+    return error_.empty() ? "waiting for the device to dial in on " + net::to_string(endpoint_)
                           : error_;
 }
 
 void ListenPort::close_and_retry(const std::string& reason) {
     socket_.reset();
     next_try_ = Steady::now() + Duration{1000};
-    auto error = fmt::format("cannot listen on {}: {}", config::to_string(endpoint_), reason);
+    auto error = fmt::format("cannot listen on {}: {}", net::to_string(endpoint_), reason);
     if (error != error_) {
         log::warning("{}; trying again each second", error);
         error_ = std::move(error);

@@ -4,27 +4,27 @@
 #include <string>
 
 #include "agent/base/fd.hpp"
-#include "agent/links/sockets.hpp"
+#include "agent/base/net/lookup.hpp"
 
 namespace fieldferry::links {
 
 /// A connection that a device has opened to us.
 struct DialInConnection {
     Fd socket;
-    SocketAddress from;
+    net::SocketAddress from;
 };
 
 /// A listening socket that keeps trying to get its address. It never blocks.
 class ListenPort {
 public:
-    explicit ListenPort(config::Endpoint endpoint) : endpoint_(std::move(endpoint)) {}
+    explicit ListenPort(net::Endpoint endpoint) : endpoint_(std::move(endpoint)) {}
 
     /// Tries to listen, if it does not and the time has come. True when `state` has changed.
     bool open(Steady::time_point now);
     /// Nothing when nobody calls. A failure closes the port until its next try.
     std::optional<DialInConnection> accept();
 
-    [[nodiscard]] const config::Endpoint& endpoint() const { return endpoint_; }
+    [[nodiscard]] const net::Endpoint& endpoint() const { return endpoint_; }
     [[nodiscard]] int fd() const { return socket_.get(); }
     [[nodiscard]] Steady::time_point next_try() const {
         return socket_ ? Steady::time_point::max() : next_try_;
@@ -35,9 +35,9 @@ public:
 private:
     void close_and_retry(const std::string& reason);
 
-    config::Endpoint endpoint_;
+    net::Endpoint endpoint_;
     Fd socket_;
-    std::optional<Lookup> lookup_;
+    std::optional<net::Lookup> lookup_;
     Steady::time_point next_try_;
     std::string error_;
 };

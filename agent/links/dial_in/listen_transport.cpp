@@ -43,8 +43,8 @@ public:
         }
     }
 
-    ssize_t write(ByteView bytes) override { return send_bytes(fd(), bytes); }
-    [[nodiscard]] bool holds_unsent() const override { return has_unacknowledged(fd()); }
+    ssize_t write(ByteView bytes) override { return net::send_bytes(fd(), bytes); }
+    [[nodiscard]] bool holds_unsent() const override { return net::has_unacknowledged(fd()); }
 
 private:
     DialInServer& dial_in_server_;

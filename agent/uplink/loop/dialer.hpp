@@ -21,7 +21,7 @@ public:
         Host* host = nullptr;
         Platform* platform = nullptr;
         Throttle* throttle = nullptr;
-        const links::Waiter* waiter = nullptr; ///< interrupted to make it give up
+        const net::Waiter* waiter = nullptr; ///< interrupted to make it give up
         std::function<void()> wake;
         /// Returns after a `wake`, or at that time.
         std::function<void(Steady::time_point)> wait;

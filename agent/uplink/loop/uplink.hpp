@@ -31,7 +31,7 @@ private:
         config::UplinkSettings settings;
         std::string agent_id;
         std::unique_ptr<Platform> platform;
-        links::Waiter ending; ///< interrupted when its time is over
+        net::Waiter ending; ///< interrupted when its time is over
     };
     struct Change {
         std::shared_ptr<Setup> next; ///< null to stop

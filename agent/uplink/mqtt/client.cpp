@@ -14,8 +14,8 @@
 #include <mqtt/async_client.h>
 
 #include "agent/base/log.hpp"
+#include "agent/base/net/sockets.hpp"
 #include "agent/base/units.hpp"
-#include "agent/links/sockets.hpp"
 #include "agent/uplink/mqtt/paho_queue.hpp"
 
 namespace fieldferry::uplink {
@@ -61,8 +61,9 @@ void end_delays_to(const Route& route) {
     for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd", error)) {
         const auto fd =
             static_cast<int>(parse_integer(entry.path().filename().native()).value_or(-1));
-        links::SocketAddress peer;
-        if (getpeername(fd, peer.get(), &peer.length) == 0 && address_text(peer).ends_with(port)) {
+        net::SocketAddress peer;
+        if (getpeername(fd, peer.get(), &peer.length) == 0 &&
+            net::address_text(peer).ends_with(port)) {
             const int on = 1;
             setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on));
         }

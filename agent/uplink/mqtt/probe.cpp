@@ -7,46 +7,30 @@
 #include <fmt/core.h>
 #include <openssl/evp.h>
 
+#include "agent/base/net/lookup.hpp"
 #include "agent/base/text.hpp"
-#include "agent/links/sockets.hpp"
 
 namespace fieldferry::uplink {
 namespace {
 
-using links::Waited;
+using net::Waited;
 
 constexpr std::chrono::seconds lookup_patience{30};
 constexpr std::chrono::seconds probe_patience{10};
 
-links::Lookup::Addresses look_up(const config::Endpoint& endpoint, const links::Waiter& waiter) {
-    const links::Lookup lookup(endpoint);
-    if (!lookup.result()) {
-        static_cast<void>(waiter.readable(lookup.fd(), Steady::now() + lookup_patience));
-    }
-    return lookup.result().value_or(
-        fail(Fault::link_down, "no name server answers for " + endpoint.host));
+net::Addresses look_up(const net::Endpoint& endpoint, const net::Waiter& waiter) {
+    return net::Lookup{endpoint}
+        .wait(waiter, Steady::now() + lookup_patience)
+        .value_or(fail(Fault::link_down, "no name server answers for " + endpoint.host));
 }
 
-tl::expected<Fd, std::string> open_socket(const std::vector<links::SocketAddress>& addresses,
-                                          const links::Waiter& waiter, Steady::time_point until) {
-    // Paho calls the first IPv4 address, if there is one.
-    const auto four = std::ranges::find_if(
-        addresses, [](const auto& address) { return address.storage.ss_family == AF_INET; });
-    const links::SocketAddress& address = four != addresses.end() ? *four : addresses.front();
-    Fd fd{socket(address.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)};
-    int error = fd && connect(fd.get(), address.get(), address.length) == 0 ? 0 : errno;
-    if (error == EINPROGRESS) {
-        error = ETIMEDOUT;
-        socklen_t size = sizeof(error);
-        if (waiter.writable(fd.get(), until) == Waited::ready) {
-            getsockopt(fd.get(), SOL_SOCKET, SO_ERROR, &error, &size);
-        }
-    }
-    if (error != 0) {
-        return tl::unexpected(
-            fmt::format("cannot connect to {}: {}", address_text(address), errno_text(error)));
-    }
-    return fd;
+tl::expected<Fd, std::string> open_socket(const std::vector<net::SocketAddress>& addresses,
+                                          const net::Waiter& waiter, Steady::time_point until) {
+    const net::SocketAddress& address = net::preferred_address(addresses); // as Paho chooses
+    return net::connect_to(address, waiter, until).map_error([&](int error) {
+        return fmt::format("cannot connect to {}: {}", net::address_text(address),
+                           errno_text(error));
+    });
 }
 
 /// `login` is percent-encoded, as in a URL.
@@ -66,7 +50,7 @@ std::string proxy_authorization(std::string_view login) {
            "\r\n";
 }
 
-std::optional<std::string> ask_for_tunnel(const Route& route, int fd, const links::Waiter& waiter,
+std::optional<std::string> ask_for_tunnel(const Route& route, int fd, const net::Waiter& waiter,
                                           Steady::time_point until) {
     const std::size_t at = route.proxy.rfind('@');
     const std::string request =
@@ -76,7 +60,7 @@ std::optional<std::string> ask_for_tunnel(const Route& route, int fd, const link
     std::string answer;
     while (!answer.ends_with("\r\n\r\n") && answer.size() < 8192) {
         char next = 0;
-        if (waiter.readable(fd, until) != Waited::ready || recv(fd, &next, 1, 0) != 1) {
+        if (waiter.readable(fd, until) != net::Waited::ready || recv(fd, &next, 1, 0) != 1) {
             return "the proxy does not answer";
         }
         answer += next;
@@ -92,11 +76,11 @@ std::optional<std::string> ask_for_tunnel(const Route& route, int fd, const link
 } // namespace
 
 std::optional<std::string> find_obstacle(const Route& route, Reach reach,
-                                         const links::Waiter& waiter) {
+                                         const net::Waiter& waiter) {
     const bool direct = route.proxy.empty();
     const auto first_hop =
         direct ? route.url.endpoint
-               : config::parse_endpoint(route.proxy.substr(route.proxy.rfind('@') + 1), 8080);
+               : net::parse_endpoint(route.proxy.substr(route.proxy.rfind('@') + 1), 8080);
     if (!first_hop) {
         return "`proxy` names no host and port";
     }

@@ -3,8 +3,8 @@
 #include <optional>
 #include <string>
 
+#include "agent/base/net/waiter.hpp"
 #include "agent/config/uplink_settings.hpp"
-#include "agent/links/waiter.hpp"
 
 // Paho reports every failure to connect in the same words, and waits for name servers and proxies
 // under a lock that all uplinks share. So the way to a broker is tried here, with no MQTT.
@@ -21,10 +21,10 @@ enum class Reach : std::uint8_t { name, socket, tls };
 
 /// What bars the way, in words for the user. A proxy is always asked for its tunnel.
 std::optional<std::string> find_obstacle(const Route& route, Reach reach,
-                                         const links::Waiter& waiter);
+                                         const net::Waiter& waiter);
 
 /// Shakes hands on a connected, non-blocking socket, and says what was wrong.
-std::optional<std::string> find_tls_obstacle(const Route& route, int fd,
-                                             const links::Waiter& waiter, Steady::time_point until);
+std::optional<std::string> find_tls_obstacle(const Route& route, int fd, const net::Waiter& waiter,
+                                             Steady::time_point until);
 
 } // namespace fieldferry::uplink

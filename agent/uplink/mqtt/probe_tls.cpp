@@ -97,8 +97,7 @@ std::string handshake_fault(const SSL* ssl, const Route& route) {
 
 } // namespace
 
-std::optional<std::string> find_tls_obstacle(const Route& route, int fd,
-                                             const links::Waiter& waiter,
+std::optional<std::string> find_tls_obstacle(const Route& route, int fd, const net::Waiter& waiter,
                                              Steady::time_point until) {
     ERR_clear_error();
     const std::unique_ptr<SSL_CTX, void (*)(SSL_CTX*)> context{SSL_CTX_new(TLS_client_method()),
@@ -118,11 +117,10 @@ std::optional<std::string> find_tls_obstacle(const Route& route, int fd,
         for (;;) {
             ERR_clear_error();
             const int error = SSL_get_error(ssl.get(), call());
-            const links::Waited waited = error == SSL_ERROR_WANT_READ ? waiter.readable(fd, limit)
-                                         : error == SSL_ERROR_WANT_WRITE
-                                             ? waiter.writable(fd, limit)
-                                             : links::Waited::interrupted;
-            if (waited != links::Waited::ready) {
+            const net::Waited waited = error == SSL_ERROR_WANT_READ    ? waiter.readable(fd, limit)
+                                       : error == SSL_ERROR_WANT_WRITE ? waiter.writable(fd, limit)
+                                                                       : net::Waited::interrupted;
+            if (waited != net::Waited::ready) {
                 return error;
             }
         }

@@ -29,7 +29,7 @@ devices:
     CHECK(site->buffer.commit_interval == 200ms);
     CHECK(to_string(site->uplinks[0].urls[0]) == "mqtts://broker:8883");
     CHECK(site->links[0].path == file.folder() / "tty");
-    CHECK(site->links[1].endpoint == Endpoint{"plc", 502});
+    CHECK(site->links[1].endpoint == net::Endpoint{"plc", 502});
     CHECK(site->devices[0]->setup.framing == Framing::rtu);
     CHECK(site->devices[1]->setup.framing == Framing::tcp);
     CHECK(site->devices[0]->setup.placement == Placement{1, {9600, {}}});

@@ -5,26 +5,13 @@
 
 #include <fieldferry/time.hpp>
 
-#include "agent/base/fd.hpp"
+#include "agent/base/net/event_fd.hpp"
 
-namespace fieldferry::links {
-
-/// A descriptor that one thread makes readable to wake another.
-class EventFd {
-public:
-    EventFd();
-
-    void notify() const;
-    void clear() const;
-    [[nodiscard]] int fd() const { return fd_.get(); }
-
-private:
-    Fd fd_;
-};
+namespace fieldferry::net {
 
 enum class Waited : std::uint8_t { ready, timed_out, interrupted };
 
-/// Every wait of a link goes through its waiter, so that one call can end them all.
+/// Waits on descriptors. Another thread can end all of its waits with one call.
 class Waiter {
 public:
     /// From any thread, for good.
@@ -43,4 +30,4 @@ private:
     std::atomic<bool> interrupted_{false};
 };
 
-} // namespace fieldferry::links
+} // namespace fieldferry::net

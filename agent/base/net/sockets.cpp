@@ -1,26 +1,21 @@
-#include "agent/links/sockets.hpp"
+#include "agent/base/net/sockets.hpp"
 
 #include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstring>
-#include <mutex>
-#include <system_error>
-#include <thread>
 
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <linux/sockios.h>
-#include <netdb.h>
 #include <netinet/tcp.h>
 #include <sys/ioctl.h>
 
 #include <fmt/core.h>
 
 #include "agent/base/text.hpp"
-#include "agent/links/waiter.hpp"
 
-namespace fieldferry::links {
+namespace fieldferry::net {
 namespace {
 
 using Ipv6Bytes = std::array<std::uint8_t, 16>;
@@ -42,7 +37,7 @@ std::pair<Ipv6Bytes, std::uint16_t> split_address(const SocketAddress& address) 
     return {bytes, ntohs(four.sin_port)};
 }
 
-bool is_in_network(const Ipv6Bytes& address, const config::Network& network) {
+bool is_in_network(const Ipv6Bytes& address, const Network& network) {
     for (int bit = 0; bit < std::min(network.prefix_bits, 128); ++bit) {
         const auto index = static_cast<std::size_t>(bit / 8);
         if (((address.at(index) ^ network.address.at(index)) & (0x80 >> bit % 8)) != 0) {
@@ -50,27 +45,6 @@ bool is_in_network(const Ipv6Bytes& address, const config::Network& network) {
         }
     }
     return true;
-}
-
-Lookup::Addresses resolve_endpoint(const config::Endpoint& endpoint, int flags) {
-    addrinfo hints{};
-    hints.ai_flags = flags | AI_NUMERICSERV;
-    hints.ai_socktype = SOCK_STREAM;
-    addrinfo* list = nullptr;
-    const int code =
-        getaddrinfo(endpoint.host.c_str(), std::to_string(endpoint.port).c_str(), &hints, &list);
-    if (code != 0) {
-        return fail(Fault::link_down, fmt::format("cannot find the address of {}: {}",
-                                                  endpoint.host, gai_strerror(code)));
-    }
-    const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner{list, freeaddrinfo};
-    std::vector<SocketAddress> addresses;
-    for (const addrinfo* entry = list; entry != nullptr; entry = entry->ai_next) {
-        SocketAddress& address = addresses.emplace_back();
-        std::memcpy(&address.storage, entry->ai_addr, entry->ai_addrlen);
-        address.length = entry->ai_addrlen;
-    }
-    return addresses;
 }
 
 } // namespace
@@ -86,31 +60,80 @@ std::string address_text(const SocketAddress& address) {
     return fmt::format("[{}]:{}", text.data(), port);
 }
 
-bool is_allowed(const SocketAddress& address, std::span<const config::Network> networks) {
+bool is_allowed(const SocketAddress& address, std::span<const Network> networks) {
     const Ipv6Bytes bytes = split_address(address).first;
     return networks.empty() ||
            std::any_of(networks.begin(), networks.end(),
                        [&](const auto& network) { return is_in_network(bytes, network); });
 }
 
-Result<Fd> listen_on(const std::vector<SocketAddress>& addresses) {
-    // Of a name's addresses, field devices are likeliest to call the IPv4 one.
+bool is_loopback(const SocketAddress& address) {
+    const std::optional<Endpoint> numeric = parse_endpoint(address_text(address), std::nullopt);
+    return numeric && is_loopback(numeric->host);
+}
+
+const SocketAddress& preferred_address(const std::vector<SocketAddress>& addresses) {
     const auto four = std::find_if(addresses.begin(), addresses.end(), [](const auto& address) {
         return address.storage.ss_family == AF_INET;
     });
-    const SocketAddress& address = four != addresses.end() ? *four : addresses.front();
-    Fd fd{socket(address.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)};
+    return four != addresses.end() ? *four : addresses.front();
+}
+
+Fd open_socket(const SocketAddress& address) {
+    return Fd{socket(address.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)};
+}
+
+int begin_connect(const Fd& socket, const SocketAddress& address) {
+    const bool begun =
+        connect(socket.get(), address.get(), address.length) == 0 || errno == EINPROGRESS;
+    return begun ? 0 : errno;
+}
+
+int connect_result(const Fd& socket) {
+    int error = 0;
+    socklen_t size = sizeof(error);
+    return getsockopt(socket.get(), SOL_SOCKET, SO_ERROR, &error, &size) == 0 ? error : errno;
+}
+
+tl::expected<Fd, int> connect_to(const SocketAddress& address, const Waiter& waiter,
+                                 Steady::time_point deadline) {
+    Fd socket = open_socket(address);
+    int error = socket ? begin_connect(socket, address) : errno;
+    if (error == 0) {
+        const bool ended = waiter.writable(socket.get(), deadline) == Waited::ready;
+        error = ended ? connect_result(socket) : ETIMEDOUT;
+    }
+    if (error != 0) {
+        return tl::unexpected(error);
+    }
+    // Trying a closed local port long enough ends in a socket that is connected to itself.
+    SocketAddress own;
+    getsockname(socket.get(), own.get(), &own.length);
+    if (address_text(own) == address_text(address)) {
+        return tl::unexpected(ECONNREFUSED);
+    }
+    return socket;
+}
+
+tl::expected<Fd, int> listen_on_address(const SocketAddress& address) {
+    Fd fd = open_socket(address);
     if (!fd) {
-        return fail(Fault::link_down, errno_text(errno));
+        return tl::unexpected(errno);
     }
     const int on = 1;
     const int off = 0;
     setsockopt(fd.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
     setsockopt(fd.get(), IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof(off));
     if (bind(fd.get(), address.get(), address.length) != 0 || listen(fd.get(), 1024) != 0) {
-        return fail(Fault::link_down, errno_text(errno));
+        return tl::unexpected(errno);
     }
     return fd;
+}
+
+Result<Fd> listen_on(const std::vector<SocketAddress>& addresses) {
+    return listen_on_address(preferred_address(addresses)).map_error([](int error) {
+        return Error{{Fault::link_down}, errno_text(error)};
+    });
 }
 
 void tune_socket(int fd) {
@@ -132,6 +155,15 @@ bool let_reads_wait(int fd, Duration longest) {
            fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NONBLOCK) == 0;
 }
 
+std::optional<ByteView> read_available(const Fd& fd, std::span<std::uint8_t> space) {
+    const ssize_t count = ::read(fd.get(), space.data(), space.size());
+    if (count > 0) {
+        return space.first(static_cast<std::size_t>(count));
+    }
+    return count < 0 && (errno == EAGAIN || errno == EINTR) ? std::optional{ByteView{}}
+                                                            : std::nullopt;
+}
+
 ssize_t send_bytes(int fd, ByteView bytes) {
     return send(fd, bytes.data(), bytes.size(), MSG_NOSIGNAL | MSG_DONTWAIT);
 }
@@ -148,39 +180,4 @@ void forget_unacknowledged(int fd) {
     }
 }
 
-struct Lookup::Shared {
-    std::mutex mutex;
-    std::optional<Addresses> result;
-    std::optional<EventFd> done;
-};
-
-Lookup::Lookup(const config::Endpoint& endpoint) : shared_(std::make_shared<Shared>()) {
-    if (auto literal = resolve_endpoint(endpoint, AI_NUMERICHOST)) {
-        shared_->result = std::move(literal);
-        return;
-    }
-    const EventFd& done = shared_->done.emplace();
-    try {
-        std::thread([shared = shared_, &done, endpoint] {
-            auto addresses = resolve_endpoint(endpoint, 0);
-            const std::lock_guard lock(shared->mutex);
-            shared->result = std::move(addresses);
-            done.notify();
-        }).detach();
-    } catch (const std::system_error& error) {
-        shared_->result = fail(Fault::link_down,
-                               fmt::format("cannot look up {}: {}", endpoint.host, error.what()));
-    }
-}
-
-std::optional<Lookup::Addresses> Lookup::result() const {
-    const std::lock_guard lock(shared_->mutex);
-    return shared_->result;
-}
-
-int Lookup::fd() const {
-    const auto& done = shared_->done;
-    return done ? done->fd() : -1;
-}
-
-} // namespace fieldferry::links
+} // namespace fieldferry::net

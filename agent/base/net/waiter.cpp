@@ -1,23 +1,11 @@
-#include "agent/links/waiter.hpp"
+#include "agent/base/net/waiter.hpp"
 
 #include <algorithm>
 #include <array>
 
 #include <poll.h>
-#include <sys/eventfd.h>
 
-namespace fieldferry::links {
-
-EventFd::EventFd() : fd_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {}
-
-void EventFd::notify() const {
-    eventfd_write(fd(), 1);
-}
-
-void EventFd::clear() const {
-    eventfd_t count = 0;
-    eventfd_read(fd(), &count);
-}
+namespace fieldferry::net {
 
 void Waiter::interrupt() {
     interrupted_ = true;
@@ -37,7 +25,7 @@ void Waiter::sleep(Steady::time_point until) const {
 }
 
 Waited Waiter::wait(int fd, short events, Steady::time_point until) const {
-    // A process that was out of descriptors got no bell, and must look at the flag instead.
+    // A process that was out of descriptors has no eventfd, and must look at the flag instead.
     const Steady::duration longest = wakeup_.fd() >= 0 ? Duration{3'600'000} : Duration{100};
     std::array<pollfd, 2> watched{{{fd, events, 0}, {wakeup_.fd(), POLLIN, 0}}};
     while (!interrupted_) {
@@ -57,4 +45,4 @@ Waited Waiter::wait(int fd, short events, Steady::time_point until) const {
     return Waited::interrupted;
 }
 
-} // namespace fieldferry::links
+} // namespace fieldferry::net
