@@ -6,8 +6,9 @@
 #include "agent/base/json.hpp"
 #include "agent/base/text.hpp"
 #include "agent/cli/settings.hpp"
-#include "agent/config/plugins.hpp"
+#include "agent/config/options.hpp"
 #include "agent/config/profiles.hpp"
+#include "agent/devices/plugins.hpp"
 
 namespace fieldferry::cli {
 namespace {
@@ -24,9 +25,9 @@ Json describe_options(std::span<const OptionSpec> specs) {
     return options;
 }
 
-Json describe_catalog(const config::Catalog& catalog) {
+Json describe_catalog(const devices::Catalog& catalog) {
     Json points = Json::array();
-    for (const config::Point& point : catalog.points()) {
+    for (const devices::Point& point : catalog.points()) {
         Json entry{{"name", point.name},
                    {"type", to_string(point.type)},
                    {"unit", point.unit},
@@ -44,7 +45,7 @@ Json describe_catalog(const config::Catalog& catalog) {
 }
 
 Json describe_driver(const std::string& name, std::span<const std::filesystem::path> folders) {
-    const auto driver = config::load_driver(name, folders);
+    const auto driver = devices::load_driver(name, folders);
     if (!driver) {
         return {{"name", name}, {"kind", "driver"}, {"summary", driver.error()}, {"broken", true}};
     }
@@ -144,7 +145,7 @@ Exit list_drivers(const Arguments& arguments) {
                              .value_or(config::AgentSettings{})
                              .plugin_dirs;
     const auto wanted = arguments.value("NAME");
-    std::vector<std::string> names = config::driver_names(folders);
+    std::vector<std::string> names = devices::driver_names(folders);
     const std::size_t drivers = names.size();
     std::ranges::copy(config::profile_names(), std::back_inserter(names));
 

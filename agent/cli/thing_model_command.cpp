@@ -31,11 +31,11 @@ const config::UplinkSettings& modelled_uplink(const config::Settings& site,
 }
 
 /// As much of a point as a thing model shows, from the API's description of it.
-config::Point described_point(const Json& described, bool parameter) {
-    config::Point point{.name = described.at("name").get<std::string>(),
-                        .unit = described.value("unit", ""),
-                        .description = described.value("description", ""),
-                        .parameter = parameter};
+devices::Point described_point(const Json& described, bool parameter) {
+    devices::Point point{.name = described.at("name").get<std::string>(),
+                         .unit = described.value("unit", ""),
+                         .description = described.value("description", ""),
+                         .parameter = parameter};
     for (const ValueType type : {ValueType::boolean, ValueType::uint64, ValueType::float32,
                                  ValueType::float64, ValueType::text}) {
         point.type = to_string(type) == described.value("type", "") ? type : point.type;
@@ -46,15 +46,15 @@ config::Point described_point(const Json& described, bool parameter) {
             {parse_integer(label.key()).value_or(0), label.value().get<std::string>()});
     }
     if (described.value("writable", false)) {
-        point.write = std::make_shared<config::WriteRules>(
-            config::WriteRules{.guarded = described.value("guarded", false)});
+        point.write = std::make_shared<devices::WriteRules>(
+            devices::WriteRules{.guarded = described.value("guarded", false)});
     }
     return point;
 }
 
 /// For a device that names its own points, and so must be asked.
-std::shared_ptr<const config::Catalog> learned_catalog(const Arguments& arguments,
-                                                       const std::string& device) {
+std::shared_ptr<const devices::Catalog> learned_catalog(const Arguments& arguments,
+                                                        const std::string& device) {
     const auto api = reach_device(arguments, device, app::StandaloneMode::read);
     if (const Json answer = call(*api, {.path = "devices/" + device + "/read"});
         answer.contains("error")) {
@@ -63,13 +63,13 @@ std::shared_ptr<const config::Catalog> learned_catalog(const Arguments& argument
                                 printable(answer.at("error").value("message", ""))));
     }
     const Json description = call(*api, {.path = "devices/" + device});
-    std::vector<config::Point> points;
+    std::vector<devices::Point> points;
     for (const bool parameter : {false, true}) {
         for (const Json& each : description.at(parameter ? "parameters" : "points")) {
             points.push_back(described_point(each, parameter));
         }
     }
-    return std::make_shared<config::Catalog>(device, std::move(points), true);
+    return std::make_shared<devices::Catalog>(device, std::move(points), true);
 }
 
 Exit print_thing_model(const Arguments& arguments) {
@@ -79,7 +79,7 @@ Exit print_thing_model(const Arguments& arguments) {
     if (!site->unusable.empty()) { // a model without it would pass for whole
         throw Abort(Exit::usage, site->unusable.front().reason);
     }
-    std::vector<std::shared_ptr<const config::Catalog>> catalogs;
+    std::vector<std::shared_ptr<const devices::Catalog>> catalogs;
     catalogs.reserve(site->devices.size());
     for (const auto& device : site->devices) {
         catalogs.push_back(device->catalog->complete() ? device->catalog

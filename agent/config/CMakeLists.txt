@@ -1,1 +1,1 @@
-fieldferry_library(config PUBLIC fieldferry::base PRIVATE yaml-cpp nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+fieldferry_library(config PUBLIC fieldferry::devices PRIVATE yaml-cpp nlohmann_json::nlohmann_json)

@@ -1,10 +1,11 @@
+#include "agent/config/options.hpp"
+
 #include <algorithm>
 
 #include <fmt/core.h>
 
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
-#include "agent/config/plugins.hpp"
 
 namespace fieldferry::config {
 namespace {

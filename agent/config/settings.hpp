@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "agent/config/catalog.hpp"
 #include "agent/config/link_settings.hpp"
 #include "agent/config/uplink_settings.hpp"
+#include "agent/devices/catalog.hpp"
 
 namespace fieldferry::config {
 
@@ -44,13 +44,13 @@ struct DeviceSettings {
     Report report = Report::always;
     Duration heartbeat = std::chrono::minutes{5};
     bool read_only = false;
-    std::shared_ptr<const Catalog> catalog; ///< as known before first contact
+    std::shared_ptr<const devices::Catalog> catalog; ///< as known before first contact
     std::shared_ptr<const PointOverrides> overrides;
     std::uint64_t fingerprint = 0; ///< differs whenever any of the above does
 };
 
 struct LearnedCatalog {
-    std::shared_ptr<const Catalog> catalog;
+    std::shared_ptr<const devices::Catalog> catalog;
     std::vector<std::string> warnings; ///< keys that fit no learned point
 };
 

@@ -5,7 +5,7 @@
 namespace fieldferry::polling {
 namespace {
 
-bool worth_reporting(const Reading& before, const Reading& now, config::Deadband deadband) {
+bool worth_reporting(const Reading& before, const Reading& now, devices::Deadband deadband) {
     if (before == now) {
         return false;
     }
@@ -25,7 +25,7 @@ bool worth_reporting(const Reading& before, const Reading& now, config::Deadband
 
 } // namespace
 
-std::span<const storage::Entry> ChangeFilter::pass(const config::Catalog& catalog,
+std::span<const storage::Entry> ChangeFilter::pass(const devices::Catalog& catalog,
                                                    std::span<const storage::Entry> entries,
                                                    bool full) {
     if (full) {

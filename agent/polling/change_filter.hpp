@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "agent/config/catalog.hpp"
+#include "agent/devices/catalog.hpp"
 #include "storage/records.hpp"
 
 namespace fieldferry::polling {
@@ -12,7 +12,7 @@ namespace fieldferry::polling {
 class ChangeFilter {
 public:
     /// The entries worth reporting, valid until the next call. The first poll must be `full`.
-    std::span<const storage::Entry> pass(const config::Catalog& catalog,
+    std::span<const storage::Entry> pass(const devices::Catalog& catalog,
                                          std::span<const storage::Entry> entries, bool full);
 
 private:

@@ -10,10 +10,10 @@ namespace {
 
 using namespace std::chrono_literals;
 
-PollSchedule schedule_for(const config::DeviceSettings& device, const config::Catalog& catalog,
+PollSchedule schedule_for(const config::DeviceSettings& device, const devices::Catalog& catalog,
                           Steady::time_point epoch) {
     std::set<Duration> intervals;
-    for (const config::Point& point : std::span{catalog.points()}.first(catalog.polled_count())) {
+    for (const devices::Point& point : std::span{catalog.points()}.first(catalog.polled_count())) {
         intervals.insert(point.interval);
     }
     if (intervals.empty() && device.driver->info().learns_points) {
@@ -22,8 +22,8 @@ PollSchedule schedule_for(const config::DeviceSettings& device, const config::Ca
     return {epoch, {intervals.begin(), intervals.end()}, device.heartbeat};
 }
 
-bool same_points(const config::Catalog& a, const config::Catalog& b) {
-    const auto alike = [](const config::Point& x, const config::Point& y) {
+bool same_points(const devices::Catalog& a, const devices::Catalog& b) {
+    const auto alike = [](const devices::Point& x, const devices::Point& y) {
         return x.name == y.name && x.index == y.index && x.unit == y.unit &&
                x.driver_type == y.driver_type && !x.write == !y.write;
     };
@@ -114,7 +114,7 @@ Result<void> DevicePoller::greet() {
     return {};
 }
 
-void DevicePoller::set_catalog(std::shared_ptr<const config::Catalog> catalog) {
+void DevicePoller::set_catalog(std::shared_ptr<const devices::Catalog> catalog) {
     catalog_ = std::move(catalog);
     schedule_ = schedule_for(*settings_, *catalog_, context_.epoch);
     recorder_.set_catalog(catalog_);
@@ -200,7 +200,7 @@ void DevicePoller::mark_offline(const Error& error, bool others_online) {
     recorder_.unanswered(error);
 }
 
-Result<std::shared_ptr<const config::Catalog>> DevicePoller::catalog() {
+Result<std::shared_ptr<const devices::Catalog>> DevicePoller::catalog() {
     if (!device_ || (!greeted_ && settings_->driver->info().learns_points)) {
         if (const auto greeting = greet(); !greeting) {
             return fail(greeting.error());
@@ -215,7 +215,7 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
     }
     std::vector<std::uint32_t> columns;
     for (const std::string& name : points) {
-        const config::Point* point = catalog_->find(name);
+        const devices::Point* point = catalog_->find(name);
         if (point == nullptr || point->write_only) {
             return fail(Fault::bad_value, name + " is no point that can be read");
         }
@@ -250,7 +250,7 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
     return readings;
 }
 
-WriteOutcome DevicePoller::write(const config::Point& point, const Value& raw,
+WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
                                  Steady::time_point deadline) {
     const Moves moves = point.write->moves;
     const bool track =

@@ -32,9 +32,9 @@ public:
     bool poll_step(bool others_online);
 
     // For jobs, as in Session. They may come between the steps of a poll.
-    Result<std::shared_ptr<const config::Catalog>> catalog();
+    Result<std::shared_ptr<const devices::Catalog>> catalog();
     Result<std::vector<Reading>> read(std::span<const std::string> points);
-    WriteOutcome write(const config::Point& point, const Value& raw, Steady::time_point deadline);
+    WriteOutcome write(const devices::Point& point, const Value& raw, Steady::time_point deadline);
     links::Link& set_target(Steady::time_point write_by = Steady::time_point::max());
 
 private:
@@ -43,7 +43,7 @@ private:
     PollCycle::Read reader();
 
     Result<void> greet();
-    void set_catalog(std::shared_ptr<const config::Catalog> catalog);
+    void set_catalog(std::shared_ptr<const devices::Catalog> catalog);
     ReadPlan& plan_for(const std::vector<Duration>& intervals);
     void finish_poll(bool others_online);
     void mark_offline(const Error& error, bool others_online);
@@ -57,7 +57,7 @@ private:
     std::unique_ptr<Device> device_; ///< null if the driver could not make it
     DeviceRecorder recorder_;
     AddressTracker address_tracker_;
-    std::shared_ptr<const config::Catalog> catalog_;
+    std::shared_ptr<const devices::Catalog> catalog_;
     PollSchedule schedule_;
     std::map<std::vector<Duration>, ReadPlan> plans_;
 

@@ -8,10 +8,10 @@
 namespace fieldferry::polling {
 namespace {
 
-std::shared_ptr<const storage::Layout> layout_of(const config::Catalog& catalog) {
+std::shared_ptr<const storage::Layout> layout_of(const devices::Catalog& catalog) {
     storage::Layout layout{.device = catalog.device()};
     layout.columns.reserve(catalog.polled_count());
-    for (const config::Point& point : std::span{catalog.points()}.first(catalog.polled_count())) {
+    for (const devices::Point& point : std::span{catalog.points()}.first(catalog.polled_count())) {
         layout.columns.push_back({point.name, point.unit});
     }
     return std::make_shared<const storage::Layout>(std::move(layout));
@@ -39,7 +39,7 @@ std::optional<Latest> DeviceRecorder::latest() const {
     return Latest{status_.catalog, latest_at_, latest_};
 }
 
-void DeviceRecorder::set_catalog(std::shared_ptr<const config::Catalog> catalog) {
+void DeviceRecorder::set_catalog(std::shared_ptr<const devices::Catalog> catalog) {
     layout_ = layout_of(*catalog);
     {
         const std::lock_guard lock(mutex_);
@@ -112,7 +112,7 @@ void DeviceRecorder::answered(std::vector<storage::Entry>& polled, Steady::time_
     const bool returned = status_.presence != Presence::online;
     const bool switched = status_.catalog->has_switches() && changes_a_switch(polled);
     const auto entries = keep_latest(polled);
-    const config::Catalog& catalog = *status_.catalog;
+    const devices::Catalog& catalog = *status_.catalog;
     const auto reported = status_.settings->report == config::Report::change
                               ? filter_.pass(catalog, entries, full)
                               : entries;

@@ -20,8 +20,8 @@ enum class Presence : std::uint8_t { unknown, online, offline };
 
 struct DeviceStatus {
     std::shared_ptr<const config::DeviceSettings> settings;
-    std::shared_ptr<const config::Catalog> catalog; ///< a new pointer whenever the points change
-    Presence presence = Presence::unknown;          ///< unknown until its first poll ends
+    std::shared_ptr<const devices::Catalog> catalog; ///< a new pointer whenever the points change
+    Presence presence = Presence::unknown;           ///< unknown until its first poll ends
     Timestamp since;
     Error error; ///< while offline
     Identity identity;
@@ -33,7 +33,7 @@ struct DeviceStatus {
 
 /// The newest reading of each point that has one. Empty unless the device is online.
 struct Latest {
-    std::shared_ptr<const config::Catalog> catalog;
+    std::shared_ptr<const devices::Catalog> catalog;
     Timestamp ts;
     std::vector<storage::Entry> entries; ///< `column` is the position in the catalog
 };
@@ -47,7 +47,7 @@ public:
     virtual void device_changed(const std::string& /*device*/) {}
 
     /// Every poll that was answered, whether or not `report: change` stores it.
-    virtual void polled(const config::Catalog& /*catalog*/,
+    virtual void polled(const devices::Catalog& /*catalog*/,
                         std::span<const storage::Entry> /*entries*/) {}
 };
 
@@ -63,7 +63,7 @@ public:
     virtual ~DeviceAccess() = default;
 
     /// Greets a device that has yet to tell its points, and fails if it cannot.
-    virtual Result<std::shared_ptr<const config::Catalog>> catalog() = 0;
+    virtual Result<std::shared_ptr<const devices::Catalog>> catalog() = 0;
 
     /// Fresh from the device, in the order asked, with the link's `retries`. Fails when the
     /// device does not answer at all, or with `bad_value` for a name that is not in the catalog.

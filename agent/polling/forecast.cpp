@@ -13,7 +13,7 @@ void forecast_device(const config::DeviceSettings& settings, LinkForecast& link)
         return;
     }
     std::map<Duration, std::vector<PointIndex>> by_interval;
-    for (const config::Point& point : settings.catalog->points()) {
+    for (const devices::Point& point : settings.catalog->points()) {
         if (!point.parameter) {
             by_interval[point.interval].push_back(point.index);
         }

@@ -5,7 +5,7 @@
 #include <fmt/core.h>
 #include <pthread.h>
 
-#include "agent/config/scaling.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::polling {
 namespace {
@@ -18,7 +18,7 @@ public:
     LinkDeviceAccess(DevicePoller& device_poller, const DevicePollers& neighbours)
         : device_poller_(device_poller), neighbours_(neighbours) {}
 
-    Result<std::shared_ptr<const config::Catalog>> catalog() override {
+    Result<std::shared_ptr<const devices::Catalog>> catalog() override {
         return device_poller_.catalog();
     }
 
@@ -32,11 +32,11 @@ public:
         if (!known) {
             return {.error = known.error()};
         }
-        const config::Point* point = (*known)->find(name);
+        const devices::Point* point = (*known)->find(name);
         if (point == nullptr) {
             return unsent("the device has no point " + name);
         }
-        const auto prepared = config::prepare_write(*point, value);
+        const auto prepared = devices::prepare_write(*point, value);
         if (!prepared) {
             return unsent(prepared.error().message);
         }

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "agent/config/scaling.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::polling {
 namespace {
@@ -12,7 +12,7 @@ constexpr ErrorCode unread{Fault::timeout};
 
 } // namespace
 
-ReadPlan plan_read(const Device& device, const config::Catalog& catalog,
+ReadPlan plan_read(const Device& device, const devices::Catalog& catalog,
                    std::vector<std::uint32_t> columns) {
     ReadPlan plan{.columns = std::move(columns)};
     std::vector<PointIndex> points;
@@ -43,7 +43,7 @@ bool is_silence(const Error& error) {
     return error.code.fault == Fault::timeout || error.code.fault == Fault::bad_frame;
 }
 
-void PollCycle::begin(const config::Catalog& catalog, ReadPlan& plan, int retries,
+void PollCycle::begin(const devices::Catalog& catalog, ReadPlan& plan, int retries,
                       std::size_t max_silences) {
     catalog_ = &catalog;
     plan_ = &plan;
@@ -103,7 +103,7 @@ void PollCycle::amend(std::uint32_t column, const Reading& reading) {
         if (*raw && type_of(**raw) == ValueType::int64 && !request.converts) {
             assign(reading, std::get<std::int64_t>(**raw));
         } else {
-            config::to_engineering(catalog_->points()[plan_->columns[slot]], *raw);
+            devices::to_engineering(catalog_->points()[plan_->columns[slot]], *raw);
             reading = std::move(*raw);
         }
         ++raw;

@@ -8,7 +8,7 @@
 
 #include <fieldferry/device.hpp>
 
-#include "agent/config/catalog.hpp"
+#include "agent/devices/catalog.hpp"
 #include "storage/records.hpp"
 
 namespace fieldferry::polling {
@@ -28,7 +28,7 @@ struct ReadPlan {
     std::size_t first = 0;
 };
 
-ReadPlan plan_read(const Device& device, const config::Catalog& catalog,
+ReadPlan plan_read(const Device& device, const devices::Catalog& catalog,
                    std::vector<std::uint32_t> columns);
 
 /// True of failures that leave open whether the device is there.
@@ -41,7 +41,7 @@ public:
 
     /// `max_silences` is how many requests may meet silence before a device that has answered none
     /// is given up. `catalog` and `plan` outlive the sweep.
-    void begin(const config::Catalog& catalog, ReadPlan& plan, int retries,
+    void begin(const devices::Catalog& catalog, ReadPlan& plan, int retries,
                std::size_t max_silences);
 
     [[nodiscard]] bool done() const { return done_; }
@@ -62,7 +62,7 @@ private:
     Reading& fill(std::size_t slot);
     void finish();
 
-    const config::Catalog* catalog_ = nullptr;
+    const devices::Catalog* catalog_ = nullptr;
     ReadPlan* plan_ = nullptr;
     int retries_ = 0;
     std::size_t max_silences_ = 0;

@@ -17,7 +17,7 @@ public:
     void remove(Observer& observer);
 
     void device_changed(const std::string& device) override;
-    void polled(const config::Catalog& catalog, std::span<const storage::Entry> entries) override;
+    void polled(const devices::Catalog& catalog, std::span<const storage::Entry> entries) override;
 
 private:
     std::shared_mutex mutex_;

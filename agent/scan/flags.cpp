@@ -8,7 +8,7 @@
 #include "agent/base/log.hpp"
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
-#include "agent/config/plugins.hpp"
+#include "agent/devices/plugins.hpp"
 
 namespace fieldferry::scan {
 namespace {
@@ -178,9 +178,9 @@ private:
 
     void read_drivers() {
         const std::string names =
-            join(has("--driver") ? flags_.at("--driver") : config::driver_names(), ",");
+            join(has("--driver") ? flags_.at("--driver") : devices::driver_names(), ",");
         for (const std::string_view name : split(names, ',')) {
-            if (auto driver = config::load_driver(std::string{trim(name)})) {
+            if (auto driver = devices::load_driver(std::string{trim(name)})) {
                 request_.drivers.push_back(std::move(*driver));
             } else if (has("--driver") || names.empty()) {
                 mistakes_.push_back(driver.error());

@@ -37,7 +37,7 @@ std::string head_of(const std::string& text, std::size_t bytes) {
     return text.substr(0, bytes);
 }
 
-std::string point_info_json(const config::Point& point) {
+std::string point_info_json(const devices::Point& point) {
     JsonObject object;
     object.add("type", std::string{to_string(point.type)});
     if (!point.unit.empty()) {
@@ -89,7 +89,7 @@ std::string info_json(const polling::DeviceStatus& device, std::size_t max_bytes
     return fitted(all.size(), max_bytes, [&](std::size_t count) {
         JsonObject points;
         JsonObject parameters;
-        for (const config::Point& point : std::span{all}.first(count)) {
+        for (const devices::Point& point : std::span{all}.first(count)) {
             (point.parameter ? parameters : points).add_raw(point.name, point_info_json(point));
         }
         return JsonObject{}

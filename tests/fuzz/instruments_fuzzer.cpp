@@ -11,7 +11,7 @@
 
 #include <fieldferry/modbus/frame.hpp>
 
-#include "agent/config/plugins.hpp"
+#include "agent/devices/plugins.hpp"
 
 namespace {
 
@@ -100,7 +100,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     static const auto drivers = [] {
         std::vector<std::shared_ptr<const Driver>> all;
         for (const char* name : {"kl-n4000", "kl-m4603", "kh105", "kl-w6000", "kl-h1200"}) {
-            all.push_back(config::load_driver(name).value());
+            all.push_back(devices::load_driver(name).value());
         }
         return all;
     }();

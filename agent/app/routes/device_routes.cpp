@@ -16,7 +16,7 @@ std::string value_json(const Value& value) {
     return text;
 }
 
-std::string point_json(const config::Point& point) {
+std::string point_json(const devices::Point& point) {
     JsonObject object;
     object.add("name", point.name)
         .add("type", std::string{to_string(point.type)})
@@ -60,11 +60,11 @@ ApiResponse with_latest(JsonObject object, const polling::Latest& latest) {
 }
 
 /// The columns that say most at a glance: measurements and outputs before bare bits and codes.
-std::vector<std::uint32_t> telling_columns(const config::Catalog& catalog, std::size_t most) {
+std::vector<std::uint32_t> telling_columns(const devices::Catalog& catalog, std::size_t most) {
     std::vector<std::uint32_t> columns;
     for (const bool telling : {true, false}) {
         for (std::uint32_t i = 0; i < catalog.polled_count() && columns.size() < most; ++i) {
-            const config::Point& point = catalog.points()[i];
+            const devices::Point& point = catalog.points()[i];
             if (telling == (!point.unit.empty() || point.write != nullptr)) {
                 columns.push_back(i);
             }
@@ -116,7 +116,7 @@ ApiResponse on_link(const AgentParts& parts, const std::string& device, const Ap
 
 } // namespace
 
-void add_readings(JsonObject& object, const config::Catalog& catalog,
+void add_readings(JsonObject& object, const devices::Catalog& catalog,
                   std::span<const storage::Entry> entries) {
     JsonObject values;
     JsonObject errors;
@@ -136,7 +136,7 @@ ApiResponse get_devices(const AgentParts& parts, const ApiRequest& request) {
         static_cast<std::size_t>(query_integer(request, "points", 0, 100).value_or(6));
     const auto glimpse = [&](const polling::DeviceStatus& device) {
         auto latest = latest_of(parts, device);
-        const config::Catalog& catalog = *latest.catalog;
+        const devices::Catalog& catalog = *latest.catalog;
         const auto columns = telling_columns(catalog, most);
         const auto errors = std::count_if(latest.entries.begin(), latest.entries.end(),
                                           [](const auto& entry) { return !entry.reading; });
@@ -182,11 +182,11 @@ ApiResponse read_points(const AgentParts& parts, const polling::DeviceStatus& de
         if (!known) {
             return fail(known.error());
         }
-        const config::Catalog& catalog = **known;
+        const devices::Catalog& catalog = **known;
         std::vector<std::string> names;
         std::vector<storage::Entry> entries;
         std::vector<bool> listed(catalog.points().size());
-        const auto add = [&](const config::Point& point) {
+        const auto add = [&](const devices::Point& point) {
             if (!listed[catalog.position(point)]) {
                 listed[catalog.position(point)] = true;
                 names.push_back(point.name);
@@ -194,7 +194,7 @@ ApiResponse read_points(const AgentParts& parts, const polling::DeviceStatus& de
             }
         };
         if (asked.empty()) {
-            for (const config::Point& point : catalog.points()) {
+            for (const devices::Point& point : catalog.points()) {
                 if (point.parameter == parameters && !point.write_only) {
                     add(point);
                 }

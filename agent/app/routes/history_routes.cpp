@@ -69,7 +69,7 @@ private:
 ApiResponse get_history(const AgentParts& parts, const polling::DeviceStatus& device,
                         const ApiRequest& request) {
     const std::string name = query_text(request, "point");
-    const config::Point& point = find_point(*device.catalog, name);
+    const devices::Point& point = find_point(*device.catalog, name);
     const Timestamp until = query_time(request, "until").value_or(wall_clock());
     const Timestamp since = query_time(request, "since").value_or(until - std::chrono::hours{1});
     const std::int64_t limit = query_integer(request, "limit", 1, 10'000).value_or(1000);

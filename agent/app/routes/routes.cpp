@@ -128,12 +128,12 @@ std::optional<std::int64_t> query_integer(const ApiRequest& request, const std::
     return number;
 }
 
-const config::Point& find_point(const config::Catalog& catalog, const std::string& name) {
-    if (const config::Point* point = catalog.find(name)) {
+const devices::Point& find_point(const devices::Catalog& catalog, const std::string& name) {
+    if (const devices::Point* point = catalog.find(name)) {
         return *point;
     }
     std::vector<std::string> names;
-    for (const config::Point& point : catalog.points()) {
+    for (const devices::Point& point : catalog.points()) {
         names.push_back(point.name);
     }
     throw unknown_name("point", name, names);

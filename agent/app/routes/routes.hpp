@@ -52,12 +52,12 @@ std::string query_text(const ApiRequest& request, const std::string& name);
 std::optional<std::int64_t> query_integer(const ApiRequest& request, const std::string& name,
                                           std::int64_t min, std::int64_t max);
 /// Throws a Refusal that suggests the nearest name.
-const config::Point& find_point(const config::Catalog& catalog, const std::string& name);
+const devices::Point& find_point(const devices::Catalog& catalog, const std::string& name);
 
 JsonObject device_summary(const polling::DeviceStatus& device);
 std::string trace_json(std::span<const links::TraceEntry> trace);
 /// Adds `values` and `errors`.
-void add_readings(JsonObject& object, const config::Catalog& catalog,
+void add_readings(JsonObject& object, const devices::Catalog& catalog,
                   std::span<const storage::Entry> entries);
 
 /// A JSON list of what `encode` makes of each item.

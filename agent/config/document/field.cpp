@@ -8,7 +8,7 @@
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
 #include "agent/config/names.hpp"
-#include "agent/config/plugins.hpp"
+#include "agent/config/options.hpp"
 
 namespace fieldferry::config {
 namespace {

@@ -45,7 +45,7 @@ void add_stakes(const Settings& site, Stakes& stakes) {
     }
     for (const auto& device : site.devices) {
         auto& own = named[device->name];
-        for (const Point& point : device->catalog->points()) {
+        for (const devices::Point& point : device->catalog->points()) {
             if (point.write) {
                 raise(own[point.name], point.write->failsafe ? Stake::ruled : Stake::output);
             }

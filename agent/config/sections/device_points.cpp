@@ -4,8 +4,8 @@
 #include <unordered_map>
 #include <unordered_set>
 
-#include "agent/config/plugins.hpp"
 #include "agent/config/sections/point_keys.hpp"
+#include "agent/devices/guarded_driver.hpp"
 
 namespace fieldferry::config {
 namespace {
@@ -22,7 +22,7 @@ std::optional<std::pair<double, double>> shown_range(const PointKeys& keys) {
 }
 
 PointSetup point_setup(const PointKeys& keys, Options options, bool read_only) {
-    const Conversion conversion = keys.conversion.value_or(Conversion{});
+    const devices::Conversion conversion = keys.conversion.value_or(devices::Conversion{});
     return {.name = keys.key,
             .options = std::move(options),
             .writable = keys.writable.value_or(false) && !read_only,
@@ -61,7 +61,7 @@ private:
 /// come to light in the same run.
 Created create_despite_mistakes(DeviceSettings& device, const Blame& blame) {
     Created created = device.driver->create(device.setup);
-    if (created || is_driver_failure(created.error().front())) {
+    if (created || devices::is_driver_failure(created.error().front())) {
         return created;
     }
     std::unordered_set<std::string_view> refused;
@@ -113,7 +113,7 @@ std::optional<std::string> read_device_points(const Field& field, bool setup_is_
     const Created created = create_despite_mistakes(device, blame);
     if (!created) {
         const Mistake& first = created.error().front();
-        return is_driver_failure(first) ? std::optional{first.message} : std::nullopt;
+        return devices::is_driver_failure(first) ? std::optional{first.message} : std::nullopt;
     }
     auto catalog =
         make_catalog(device, (*created)->points(), keys, !driver.learns_points, std::cref(blame));

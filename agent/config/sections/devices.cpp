@@ -4,11 +4,12 @@
 #include <fmt/core.h>
 
 #include "agent/base/text.hpp"
-#include "agent/config/plugins.hpp"
+#include "agent/config/options.hpp"
 #include "agent/config/profiles.hpp"
 #include "agent/config/sections/device_points.hpp"
 #include "agent/config/sections/sections.hpp"
 #include "agent/config/sections/shared_outputs.hpp"
+#include "agent/devices/plugins.hpp"
 
 namespace fieldferry::config {
 namespace {
@@ -136,14 +137,14 @@ private:
             return;
         }
         if (driver_names_.empty()) {
-            driver_names_ = driver_names(site_.agent.plugin_dirs);
+            driver_names_ = devices::driver_names(site_.agent.plugin_dirs);
         }
         const auto name = std::ranges::find_if(driver_names_, [&](const std::string& known) {
             return lower(known) == lower(*written);
         });
         if (name == driver_names_.end()) {
             field.unknown("driver", *written, driver_names_);
-        } else if (auto driver = load_driver(*name, site_.agent.plugin_dirs)) {
+        } else if (auto driver = devices::load_driver(*name, site_.agent.plugin_dirs)) {
             device.driver = std::move(*driver);
         } else {
             leave_out(field, device.name, driver.error());

@@ -9,7 +9,7 @@
 namespace fieldferry::config {
 namespace {
 
-void read_range(const Field& field, Conversion& conversion) {
+void read_range(const Field& field, devices::Conversion& conversion) {
     Section section{field};
     const auto from = section.required("from", "the raw values, such as [4, 20]").two_numbers();
     const auto to = section.required("to", "what they stand for, such as [0, 5]").two_numbers();
@@ -27,15 +27,15 @@ void read_range(const Field& field, Conversion& conversion) {
     conversion.offset = offset;
 }
 
-std::optional<Conversion> read_conversion(Section& section) {
+std::optional<devices::Conversion> read_conversion(Section& section) {
     const Field scale = section["scale"];
     const Field offset = section["offset"];
     const Field range = section["range"];
     const Field valid = section["valid"];
-    Conversion conversion{.scale = scale.number().value_or(1),
-                          .offset = offset.number().value_or(0),
-                          .decimals = section["decimals"].integer(0, 15),
-                          .valid = valid.two_numbers()};
+    devices::Conversion conversion{.scale = scale.number().value_or(1),
+                                   .offset = offset.number().value_or(0),
+                                   .decimals = section["decimals"].integer(0, 15),
+                                   .valid = valid.two_numbers()};
     if (!std::isnormal(conversion.scale)) {
         scale.mistake("must not be 0, which would turn every reading into the same number");
         conversion.scale = 1;
@@ -75,11 +75,11 @@ std::vector<Label> read_labels(const Field& field) {
     return labels;
 }
 
-std::optional<Deadband> parse_deadband(const std::string& text) {
+std::optional<devices::Deadband> parse_deadband(const std::string& text) {
     const bool percent = text.ends_with('%');
     const auto value = parse_number(text.substr(0, text.size() - (percent ? 1 : 0)));
     const auto amount = value ? to_number(*value) : std::nullopt;
-    return amount >= 0.0 ? std::optional{Deadband{*amount, percent}} : std::nullopt;
+    return amount >= 0.0 ? std::optional{devices::Deadband{*amount, percent}} : std::nullopt;
 }
 
 std::optional<PointKeys::FailsafeKeys> read_failsafe(const Field& field) {
@@ -105,7 +105,7 @@ void read_reporting(Section& section, const DeviceSettings& device, PointKeys& k
     }
     const Field deadband = section["deadband"];
     keys.deadband = deadband.parsed(parse_deadband, "an amount such as 0.5, or a share such as 2%")
-                        .value_or(Deadband{});
+                        .value_or(devices::Deadband{});
     if (deadband && device.report != Report::change) {
         deadband.warning("has no effect unless the device has `report: change`");
     }
@@ -132,7 +132,7 @@ PointKeys read_point_keys(Section& section, const DeviceSettings& device) {
     return keys;
 }
 
-Value value_written(const std::string& text, const Point* point) {
+Value value_written(const std::string& text, const devices::Point* point) {
     if (point != nullptr) {
         if (point->type == ValueType::text) {
             return text;

@@ -23,10 +23,10 @@ struct PointKeys {
     bool enabled = true;
     std::optional<std::string> unit;
     std::optional<std::string> description;
-    std::optional<Conversion> conversion;
+    std::optional<devices::Conversion> conversion;
     std::vector<Label> labels;
     std::optional<Duration> interval;
-    Deadband deadband;
+    devices::Deadband deadband;
     std::optional<bool> writable;
     std::optional<bool> parameter;
     std::optional<bool> guarded;
@@ -48,13 +48,13 @@ using Complain =
     std::function<void(const std::string& point, std::string_view key, const std::string& message)>;
 
 /// The driver's points with the user's keys laid over them.
-std::shared_ptr<const Catalog> make_catalog(const DeviceSettings& device,
-                                            std::vector<PointInfo> infos,
-                                            std::span<const PointKeys> keys, bool complete,
-                                            const Complain& complain);
+std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& device,
+                                                     std::vector<PointInfo> infos,
+                                                     std::span<const PointKeys> keys, bool complete,
+                                                     const Complain& complain);
 
 /// What `text` means as a value of `point`: a label's number, a switch, a number or itself.
 /// `point` is null when it is not known yet.
-Value value_written(const std::string& text, const Point* point);
+Value value_written(const std::string& text, const devices::Point* point);
 
 } // namespace fieldferry::config

@@ -7,8 +7,8 @@
 
 #include "agent/base/text.hpp"
 #include "agent/config/names.hpp"
-#include "agent/config/scaling.hpp"
 #include "agent/config/sections/point_keys.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::config {
 namespace {
@@ -18,7 +18,7 @@ public:
     PointMaker(const DeviceSettings& device, const PointKeys& keys, const Complain& complain)
         : device_(device), keys_(keys), complain_(complain) {}
 
-    Point make(PointInfo info, PointIndex index) {
+    devices::Point make(PointInfo info, PointIndex index) {
         point_ = {.name = keys_.name,
                   .unit = keys_.unit.value_or(info.unit),
                   .description = keys_.description.value_or(info.description),
@@ -67,7 +67,7 @@ private:
                                      to_string(point_.type)));
             return;
         }
-        point_.conversion = std::make_shared<const Conversion>(*keys_.conversion);
+        point_.conversion = std::make_shared<const devices::Conversion>(*keys_.conversion);
         point_.type = is_scaled() ? ValueType::float64 : point_.type;
     }
 
@@ -76,15 +76,15 @@ private:
         if (!raw || !is_scaled()) {
             return raw;
         }
-        const Conversion bare{point_.conversion->scale, point_.conversion->offset};
+        const devices::Conversion bare{point_.conversion->scale, point_.conversion->offset};
         Reading reading{*raw};
-        to_engineering(
-            {.conversion = std::make_shared<const Conversion>(bare), .type = ValueType::float64},
-            reading);
+        devices::to_engineering({.conversion = std::make_shared<const devices::Conversion>(bare),
+                                 .type = ValueType::float64},
+                                reading);
         return reading ? to_number(*reading) : std::nullopt;
     }
 
-    void add_limits(const PointInfo& info, WriteRules& rules) const {
+    void add_limits(const PointInfo& info, devices::WriteRules& rules) const {
         rules.min = converted(info.min);
         rules.max = converted(info.max);
         if (is_scaled() && point_.conversion->scale < 0) {
@@ -112,19 +112,19 @@ private:
         if (info.guarded && keys_.guarded == false) {
             complain("guarded", "this can cut the device off, so it is always guarded");
         }
-        auto rules = std::make_shared<WriteRules>(
-            WriteRules{.guarded = info.guarded || keys_.guarded.value_or(false),
-                       .verify = keys_.verify.value_or(true),
-                       .moves = info.moves,
-                       .choices = std::move(info.choices),
-                       .normalize = std::move(info.normalize)});
+        auto rules = std::make_shared<devices::WriteRules>(
+            devices::WriteRules{.guarded = info.guarded || keys_.guarded.value_or(false),
+                                .verify = keys_.verify.value_or(true),
+                                .moves = info.moves,
+                                .choices = std::move(info.choices),
+                                .normalize = std::move(info.normalize)});
         add_limits(info, *rules);
         point_.write = rules;
         if (!keys_.failsafe) {
             return;
         }
         const Value value = value_written(keys_.failsafe->value, &point_);
-        if (const auto prepared = prepare_write(point_, value); !prepared) {
+        if (const auto prepared = devices::prepare_write(point_, value); !prepared) {
             complain("failsafe", prepared.error().message);
         } else if (info.moves != Moves::nothing) {
             complain("failsafe", "a failsafe cannot change how the device is reached");
@@ -151,7 +151,7 @@ private:
     const DeviceSettings& device_;
     const PointKeys& keys_;
     const Complain& complain_;
-    Point point_;
+    devices::Point point_;
 };
 
 void refuse_unknown_points(std::span<const PointKeys> keys, const std::vector<PointInfo>& infos,
@@ -174,10 +174,10 @@ void refuse_unknown_points(std::span<const PointKeys> keys, const std::vector<Po
 
 } // namespace
 
-std::shared_ptr<const Catalog> make_catalog(const DeviceSettings& device,
-                                            std::vector<PointInfo> infos,
-                                            std::span<const PointKeys> keys, bool complete,
-                                            const Complain& complain) {
+std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& device,
+                                                     std::vector<PointInfo> infos,
+                                                     std::span<const PointKeys> keys, bool complete,
+                                                     const Complain& complain) {
     if (complete && device.driver->info().point_options.empty()) {
         refuse_unknown_points(keys, infos, complain);
     }
@@ -185,7 +185,7 @@ std::shared_ptr<const Catalog> make_catalog(const DeviceSettings& device,
     for (const PointKeys& point : keys) {
         by_key.emplace(point.key, &point);
     }
-    std::vector<Point> points;
+    std::vector<devices::Point> points;
     points.reserve(infos.size());
     std::unordered_map<std::string, std::string> taken;
     for (PointIndex index = 0; index < infos.size(); ++index) {
@@ -206,7 +206,7 @@ std::shared_ptr<const Catalog> make_catalog(const DeviceSettings& device,
                 PointMaker{device, own, complain}.make(std::move(infos[index]), index));
         }
     }
-    return std::make_shared<const Catalog>(device.name, std::move(points), complete);
+    return std::make_shared<const devices::Catalog>(device.name, std::move(points), complete);
 }
 
 LearnedCatalog learn_catalog(const DeviceSettings& device, std::vector<PointInfo> points) {

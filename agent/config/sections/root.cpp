@@ -6,7 +6,7 @@ namespace fieldferry::config {
 namespace {
 
 bool has_failsafe(const std::shared_ptr<const DeviceSettings>& device) {
-    return std::ranges::any_of(device->catalog->points(), [](const Point& point) {
+    return std::ranges::any_of(device->catalog->points(), [](const devices::Point& point) {
         return point.write && point.write->failsafe;
     });
 }

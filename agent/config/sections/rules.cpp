@@ -5,16 +5,16 @@
 #include <fmt/core.h>
 
 #include "agent/config/names.hpp"
-#include "agent/config/scaling.hpp"
 #include "agent/config/sections/point_keys.hpp"
 #include "agent/config/sections/sections.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::config {
 namespace {
 
 struct NamedPoint {
     PointRef ref;
-    const Point* point = nullptr; ///< null while its device cannot tell
+    const devices::Point* point = nullptr; ///< null while its device cannot tell
 };
 
 class RuleReader {
@@ -36,7 +36,7 @@ public:
             if (!named) {
                 continue;
             }
-            const Point* point = named->point;
+            const devices::Point* point = named->point;
             if (point != nullptr && (point->type == ValueType::text || point->write_only)) {
                 item.mistake(to_string(named->ref) + " cannot be read as on or off");
             } else if (std::ranges::count(group, named->ref) != 0) {
@@ -102,11 +102,11 @@ private:
             field.unknown("device", named.ref.device, names_);
             return std::nullopt;
         }
-        const Catalog* catalog = device->second;
+        const devices::Catalog* catalog = device->second;
         named.point = catalog != nullptr ? catalog->find(named.ref.point) : nullptr;
         if (named.point == nullptr && catalog != nullptr && catalog->complete()) {
             std::vector<std::string> names;
-            for (const Point& point : catalog->points()) {
+            for (const devices::Point& point : catalog->points()) {
                 names.push_back(point.name);
             }
             field.unknown("point", named.ref.point, names);
@@ -115,7 +115,8 @@ private:
         return named;
     }
 
-    static void read_condition(Section& section, const Point* point, AlarmSettings& alarm) {
+    static void read_condition(Section& section, const devices::Point* point,
+                               AlarmSettings& alarm) {
         const Field above = section["above"];
         const Field below = section["below"];
         const Field equals = section["equals"];
@@ -152,8 +153,8 @@ private:
                 continue;
             }
             const Value value = value_written(*text, named->point);
-            if (const Point* point = named->point) {
-                if (const auto prepared = prepare_write(*point, value); !prepared) {
+            if (const devices::Point* point = named->point) {
+                if (const auto prepared = devices::prepare_write(*point, value); !prepared) {
                     entry.mistake(prepared.error().message);
                 } else if (point->write->moves != Moves::nothing) {
                     entry.mistake("an alarm cannot change how a device is reached");
@@ -176,7 +177,7 @@ private:
 
     Settings& site_;
     std::vector<std::string> names_;
-    std::unordered_map<std::string, const Catalog*> catalogs_;
+    std::unordered_map<std::string, const devices::Catalog*> catalogs_;
 };
 
 } // namespace

@@ -32,9 +32,9 @@ std::optional<std::string> shared_defined_point(const DeviceSettings& earlier,
 
 std::optional<std::string> shared_fixed_point(const DeviceSettings& earlier,
                                               const DeviceSettings& later) {
-    const auto is_shared = [&](const Point& point) {
+    const auto is_shared = [&](const devices::Point& point) {
         return point.write &&
-               std::ranges::any_of(earlier.catalog->points(), [&](const Point& other) {
+               std::ranges::any_of(earlier.catalog->points(), [&](const devices::Point& other) {
                    return other.write && other.index == point.index;
                });
     };
@@ -50,10 +50,11 @@ std::optional<std::string> shared_fixed_point(const DeviceSettings& earlier,
 
 void SharedOutputs::claim(const Field& field, const LinkSettings& link,
                           const std::shared_ptr<const DeviceSettings>& device) {
-    const Catalog& catalog = *device->catalog;
+    const devices::Catalog& catalog = *device->catalog;
     if (device->read_only ||
-        (catalog.complete() &&
-         std::ranges::none_of(catalog.points(), [](const Point& p) { return bool(p.write); }))) {
+        (catalog.complete() && std::ranges::none_of(catalog.points(), [](const devices::Point& p) {
+             return bool(p.write);
+         }))) {
         return;
     }
     const DriverInfo& driver = device->driver->info();

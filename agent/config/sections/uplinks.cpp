@@ -4,7 +4,7 @@
 
 #include "agent/base/text.hpp"
 #include "agent/config/broker_url.hpp"
-#include "agent/config/plugins.hpp"
+#include "agent/config/options.hpp"
 #include "agent/config/sections/sections.hpp"
 
 namespace fieldferry::config {

@@ -9,7 +9,7 @@
 namespace fieldferry::control {
 namespace {
 
-bool same_failsafe(const config::Failsafe& a, const config::Failsafe& b) {
+bool same_failsafe(const devices::Failsafe& a, const devices::Failsafe& b) {
     return a.value == b.value && a.after == b.after && a.on_stop == b.on_stop;
 }
 
@@ -39,10 +39,10 @@ void Failsafes::learn(const std::string& device) {
     }
     bool differs = false;
     if (const auto status = context_.registry.device(device)) {
-        for (const config::Point& point : status->catalog->points()) {
+        for (const devices::Point& point : status->catalog->points()) {
             if (point.write && point.write->failsafe) {
                 const config::PointRef ref{device, point.name};
-                const config::Failsafe& failsafe = *point.write->failsafe;
+                const devices::Failsafe& failsafe = *point.write->failsafe;
                 const auto old = before.extract(ref);
                 differs = differs || !old || !same_failsafe(old.mapped().failsafe, failsafe);
                 entries_[ref] = {failsafe, old && old.mapped().in_force};

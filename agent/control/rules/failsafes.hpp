@@ -27,7 +27,7 @@ public:
 
 private:
     struct Entry {
-        config::Failsafe failsafe;
+        devices::Failsafe failsafe;
         bool in_force = false;
     };
 

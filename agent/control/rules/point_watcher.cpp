@@ -33,7 +33,8 @@ void PointWatcher::device_changed(const std::string& device) {
     inbox_->post([this, device] { handlers_.device_changed(device); });
 }
 
-void PointWatcher::polled(const config::Catalog& catalog, std::span<const storage::Entry> entries) {
+void PointWatcher::polled(const devices::Catalog& catalog,
+                          std::span<const storage::Entry> entries) {
     const std::lock_guard lock(mutex_);
     const auto names = watched_.find(catalog.device());
     if (names == watched_.end()) {
@@ -41,7 +42,7 @@ void PointWatcher::polled(const config::Catalog& catalog, std::span<const storag
     }
     std::vector<PointUpdate> updates;
     for (const std::string& name : names->second) {
-        const config::Point* point = catalog.find(name);
+        const devices::Point* point = catalog.find(name);
         if (point == nullptr) {
             continue;
         }

@@ -42,7 +42,7 @@ public:
 
 private:
     void device_changed(const std::string& device) override;
-    void polled(const config::Catalog& catalog, std::span<const storage::Entry> entries) override;
+    void polled(const devices::Catalog& catalog, std::span<const storage::Entry> entries) override;
 
     polling::DeviceRegistry& registry_;
     std::shared_ptr<Inbox> inbox_;

@@ -5,8 +5,8 @@
 
 #include "agent/base/log.hpp"
 #include "agent/base/units.hpp"
-#include "agent/config/scaling.hpp"
 #include "agent/control/tasks/set_task.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
 namespace {
@@ -14,7 +14,7 @@ namespace {
 /// As it will read back: a label becomes its number, and a number the device's nearest step.
 Value expected_of(const GateContext& context, const config::PointRef& ref, const Value& value) {
     if (const PointHandle point = find_point(context, ref).value_or(nullptr)) {
-        if (const auto prepared = config::prepare_write(*point, value)) {
+        if (const auto prepared = devices::prepare_write(*point, value)) {
             return prepared->expected;
         }
     }

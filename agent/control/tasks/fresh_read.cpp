@@ -25,7 +25,7 @@ FreshRead::DeviceReadings FreshRead::read_device(polling::DeviceAccess* access,
         return fail(catalog.error());
     }
     std::erase_if(names, [&](const std::string& name) {
-        const config::Point* point = (*catalog)->find(name);
+        const devices::Point* point = (*catalog)->find(name);
         return point == nullptr || point->write_only;
     });
     auto readings = access->read(names);

@@ -4,7 +4,7 @@
 
 #include <fmt/core.h>
 
-#include "agent/config/scaling.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
 
@@ -169,7 +169,7 @@ std::optional<Reply> SetTask::keep_earlier_values(FreshRead& read) {
         if (!earlier) {
             return failure_reply(name + " has no value to restore", earlier.error());
         }
-        if (const auto back = config::prepare_write(*step.point, *earlier); !back) {
+        if (const auto back = devices::prepare_write(*step.point, *earlier); !back) {
             return rejected("out_of_range", fmt::format("`for` could not restore the present value "
                                                         "({})",
                                                         back.error().message));

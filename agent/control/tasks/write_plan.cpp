@@ -6,7 +6,7 @@
 #include <fmt/core.h>
 
 #include "agent/base/text.hpp"
-#include "agent/config/scaling.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
 namespace {
@@ -38,7 +38,7 @@ Reply missing_device(const config::Settings& settings, const std::string& name) 
 }
 
 /// The point says whether a bare "off" is a label, a switch or a word.
-Value bare_value(const config::Point& point, const std::string& text) {
+Value bare_value(const devices::Point& point, const std::string& text) {
     std::string word{trim(text)};
     if (word.size() > 1 && word.starts_with('"') && word.ends_with('"')) {
         word = word.substr(1, word.size() - 2);
@@ -50,11 +50,11 @@ Value bare_value(const config::Point& point, const std::string& text) {
     return guess_value(word);
 }
 
-std::string refusal_code(config::WriteRefusal::Kind kind) {
+std::string refusal_code(devices::WriteRefusal::Kind kind) {
     switch (kind) {
-    case config::WriteRefusal::Kind::read_only: return "read_only";
-    case config::WriteRefusal::Kind::out_of_range: return "out_of_range";
-    case config::WriteRefusal::Kind::bad_value: break;
+    case devices::WriteRefusal::Kind::read_only: return "read_only";
+    case devices::WriteRefusal::Kind::out_of_range: return "out_of_range";
+    case devices::WriteRefusal::Kind::bad_value: break;
     }
     return "bad_value";
 }
@@ -63,12 +63,12 @@ tl::expected<WriteStep, Reply> plan_step(const Command& command, const config::A
                                          const PointHandle& point) {
     const std::string name = command.name_of(asked.target);
     const Value value = command.bare ? bare_value(*point, to_string(asked.value)) : asked.value;
-    const auto prepared = config::prepare_write(*point, value);
+    const auto prepared = devices::prepare_write(*point, value);
     if (!prepared) {
         const std::string device = command.device.empty() ? asked.target.device + '.' : "";
         return reject_plan(refusal_code(prepared.error().kind), device + prepared.error().message);
     }
-    const config::WriteRules& rules = *point->write;
+    const devices::WriteRules& rules = *point->write;
     if (command.parameters_only && (!point->parameter || rules.guarded)) {
         return reject_plan("not_allowed",
                            name + ": a desired state sets only parameters that are not guarded");
@@ -149,9 +149,9 @@ tl::expected<PointHandle, Reply> find_point(const GateContext& context,
     if (!device) {
         return tl::unexpected(missing_device(*context.settings, ref.device));
     }
-    const config::Point* point = device->catalog->find(ref.point);
+    const devices::Point* point = device->catalog->find(ref.point);
     if (point == nullptr && device->catalog->complete()) {
-        const auto name_of = [](const config::Point& each) { return each.name; };
+        const auto name_of = [](const devices::Point& each) { return each.name; };
         return reject_plan("unknown_point",
                            fmt::format("{} has no point {}{}", ref.device, quoted_name(ref.point),
                                        hint_among(ref.point, device->catalog->points(), name_of)));

@@ -9,7 +9,7 @@
 namespace fieldferry::control {
 
 /// A point, with the catalog that it lives in.
-using PointHandle = std::shared_ptr<const config::Point>;
+using PointHandle = std::shared_ptr<const devices::Point>;
 
 /// Null while the device has yet to tell whether it has the point; else a reply that says why not.
 tl::expected<PointHandle, Reply> find_point(const GateContext& context,

@@ -26,7 +26,7 @@ public:
 private:
     void device_changed(const std::string& device) override { note(changed_, device); }
 
-    void polled(const config::Catalog& catalog,
+    void polled(const devices::Catalog& catalog,
                 std::span<const storage::Entry> /*entries*/) override {
         if (polls_) {
             note(polled_, catalog.device());

@@ -5,18 +5,18 @@
 
 namespace fieldferry::uplink {
 
-bool is_settable(const config::Point& point, const config::UplinkSettings& uplink) {
+bool is_settable(const devices::Point& point, const config::UplinkSettings& uplink) {
     return uplink.commands && point.write && !point.write->guarded;
 }
 
-bool is_shown(const config::Point& point, const config::UplinkSettings& uplink) {
+bool is_shown(const devices::Point& point, const config::UplinkSettings& uplink) {
     const bool guarded = point.write && point.write->guarded;
     return !point.parameter || (uplink.commands && !guarded && !point.write_only);
 }
 
-void read_parameters(Host& host, const config::Catalog& catalog, control::OnReply on_reply) {
+void read_parameters(Host& host, const devices::Catalog& catalog, control::OnReply on_reply) {
     std::string names;
-    for (const config::Point& point : catalog.points()) {
+    for (const devices::Point& point : catalog.points()) {
         if (point.parameter && is_shown(point, host.settings())) {
             names += names.empty() ? "" : ",";
             append_json_string(names, point.name);

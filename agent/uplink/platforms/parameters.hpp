@@ -8,13 +8,13 @@
 namespace fieldferry::uplink {
 
 /// Whether such a platform can write it: it has no way to `confirm`.
-bool is_settable(const config::Point& point, const config::UplinkSettings& uplink);
+bool is_settable(const devices::Point& point, const config::UplinkSettings& uplink);
 
 /// Whether it shows it. Only a command can read a parameter.
-bool is_shown(const config::Point& point, const config::UplinkSettings& uplink);
+bool is_shown(const devices::Point& point, const config::UplinkSettings& uplink);
 
 /// Reads the parameters that are shown. `on_reply` is not called if there are none.
-void read_parameters(Host& host, const config::Catalog& catalog, control::OnReply on_reply);
+void read_parameters(Host& host, const devices::Catalog& catalog, control::OnReply on_reply);
 
 /// Logs a command that did not end well.
 void log_failure(const Host& host, const std::string& device, const control::Reply& reply);

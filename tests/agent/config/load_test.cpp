@@ -60,9 +60,9 @@ devices:
                "  a: {register: 1, unit: K, writable: true, min: -100}\n  b: {register: 2}\n",
                "meter.yaml");
     const auto site = file.load();
-    const Catalog& catalog = *site->devices[0]->catalog;
+    const devices::Catalog& catalog = *site->devices[0]->catalog;
     REQUIRE(catalog.points().size() == 1);
-    const Point& point = *catalog.find("温度");
+    const devices::Point& point = *catalog.find("温度");
     CHECK(point.unit == "K");
     CHECK(point.type == ValueType::float64);
     CHECK(point.interval == 5s);

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "agent/config/scaling.hpp"
+#include "agent/devices/scaling.hpp"
 #include "agent/polling/device_registry.hpp"
 #include "storage/journal.hpp"
 #include "storage/memory_state.hpp"
@@ -85,7 +85,7 @@ struct FakeDevice final : polling::DeviceAccess {
     std::deque<polling::Job> jobs;
     std::function<void(const config::Assignment&)> on_write; ///< once it has taken effect
 
-    Result<std::shared_ptr<const config::Catalog>> catalog() override { return settings->catalog; }
+    Result<std::shared_ptr<const devices::Catalog>> catalog() override { return settings->catalog; }
     links::Link& link() override { throw std::logic_error("the gate needs no raw link"); }
 
     Result<std::vector<Reading>> read(std::span<const std::string> points) override {
@@ -105,7 +105,7 @@ struct FakeDevice final : polling::DeviceAccess {
             return {Error{{Fault::link_down}, "no connection"}};
         }
         const Value expected =
-            config::prepare_write(*settings->catalog->find(point), value).value().expected;
+            devices::prepare_write(*settings->catalog->find(point), value).value().expected;
         const Behaviour was = behaviour;
         if (was != Behaviour::ignores_writes && was != Behaviour::refusing) {
             values[point] = expected;
@@ -146,9 +146,9 @@ public:
         if (offline) {
             return;
         }
-        const config::Catalog& catalog = *polled.settings->catalog;
+        const devices::Catalog& catalog = *polled.settings->catalog;
         std::vector<storage::Entry> entries;
-        for (const config::Point& point : catalog.points()) {
+        for (const devices::Point& point : catalog.points()) {
             entries.push_back({catalog.position(point), polled.values.at(point.name)});
         }
         observer_->polled(catalog, entries);

@@ -7,9 +7,9 @@
 namespace fieldferry::test {
 namespace {
 
-config::Point rig_point(std::string name, ValueType type, config::WriteRules rules = {}) {
+devices::Point rig_point(std::string name, ValueType type, devices::WriteRules rules = {}) {
     return {.name = std::move(name),
-            .write = std::make_shared<config::WriteRules>(std::move(rules)),
+            .write = std::make_shared<devices::WriteRules>(std::move(rules)),
             .driver_type = type,
             .type = type};
 }
@@ -19,10 +19,10 @@ config::Point rig_point(std::string name, ValueType type, config::WriteRules rul
 Rig::Rig(std::vector<config::AlarmSettings> alarms) {
     log::set_level(log::Level::off);
     constexpr ValueType relay = ValueType::boolean;
-    config::Point mode = rig_point("mode", ValueType::int64);
+    devices::Point mode = rig_point("mode", ValueType::int64);
     mode.labels = {{0, "manual"}, {2, "auto"}};
     add_device("io", {rig_point("up", relay), rig_point("down", relay), rig_point("siren", relay),
-                      rig_point("pump", relay, {.failsafe = config::Failsafe{false, 60s, true}}),
+                      rig_point("pump", relay, {.failsafe = devices::Failsafe{false, 60s, true}}),
                       rig_point("count", ValueType::int64, {.min = 0, .max = 1e6}),
                       rig_point("key", ValueType::int64, {.guarded = true}), mode});
     add_device("far", {rig_point("brake", relay)});
@@ -41,16 +41,16 @@ config::AlarmSettings Rig::tank_full() {
             .hold = {{{"io", "pump"}, false}}};
 }
 
-void Rig::add_device(const std::string& name, std::vector<config::Point> points) {
+void Rig::add_device(const std::string& name, std::vector<devices::Point> points) {
     FakeDevice& device = registry.all[name];
-    for (const config::Point& point : points) {
+    for (const devices::Point& point : points) {
         device.values[point.name] =
             point.type == ValueType::boolean ? Value{false} : Value{std::int64_t{0}};
     }
     device.settings = std::make_shared<config::DeviceSettings>(config::DeviceSettings{
         .name = name,
         .link = name,
-        .catalog = std::make_shared<config::Catalog>(name, std::move(points), true)});
+        .catalog = std::make_shared<devices::Catalog>(name, std::move(points), true)});
     device.on_write = [this](const config::Assignment& write) {
         writes.push_back(to_string(write.target) + '=' + to_string(write.value));
         on_write(write);

@@ -68,7 +68,7 @@ public:
     std::unique_ptr<control::GateStateMachine> gate;
 
 private:
-    void add_device(const std::string& name, std::vector<config::Point> points);
+    void add_device(const std::string& name, std::vector<devices::Point> points);
     void start();
 
     int boots_ = 0;

@@ -40,7 +40,7 @@ struct PolledDevice {
         return cycle.answered_at() ? shown : "offline";
     }
 
-    config::Catalog catalog{"d", std::vector<config::Point>(6), true};
+    devices::Catalog catalog{"d", std::vector<devices::Point>(6), true};
     ReadPlan plan;
     PollCycle cycle;
     std::set<PointIndex> silent;

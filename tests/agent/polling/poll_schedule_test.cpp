@@ -62,8 +62,8 @@ TEST_CASE("a hurried poll leaves the grid as it was") {
 }
 
 TEST_CASE("a deadband is measured from the value last reported") {
-    const config::Deadband deadband = GENERATE(config::Deadband{0.5}, config::Deadband{5, true});
-    const config::Catalog catalog{"d", {{.name = "p", .deadband = deadband}}, true};
+    const devices::Deadband deadband = GENERATE(devices::Deadband{0.5}, devices::Deadband{5, true});
+    const devices::Catalog catalog{"d", {{.name = "p", .deadband = deadband}}, true};
     ChangeFilter filter;
     const auto passes = [&](Reading reading, bool full = false) {
         const storage::Entry entry{0, std::move(reading)};

@@ -1,6 +1,6 @@
 #include <set>
 
-#include "agent/config/plugins.hpp"
+#include "agent/devices/plugins.hpp"
 #include "agent/scan/flags.hpp"
 #include "agent/scan/progress.hpp"
 #include "agent/scan/report.hpp"
@@ -75,7 +75,7 @@ TEST_CASE("a device's text stays in its comment") {
         .identity = {{"vendor", "a\nb: c\u2028d"}},
         .settings = {{"points.x.table", "input"}, {"points.x.unit", "a: b", "why"}}};
     const Outcome outcome{
-        .found = {{config::load_driver("modbus").value(), {{{}, Framing::ascii}, 7}, finding}},
+        .found = {{devices::load_driver("modbus").value(), {{{}, Framing::ascii}, 7}, finding}},
         .echo = true,
         .complete = true};
     CHECK(to_configuration(serial_request({{"--timeout", {"2s"}}}).link, outcome) == R"(links:

@@ -45,7 +45,7 @@ property_owners(const polling::DeviceRegistry& registry, const Json& params) {
     }
     std::unordered_map<std::string, int> claims;
     for (const polling::DeviceStatus& device : registry.devices()) {
-        for (const config::Point& point : device.catalog->points()) {
+        for (const devices::Point& point : device.catalog->points()) {
             const auto owner = owners.find(property_identifier(device.settings->name, point.name));
             if (owner != owners.end()) {
                 owner->second = {
@@ -126,7 +126,7 @@ void AlinkServices::report_parameters(const control::Reply& reply) {
         const std::size_t dot = name.find('.');
         const config::PointRef ref{name.substr(0, dot), name.substr(dot + 1)};
         const auto device = host_.registry().device(ref.device);
-        const config::Point* point = device ? device->catalog->find(ref.point) : nullptr;
+        const devices::Point* point = device ? device->catalog->find(ref.point) : nullptr;
         if (point != nullptr && point->parameter) {
             Message post = posts_.property(ref, value, reply.ts);
             post.receipt.clear();

@@ -23,7 +23,7 @@ Json tsl_text() {
 
 /// The range is the type's whole: a reading outside it would be dropped, and the gate checks
 /// writes.
-Json tsl_type(const config::Point& point, const config::UplinkSettings& uplink) {
+Json tsl_type(const devices::Point& point, const config::UplinkSettings& uplink) {
     if (point.type == ValueType::text) {
         return tsl_text();
     }
@@ -39,7 +39,7 @@ Json tsl_type(const config::Point& point, const config::UplinkSettings& uplink) 
     return {{"type", wide ? "double" : "int"}, {"specs", std::move(specs)}};
 }
 
-Json tsl_property(const std::string& device, const config::Point& point,
+Json tsl_property(const std::string& device, const devices::Point& point,
                   const config::UplinkSettings& uplink) {
     const std::string identifier = property_identifier(device, point.name);
     const std::string name = device + '.' + point.name;
@@ -100,10 +100,10 @@ void append_property_value(std::string& out, const Value& value,
 }
 
 std::string thing_model(const config::UplinkSettings& uplink,
-                        std::span<const std::shared_ptr<const config::Catalog>> catalogs) {
+                        std::span<const std::shared_ptr<const devices::Catalog>> catalogs) {
     Json properties = Json::array();
     for (const auto& catalog : catalogs) {
-        for (const config::Point& point : catalog->points()) {
+        for (const devices::Point& point : catalog->points()) {
             properties.push_back(tsl_property(catalog->device(), point, uplink));
         }
     }
@@ -133,7 +133,7 @@ std::string thing_model(const config::UplinkSettings& uplink,
 void review_properties(Review& review, const config::Settings& site) {
     std::unordered_map<std::string, config::PointRef> owners;
     for (const auto& device : site.devices) {
-        for (const config::Point& point : device->catalog->points()) {
+        for (const devices::Point& point : device->catalog->points()) {
             const config::PointRef ref{device->name, point.name};
             const auto [owner, added] =
                 owners.try_emplace(property_identifier(ref.device, ref.point), ref);

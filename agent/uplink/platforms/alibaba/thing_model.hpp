@@ -23,7 +23,7 @@ void append_property_value(std::string& out, const Value& value,
 
 /// The TSL document that the console imports.
 std::string thing_model(const config::UplinkSettings& uplink,
-                        std::span<const std::shared_ptr<const config::Catalog>> catalogs);
+                        std::span<const std::shared_ptr<const devices::Catalog>> catalogs);
 
 /// Refuses two points with one identifier.
 void review_properties(Review& review, const config::Settings& site);

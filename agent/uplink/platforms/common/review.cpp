@@ -26,7 +26,7 @@ SiteOutput output_of(const config::Settings& site) {
         double samples =
             device->catalog->complete() ? 0 : times_a_second(std::max(device->interval, rarest));
         for (std::size_t i = 0; i < device->catalog->polled_count(); ++i) {
-            const config::Point& point = device->catalog->points()[i];
+            const devices::Point& point = device->catalog->points()[i];
             const double rate = times_a_second(std::max(point.interval, rarest));
             samples = std::max(samples, rate);
             output.values += rate;

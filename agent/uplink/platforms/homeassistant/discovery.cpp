@@ -59,13 +59,13 @@ std::string json_of(const Value& value) {
 }
 
 /// The label if it has one.
-std::string text_of(const config::Point& point, const Value& value) {
+std::string text_of(const devices::Point& point, const Value& value) {
     const auto label = std::ranges::find_if(
         point.labels, [&](const Label& each) { return same_value(each.value, value); });
     return label != point.labels.end() ? label->name : to_string(value);
 }
 
-std::vector<std::string> options_of(const config::Point& point) {
+std::vector<std::string> options_of(const devices::Point& point) {
     std::vector<std::string> options;
     if (point.write && !point.conversion) { // choices are in the driver's units
         for (const Value& choice : point.write->choices) {
@@ -78,7 +78,7 @@ std::vector<std::string> options_of(const config::Point& point) {
     return options;
 }
 
-std::string_view component_of(const config::Point& point, const config::UplinkSettings& uplink) {
+std::string_view component_of(const devices::Point& point, const config::UplinkSettings& uplink) {
     const bool settable = is_settable(point, uplink);
     if (point.type == ValueType::boolean) {
         return settable ? "switch" : "binary_sensor";
@@ -92,7 +92,7 @@ std::string_view component_of(const config::Point& point, const config::UplinkSe
     return point.type == ValueType::text ? "text" : "number";
 }
 
-void add_unit(JsonObject& config, const config::Point& point, bool sensor) {
+void add_unit(JsonObject& config, const devices::Point& point, bool sensor) {
     const auto* const known = std::ranges::find_if(device_classes, [&](const DeviceClass& each) {
         const auto units = split(each.units, ' ');
         return std::ranges::find(units, point.unit) != units.end();
@@ -111,7 +111,7 @@ void add_unit(JsonObject& config, const config::Point& point, bool sensor) {
     }
 }
 
-void add_range(JsonObject& config, const config::Point& point) {
+void add_range(JsonObject& config, const devices::Point& point) {
     const bool whole =
         point.driver_type == ValueType::int64 || point.driver_type == ValueType::uint64;
     const double step = whole ? std::abs(point.conversion ? point.conversion->scale : 1) : 0;
@@ -165,7 +165,7 @@ std::vector<Message> Discovery::device_configs(const polling::DeviceStatus& devi
         }
     }
     std::vector<Message> configs;
-    for (const config::Point& point : device.catalog->points()) {
+    for (const devices::Point& point : device.catalog->points()) {
         if (is_shown(point, uplink_)) {
             configs.push_back(entity_config(point, name, about.str()));
         }
@@ -173,7 +173,7 @@ std::vector<Message> Discovery::device_configs(const polling::DeviceStatus& devi
     return configs;
 }
 
-Message Discovery::entity_config(const config::Point& point, const std::string& device,
+Message Discovery::entity_config(const devices::Point& point, const std::string& device,
                                  const std::string& device_json) const {
     const std::string_view component = component_of(point, uplink_);
     const std::string object = id_of(device) + '-' + id_of(point.name);
@@ -209,7 +209,7 @@ Message Discovery::entity_config(const config::Point& point, const std::string& 
             .retain = true};
 }
 
-std::string Discovery::state_of(const config::Point& point, const Value& value) const {
+std::string Discovery::state_of(const devices::Point& point, const Value& value) const {
     if (const bool* on = std::get_if<bool>(&value)) {
         return *on ? R"("ON")" : R"("OFF")";
     }

@@ -22,10 +22,10 @@ public:
     [[nodiscard]] std::vector<Message> device_configs(const polling::DeviceStatus& device) const;
 
     /// A value as its entity wants it, in JSON: null if the entity would refuse it.
-    [[nodiscard]] std::string state_of(const config::Point& point, const Value& value) const;
+    [[nodiscard]] std::string state_of(const devices::Point& point, const Value& value) const;
 
 private:
-    [[nodiscard]] Message entity_config(const config::Point& point, const std::string& device,
+    [[nodiscard]] Message entity_config(const devices::Point& point, const std::string& device,
                                         const std::string& device_json) const;
 
     const config::UplinkSettings& uplink_;

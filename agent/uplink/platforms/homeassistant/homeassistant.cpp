@@ -85,7 +85,7 @@ public:
         }
         JsonObject state;
         for (const storage::Entry& entry : latest->entries) {
-            const config::Point& point = latest->catalog->points()[entry.column];
+            const devices::Point& point = latest->catalog->points()[entry.column];
             state.add_raw(point.name,
                           entry.reading ? discovery_.state_of(point, *entry.reading) : "null");
         }
@@ -109,7 +109,7 @@ public:
 private:
     /// What this connection has been told of a device.
     struct Shown {
-        std::shared_ptr<const config::Catalog> catalog;
+        std::shared_ptr<const devices::Catalog> catalog;
         Identity identity;
         std::optional<bool> online;
         std::size_t state = 0; ///< a hash
@@ -188,7 +188,7 @@ private:
             shown.parameters[point] = value;
         }
         JsonObject state;
-        for (const config::Point& point : shown.catalog->points()) {
+        for (const devices::Point& point : shown.catalog->points()) {
             if (point.parameter && is_shown(point, host_.settings())) {
                 const auto known = shown.parameters.find(point.name);
                 state.add_raw(point.name, known != shown.parameters.end()

@@ -62,7 +62,7 @@ void Devices::changed(const std::string& name, const polling::DeviceStatus* stat
 
 void Devices::declare(Born& device, const std::string& name, const storage::Sample* also) {
     if (device.catalog) {
-        for (const config::Point& point : device.catalog->points()) {
+        for (const devices::Point& point : device.catalog->points()) {
             if (is_shown(point, host_.settings())) {
                 device.metrics[point.name] = {alias_of(name, point.name), point.type, point.unit};
             }
@@ -229,7 +229,7 @@ void Devices::command(const std::string& name, const Command& command, const Inc
             const bool ours = known != aliases_.end() && known->second.device == name;
             point = ours ? known->second.point : fmt::format("alias {}", *write.alias);
         }
-        const config::Point* target = status ? status->catalog->find(point) : nullptr;
+        const devices::Point* target = status ? status->catalog->find(point) : nullptr;
         if (const auto value =
                 value_of(write, target != nullptr ? target->type : ValueType::int64)) {
             set.add(point, *value);

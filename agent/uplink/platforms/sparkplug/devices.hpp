@@ -39,7 +39,7 @@ private:
         Timestamp newest; ///< of its live value; what is older is history
     };
     struct Born {
-        std::shared_ptr<const config::Catalog> catalog;
+        std::shared_ptr<const devices::Catalog> catalog;
         std::map<std::string, Declared> metrics;
         bool live = false; ///< its birth had readings
         bool dying = false;

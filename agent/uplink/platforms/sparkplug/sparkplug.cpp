@@ -250,7 +250,7 @@ config::PlatformSpec::Review review_node(const config::UplinkSettings& uplink,
     };
     for (const auto& device : site.devices) {
         note(device->name);
-        for (const config::Point& point : device->catalog->points()) {
+        for (const devices::Point& point : device->catalog->points()) {
             note(device->name + '.' + point.name);
         }
     }

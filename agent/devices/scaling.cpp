@@ -1,4 +1,4 @@
-#include "agent/config/scaling.hpp"
+#include "agent/devices/scaling.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -7,7 +7,7 @@
 
 #include "agent/base/text.hpp"
 
-namespace fieldferry::config {
+namespace fieldferry::devices {
 namespace {
 
 using Refused = tl::unexpected<WriteRefusal>;
@@ -257,4 +257,4 @@ tl::expected<PreparedWrite, WriteRefusal> prepare_write(const Point& point, cons
     return PreparedWrite{std::move(*raw), std::move(*expected)};
 }
 
-} // namespace fieldferry::config
+} // namespace fieldferry::devices

@@ -1,4 +1,4 @@
-#include "agent/config/plugins.hpp"
+#include "agent/devices/plugins.hpp"
 
 #include <map>
 #include <mutex>
@@ -9,9 +9,9 @@
 
 #include "agent/base/build.hpp"
 #include "agent/base/text.hpp"
-#include "agent/config/guarded_driver.hpp"
+#include "agent/devices/guarded_driver.hpp"
 
-namespace fieldferry::config {
+namespace fieldferry::devices {
 namespace {
 
 namespace fs = std::filesystem;
@@ -90,4 +90,4 @@ LoadedDriver load_driver(const std::string& name, std::span<const fs::path> plug
                                       hint.empty() ? "the drivers are " + join(names) : hint));
 }
 
-} // namespace fieldferry::config
+} // namespace fieldferry::devices

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "agent/config/catalog.hpp"
+#include "agent/devices/catalog.hpp"
 
-namespace fieldferry::config {
+namespace fieldferry::devices {
 
 /// Turns the driver's reading into the published one, in place.
 void to_engineering(const Point& point, Reading& reading);
@@ -23,4 +23,4 @@ struct WriteRefusal {
 /// Text is never taken for a number, nor a number but 0 and 1 for a switch.
 tl::expected<PreparedWrite, WriteRefusal> prepare_write(const Point& point, const Value& value);
 
-} // namespace fieldferry::config
+} // namespace fieldferry::devices

@@ -1,12 +1,11 @@
-#include "agent/config/guarded_driver.hpp"
+#include "agent/devices/guarded_driver.hpp"
 
 #include <exception>
 
 #include "agent/base/log.hpp"
 #include "agent/base/text.hpp"
-#include "agent/config/plugins.hpp"
 
-namespace fieldferry::config {
+namespace fieldferry::devices {
 namespace {
 
 constexpr std::string_view failure_prefix = "the driver failed: ";
@@ -163,4 +162,4 @@ std::string current_exception_text() {
     }
 }
 
-} // namespace fieldferry::config
+} // namespace fieldferry::devices

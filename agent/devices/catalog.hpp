@@ -9,7 +9,7 @@
 #include <fieldferry/point.hpp>
 #include <fieldferry/time.hpp>
 
-namespace fieldferry::config {
+namespace fieldferry::devices {
 
 /// From the driver's value to the published one: value × scale + offset, rounded, then checked.
 /// A `range` has been turned into a scale and an offset.
@@ -89,4 +89,4 @@ private:
     bool has_switches_ = false;
 };
 
-} // namespace fieldferry::config
+} // namespace fieldferry::devices

@@ -9,7 +9,7 @@
 #include <fieldferry/driver.hpp>
 
 // Drivers are looked for as NAME.so in `plugin_dirs`, then among the shipped ones.
-namespace fieldferry::config {
+namespace fieldferry::devices {
 
 /// Sorted. Loads nothing.
 std::vector<std::string> driver_names(std::span<const std::filesystem::path> plugin_dirs = {});
@@ -20,16 +20,4 @@ std::vector<std::string> driver_names(std::span<const std::filesystem::path> plu
 tl::expected<std::shared_ptr<const Driver>, std::string>
 load_driver(const std::string& name, std::span<const std::filesystem::path> plugin_dirs = {});
 
-/// True for the mistake that stands for an exception in `Driver::create`.
-bool is_driver_failure(const Mistake& mistake);
-
-/// What it takes: "a whole number from 1 to 125".
-std::string describe_option(const OptionSpec& spec);
-
-/// One option as a user would write it. Else what would be right: "a whole number from 1 to 125".
-tl::expected<OptionValue, std::string> parse_option(const OptionSpec& spec, std::string_view text);
-
-/// `given`, with the default of each option that it lacks.
-Options default_options(std::span<const OptionSpec> specs, Options given = {});
-
-} // namespace fieldferry::config
+} // namespace fieldferry::devices

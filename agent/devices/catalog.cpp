@@ -1,9 +1,9 @@
-#include "agent/config/catalog.hpp"
+#include "agent/devices/catalog.hpp"
 
 #include <algorithm>
 #include <numeric>
 
-namespace fieldferry::config {
+namespace fieldferry::devices {
 
 Catalog::Catalog(std::string device, std::vector<Point> points, bool complete)
     : device_(std::move(device)), points_(std::move(points)), by_name_(points_.size()),
@@ -26,4 +26,4 @@ const Point* Catalog::find(std::string_view name) const {
     return found != by_name_.end() && points_[*found].name == name ? &points_[*found] : nullptr;
 }
 
-} // namespace fieldferry::config
+} // namespace fieldferry::devices

@@ -1,16 +1,16 @@
 #include <cmath>
 #include <limits>
 
-#include "agent/config/scaling.hpp"
+#include "agent/devices/scaling.hpp"
 #include "tests/support/catch.hpp"
 
 using namespace fieldferry;
-using namespace fieldferry::config;
+using namespace fieldferry::devices;
 
 namespace {
 
-config::Point scaled_point(Conversion conversion, WriteRules rules = {},
-                           ValueType driver_type = ValueType::int64) {
+devices::Point scaled_point(Conversion conversion, WriteRules rules = {},
+                            ValueType driver_type = ValueType::int64) {
     return {.name = "p",
             .conversion = std::make_shared<Conversion>(conversion),
             .write = std::make_shared<WriteRules>(std::move(rules)),
@@ -18,7 +18,7 @@ config::Point scaled_point(Conversion conversion, WriteRules rules = {},
             .type = ValueType::float64};
 }
 
-config::Point plain_point(ValueType type, WriteRules rules = {}) {
+devices::Point plain_point(ValueType type, WriteRules rules = {}) {
     return {.name = "p",
             .write = std::make_shared<WriteRules>(std::move(rules)),
             .driver_type = type,

@@ -1,0 +1,1 @@
+fieldferry_library(devices PUBLIC fieldferry::base PRIVATE ${CMAKE_DL_LIBS})
