@@ -1,1 +1,2 @@
-fieldferry_library(app PUBLIC fieldferry::uplink PRIVATE nlohmann_json::nlohmann_json)
+fieldferry_library(app PUBLIC fieldferry::api fieldferry::uplink
+  PRIVATE fieldferry::console nlohmann_json::nlohmann_json)

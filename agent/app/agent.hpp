@@ -14,7 +14,7 @@
 namespace fieldferry::app {
 
 /// The running agent: every part, wired together.
-class Agent final : public Api {
+class Agent final : public api::Api {
 public:
     /// Throws StartError. `on_change` is called, on another thread, when new settings are in force.
     Agent(std::shared_ptr<const config::Settings> settings, std::function<void()> on_change);
@@ -22,7 +22,7 @@ public:
     Agent(const Agent&) = delete;
     Agent& operator=(const Agent&) = delete;
 
-    ApiResponse handle(const ApiRequest& request) override { return route(parts_, request); }
+    api::Response handle(const api::Request& request) override { return route(parts_, request); }
 
     [[nodiscard]] std::shared_ptr<const config::Settings> settings() const;
     [[nodiscard]] bool is_responsive() const { return app::is_responsive(parts_); }

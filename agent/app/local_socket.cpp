@@ -67,16 +67,17 @@ std::string user_at(const Fd& socket) {
     return user_name(peer.uid);
 }
 
-class LocalClient final : public Api {
+class LocalClient final : public api::Api {
 public:
     explicit LocalClient(std::filesystem::path data_dir) : data_dir_(std::move(data_dir)) {}
 
-    ApiResponse handle(const ApiRequest& request) override {
+    api::Response handle(const api::Request& request) override {
         const Fd socket = open_socket(data_dir_, ::connect);
         if (!socket) {
-            return api_error(503, "no_agent", "the agent has stopped");
+            return api::error_response(503, "no_agent", "the agent has stopped");
         }
-        std::vector<std::string> fields{request.method == ApiRequest::Method::post ? "POST" : "GET",
+        std::vector<std::string> fields{request.method == api::Request::Method::post ? "POST"
+                                                                                     : "GET",
                                         request.path, request.body};
         for (const auto& parameter : request.query) {
             fields.insert(fields.end(), {parameter.first, parameter.second});
@@ -84,9 +85,10 @@ public:
         send_fields(socket, fields);
         fields = receive_fields(socket, std::string::npos);
         if (fields.size() != 2) {
-            return api_error(504, "interrupted",
-                             "the agent hung up before it answered; `fieldferry events` shows "
-                             "what became of a command");
+            return api::error_response(
+                504, "interrupted",
+                "the agent hung up before it answered; `fieldferry events` shows "
+                "what became of a command");
         }
         return {static_cast<int>(parse_integer(fields[0]).value_or(500)), std::move(fields[1])};
     }
@@ -105,7 +107,7 @@ std::string user_name(uid_t user) {
     return found != nullptr ? found->pw_name : std::to_string(user);
 }
 
-LocalServer::LocalServer(const std::filesystem::path& data_dir, Api& api)
+LocalServer::LocalServer(const std::filesystem::path& data_dir, api::Api& api)
     : path_(data_dir / socket_name), api_(api) {
     ::unlink(path_.c_str());
     listener_ = open_socket(data_dir, ::bind);
@@ -137,7 +139,8 @@ void LocalServer::accept_connections() {
         if (!socket) {
             std::this_thread::sleep_for(std::chrono::milliseconds{100}); // out of descriptors
         } else if (connections_.size() >= max_connections) {
-            send_fields(socket, {"503", api_error(503, "busy", "too many callers at once").body});
+            send_fields(socket,
+                        {"503", api::error_response(503, "busy", "too many callers at once").body});
         } else {
             Connection& connection = connections_.emplace_back();
             connection.socket = std::move(socket);
@@ -153,23 +156,23 @@ void LocalServer::serve(Connection& connection) {
     ::setsockopt(connection.socket.get(), SOL_SOCKET, SO_SNDTIMEO, &to_listen, sizeof to_listen);
     constexpr std::size_t most_bytes = std::size_t{1} << 20U;
     if (const auto fields = receive_fields(connection.socket, most_bytes); fields.size() >= 3) {
-        ApiRequest request{.method = fields[0] == "POST" ? ApiRequest::Method::post
-                                                         : ApiRequest::Method::get,
-                           .path = fields[1],
-                           .body = fields[2],
-                           .source = "cli:" + user_at(connection.socket),
-                           .may_write = true};
+        api::Request request{.method = fields[0] == "POST" ? api::Request::Method::post
+                                                           : api::Request::Method::get,
+                             .path = fields[1],
+                             .body = fields[2],
+                             .source = "cli:" + user_at(connection.socket),
+                             .may_write = true};
         for (std::size_t i = 3; i + 1 < fields.size(); i += 2) {
             request.query[fields[i]] = fields[i + 1];
         }
-        const ApiResponse response = api_.handle(request);
+        const api::Response response = api_.handle(request);
         send_fields(connection.socket, {std::to_string(response.status), response.body});
     }
     ::shutdown(connection.socket.get(), SHUT_RDWR);
     connection.done = true;
 }
 
-std::unique_ptr<Api> connect_to_agent(const std::filesystem::path& data_dir) {
+std::unique_ptr<api::Api> connect_to_agent(const std::filesystem::path& data_dir) {
     if (open_socket(data_dir, ::connect)) {
         return std::make_unique<LocalClient>(data_dir);
     }

@@ -6,7 +6,7 @@
 #include <memory>
 #include <thread>
 
-#include "agent/app/api.hpp"
+#include "agent/api/api.hpp"
 #include "agent/base/fd.hpp"
 
 // The API over a Unix socket in `data_dir`, one request a connection. Only this program speaks it.
@@ -16,7 +16,7 @@ namespace fieldferry::app {
 class LocalServer {
 public:
     /// Logs a socket that cannot be made, since the agent can do its work without.
-    LocalServer(const std::filesystem::path& data_dir, Api& api);
+    LocalServer(const std::filesystem::path& data_dir, api::Api& api);
     /// Waits for the requests under way.
     ~LocalServer();
     LocalServer(const LocalServer&) = delete;
@@ -33,7 +33,7 @@ private:
     void serve(Connection& connection);
 
     std::filesystem::path path_;
-    Api& api_;
+    api::Api& api_;
     Fd listener_;
     std::list<Connection> connections_;
     std::jthread acceptor_;
@@ -44,6 +44,6 @@ std::string user_name(uid_t user);
 
 /// The agent that runs on `data_dir`, or null if none does. Throws StartError when this user may
 /// not ask. A call whose connection breaks gives status 504.
-std::unique_ptr<Api> connect_to_agent(const std::filesystem::path& data_dir);
+std::unique_ptr<api::Api> connect_to_agent(const std::filesystem::path& data_dir);
 
 } // namespace fieldferry::app

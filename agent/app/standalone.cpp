@@ -36,7 +36,7 @@ void recall_placements(const config::Settings& settings, storage::State& state) 
     }
 }
 
-class Standalone final : public Api {
+class Standalone final : public api::Api {
 public:
     Standalone(const std::shared_ptr<const config::Settings>& settings, StandaloneMode mode) {
         if (mode == StandaloneMode::write) {
@@ -83,8 +83,8 @@ public:
         }
     }
 
-    ApiResponse handle(const ApiRequest& request) override {
-        ApiRequest own = request;
+    api::Response handle(const api::Request& request) override {
+        api::Request own = request;
         own.source = "cli:" + user_name(getuid());
         own.may_write = true;
         return route(parts_, own);
@@ -102,8 +102,8 @@ private:
 
 } // namespace
 
-std::unique_ptr<Api> open_standalone(const std::shared_ptr<const config::Settings>& settings,
-                                     const std::string& device, StandaloneMode mode) {
+std::unique_ptr<api::Api> open_standalone(const std::shared_ptr<const config::Settings>& settings,
+                                          const std::string& device, StandaloneMode mode) {
     auto standalone = std::make_unique<Standalone>(settings, mode);
     standalone->await_dial_in(device);
     return standalone;

@@ -37,4 +37,15 @@ private:
     std::string fields_;
 };
 
+/// A JSON list of what `encode` makes of each item.
+template <typename Items, typename Encode>
+std::string json_list(const Items& items, Encode encode) {
+    std::string list = "[";
+    for (const auto& item : items) {
+        list += list.size() > 1 ? "," : "";
+        list += encode(item);
+    }
+    return list + ']';
+}
+
 } // namespace fieldferry

@@ -4,7 +4,6 @@ set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set_target_properties(fieldferry PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 target_link_libraries(fieldferry PRIVATE
   fieldferry::app CLI11::CLI11 nlohmann_json::nlohmann_json
-  fieldferry::console
   fieldferry::import
   fieldferry::scan
   fieldferry::simulation)

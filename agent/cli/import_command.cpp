@@ -5,7 +5,6 @@
 
 #include <fmt/core.h>
 
-#include "agent/app/routes/routes.hpp"
 #include "agent/base/json_text.hpp"
 #include "agent/base/text.hpp"
 #include "agent/cli/listing.hpp"
@@ -40,7 +39,7 @@ void print_remarks(const std::string& file, std::string_view kind,
 }
 
 std::string remarks_json(const std::vector<import::Remark>& remarks) {
-    return app::json_list(remarks, [](const import::Remark& remark) {
+    return json_list(remarks, [](const import::Remark& remark) {
         return JsonObject{}.add("line", std::uint64_t{remark.line}).add("text", remark.text).str();
     });
 }

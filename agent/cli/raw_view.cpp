@@ -104,7 +104,7 @@ std::string wide_table(const RawRegisters& raw, std::size_t registers) {
 
 } // namespace
 
-void ask_for_registers(app::ApiRequest& request, std::string_view range) {
+void ask_for_registers(api::Request& request, std::string_view range) {
     const std::size_t colon = range.find(':');
     const bool named = colon != std::string_view::npos;
     const std::string table = named ? lower(range.substr(0, colon)) : "holding";

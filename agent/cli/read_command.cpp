@@ -35,8 +35,8 @@ std::string readings_table(const Json& answer, const Json& device) {
     return format_table(rows);
 }
 
-app::ApiRequest read_request(const Arguments& arguments, const std::string& device) {
-    app::ApiRequest request{.path = "devices/" + device + "/read"};
+api::Request read_request(const Arguments& arguments, const std::string& device) {
+    api::Request request{.path = "devices/" + device + "/read"};
     request.query["trace"] = arguments.has("--trace") ? "1" : "0";
     if (const auto range = arguments.value("--raw")) {
         if (arguments.has("--parameters") || !arguments.values("POINT").empty()) {
@@ -52,7 +52,7 @@ app::ApiRequest read_request(const Arguments& arguments, const std::string& devi
 }
 
 /// Returns whether every point was read.
-bool read_once(app::Api& api, const Arguments& arguments, const std::string& device) {
+bool read_once(api::Api& api, const Arguments& arguments, const std::string& device) {
     Json answer = call(api, read_request(arguments, device));
     if (answer.contains("trace")) {
         print_trace(answer.at("trace"));

@@ -73,7 +73,7 @@ Exit write_device(const Arguments& arguments) {
     const auto api = reach_device(arguments, name, app::StandaloneMode::write);
     const Json device = call(*api, {.path = "devices/" + name});
     auto points = points_by_name(device);
-    const Json reply = call(*api, {.method = app::ApiRequest::Method::post,
+    const Json reply = call(*api, {.method = api::Request::Method::post,
                                    .path = "devices/" + name + "/command",
                                    .body = dump_json(command_of(arguments, points))});
     if (arguments.json) {

@@ -1,5 +1,5 @@
 pkg_check_modules(libevent REQUIRED IMPORTED_TARGET libevent_core libevent_extra libevent_openssl)
-fieldferry_library(console PUBLIC fieldferry::app
+fieldferry_library(console PUBLIC fieldferry::api fieldferry::config
   PRIVATE PkgConfig::libevent OpenSSL::SSL nlohmann_json::nlohmann_json)
 
 # The same file serves every architecture, so a cross build takes the build machine's.

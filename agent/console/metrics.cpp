@@ -101,7 +101,7 @@ void add_status(Exposition& out, Tree& status) {
     }
 }
 
-void add_values(Exposition& out, app::Api& api, const Tree& devices) {
+void add_values(Exposition& out, api::Api& api, const Tree& devices) {
     out.begin("value", "A point's newest reading. Absent while it has none.");
     for (const Tree& summary : devices) {
         const std::string name = summary.value("name", "");
@@ -114,8 +114,8 @@ void add_values(Exposition& out, app::Api& api, const Tree& devices) {
 
 } // namespace
 
-http::Response metrics(app::Api& api, bool values) {
-    app::ApiResponse answer = api.handle({.path = "status"});
+http::Response metrics(api::Api& api, bool values) {
+    api::Response answer = api.handle({.path = "status"});
     if (answer.status != 200) {
         return {.status = answer.status, .body = std::move(answer.body)};
     }

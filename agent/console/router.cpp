@@ -16,12 +16,12 @@ namespace {
 
 constexpr std::string_view api_prefix = "/api/v1/";
 
-http::Response from_api(app::ApiResponse response) {
+http::Response from_api(api::Response response) {
     return {.status = response.status, .body = std::move(response.body)};
 }
 
 http::Response refuse(int status, const std::string& code, const std::string& message) {
-    return from_api(app::api_error(status, code, message));
+    return from_api(api::error_response(status, code, message));
 }
 
 http::Response unauthorized(const std::string& message) {
@@ -73,7 +73,7 @@ http::Response page_file(const http::Request& request) {
 
 } // namespace
 
-Router::Router(const config::ConsoleSettings& settings, app::Api& api)
+Router::Router(const config::ConsoleSettings& settings, api::Api& api)
     : api_(api), names_(own_names(settings)) {
     if (!settings.password.empty()) {
         logins_.emplace(settings.password);
@@ -150,7 +150,7 @@ http::Response Router::log_in(const http::Request& request) {
 }
 
 http::Response Router::call_api(const http::Request& request) {
-    using Method = app::ApiRequest::Method;
+    using Method = api::Request::Method;
     return from_api(api_.handle({.method = request.method == "POST" ? Method::post : Method::get,
                                  .path = request.path.substr(api_prefix.size()),
                                  .query = request.query,

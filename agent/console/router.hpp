@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "agent/app/api.hpp"
+#include "agent/api/api.hpp"
 #include "agent/config/settings.hpp"
 #include "agent/console/http/message.hpp"
 #include "agent/console/logins.hpp"
@@ -12,7 +12,7 @@ namespace fieldferry::console {
 /// Decides who may ask what, and answers from the page's files or the API. For any thread.
 class Router {
 public:
-    Router(const config::ConsoleSettings& settings, app::Api& api);
+    Router(const config::ConsoleSettings& settings, api::Api& api);
 
     http::Response answer(const http::Request& request);
 
@@ -28,7 +28,7 @@ private:
     std::optional<http::Response> check_password(const std::string& peer,
                                                  std::string_view password);
 
-    app::Api& api_;
+    api::Api& api_;
     std::vector<std::string> names_;
     std::optional<Logins> logins_; ///< none without a password: open to all, and read-only
 };

@@ -9,7 +9,7 @@ namespace fieldferry::console {
 namespace {
 
 struct RunningServer final : Server {
-    RunningServer(const config::ConsoleSettings& settings, app::Api& api) : router(settings, api) {}
+    RunningServer(const config::ConsoleSettings& settings, api::Api& api) : router(settings, api) {}
 
     Router router;
     std::unique_ptr<http::Listener> listener;
@@ -18,7 +18,7 @@ struct RunningServer final : Server {
 } // namespace
 
 tl::expected<std::unique_ptr<Server>, std::string>
-Server::start(const config::ConsoleSettings& settings, app::Api& api) {
+Server::start(const config::ConsoleSettings& settings, api::Api& api) {
     if (settings.password.empty() && !net::is_loopback(settings.listen.host)) {
         return tl::unexpected{
             std::string{"a console needs a `password` to listen beyond loopback"}};

@@ -5,7 +5,7 @@
 
 #include <tl/expected.hpp>
 
-#include "agent/app/api.hpp"
+#include "agent/api/api.hpp"
 #include "agent/config/settings.hpp"
 
 namespace fieldferry::console {
@@ -15,7 +15,7 @@ class Server {
 public:
     /// It listens when this returns. `api` outlives it.
     static tl::expected<std::unique_ptr<Server>, std::string>
-    start(const config::ConsoleSettings& settings, app::Api& api);
+    start(const config::ConsoleSettings& settings, api::Api& api);
 
     /// Waits for no client, only for the calls to `api` that are under way.
     virtual ~Server() = default;

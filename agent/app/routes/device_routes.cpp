@@ -51,7 +51,7 @@ polling::Latest latest_of(const AgentParts& parts, const polling::DeviceStatus& 
         .value_or(polling::Latest{.catalog = device.catalog});
 }
 
-ApiResponse with_latest(JsonObject object, const polling::Latest& latest) {
+api::Response with_latest(JsonObject object, const polling::Latest& latest) {
     if (!latest.entries.empty()) {
         object.add("ts", latest.ts);
     }
@@ -76,10 +76,10 @@ std::vector<std::uint32_t> telling_columns(const devices::Catalog& catalog, std:
 using LinkWork = std::function<Result<void>(polling::DeviceAccess&, JsonObject& answer)>;
 
 /// Runs `work` on the device's link, and answers with what it adds or with why it failed.
-ApiResponse on_link(const AgentParts& parts, const std::string& device, const ApiRequest& request,
-                    const LinkWork& work) {
+api::Response on_link(const AgentParts& parts, const std::string& device,
+                      const api::Request& request, const LinkWork& work) {
     const bool tracing = query_integer(request, "trace", 0, 1) == 1;
-    const auto attempt = [&](polling::DeviceAccess& access) -> ApiResponse {
+    const auto attempt = [&](polling::DeviceAccess& access) -> api::Response {
         std::vector<links::TraceEntry> trace;
         const auto stop_tracing = [](links::Link* link) { link->trace({}); };
         const std::unique_ptr<links::Link, decltype(stop_tracing)> traced{&access.link()};
@@ -101,15 +101,15 @@ ApiResponse on_link(const AgentParts& parts, const std::string& device, const Ap
         return {result ? 200 : 502, answer.str()};
     };
     // The task carries a Refusal back to this thread.
-    const auto task = std::make_shared<std::packaged_task<ApiResponse(polling::DeviceAccess*)>>(
+    const auto task = std::make_shared<std::packaged_task<api::Response(polling::DeviceAccess*)>>(
         [&](polling::DeviceAccess* access) {
             return access != nullptr ? attempt(*access)
-                                     : api_error(503, "link_down", "the link was closed");
+                                     : api::error_response(503, "link_down", "the link was closed");
         });
     auto response = task->get_future();
     if (parts.poller->submit(device, [task](polling::DeviceAccess* access) { (*task)(access); }) !=
         polling::Submitted::queued) {
-        return api_error(503, "busy", "too many commands wait on the device's link");
+        return api::error_response(503, "busy", "too many commands wait on the device's link");
     }
     return response.get();
 }
@@ -131,7 +131,7 @@ void add_readings(JsonObject& object, const devices::Catalog& catalog,
     object.add_raw("values", values.str()).add_raw("errors", errors.str());
 }
 
-ApiResponse get_devices(const AgentParts& parts, const ApiRequest& request) {
+api::Response get_devices(const AgentParts& parts, const api::Request& request) {
     const auto most =
         static_cast<std::size_t>(query_integer(request, "points", 0, 100).value_or(6));
     const auto glimpse = [&](const polling::DeviceStatus& device) {
@@ -154,11 +154,11 @@ ApiResponse get_devices(const AgentParts& parts, const ApiRequest& request) {
             JsonObject{}.add_raw("devices", json_list(parts.poller->devices(), glimpse)).str()};
 }
 
-ApiResponse get_values(const AgentParts& parts, const polling::DeviceStatus& device) {
+api::Response get_values(const AgentParts& parts, const polling::DeviceStatus& device) {
     return with_latest(JsonObject{}.add("device", device.settings->name), latest_of(parts, device));
 }
 
-ApiResponse get_device(const AgentParts& parts, const polling::DeviceStatus& device) {
+api::Response get_device(const AgentParts& parts, const polling::DeviceStatus& device) {
     const auto latest = latest_of(parts, device);
     const std::span points{latest.catalog->points()};
     const std::size_t polled = latest.catalog->polled_count();
@@ -173,8 +173,8 @@ ApiResponse get_device(const AgentParts& parts, const polling::DeviceStatus& dev
     return with_latest(std::move(object), latest);
 }
 
-ApiResponse read_points(const AgentParts& parts, const polling::DeviceStatus& device,
-                        const ApiRequest& request) {
+api::Response read_points(const AgentParts& parts, const polling::DeviceStatus& device,
+                          const api::Request& request) {
     const std::string asked = query_text(request, "points");
     const bool parameters = query_integer(request, "parameters", 0, 1) == 1;
     const auto work = [&](polling::DeviceAccess& access, JsonObject& answer) -> Result<void> {
@@ -217,12 +217,12 @@ ApiResponse read_points(const AgentParts& parts, const polling::DeviceStatus& de
     return on_link(parts, device.settings->name, request, work);
 }
 
-ApiResponse read_registers(const AgentParts& parts, const polling::DeviceStatus& device,
-                           const ApiRequest& request) {
+api::Response read_registers(const AgentParts& parts, const polling::DeviceStatus& device,
+                             const api::Request& request) {
     using modbus::Table;
     const config::DeviceSettings& settings = *device.settings;
     if (settings.driver->info().framings.empty()) {
-        return api_error(400, "bad_request", settings.name + " does not speak Modbus");
+        return api::error_response(400, "bad_request", settings.name + " does not speak Modbus");
     }
     const std::map<std::string, Table> tables{{"coil", Table::coil},
                                               {"discrete", Table::discrete},
@@ -230,7 +230,8 @@ ApiResponse read_registers(const AgentParts& parts, const polling::DeviceStatus&
                                               {"input", Table::input}};
     const auto table = tables.find(query_text(request, "table"));
     if (table == tables.end()) {
-        return api_error(400, "bad_request", "`table` is holding, input, coil or discrete");
+        return api::error_response(400, "bad_request",
+                                   "`table` is holding, input, coil or discrete");
     }
     const auto start =
         static_cast<std::uint16_t>(query_integer(request, "start", 0, 65535).value_or(0));

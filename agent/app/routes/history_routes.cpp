@@ -10,7 +10,7 @@
 namespace fieldferry::app {
 namespace {
 
-std::optional<Timestamp> query_time(const ApiRequest& request, const std::string& name) {
+std::optional<Timestamp> query_time(const api::Request& request, const std::string& name) {
     constexpr std::int64_t year_10000 = 253'402'300'800'000;
     const auto milliseconds = query_integer(request, name, 0, year_10000);
     return milliseconds ? std::optional{Timestamp{Duration{*milliseconds}}} : std::nullopt;
@@ -66,15 +66,15 @@ private:
 
 } // namespace
 
-ApiResponse get_history(const AgentParts& parts, const polling::DeviceStatus& device,
-                        const ApiRequest& request) {
+api::Response get_history(const AgentParts& parts, const polling::DeviceStatus& device,
+                          const api::Request& request) {
     const std::string name = query_text(request, "point");
     const devices::Point& point = find_point(*device.catalog, name);
     const Timestamp until = query_time(request, "until").value_or(wall_clock());
     const Timestamp since = query_time(request, "since").value_or(until - std::chrono::hours{1});
     const std::int64_t limit = query_integer(request, "limit", 1, 10'000).value_or(1000);
     if (since > until) {
-        return api_error(400, "bad_request", "`since` is after `until`");
+        return api::error_response(400, "bad_request", "`since` is after `until`");
     }
 
     const Duration step = (until - since) / limit + Duration{1};
@@ -91,7 +91,7 @@ ApiResponse get_history(const AgentParts& parts, const polling::DeviceStatus& de
             return !request.stop.stop_requested();
         });
     if (!read) {
-        return api_error(503, "storage", read.error());
+        return api::error_response(503, "storage", read.error());
     }
     const config::DeviceSettings& settings = *device.settings;
     const Duration period = settings.report == config::Report::change
@@ -109,7 +109,7 @@ ApiResponse get_history(const AgentParts& parts, const polling::DeviceStatus& de
                      .str()};
 }
 
-ApiResponse get_events(const AgentParts& parts, const ApiRequest& request) {
+api::Response get_events(const AgentParts& parts, const api::Request& request) {
     const std::int64_t limit = query_integer(request, "limit", 1, 1000).value_or(100);
     const storage::HistoryFilter filter{.type = query_text(request, "type"),
                                         .since = query_time(request, "since"),
@@ -122,7 +122,7 @@ ApiResponse get_events(const AgentParts& parts, const ApiRequest& request) {
                                                return std::ssize(events) < limit;
                                            });
     if (!read) {
-        return api_error(503, "storage", read.error());
+        return api::error_response(503, "storage", read.error());
     }
     return {200, JsonObject{}.add_raw("events", json_list(events, std::identity{})).str()};
 }

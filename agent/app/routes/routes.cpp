@@ -21,7 +21,8 @@ RouteError unknown_name(const std::string& kind, const std::string& name,
                 : "there are " + join(std::span{known}.first(std::min(known.size(), most_listed)));
         hint += known.size() > most_listed ? " and more" : "";
     }
-    return {api_error(404, "unknown_" + kind, fmt::format("no {} `{}`; {}", kind, name, hint))};
+    return {api::error_response(404, "unknown_" + kind,
+                                fmt::format("no {} `{}`; {}", kind, name, hint))};
 }
 
 polling::DeviceStatus find_device(const AgentParts& parts, const std::string& name) {
@@ -31,7 +32,7 @@ polling::DeviceStatus find_device(const AgentParts& parts, const std::string& na
     const auto settings = parts.settings();
     for (const config::UnusableDevice& unusable : settings->unusable) {
         if (unusable.name == name) {
-            throw RouteError{api_error(502, "driver_failed", unusable.reason)};
+            throw RouteError{api::error_response(502, "driver_failed", unusable.reason)};
         }
     }
     std::vector<std::string> names;
@@ -41,13 +42,14 @@ polling::DeviceStatus find_device(const AgentParts& parts, const std::string& na
     throw unknown_name("device", name, names);
 }
 
-ApiResponse post_command(const AgentParts& parts, const std::string& device,
-                         const ApiRequest& request) {
-    if (request.method != ApiRequest::Method::post) {
-        return api_error(405, "bad_request", "a command is sent with POST");
+api::Response post_command(const AgentParts& parts, const std::string& device,
+                           const api::Request& request) {
+    if (request.method != api::Request::Method::post) {
+        return api::error_response(405, "bad_request", "a command is sent with POST");
     }
     if (!request.may_write || parts.gate == nullptr) {
-        return api_error(403, "not_allowed", "this console is read-only; give it a `password`");
+        return api::error_response(403, "not_allowed",
+                                   "this console is read-only; give it a `password`");
     }
     const auto reply = std::make_shared<std::promise<std::string>>();
     parts.gate->submit({.device = device, .payload = request.body, .source = request.source},
@@ -55,7 +57,7 @@ ApiResponse post_command(const AgentParts& parts, const std::string& device,
     return {200, reply->get_future().get()};
 }
 
-ApiResponse dispatch(const AgentParts& parts, const ApiRequest& request) {
+api::Response dispatch(const AgentParts& parts, const api::Request& request) {
     // "devices/tank/read" has the shape "devices/*/read".
     std::vector<std::string> words;
     for (const std::string_view word : split(request.path, '/')) {
@@ -67,7 +69,7 @@ ApiResponse dispatch(const AgentParts& parts, const ApiRequest& request) {
     if (shape == "command" || (shape == "devices/*/command" && !name.empty())) {
         return post_command(parts, name, request);
     }
-    using Route = std::function<ApiResponse()>;
+    using Route = std::function<api::Response()>;
     const auto device = [&] { return find_device(parts, name); };
     const std::map<std::string, Route> routes{
         {"status", [&] { return get_status(parts); }},
@@ -82,20 +84,15 @@ ApiResponse dispatch(const AgentParts& parts, const ApiRequest& request) {
         {"devices/*/history", [&] { return get_history(parts, device(), request); }}};
     const auto found = routes.find(shape);
     if (found == routes.end()) {
-        return api_error(404, "not_found", "there is no route " + request.path);
+        return api::error_response(404, "not_found", "there is no route " + request.path);
     }
-    if (request.method != ApiRequest::Method::get) {
-        return api_error(405, "bad_request", "this route is read with GET");
+    if (request.method != api::Request::Method::get) {
+        return api::error_response(405, "bad_request", "this route is read with GET");
     }
     return found->second();
 }
 
 } // namespace
-
-ApiResponse api_error(int status, const std::string& code, const std::string& message) {
-    const std::string error = JsonObject{}.add("code", code).add("message", message).str();
-    return {status, JsonObject{}.add_raw("error", error).str()};
-}
 
 bool is_responsive(const AgentParts& parts) {
     constexpr std::chrono::seconds timeout{60};
@@ -103,7 +100,7 @@ bool is_responsive(const AgentParts& parts) {
            (parts.buffer == nullptr || parts.buffer->is_responsive(timeout));
 }
 
-ApiResponse route(const AgentParts& parts, const ApiRequest& request) {
+api::Response route(const AgentParts& parts, const api::Request& request) {
     try {
         return dispatch(parts, request);
     } catch (const RouteError& refusal) {
@@ -111,19 +108,19 @@ ApiResponse route(const AgentParts& parts, const ApiRequest& request) {
     }
 }
 
-std::string query_text(const ApiRequest& request, const std::string& name) {
+std::string query_text(const api::Request& request, const std::string& name) {
     const auto found = request.query.find(name);
     return found != request.query.end() ? found->second : "";
 }
 
-std::optional<std::int64_t> query_integer(const ApiRequest& request, const std::string& name,
+std::optional<std::int64_t> query_integer(const api::Request& request, const std::string& name,
                                           std::int64_t min, std::int64_t max) {
     const std::string text = query_text(request, name);
     const auto number = parse_integer(text);
     if (!text.empty() && (!number || *number < min || *number > max)) {
-        throw RouteError{
-            api_error(400, "bad_request",
-                      fmt::format("`{}` is a whole number from {} to {}", name, min, max))};
+        throw RouteError{api::error_response(
+            400, "bad_request",
+            fmt::format("`{}` is a whole number from {} to {}", name, min, max))};
     }
     return number;
 }

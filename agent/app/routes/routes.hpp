@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "agent/app/api.hpp"
+#include "agent/api/api.hpp"
 #include "agent/base/json_text.hpp"
 #include "agent/control/gate.hpp"
 #include "agent/polling/site_poller.hpp"
@@ -25,31 +25,31 @@ struct AgentParts {
 /// False when polling or committing hangs. A dead device, broker or disk is no hang.
 bool is_responsive(const AgentParts& parts);
 
-ApiResponse route(const AgentParts& parts, const ApiRequest& request);
+api::Response route(const AgentParts& parts, const api::Request& request);
 
 // What `route` dispatches to.
-ApiResponse get_status(const AgentParts& parts);
-ApiResponse get_health(const AgentParts& parts);
-ApiResponse get_frames(const AgentParts& parts, const std::string& link);
-ApiResponse get_devices(const AgentParts& parts, const ApiRequest& request);
-ApiResponse get_values(const AgentParts& parts, const polling::DeviceStatus& device);
-ApiResponse get_device(const AgentParts& parts, const polling::DeviceStatus& device);
-ApiResponse read_points(const AgentParts& parts, const polling::DeviceStatus& device,
-                        const ApiRequest& request);
-ApiResponse read_registers(const AgentParts& parts, const polling::DeviceStatus& device,
-                           const ApiRequest& request);
-ApiResponse get_history(const AgentParts& parts, const polling::DeviceStatus& device,
-                        const ApiRequest& request);
-ApiResponse get_events(const AgentParts& parts, const ApiRequest& request);
+api::Response get_status(const AgentParts& parts);
+api::Response get_health(const AgentParts& parts);
+api::Response get_frames(const AgentParts& parts, const std::string& link);
+api::Response get_devices(const AgentParts& parts, const api::Request& request);
+api::Response get_values(const AgentParts& parts, const polling::DeviceStatus& device);
+api::Response get_device(const AgentParts& parts, const polling::DeviceStatus& device);
+api::Response read_points(const AgentParts& parts, const polling::DeviceStatus& device,
+                          const api::Request& request);
+api::Response read_registers(const AgentParts& parts, const polling::DeviceStatus& device,
+                             const api::Request& request);
+api::Response get_history(const AgentParts& parts, const polling::DeviceStatus& device,
+                          const api::Request& request);
+api::Response get_events(const AgentParts& parts, const api::Request& request);
 
 /// Thrown by a route to answer with a failure.
 struct RouteError {
-    ApiResponse response;
+    api::Response response;
 };
 
-std::string query_text(const ApiRequest& request, const std::string& name);
+std::string query_text(const api::Request& request, const std::string& name);
 /// Throws a Refusal for what is no whole number within the limits.
-std::optional<std::int64_t> query_integer(const ApiRequest& request, const std::string& name,
+std::optional<std::int64_t> query_integer(const api::Request& request, const std::string& name,
                                           std::int64_t min, std::int64_t max);
 /// Throws a Refusal that suggests the nearest name.
 const devices::Point& find_point(const devices::Catalog& catalog, const std::string& name);
@@ -59,16 +59,5 @@ std::string trace_json(std::span<const links::TraceEntry> trace);
 /// Adds `values` and `errors`.
 void add_readings(JsonObject& object, const devices::Catalog& catalog,
                   std::span<const storage::Entry> entries);
-
-/// A JSON list of what `encode` makes of each item.
-template <typename Items, typename Encode>
-std::string json_list(const Items& items, Encode encode) {
-    std::string list = "[";
-    for (const auto& item : items) {
-        list += list.size() > 1 ? "," : "";
-        list += encode(item);
-    }
-    return list + ']';
-}
 
 } // namespace fieldferry::app

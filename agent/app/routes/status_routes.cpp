@@ -95,7 +95,7 @@ JsonObject device_summary(const polling::DeviceStatus& device) {
     return object;
 }
 
-ApiResponse get_status(const AgentParts& parts) {
+api::Response get_status(const AgentParts& parts) {
     const auto settings = parts.settings();
     JsonObject status;
     status.add("agent", settings->agent.id)
@@ -116,9 +116,10 @@ ApiResponse get_status(const AgentParts& parts) {
     return {200, status.str()};
 }
 
-ApiResponse get_health(const AgentParts& parts) {
-    return is_responsive(parts) ? ApiResponse{200, R"({"healthy":true})"}
-                                : api_error(503, "stalled", "polling or committing hangs");
+api::Response get_health(const AgentParts& parts) {
+    return is_responsive(parts)
+               ? api::Response{200, R"({"healthy":true})"}
+               : api::error_response(503, "stalled", "polling or committing hangs");
 }
 
 std::string trace_json(std::span<const links::TraceEntry> trace) {
@@ -132,10 +133,10 @@ std::string trace_json(std::span<const links::TraceEntry> trace) {
     });
 }
 
-ApiResponse get_frames(const AgentParts& parts, const std::string& link) {
+api::Response get_frames(const AgentParts& parts, const std::string& link) {
     const auto frames = parts.poller->recent_frames(link);
     if (!frames) {
-        return api_error(404, "unknown_link", "no link `" + link + "`");
+        return api::error_response(404, "unknown_link", "no link `" + link + "`");
     }
     return {200, JsonObject{}.add("link", link).add_raw("frames", trace_json(*frames)).str()};
 }

@@ -5,9 +5,9 @@
 #include <stop_token>
 #include <string>
 
-namespace fieldferry::app {
+namespace fieldferry::api {
 
-struct ApiRequest {
+struct Request {
     enum class Method : std::uint8_t { get, post };
 
     Method method = Method::get;
@@ -19,12 +19,12 @@ struct ApiRequest {
     std::stop_token stop; ///< ends a long search of the buffer early
 };
 
-struct ApiResponse {
+struct Response {
     int status = 200; ///< as in HTTP; a failure's body is {"error":{"code":…,"message":…}}
     std::string body; ///< JSON
 };
 
-ApiResponse api_error(int status, const std::string& code, const std::string& message);
+Response error_response(int status, const std::string& code, const std::string& message);
 
 /// The one local interface, behind the command line and the console. See docs/api.md.
 class Api {
@@ -32,7 +32,7 @@ public:
     virtual ~Api() = default;
 
     /// From any thread. Reads from a device, and commands, block until they have ended.
-    virtual ApiResponse handle(const ApiRequest& request) = 0;
+    virtual Response handle(const Request& request) = 0;
 };
 
-} // namespace fieldferry::app
+} // namespace fieldferry::api

@@ -1,0 +1,1 @@
+fieldferry_library(api PUBLIC fieldferry::base)

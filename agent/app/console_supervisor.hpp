@@ -1,0 +1,28 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "agent/console/server.hpp"
+
+namespace fieldferry::app {
+
+/// Starts, restarts and stops the console as its settings change. A console that cannot listen does
+/// not stop the readings.
+class ConsoleSupervisor {
+public:
+    explicit ConsoleSupervisor(api::Api& api) : api_(api) {}
+
+    /// False if the console is wanted and cannot start, as before the box has its address. Call it
+    /// again to retry.
+    bool apply(const std::optional<config::ConsoleSettings>& wanted);
+
+private:
+    api::Api& api_;
+    std::optional<config::ConsoleSettings> settings_;
+    std::unique_ptr<console::Server> server_;
+    std::string logged_error_;
+};
+
+} // namespace fieldferry::app

@@ -1,0 +1,109 @@
+#include "agent/app/main_loop.hpp"
+
+#include <csignal>
+#include <cstdlib>
+#include <thread>
+
+#include <malloc.h>
+#include <pthread.h>
+#include <sys/stat.h>
+
+#include "agent/app/agent.hpp"
+#include "agent/app/console_supervisor.hpp"
+#include "agent/app/service_manager.hpp"
+#include "agent/base/build.hpp"
+#include "agent/base/fd.hpp"
+#include "agent/base/log.hpp"
+
+namespace fieldferry::app {
+namespace {
+
+/// By which the agent's threads tell the main one that the settings have changed.
+constexpr int settings_changed = SIGUSR2;
+
+/// Fits the process for 500 links on a small box.
+void prepare_process() {
+    // At the default of 8 MB, their stacks alone would fill a 32-bit address space.
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, std::size_t{1} << 20U);
+    pthread_setattr_default_np(&attributes);
+    pthread_attr_destroy(&attributes);
+
+    mallopt(M_ARENA_MAX, 1);
+
+    allow_many_descriptors();
+    umask(umask(0) | S_IRWXO);
+}
+
+/// Must come before any thread starts, so that each inherits the mask.
+sigset_t block_signals() {
+    sigset_t signals;
+    sigemptyset(&signals);
+    for (const int number : {SIGTERM, SIGINT, SIGHUP, settings_changed}) {
+        sigaddset(&signals, number);
+        std::signal(number, SIG_DFL); // a shell starts its background jobs with SIGINT ignored
+    }
+    pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+    std::signal(SIGXFSZ, SIG_IGN); // a limit on file size is a full disk, not the end
+    return signals;
+}
+
+/// Returns -1 when `longest` has passed.
+int await_signal(const sigset_t& signals, std::optional<Duration> longest) {
+    timespec wait{};
+    wait.tv_sec = static_cast<time_t>(longest.value_or(Duration{0}).count() / 1000);
+    wait.tv_nsec = static_cast<long>(longest.value_or(Duration{0}).count() % 1000 * 1'000'000);
+    return sigtimedwait(&signals, nullptr, longest ? &wait : nullptr);
+}
+
+/// Ends the process if stopping hangs, in a driver for one. What was committed is safe by then.
+void start_stop_timeout() {
+    std::thread([] {
+        std::this_thread::sleep_for(std::chrono::seconds{10});
+        log::error("stopping hangs; ending now");
+        std::_Exit(EXIT_FAILURE);
+    }).detach();
+}
+
+} // namespace
+
+void run_until_stopped(
+    const std::function<std::shared_ptr<const config::Settings>()>& load_settings) {
+    prepare_process();
+    const sigset_t signals = block_signals();
+    Agent agent{load_settings(), [] { kill(getpid(), settings_changed); }};
+    ConsoleSupervisor console{agent};
+    bool console_is_up = console.apply(agent.settings()->console);
+    malloc_trim(0);
+    log::info("fieldferry {} is running (devices: {}, uplinks: {}, data: {})", build::version(),
+              agent.settings()->devices.size(), agent.settings()->uplinks.size(),
+              agent.settings()->agent.data_dir.string());
+    notify_service_manager("READY=1");
+
+    const auto watchdog = watchdog_period();
+    for (int number = 0; number != SIGTERM && number != SIGINT;) {
+        constexpr Duration retry{5000};
+        number = await_signal(signals,
+                              console_is_up ? watchdog : std::min(retry, watchdog.value_or(retry)));
+        console_is_up = console.apply(agent.settings()->console);
+        if (number == SIGHUP) {
+            notify_service_manager("RELOADING=1");
+            agent.reload([] { notify_service_manager("READY=1"); });
+        } else if (number == settings_changed) {
+            malloc_trim(0);
+        }
+        if (watchdog && agent.is_responsive()) {
+            notify_service_manager("WATCHDOG=1");
+        } else if (watchdog) {
+            log::error("polling or committing hangs; the watchdog is not fed");
+        }
+    }
+
+    notify_service_manager("STOPPING=1");
+    start_stop_timeout();
+    agent.stop();
+    log::info("stopped");
+}
+
+} // namespace fieldferry::app
