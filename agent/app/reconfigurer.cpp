@@ -1,19 +1,17 @@
 #include "agent/app/reconfigurer.hpp"
 
-#include <algorithm>
-#include <condition_variable>
-#include <deque>
-#include <mutex>
+#include <atomic>
 #include <thread>
 
 #include "agent/app/settings_manager.hpp"
+#include "agent/base/work_queue.hpp"
 
 namespace fieldferry::app {
 namespace {
 
 constexpr std::size_t max_waiting_changes = 100;
 
-/// Gives the keeper its thread.
+/// Gives the settings manager its thread.
 class ThreadedReconfigurer final : public Reconfigurer {
 public:
     ThreadedReconfigurer(ReconfigurerOptions options,
@@ -21,36 +19,28 @@ public:
         : manager_(std::move(options), std::move(settings)), thread_([this] { work(); }) {}
 
     ~ThreadedReconfigurer() override {
-        {
-            const std::lock_guard lock(mutex_);
-            stopping_ = true;
-        }
-        woken_.notify_one();
+        stopping_ = true;
+        jobs_.wake();
         thread_.join();
-        for (const Job& job : jobs_) {
-            job(nullptr);
-        }
+        jobs_.run_all(nullptr);
     }
 
     void act(control::Action action, control::OnReply on_reply) override {
-        std::unique_lock lock(mutex_);
-        if (jobs_.size() >= max_waiting_changes) {
-            lock.unlock();
+        const bool queued =
+            jobs_.offer([action = std::move(action), on_reply](SettingsManager* manager) {
+                if (manager != nullptr) {
+                    manager->act(action, on_reply);
+                } else {
+                    on_reply(control::rejected("busy", "the agent is stopping"));
+                }
+            });
+        if (!queued) {
             on_reply(control::rejected("busy", "too many changes are waiting"));
-            return;
         }
-        add([action = std::move(action), on_reply = std::move(on_reply)](SettingsManager* manager) {
-            if (manager != nullptr) {
-                manager->act(action, on_reply);
-            } else {
-                on_reply(control::rejected("busy", "the agent is stopping"));
-            }
-        });
     }
 
     void reload(std::function<void()> on_done) override {
-        const std::lock_guard lock(mutex_);
-        add([on_done = std::move(on_done)](SettingsManager* manager) {
+        jobs_.post([on_done = std::move(on_done)](SettingsManager* manager) {
             if (manager != nullptr) {
                 manager->reload();
                 on_done();
@@ -59,8 +49,7 @@ public:
     }
 
     void uplink_came_up(const std::string& uplink) override {
-        const std::lock_guard lock(mutex_);
-        add([uplink, at = Steady::now()](SettingsManager* manager) {
+        jobs_.post([uplink, at = Steady::now()](SettingsManager* manager) {
             if (manager != nullptr) {
                 manager->uplink_came_up(uplink, at);
             }
@@ -71,38 +60,22 @@ private:
     /// Gets null when the agent stops first.
     using Job = std::function<void(SettingsManager*)>;
 
-    void add(Job job) {
-        jobs_.push_back(std::move(job));
-        woken_.notify_one();
-    }
-
     void work() {
-        std::unique_lock lock(mutex_);
         while (!stopping_) {
-            const auto deadline = manager_.rollback_deadline();
-            if (!jobs_.empty()) {
-                const Job job = std::move(jobs_.front());
-                jobs_.pop_front();
-                lock.unlock();
-                job(&manager_);
-                lock.lock();
-            } else if (!deadline) {
-                woken_.wait(lock);
-            } else if (Steady::now() < *deadline) {
-                woken_.wait_until(lock, *deadline);
-            } else {
-                lock.unlock();
+            const auto rollback_at = manager_.rollback_deadline().value_or(never);
+            if (const auto job = jobs_.take()) {
+                (*job)(&manager_);
+            } else if (Steady::now() >= rollback_at) {
                 manager_.roll_back();
-                lock.lock();
+            } else if (!stopping_) { // `take` may have cleared the destructor's wake
+                jobs_.wait_until(rollback_at);
             }
         }
     }
 
     SettingsManager manager_;
-    std::mutex mutex_;
-    std::condition_variable woken_;
-    std::deque<Job> jobs_;
-    bool stopping_ = false;
+    WorkQueue<Job> jobs_{max_waiting_changes};
+    std::atomic<bool> stopping_{false};
     std::thread thread_;
 };
 

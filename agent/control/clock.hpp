@@ -5,15 +5,13 @@
 #include <string>
 #include <utility>
 
-#include <fieldferry/time.hpp>
+#include "agent/base/time.hpp"
 
 namespace fieldferry::control {
 
 /// The steady clock, which tests replace, and the gate's one timer.
 class Clock {
 public:
-    static constexpr Steady::time_point never = Steady::time_point::max();
-
     /// Steady times count from the machine's start, so one that an earlier run stored is still
     /// good if it has the same `boot`. That is empty where it cannot be learned.
     Clock(std::function<Steady::time_point()> now, std::string boot)

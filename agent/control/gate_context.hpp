@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
+#include "agent/base/work_queue.hpp"
 #include "agent/control/clock.hpp"
-#include "agent/control/inbox.hpp"
 #include "agent/control/journal_batch.hpp"
 #include "agent/polling/device_registry.hpp"
 

@@ -80,9 +80,7 @@ void GateStateMachine::stop(Steady::time_point deadline) {
 }
 
 Steady::time_point GateStateMachine::step() {
-    for (const Inbox::Work& work : inbox_->take()) {
-        work();
-    }
+    inbox_->run_all();
     if (!batch_.recovered() && clock_.reached(recover_at_)) {
         recover();
     }
@@ -128,9 +126,7 @@ void GateStateMachine::update_rules() {
 
 void GateStateMachine::shut_down() {
     inbox_->close();
-    for (const Inbox::Work& work : inbox_->take()) {
-        work();
-    }
+    inbox_->run_all();
     scheduler_.abandon_all(stopping_reply());
     while (batch_.commit()) {
     }

@@ -36,8 +36,10 @@ private:
     void update_rules();
     void shut_down();
 
+    static constexpr std::size_t max_inbox_bytes = std::size_t{4} << 20U;
+
     std::function<void(std::string, std::string)> add_event_;
-    std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>();
+    std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>(max_inbox_bytes);
     Clock clock_;
     JournalBatch batch_;
     GateContext context_;
@@ -45,7 +47,7 @@ private:
     Rules rules_;
     CommandDispatcher dispatcher_;
     Steady::time_point recover_at_ = Steady::time_point::min();
-    Steady::time_point stop_by_ = Clock::never;
+    Steady::time_point stop_by_ = never;
     bool stopped_ = false;
 
     mutable std::mutex status_mutex_;

@@ -165,7 +165,7 @@ void JournalBatch::confirm_events() {
         unconfirmed_bytes_ -= unconfirmed_.front().bytes;
         unconfirmed_.pop_front();
     }
-    confirm_at_ = stored ? Clock::never : clock_.now() + pause_after_disk_error;
+    confirm_at_ = stored ? never : clock_.now() + pause_after_disk_error;
     clock_.wake_by(confirm_at_);
 }
 

@@ -88,7 +88,7 @@ private:
     std::uint64_t event_count_ = 0;
     std::deque<SentEvent> unconfirmed_;
     std::size_t unconfirmed_bytes_ = 0;
-    Steady::time_point confirm_at_ = Clock::never;
+    Steady::time_point confirm_at_ = never;
 };
 
 } // namespace fieldferry::control

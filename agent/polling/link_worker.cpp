@@ -10,9 +10,6 @@
 namespace fieldferry::polling {
 namespace {
 
-constexpr std::size_t most_waiting_jobs = 100;
-constexpr auto never = Steady::time_point::max();
-
 class LinkDeviceAccess final : public DeviceAccess {
 public:
     LinkDeviceAccess(DevicePoller& device_poller, const DevicePollers& neighbours)
@@ -83,57 +80,43 @@ LinkWorker::LinkWorker(PollingContext& context, links::LinkFactory& factory,
       link_(factory.make(settings_, [this] { wake_for_dial_in(); })), thread_([this] { run(); }) {}
 
 LinkWorker::~LinkWorker() {
-    {
-        const std::lock_guard lock(mutex_);
-        stopping_ = true;
-    }
-    wake_.notify_one();
+    stopping_ = true;
+    jobs_.wake();
     thread_.join();
-    for (const QueuedJob& waiting : jobs_) {
-        waiting.job(nullptr);
+    while (const auto queued = jobs_.take()) {
+        queued->job(nullptr);
     }
 }
 
 void LinkWorker::assign(DevicePollers device_pollers) {
-    const std::lock_guard lock(mutex_);
-    assigned_ = std::move(device_pollers);
-    wake_.notify_one();
+    {
+        const std::lock_guard lock(assigned_mutex_);
+        assigned_ = std::move(device_pollers);
+    }
+    jobs_.wake();
 }
 
 Submitted LinkWorker::submit(std::string device, Job job) {
-    {
-        const std::lock_guard lock(mutex_);
-        if (jobs_.size() >= most_waiting_jobs) {
-            return Submitted::busy;
-        }
-        jobs_.push_back({std::move(device), std::move(job)});
-    }
-    wake_.notify_one();
-    return Submitted::queued;
+    return jobs_.offer({std::move(device), std::move(job)}) ? Submitted::queued : Submitted::busy;
 }
 
 void LinkWorker::abort() {
-    {
-        const std::lock_guard lock(mutex_);
-        stopping_ = true;
-    }
-    wake_.notify_one();
+    stopping_ = true;
+    jobs_.wake();
     link_->interrupt();
 }
 
 void LinkWorker::wake_for_dial_in() {
-    const std::lock_guard lock(mutex_);
     dialled_in_ = true;
-    wake_.notify_one();
+    jobs_.wake();
 }
 
 bool LinkWorker::is_responsive(Duration timeout) const {
-    const std::lock_guard lock(mutex_);
-    return Steady::now() - timeout < stuck_after_;
+    return Steady::now() - timeout < stuck_after_.load();
 }
 
 Steady::time_point LinkWorker::apply_pending() {
-    if (assigned_) {
+    if (const std::lock_guard lock(assigned_mutex_); assigned_) {
         device_pollers_ = *std::exchange(assigned_, std::nullopt);
         polling_ = polling_ && std::ranges::find(device_pollers_, next_) != device_pollers_.end();
         longest_timeout_ = settings_.min_gap;
@@ -141,7 +124,7 @@ Steady::time_point LinkWorker::apply_pending() {
             longest_timeout_ = std::max(longest_timeout_, device_poller->settings().timeout);
         }
     }
-    if (std::exchange(dialled_in_, false)) {
+    if (dialled_in_.exchange(false)) {
         for (const auto& device_poller : device_pollers_) {
             if (!device_poller->online()) {
                 device_poller->poll_soon();
@@ -162,39 +145,31 @@ Steady::time_point LinkWorker::apply_pending() {
 
 void LinkWorker::run() {
     pthread_setname_np(pthread_self(), ("link " + settings_.name).substr(0, 15).c_str());
-    std::unique_lock lock(mutex_);
     while (!stopping_) {
+        const auto queued = jobs_.take(); // first, since it clears a wake
         const auto due = apply_pending();
         const auto now = Steady::now();
-        if (jobs_.empty() && due > now) {
-            due == never ? wake_.wait(lock) : void(wake_.wait_until(lock, due));
-            continue;
+        if (queued || due <= now) {
+            constexpr int max_timeouts_per_step = 30;
+            stuck_after_ = now + max_timeouts_per_step * longest_timeout_;
+            queued ? run_job(*queued) : poll_step();
+            stuck_after_ = never;
+        } else if (!stopping_) {
+            jobs_.wait_until(due);
         }
-        std::optional<QueuedJob> waiting;
-        if (!jobs_.empty()) {
-            waiting = std::move(jobs_.front());
-            jobs_.pop_front();
-        }
-        constexpr int most_silences_in_a_step = 30;
-        stuck_after_ = now + most_silences_in_a_step * longest_timeout_;
-        lock.unlock();
-        waiting ? run_job(*waiting) : poll_step();
-        waiting.reset();
-        lock.lock();
-        stuck_after_ = never;
     }
     round_.reset();
 }
 
-void LinkWorker::run_job(const QueuedJob& waiting) {
+void LinkWorker::run_job(const QueuedJob& queued) {
     const auto device_poller = std::ranges::find_if(
-        device_pollers_, [&](const auto& each) { return each->settings().name == waiting.device; });
+        device_pollers_, [&](const auto& each) { return each->settings().name == queued.device; });
     if (device_poller == device_pollers_.end()) {
-        waiting.job(nullptr);
+        queued.job(nullptr);
         return;
     }
     LinkDeviceAccess access{**device_poller, device_pollers_};
-    waiting.job(&access);
+    queued.job(&access);
 }
 
 void LinkWorker::poll_step() {

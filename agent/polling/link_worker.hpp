@@ -1,10 +1,10 @@
 #pragma once
 
-#include <condition_variable>
-#include <deque>
+#include <atomic>
 #include <mutex>
 #include <thread>
 
+#include "agent/base/work_queue.hpp"
 #include "agent/polling/device_poller.hpp"
 
 namespace fieldferry::polling {
@@ -34,6 +34,8 @@ public:
     [[nodiscard]] bool is_responsive(Duration timeout) const;
 
 private:
+    static constexpr std::size_t max_waiting_jobs = 100;
+
     struct QueuedJob {
         std::string device;
         Job job;
@@ -42,20 +44,19 @@ private:
     void run();
     /// Takes in what other threads have left. Returns when the next step of a poll is due.
     Steady::time_point apply_pending();
-    void run_job(const QueuedJob& waiting);
+    void run_job(const QueuedJob& queued);
     void poll_step();
     void wake_for_dial_in();
 
     PollingContext& context_;
     config::LinkSettings settings_;
 
-    mutable std::mutex mutex_;
-    std::condition_variable wake_;
-    std::deque<QueuedJob> jobs_;
+    WorkQueue<QueuedJob> jobs_{max_waiting_jobs};
+    std::mutex assigned_mutex_;
     std::optional<DevicePollers> assigned_;
-    bool dialled_in_ = false;
-    bool stopping_ = false;
-    Steady::time_point stuck_after_ = Steady::time_point::max();
+    std::atomic<bool> dialled_in_{false};
+    std::atomic<bool> stopping_{false};
+    std::atomic<Steady::time_point> stuck_after_{never};
 
     std::unique_ptr<links::Link> link_;
 

@@ -5,14 +5,12 @@
 
 #include <poll.h>
 
-#include <fieldferry/time.hpp>
+#include "agent/base/time.hpp"
 
 namespace fieldferry::simulation {
 
 class Actor;
 using Actors = std::vector<std::unique_ptr<Actor>>;
-
-inline constexpr Steady::time_point never = Steady::time_point::max();
 
 /// One descriptor's share of the simulation's loop. It never blocks.
 class Actor {

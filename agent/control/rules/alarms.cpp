@@ -108,7 +108,7 @@ void Alarms::evaluate(Alarm& alarm, const PointUpdate& update) {
 
 bool Alarms::update() {
     if (!context_.one_shot && context_.clock.reached(stale_check_at_)) {
-        stale_check_at_ = Clock::never;
+        stale_check_at_ = never;
         for (auto& entry : alarms_) {
             Alarm& alarm = entry.second;
             const auto stale_at = alarm.read_at + alarm.settings.stale_after;

@@ -59,7 +59,7 @@ private:
     std::map<std::string, Alarm> alarms_;
     std::multimap<config::PointRef, Alarm*> by_point_;
     std::vector<std::vector<Write>> writes_;
-    Steady::time_point stale_check_at_ = Clock::never;
+    Steady::time_point stale_check_at_ = never;
     bool changed_ = false;
 };
 

@@ -69,7 +69,7 @@ void DemandEnforcer::run() {
     if (!context_.clock.reached(run_at_)) {
         return;
     }
-    run_at_ = Clock::never;
+    run_at_ = never;
     std::vector<std::pair<config::PointRef, Demand>> ready;
     for (const auto& [point, enforced] : enforced_) {
         const DeviceState& device_state = devices_[point.device];
@@ -145,7 +145,7 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
         enforced.backoff.lengthen(now, result.sent ? longest_rewrite : longest_retry);
     }
     if (context_.stopping) {
-        enforced.backoff.until = Clock::never;
+        enforced.backoff.until = never;
     }
 }
 

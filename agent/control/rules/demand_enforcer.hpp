@@ -57,7 +57,7 @@ private:
     Restores& restores_;
     std::map<config::PointRef, EnforcedPoint> enforced_;
     std::map<std::string, DeviceState> devices_; ///< by device
-    Steady::time_point run_at_ = Clock::never;
+    Steady::time_point run_at_ = never;
 };
 
 } // namespace fieldferry::control

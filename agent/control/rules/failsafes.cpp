@@ -81,7 +81,7 @@ void Failsafes::review() {
     constexpr Duration save_every{60'000};
     const auto now = context_.clock.now();
     const Duration outage = std::chrono::floor<Duration>(now - lost_at_.value_or(now));
-    review_at_ = Clock::never;
+    review_at_ = never;
     for (auto& [point, entry] : entries_) {
         const bool due = lost_at_ && outage >= entry.failsafe.after;
         const bool in_force = due || (context_.stopping && entry.failsafe.on_stop);

@@ -40,7 +40,7 @@ private:
     bool ever_reachable_ = false;
     bool noted_ = false; ///< the journal has a note, which must then be kept true
     bool changed_ = false;
-    Steady::time_point review_at_ = Clock::never;
+    Steady::time_point review_at_ = never;
 };
 
 } // namespace fieldferry::control

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "agent/control/inbox.hpp"
+#include "agent/base/work_queue.hpp"
 #include "agent/polling/device_registry.hpp"
 
 namespace fieldferry::control {

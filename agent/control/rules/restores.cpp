@@ -43,7 +43,7 @@ bool Restores::update() {
 
 void Restores::merge_into(Demands& demands) {
     const auto now = context_.clock.now();
-    next_due_ = Clock::never;
+    next_due_ = never;
     for (auto next = restores_.begin(); next != restores_.end();) {
         const auto [point, restore] = *next++;
         if (const auto stronger = demands.find(point); stronger != demands.end()) {

@@ -41,7 +41,7 @@ private:
     GateContext& context_;
     std::map<config::PointRef, Restore> restores_;
     bool changed_ = false;
-    Steady::time_point next_due_ = Clock::never;
+    Steady::time_point next_due_ = never;
 };
 
 } // namespace fieldferry::control

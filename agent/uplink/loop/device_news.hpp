@@ -2,8 +2,8 @@
 
 #include <set>
 
+#include "agent/base/work_queue.hpp"
 #include "agent/polling/device_registry.hpp"
-#include "agent/uplink/loop/mailbox.hpp"
 
 namespace fieldferry::uplink {
 
@@ -12,8 +12,8 @@ class DeviceNews final : private polling::Observer {
 public:
     using Names = std::set<std::string>;
 
-    DeviceNews(polling::DeviceRegistry& registry, Mailbox& mailbox, bool polls)
-        : registry_(registry), mailbox_(mailbox), polls_(polls) {
+    DeviceNews(polling::DeviceRegistry& registry, Inbox& inbox, bool polls)
+        : registry_(registry), inbox_(inbox), polls_(polls) {
         registry_.add_observer(*this);
     }
     ~DeviceNews() override { registry_.remove_observer(*this); }
@@ -36,7 +36,7 @@ private:
     void note(Names& names, const std::string& device) {
         const std::lock_guard lock(mutex_);
         if (names.insert(device).second) {
-            mailbox_.wake();
+            inbox_.wake();
         }
     }
 
@@ -46,7 +46,7 @@ private:
     }
 
     polling::DeviceRegistry& registry_;
-    Mailbox& mailbox_;
+    Inbox& inbox_;
     const bool polls_;
     std::mutex mutex_;
     Names changed_;

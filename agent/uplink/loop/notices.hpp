@@ -6,7 +6,7 @@
 #include <map>
 #include <unordered_map>
 
-#include "agent/uplink/loop/mailbox.hpp"
+#include "agent/base/time.hpp"
 #include "agent/uplink/message.hpp"
 
 namespace fieldferry::uplink {

@@ -147,7 +147,7 @@ void Session::take_subscription(const std::string& filter, int refusal) {
 
 void Session::begin() {
     phase_ = Phase::open;
-    devices_.emplace(*ties_.registry, *ties_.mailbox, ties_.polls);
+    devices_.emplace(*ties_.registry, *ties_.inbox, ties_.polls);
     const std::vector<polling::DeviceStatus> devices = ties_.registry->devices();
     for (const polling::DeviceStatus& device : devices) {
         longest_name_ = std::max(longest_name_, device.settings->name.size());

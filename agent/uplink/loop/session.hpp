@@ -19,7 +19,7 @@ public:
     struct Ties {
         const config::UplinkSettings* settings = nullptr;
         polling::DeviceRegistry* registry = nullptr;
-        Mailbox* mailbox = nullptr;
+        Inbox* inbox = nullptr;
         Platform* platform = nullptr;
         Courier* courier = nullptr;
         Notices* notices = nullptr;
@@ -35,7 +35,7 @@ public:
 
     Session(const Ties& ties, Connection connection);
 
-    /// Does all that can be done now. Returns when to call it again, if the mailbox is silent.
+    /// Does all that can be done now. Returns when to call it again, if the inbox is silent.
     Steady::time_point turn();
     [[nodiscard]] const std::optional<End>& end() const { return end_; }
 

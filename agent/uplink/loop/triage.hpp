@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "agent/uplink/loop/mailbox.hpp"
+#include "agent/base/time.hpp"
 #include "storage/outbox.hpp"
 
 namespace fieldferry::uplink {

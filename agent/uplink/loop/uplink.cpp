@@ -49,7 +49,7 @@ std::future<void> Uplink::change_to(std::shared_ptr<Setup> next, Steady::time_po
     const std::lock_guard lock(mutex_);
     change_ = Change{std::move(next), deadline};
     setup_->ending.interrupt();
-    mailbox_->wake();
+    inbox_->wake();
     return change_->done.get_future();
 }
 
@@ -84,7 +84,7 @@ void Uplink::serve() {
     Platform& platform = *setup_->platform;
     const Appetite appetite = platform.appetite();
     takes_samples_ = appetite.samples;
-    const auto wake = [this] { mailbox_->wake(); };
+    const auto wake = [this] { inbox_->wake(); };
     {
         const std::lock_guard lock(mutex_);
         outbox_ = services_.buffer->outbox(name_,
@@ -101,7 +101,7 @@ void Uplink::serve() {
     SizeGuess size_guess;
     const Session::Ties ties{&settings(),
                              services_.registry,
-                             mailbox_.get(),
+                             inbox_.get(),
                              &platform,
                              &courier_.emplace(*outbox_, platform, appetite.samples),
                              &notices_,
@@ -165,7 +165,8 @@ void Uplink::converse(const Session::Ties& ties, Connection connection, Dialer& 
 }
 
 void Uplink::wait(Steady::time_point until) {
-    mailbox_->wait(until);
+    inbox_->wait_until(until);
+    inbox_->run_all();
     if (!takes_samples_) {
         outbox_->skip_samples();
     }
@@ -215,8 +216,8 @@ void Uplink::submit(control::Request request, control::OnReply on_reply) {
     const std::uint64_t number = ++submitted_;
     commands_[number] = {setup_, std::move(on_reply)};
     services_.submit(std::move(request),
-                     [this, number, mailbox = mailbox_](const control::Reply& reply) {
-                         mailbox->post([this, number, reply] {
+                     [this, number, inbox = inbox_](const control::Reply& reply) {
+                         inbox->post([this, number, reply] {
                              if (const auto command = commands_.extract(number)) {
                                  command.mapped().on_reply(reply);
                              }

@@ -74,7 +74,7 @@ private:
     const UplinkServices services_;
     const std::string name_;
     /// Shared with the gate's callbacks, which may come after the uplink has gone.
-    const std::shared_ptr<Mailbox> mailbox_ = std::make_shared<Mailbox>();
+    const std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>();
 
     mutable std::mutex mutex_; ///< for these four, which only the thread changes but for `change_`
     std::shared_ptr<Setup> setup_;

@@ -123,7 +123,7 @@ std::string Rig::outcome(const std::string& payload) {
 }
 
 bool Rig::step() {
-    if (gate->stopped() || (!gate->inbox().woken() && now < wake_at_)) {
+    if (gate->stopped() || (!gate->inbox().ready() && now < wake_at_)) {
         return false;
     }
     wake_at_ = gate->step();
