@@ -14,12 +14,12 @@
 namespace fieldferry::storage {
 
 struct BufferLimits {
-    std::uint64_t max_size = std::uint64_t{512} << 20U; ///< bytes, all its files
+    std::uint64_t max_size = std::uint64_t{512} << 20U; ///< bytes, for all its files
     Duration keep = std::chrono::hours{24};
     Duration commit_interval = std::chrono::seconds{1};
 };
 
-/// False while the kernel says that nothing keeps the time of day right.
+/// False while the kernel reports the time of day as unsynchronised.
 bool kernel_clock_synchronised();
 /// Unlike the steady clock it counts time in suspend, so that a resume does not look like a step.
 Duration kernel_uptime();
@@ -30,10 +30,10 @@ struct BufferOptions {
     std::filesystem::path data_dir;
     BufferLimits limits;
     std::vector<std::string> uplinks;
-    Timestamp earliest_true_time;                 ///< a clock before this is plainly wrong
+    Timestamp earliest_true_time;                 ///< a clock that is earlier than this is wrong
     std::function<void(const std::string&)> warn; ///< for the log; called from any thread
-    /// For a command that runs in the agent's absence: it only appends. The file's uplinks stay
-    /// whatever `uplinks` says, nothing is purged, and damage is left for the agent to mend.
+    /// For a command that runs while the agent is stopped: it only appends. `uplinks` is ignored,
+    /// nothing is purged, and a damaged file is left for the agent to rebuild.
     bool guest = false;
 
     // Tests replace these.
@@ -44,7 +44,7 @@ struct BufferOptions {
     std::function<std::string()> new_stream_id = random_stream_id;
 };
 
-/// A poll, before the buffer has numbered and stamped it.
+/// A sample before the buffer has given it a `seq` and a timestamp.
 struct NewSample {
     std::shared_ptr<const Layout> layout;
     Steady::time_point read_at;
@@ -59,14 +59,14 @@ struct BufferStatus {
     std::uint64_t samples = 0;
     std::uint64_t commits = 0; ///< in this run
     std::uint64_t dropped = 0; ///< samples lost to any uplink, in this run
-    std::string problem;       ///< why the disk takes no writes; empty when it does
+    std::string problem;       ///< why writes to the disk fail; empty if they do not
 };
 
-/// Samples and events on their way to the uplinks. It owns the thread that commits. Any thread may
-/// call it, and adding never waits for the disk. Destroying it commits what was added.
+/// The store-and-forward buffer for samples and events. It owns the commit thread. Any thread may
+/// call it, and adding never waits for the disk. Its destructor commits what was added.
 class Buffer {
 public:
-    /// Fails, with words for the user, only for what must not be worked around: a newer format.
+    /// Fails only if the file has a newer format. The error is a message for the user.
     static tl::expected<std::unique_ptr<Buffer>, std::string> open(BufferOptions options);
 
     virtual ~Buffer() = default;
@@ -76,8 +76,8 @@ public:
     /// Committed at once. `details` is a JSON object.
     virtual void add_event(std::string type, std::string details) = 0;
 
-    /// A link holds one of these while it has polls due. Samples are committed once none has been
-    /// held for a moment, but about once a `commit_interval` at most, and never later than that.
+    /// A link holds a round while it has polls due. Samples are committed shortly after the last
+    /// round ends, but about once per `commit_interval` at most. None waits longer than that.
     class Round {
     public:
         explicit Round(Buffer& buffer) : buffer_(buffer) { buffer_.begin_round(); }
@@ -89,26 +89,26 @@ public:
         Buffer& buffer_;
     };
 
-    /// Returns when all that was added before is committed. False if the disk took no writes.
+    /// Returns when all that was added before is committed. False if the disk write failed.
     virtual bool flush() = 0;
 
-    /// A new uplink starts from now; a missing one's backlog is dropped, with an event.
+    /// A new uplink starts with no backlog. A removed one's backlog is dropped, with an event.
     virtual void reconfigure(const BufferLimits& limits,
                              const std::vector<std::string>& uplinks) = 0;
 
-    /// One at a time for each uplink, and destroyed before the buffer. `wake` is called, from any
-    /// thread, when there is more to take.
+    /// At most one for each uplink; destroy it before the buffer. `wake` is called, from any
+    /// thread, when there are records to send.
     virtual std::unique_ptr<Outbox> outbox(const std::string& uplink, Replay replay,
                                            std::function<void()> wake) = 0;
 
-    /// Makes the stored ones of these samples undelivered again. Returns how many there are.
+    /// Marks those of these samples that are still stored as undelivered. Returns their count.
     virtual std::uint64_t resend(const std::string& uplink, const std::string& device,
                                  std::uint64_t from, std::uint64_t to) = 0;
 
     [[nodiscard]] virtual BufferStatus status() const = 0;
 
-    /// False when samples have waited for a commit for longer than `timeout`: a hang, which a
-    /// disk that refuses writes is not.
+    /// False if samples have waited for a commit for longer than `timeout`. That is a hang; a disk
+    /// that rejects writes is not.
     [[nodiscard]] virtual bool is_responsive(Duration timeout) const = 0;
 
 protected:

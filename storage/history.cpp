@@ -27,7 +27,7 @@ public:
             run_backwards();
         } else if (!tables_.for_each_block(log_, ids_,
                                            [this](const auto& block) { return visit(block); })) {
-            detail::throw_damaged("some records are damaged, and were left out");
+            detail::throw_damaged("some records are damaged, and were skipped");
         }
     }
 

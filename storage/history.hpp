@@ -19,7 +19,7 @@ struct HistoryFilter {
 };
 
 // These read the buffer in `data_dir` in constant memory, from any thread or process, whether or
-// not an agent runs, and never hold a running one up. `visit` returns false to stop.
+// not an agent runs, and never block a running one. `visit` returns false to stop.
 
 tl::expected<void, std::string> read_samples(const std::filesystem::path& data_dir,
                                              const HistoryFilter& filter,
@@ -29,7 +29,7 @@ tl::expected<void, std::string> read_events(const std::filesystem::path& data_di
                                             const HistoryFilter& filter,
                                             const std::function<bool(const Event&)>& visit);
 
-/// By name: those that have had samples.
+/// The devices that have had samples, sorted by name.
 tl::expected<std::vector<std::string>, std::string>
 stored_devices(const std::filesystem::path& data_dir);
 

@@ -74,7 +74,7 @@ public:
         const std::lock_guard lock(disk_mutex_);
         static_cast<void>(with_recovery([this] {
             if (file_ && !commit_failed_ && file_->checkpoint()) {
-                write_unsaved(); // pays now for starting the WAL anew
+                write_unsaved(); // so that no command waits for the WAL to restart
             }
         }));
     }
@@ -107,7 +107,7 @@ private:
         return tl::unexpected(fmt::format("{}: {}", path_.string(), error.what()));
     }
 
-    /// Runs `work`, and once more on a new file if this one proves damaged.
+    /// Runs `work`, and runs it again on a new file if this one is damaged.
     template <typename Work> tl::expected<void, sqlite::Error> with_recovery(const Work& work) {
         try {
             try {
@@ -125,7 +125,7 @@ private:
         return {};
     }
 
-    /// Opens the file anew. One that takes no writes may still tell of a pending restore.
+    /// Reopens the file. One that cannot be written is still read, for its pending restores.
     void open_file() {
         file_.reset();
         try {
@@ -145,7 +145,7 @@ private:
         try {
             load(file_.emplace(path_, JournalFile::Access::read, limits_));
         } catch (const sqlite::Error& error) {
-            file_.reset(); // the caller has the better words
+            file_.reset(); // the caller's error is more useful
             if (error.kind() == sqlite::ErrorKind::newer_format) {
                 throw;
             }
@@ -176,7 +176,7 @@ private:
         file_.reset();
         const auto damaged_path = sqlite::move_damaged(path_);
         if (!loaded_) {
-            apply_inherited(); // those before the damage
+            apply_inherited(); // the notes that were read before the damage
         }
         {
             const std::lock_guard lock(notes_mutex_);
@@ -205,7 +205,7 @@ private:
                     never_stored_.insert(key);
                 }
             } else if (never_stored_.erase(key) > 0 || (!known && loaded_)) {
-                unsaved_.notes.erase(key); // else these would pile up while the disk is away
+                unsaved_.notes.erase(key); // otherwise these would accumulate while writes fail
                 continue;
             }
             unsaved_.notes[key] = std::move(value);
@@ -216,7 +216,7 @@ private:
     }
 
     void write_unsaved() {
-        // A descriptor that has met a read-only disk stays useless after the disk is mended.
+        // A descriptor that was opened on a read-only disk stays read-only after the disk is fixed.
         if (!file_ || !file_->writable() || commit_failed_) {
             open_file();
         }
@@ -227,7 +227,7 @@ private:
         commit_failed_ = false;
     }
 
-    /// Commands are rejected meanwhile, so those that acted are few.
+    /// Commands are rejected while writes fail, so few outcomes have `acted` set.
     void limit_unsaved() {
         constexpr std::size_t max_bytes = std::size_t{1} << 20U;
         std::size_t bytes = 0;
@@ -249,7 +249,7 @@ private:
     Duration earlier_age_{0};
     Notes inherited_;
     JournalChanges unsaved_;
-    std::set<std::string> never_stored_; ///< keys of the backlog
+    std::set<std::string> never_stored_; ///< keys in `unsaved_` that the file does not have
 
     mutable std::mutex notes_mutex_; ///< never held while waiting for the disk
     Notes notes_;

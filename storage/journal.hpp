@@ -15,38 +15,38 @@
 
 namespace fieldferry::storage {
 
-/// How a command ended, kept under its id.
+/// The result of a command, stored under its id.
 struct Outcome {
     std::uint64_t digest = 0; ///< of its content
     std::string reply;
-    bool acted = false; ///< a repeat could do harm, so commands that did nothing never crowd it out
+    bool acted = false; ///< a repeat could do harm, so other outcomes never evict it
 };
 
-/// What must outlive a crash, such as a write under way or a pending restore, by key. `State`
+/// What must survive a crash, such as a write in progress or a pending restore, by key. `State`
 /// shares these keys.
 using Notes = std::map<std::string, std::string>;
 
 struct JournalChanges {
-    std::map<std::string, std::optional<std::string>> notes; ///< nothing erases the key
+    std::map<std::string, std::optional<std::string>> notes; ///< nullopt erases the key
     std::map<std::string, Outcome> outcomes;
 
     [[nodiscard]] bool empty() const { return notes.empty() && outcomes.empty(); }
 };
 
 struct JournalLimits {
-    /// Counted only while the journal is open, so that no setting of the clock shortens it.
+    /// Counted only while the journal is open, so that setting the clock does not shorten it.
     Duration keep = std::chrono::hours{24};
-    /// Past these, the oldest outcomes of the kind go early.
+    /// Above these sizes, the oldest outcomes of that kind are deleted early.
     std::int64_t acted_bytes = std::int64_t{48} << 20U;
     std::int64_t other_bytes = std::int64_t{8} << 20U;
 };
 
-/// Commands and small lasting state, in a database of their own (`control.db`), so that a full or
-/// damaged buffer cannot take a pending restore with it. Any thread may call it. Errors are words
-/// for the user; each call tries the disk anew.
+/// Commands and small persistent state, in a separate database (`control.db`), so that a full or
+/// damaged buffer cannot lose a pending restore. Any thread may call it. Errors are messages for
+/// the user; each call tries the disk again.
 class Journal {
 public:
-    /// Fails only for what must not be worked around: a newer format.
+    /// Fails only if the file has a newer format.
     static tl::expected<std::unique_ptr<Journal>, std::string>
     open(const std::filesystem::path& data_dir, JournalLimits limits = {},
          SteadyClock clock = steady_now);
@@ -60,14 +60,14 @@ public:
 
     virtual tl::expected<std::optional<Outcome>, std::string> recall(const std::string& id) = 0;
 
-    /// All or nothing, with one sync. What the disk refuses is held in memory, and goes with the
-    /// next commit.
+    /// Atomic, with one sync. If the write fails, the changes stay in memory and are written with
+    /// the next commit.
     virtual tl::expected<void, std::string> commit(JournalChanges changes) = 0;
 
-    /// Housekeeping that would otherwise, now and then, make a commit take several syncs.
+    /// Checkpoints the WAL, which would otherwise make an occasional commit take several syncs.
     virtual void tidy() = 0;
 
-    /// Once for each damaged file that was set aside; else empty.
+    /// One warning for each damaged file that was replaced; otherwise empty.
     virtual std::string take_warning() = 0;
 };
 

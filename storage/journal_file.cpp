@@ -5,8 +5,8 @@
 namespace fieldferry::storage {
 namespace {
 
-// An outcome's position counts the bytes of all before it of the same kind, and each kind has its
-// own range. So the oldest are found, and the size is bounded, with no second index and no scan.
+// An outcome's position is the total size of the earlier outcomes of its kind, and each kind has
+// its own range. So finding the oldest and limiting the size need no second index and no scan.
 constexpr sqlite::Format journal_format{.version = 1, .schema = R"(
     CREATE TABLE notes(key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
     CREATE TABLE outcomes(position INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE,
@@ -23,7 +23,7 @@ JournalFile::JournalFile(const std::filesystem::path& path, Access access,
                                         : sqlite::Database::open_to_read(path, journal_format)),
       access_(access), limits_(limits) {
     if (writable()) {
-        // Only a flood gets this far between two calls of `checkpoint`.
+        // Only a flood of commands reaches this limit between two calls of `checkpoint`.
         database_.execute("PRAGMA wal_autocheckpoint = 1000; PRAGMA journal_size_limit = 4194304");
     }
 }
@@ -79,7 +79,7 @@ void JournalFile::insert(const std::string& id, const Outcome& outcome, Duration
 
 void JournalFile::salvage(JournalFile& damaged) {
     sqlite::Transaction transaction(database_);
-    // From both ends, so that one bad page costs only its own rows.
+    // From both ends, so that one damaged page loses only its own rows.
     for (const std::string order : {"ASC", "DESC"}) {
         try {
             for (auto rows = damaged.database_.query(

@@ -15,7 +15,7 @@ public:
 
     [[nodiscard]] bool writable() const { return access_ == Access::write; }
 
-    /// Adds those that `notes` lacks. After an error it has the ones before the damage.
+    /// Adds those that are not in `notes`. After an error, it has the ones before the damage.
     void read_notes(Notes& notes);
     std::optional<Outcome> recall(const std::string& id, Duration now);
     void write(const JournalChanges& changes, Duration now);

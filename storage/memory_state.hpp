@@ -7,7 +7,7 @@
 
 namespace fieldferry::storage {
 
-/// State that lasts for this run only.
+/// State that does not persist across restarts.
 class MemoryState final : public State {
 public:
     [[nodiscard]] std::optional<std::string> get(const std::string& key) const override {

@@ -10,7 +10,7 @@ namespace fieldferry::storage {
 
 enum class Replay : std::uint8_t { oldest_first, live_first };
 
-/// Names one record that an outbox gave out.
+/// Identifies one record that an outbox returned.
 enum class Ticket : std::uint64_t {};
 
 struct OutgoingSample {
@@ -30,8 +30,8 @@ struct Backlog {
     std::uint64_t dropped = 0; ///< samples that this uplink will never get, across restarts
 };
 
-/// One uplink's view of what is committed and not yet delivered. A record is given out once, until
-/// `rewind`. For that uplink's thread alone, but for `backlog`.
+/// One uplink's view of the records that are committed and not yet delivered. Each is returned
+/// once, until `rewind`. Only that uplink's thread may call it, except for `backlog`.
 class Outbox {
 public:
     virtual ~Outbox() = default;
@@ -42,16 +42,16 @@ public:
     /// In any order. It is stored with the next commit.
     virtual void delivered(Ticket ticket) = 0;
 
-    /// Takes `delivered` back, for a platform whose last acknowledgements proved worthless.
+    /// Undoes `delivered`, for a platform whose last acknowledgements were not reliable.
     virtual void undeliver(Ticket ticket) = 0;
 
-    /// Gives up on a record, with a `dropped` event that has the reason.
+    /// Stops trying to send a record, and adds a `dropped` event with the reason.
     virtual void set_aside(Ticket ticket, std::string_view reason) = 0;
 
-    /// Counts every waiting sample as delivered, for a platform that takes current values only.
+    /// Marks every waiting sample as delivered, for a platform that accepts only current values.
     virtual void skip_samples() = 0;
 
-    /// On each new connection: what was given out and not delivered will be given out again.
+    /// Call on each new connection: records that were not delivered are returned again.
     virtual void rewind() = 0;
 
     /// From any thread.

@@ -10,8 +10,8 @@
 
 namespace fieldferry::storage {
 
-/// The names under which a device's values were sampled. It is stored once, and outlives changes
-/// of configuration.
+/// The point names and units of a device's samples. It is stored once, and remains valid after a
+/// change of configuration.
 struct Layout {
     struct Column {
         std::string name;
@@ -39,7 +39,7 @@ struct Sample {
     Timestamp ts;
     bool partial = false;
     bool clock_unsure = false;
-    std::vector<Entry> entries; ///< by rising column
+    std::vector<Entry> entries; ///< sorted by column
 };
 
 struct Event {

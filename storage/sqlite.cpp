@@ -15,7 +15,7 @@ constexpr int lock_timeout_ms = 2000;
 constexpr int max_plausible_version = 9999;
 
 ErrorKind classify(int code, int system_error) {
-    if (code == SQLITE_IOERR_SHORT_READ) { // a checkpoint has met a WAL that was cut short
+    if (code == SQLITE_IOERR_SHORT_READ) { // a checkpoint found a truncated WAL
         return ErrorKind::corrupt;
     }
     switch (code & 0xFF) {
@@ -29,7 +29,7 @@ ErrorKind classify(int code, int system_error) {
     case SQLITE_BUSY:
     case SQLITE_LOCKED:
     case SQLITE_PROTOCOL: return ErrorKind::busy;
-    // Our SQL is right for our schema, so a plain error or a broken constraint means damage.
+    // Our SQL matches our schema, so a generic error or a violated constraint means damage.
     case SQLITE_ERROR:
     case SQLITE_CONSTRAINT:
     case SQLITE_CORRUPT:
@@ -59,13 +59,13 @@ std::string file_uri(const std::filesystem::path& file, std::string_view query) 
     return uri.append(query);
 }
 
-/// SQLite gives the files that it makes as root to the database's owner.
+/// When it runs as root, SQLite gives the files that it creates to the database's owner.
 bool acts_as_owner(const std::filesystem::path& file) {
     struct stat info {};
     return geteuid() == 0 || (stat(file.c_str(), &info) == 0 && info.st_uid == geteuid());
 }
 
-/// A file that `sudo fieldferry write` makes must not lock the agent's user out.
+/// A file that `sudo fieldferry write` creates must stay writable for the agent's user.
 void chown_to_folder_owner(const std::filesystem::path& file) {
     struct stat folder {};
     if (geteuid() == 0 &&
@@ -160,14 +160,14 @@ Database::Database(const std::string& name, int flags) {
 }
 
 Database Database::open(const std::filesystem::path& file, const Format& format) {
-    // SQLite would open such a file read-only, and stay so when the disk is mended.
+    // SQLite would open such a file read-only, and stay read-only after the disk is fixed.
     for (const char* suffix : {"", "-wal", "-shm"}) {
         if (access((file.string() + suffix).c_str(), W_OK) != 0 && errno != ENOENT) {
             throw Error(ErrorKind::read_only, std::generic_category().message(errno));
         }
     }
     Database database(file_uri(file, ""), SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE);
-    // Closing would otherwise copy the WAL into a file that we have just refused.
+    // Closing would otherwise copy the WAL into a file that we have just rejected.
     sqlite3_db_config(database.handle(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, nullptr);
     const bool is_new = database.checked_version(format) == 0;
     sqlite3_db_config(database.handle(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, nullptr);
@@ -202,8 +202,9 @@ Database Database::open_to_read(const std::filesystem::path& file, const Format&
     std::error_code ignored;
     const bool has_wal = std::filesystem::exists(file.string() + "-wal", ignored);
     if (!acts_as_owner(file) || access(file.c_str(), W_OK) != 0) {
-        // A reader makes the WAL and its index if they are missing. Another user's would lock the
-        // owner out, and a read-only disk takes none. With no WAL, the file holds everything.
+        // A reader creates the WAL and its index if they are missing. Another user's files would
+        // lock the owner out, and a read-only disk allows none. Without a WAL, the file is
+        // complete.
         return attempt(has_wal ? "?readonly_shm=1" : "?immutable=1");
     }
     try {
@@ -228,11 +229,11 @@ void Database::preserve_for_salvage() {
 int Database::checked_version(const Format& format) {
     const std::int64_t version = number("PRAGMA user_version");
     if (version < 0 || version > max_plausible_version) {
-        throw Error(ErrorKind::corrupt, "the format number is garbled");
+        throw Error(ErrorKind::corrupt, "the format number is invalid");
     }
     if (version > format.version) {
         throw Error(ErrorKind::newer_format,
-                    fmt::format("{} has format {}, and this fieldferry knows only up to {}: "
+                    fmt::format("{} has format {}, and this fieldferry supports only up to {}: "
                                 "install the newer fieldferry again, or move the file away",
                                 sqlite3_db_filename(handle(), "main"), version, format.version));
     }
@@ -279,12 +280,12 @@ std::filesystem::path move_damaged(const std::filesystem::path& file) {
     for (const std::string& stale : {damaged_path + "-wal", damaged_path + "-shm", name + "-shm"}) {
         std::filesystem::remove(stale, error);
     }
-    // The WAL goes first: left behind by a crash, it must not meet a new database.
+    // The WAL is moved first, so that a crash cannot leave it next to a new database.
     std::filesystem::rename(name + "-wal", damaged_path + "-wal", error);
     std::filesystem::rename(name, damaged_path, error);
     if (error && error != std::errc::no_such_file_or_directory) {
         throw Error(ErrorKind::read_only,
-                    fmt::format("cannot set {} aside: {}", name, error.message()));
+                    fmt::format("cannot rename the damaged file {}: {}", name, error.message()));
     }
     return damaged_path;
 }

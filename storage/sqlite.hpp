@@ -17,16 +17,16 @@
 struct sqlite3;
 struct sqlite3_stmt;
 
-/// SQLite with ownership. Everything here throws `Error`, and is for one thread at a time.
+/// RAII wrappers for SQLite. Everything here throws `Error`, and is for one thread at a time.
 namespace fieldferry::storage::sqlite {
 
-/// Classed by what to do next.
+/// Classified by what to do next.
 enum class ErrorKind : std::uint8_t {
-    full,         ///< no space: try again later
-    read_only,    ///< the file cannot be opened or written, or the disk fails: likewise
-    busy,         ///< another process holds the lock: likewise
-    corrupt,      ///< set the file aside
-    newer_format, ///< a later version of the program wrote it: leave it alone
+    full,         ///< no space: retry later
+    read_only,    ///< the file cannot be opened or written, or the disk fails: retry later
+    busy,         ///< another process holds the lock: retry later
+    corrupt,      ///< replace the file
+    newer_format, ///< a later version of the program wrote it: do not change it
     other,
 };
 
@@ -40,12 +40,12 @@ private:
     ErrorKind kind_;
 };
 
-/// One run of a statement. It holds a read lock until it has given its last row or is destroyed.
+/// One execution of a statement. It holds a read lock until its last row, or until it is destroyed.
 class Rows {
 public:
     explicit Rows(sqlite3_stmt* statement) : statement_(statement) {}
 
-    /// Moves to the next row, which at first is the first.
+    /// Moves to the next row. The first call moves to the first row.
     bool next();
 
     [[nodiscard]] bool is_null(int column) const;
@@ -77,23 +77,23 @@ private:
 /// A file's format.
 struct Format {
     int version = 1;         ///< its `user_version`
-    const char* schema = ""; ///< makes a new file's tables
+    const char* schema = ""; ///< creates a new file's tables
     int page_size = 4096;
     bool shrinkable = false; ///< allows `PRAGMA incremental_vacuum`
 };
 
 class Database {
 public:
-    /// In WAL mode, and a commit returns only when it is on the disk. Makes the file if need be.
+    /// In WAL mode; a commit returns only when it is on the disk. Creates the file if necessary.
     static Database open(const std::filesystem::path& file, const Format& format);
 
-    /// Never writes to the database, nor leaves a file that its owner could not write.
+    /// Never writes to the database, and leaves no file that its owner could not write.
     static Database open_to_read(const std::filesystem::path& file, const Format& format);
 
-    /// To read, with no check of its format.
+    /// Read-only, with no check of its format.
     static Database open_to_salvage(const std::filesystem::path& file);
 
-    /// For a damaged file: reads go on past its end, and closing changes nothing in it.
+    /// For a damaged file: it can be read even if truncated, and closing does not change it.
     void preserve_for_salvage();
 
     /// Any number of statements, without parameters.
@@ -153,7 +153,7 @@ private:
     Database& database_;
 };
 
-/// Moves a closed database and its WAL to FILE.damaged, in place of any earlier copy, and returns
+/// Moves a closed database and its WAL to FILE.damaged, replacing any earlier copy, and returns
 /// that path.
 std::filesystem::path move_damaged(const std::filesystem::path& file);
 

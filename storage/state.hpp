@@ -5,7 +5,7 @@
 
 namespace fieldferry::storage {
 
-/// Small lasting facts, such as where a device has moved to. Keys start with their owner's name
+/// Small persistent values, such as a device's new address. Keys start with their owner's name
 /// ("placement/tank"). Any thread may call it. Reads come from memory; a change waits for the disk.
 class State {
 public:
@@ -13,7 +13,7 @@ public:
 
     [[nodiscard]] virtual std::optional<std::string> get(const std::string& key) const = 0;
 
-    /// False when the disk took no write. The change then holds for this run only.
+    /// False if the disk write failed. The change then applies to this run only.
     virtual bool put(const std::string& key, const std::string& value) = 0;
     virtual bool erase(const std::string& key) = 0;
 };

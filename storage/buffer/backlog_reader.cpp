@@ -46,7 +46,7 @@ RangeSet BacklogReader::find(const std::string& stream, const std::string& devic
         }
     };
 
-    // A device's `seq` rises with the id, so the first one can be found by halving.
+    // A device's `seq` rises with the id, so a binary search finds the first one.
     const std::uint64_t newest = summary().value_or(Summary{}).head.logs.samples.last;
     Range within{1, newest};
     while (within.first < within.last) {

@@ -6,11 +6,11 @@
 
 #include "storage/buffer/packing.hpp"
 
-// Fields of up to 64 bits, lowest first, with nothing between them. They move a word at a time,
-// and inline, since every value passes through here twice.
+// Fields of up to 64 bits, lowest bit first, without padding. The code is inline and moves a word
+// at a time, because every value passes through it twice.
 namespace fieldferry::storage::detail {
 
-/// Between this machine's byte order and the stored one, either way.
+/// Converts between the native and the stored byte order, in either direction.
 constexpr std::uint64_t little_endian(std::uint64_t word) {
     return std::endian::native == std::endian::little ? word : __builtin_bswap64(word);
 }
@@ -80,7 +80,7 @@ private:
                 word = word << 8U | in_[i - 1];
             }
         } else {
-            throw_damaged("a record is cut short");
+            throw_damaged("a record is truncated");
         }
         return word >> shift & ((std::uint64_t{1} << width) - 1);
     }

@@ -14,7 +14,7 @@
 
 namespace fieldferry::storage::detail {
 
-/// The buffer is two logs of the same make. A record's id is its place in its log.
+/// The buffer is two logs with the same structure. A record's id is its position in its log.
 enum class Log : std::uint8_t { samples = 0, events = 1 };
 inline constexpr std::array both_logs{Log::samples, Log::events};
 
@@ -36,7 +36,7 @@ struct Record {
     bool partial = false;
     bool clock_unsure = false;
 
-    /// What its `seq` counts: a device's samples, or for "" the events.
+    /// What its `seq` counts: the device's name for a sample, "" for an event.
     [[nodiscard]] const std::string& source() const;
 };
 
@@ -45,7 +45,7 @@ struct Block {
     Log log = Log::samples;
     std::uint64_t first = 0;
     std::string stream;
-    Duration age{}; ///< the buffer's when it was written
+    Duration age{}; ///< the buffer's age when it was written
     std::vector<Record> records;
     Bytes payloads;
 
@@ -56,7 +56,7 @@ struct Block {
     [[nodiscard]] ByteView payload(const Record& record) const {
         return ByteView(payloads).subspan(record.offset, record.size);
     }
-    /// About the bytes that it takes in memory.
+    /// Approximate, in bytes.
     [[nodiscard]] std::size_t memory_size() const {
         return sizeof(Block) + records.size() * sizeof(Record) + payloads.size();
     }
@@ -66,7 +66,7 @@ struct Block {
 
 using BlockPtr = std::shared_ptr<const Block>;
 
-/// Records that were stamped by a wrong clock, and how far off it proved to be.
+/// Records that were timestamped by a wrong clock, and the shift that corrects them.
 struct ClockCorrection {
     Range ids;
     Duration shift{};

@@ -58,7 +58,7 @@ BufferFile::BufferFile(std::filesystem::path path)
       database_changes_(path_), wal_changes_(path_.string() + "-wal"),
       wal_bytes_(size_or_zero(path_.string() + "-wal")) {
     sqlite3_busy_timeout(tables_.database().handle(), reader_timeout_ms);
-    // This also ends SQLite's own checkpoints, which give way to readers and hide their errors.
+    // This also disables SQLite's automatic checkpoints, which yield to readers and hide errors.
     sqlite3_wal_hook(tables_.database().handle(), record_wal_size, &wal_bytes_);
 }
 
@@ -101,8 +101,8 @@ SizeBudget BufferFile::fit_to_disk(SizeBudget budget) const {
     if (error || disk.capacity == 0) {
         return budget;
     }
-    // SQLite cannot even delete on a full disk, so the buffer stops short of filling it. One that
-    // is still small is not the cause, and gives up no samples for it.
+    // SQLite cannot even delete on a full disk, so the buffer leaves some space free. A buffer that
+    // is still small did not fill the disk, and drops no samples because of it.
     const std::uint64_t spare = std::min<std::uint64_t>(2 * budget.wal + mib, disk.capacity / 2);
     const std::uint64_t small = std::min<std::uint64_t>(8 * mib, disk.capacity / 4);
     const std::uint64_t growth = disk.available > spare ? disk.available - spare : 0;
@@ -120,7 +120,7 @@ std::uint64_t BufferFile::used() {
 }
 
 bool BufferFile::shrink(const SizeBudget& budget) {
-    // A long list of free pages would make each later step slow, so it is never let grow.
+    // A long list of free pages would slow down each later step, so it is kept short.
     const std::uint64_t free = pages("PRAGMA freelist_count");
     if (free == 0) {
         return false;
@@ -159,9 +159,10 @@ void BufferFile::check_external_changes() {
         sqlite3_db_release_memory(tables_.database().handle());
         sqlite::Rows result = tables_.database().query("PRAGMA quick_check(1)");
         if (!result.next() || result.text(0) != "ok") {
-            throw_damaged("something else wrote to the file");
+            throw_damaged("another program wrote to the file");
         }
-        // After a crash, a WAL counts only up to its first garbled frame, even a disused one.
+        // After a crash SQLite reads a WAL only up to its first corrupt frame, even an obsolete
+        // one.
         wal_bytes_ = UINT64_MAX;
     }
 }

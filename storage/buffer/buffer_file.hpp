@@ -7,12 +7,12 @@
 
 namespace fieldferry::storage::detail {
 
-/// How `max_size` is shared out, in bytes.
+/// How `max_size` is divided, in bytes.
 struct SizeBudget {
     std::uint64_t wal = 0;
     std::uint64_t database = 0;
-    std::uint64_t events = 0; ///< their part of the database
-    std::size_t step = 0;     ///< what one transaction adds, so that the WAL stays in its part
+    std::uint64_t events = 0; ///< the events' share of the database
+    std::size_t step = 0;     ///< what one transaction adds, so that the WAL stays in its share
 
     static SizeBudget of(std::uint64_t max_size);
 };
@@ -20,7 +20,7 @@ struct SizeBudget {
 /// The bytes in a database, its WAL and the WAL's index.
 std::uint64_t size_on_disk(const std::filesystem::path& file);
 
-/// The connection that writes the buffer, and the care of its size.
+/// The connection that writes the buffer. It also controls the size of the files.
 class BufferFile {
 public:
     explicit BufferFile(std::filesystem::path path);
@@ -34,19 +34,19 @@ public:
     /// Empties the WAL into the database, if it has used its share.
     void checkpoint(const SizeBudget& budget);
 
-    /// The budget, less what the disk has no room for.
+    /// The budget, reduced to the free space on the disk.
     [[nodiscard]] SizeBudget fit_to_disk(SizeBudget budget) const;
-    /// Bytes in pages that hold something.
+    /// Bytes in pages that are in use.
     std::uint64_t used();
-    /// Gives some free pages back to the disk. Returns whether there are more to give.
+    /// Returns some free pages to the file system. True if there are more to return.
     bool shrink(const SizeBudget& budget);
 
-    /// Throws if something else has removed or garbled the file. Live data is not read back, so
-    /// that would else go unnoticed.
+    /// Throws if another program has removed or corrupted the file. Live data is not read back, so
+    /// this would otherwise go unnoticed.
     void check_external_changes();
 
 private:
-    /// One of the files, as our own last write left it.
+    /// Detects changes to a file by its inode and modification time.
     class ChangeDetector {
     public:
         explicit ChangeDetector(std::filesystem::path path) : path_(std::move(path)) { refresh(); }

@@ -51,7 +51,7 @@ bool visit_readable(const Block& block, const std::function<bool(const Block&)>&
 
 } // namespace
 
-// A commit rewrites half a dozen pages besides its data, so the smallest page wears flash least.
+// A commit rewrites about six pages besides its data, so the smallest page size wears flash least.
 const sqlite::Format buffer_format{
     .version = 1,
     .schema = "CREATE TABLE summary (id INTEGER PRIMARY KEY, data BLOB);"
@@ -82,7 +82,7 @@ std::vector<std::string> BufferTables::devices() {
     return names;
 }
 
-/// A record whose layout is damaged has none.
+/// A record whose layout is damaged gets a null layout.
 std::optional<Block> BufferTables::readable_from(Log log, std::uint64_t id) {
     sqlite::Rows rows = database_.query(log_sql[log].read, id);
     if (!rows.next()) {
@@ -137,7 +137,7 @@ bool BufferTables::for_each_block(Log log, const RangeSet& ids,
             if (error.kind() != sqlite::ErrorKind::corrupt) {
                 throw;
             }
-            // Ever longer strides, as the damage may reach to the end of the file.
+            // The steps grow, because the damage may reach the end of the file.
             intact = false;
             bad = {bad.first != 0 ? bad.first : *id, *id};
             id = ids.next(*id + 1 + bad.count() / 8);
@@ -145,7 +145,7 @@ bool BufferTables::for_each_block(Log log, const RangeSet& ids,
         }
         if (const Range passed = std::exchange(bad, {});
             passed.first != 0 && ids.next(passed.last + 1) != id) {
-            id = ids.next(passed.last + 1); // back to what the last stride passed over
+            id = ids.next(passed.last + 1); // back to the ids that the last step skipped
             continue;
         }
         if (!block) {
@@ -164,7 +164,7 @@ bool BufferTables::for_each_block(Log log, const RangeSet& ids,
 
 RangeSet BufferTables::find_spans(Log log, const LogHead& head,
                                   const std::function<bool(const TimeSpan&)>& wanted) {
-    // Starting from all, so that a span that was lost hides nothing.
+    // Start with all ids, so that a lost span hides no records.
     RangeSet ids = head.kept;
     const auto apply_filter = [&](const TimeSpan& span) {
         if (!wanted(span)) {

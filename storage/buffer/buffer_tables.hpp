@@ -14,7 +14,7 @@ extern const sqlite::Format buffer_format;
 
 std::filesystem::path buffer_path(const std::filesystem::path& data_dir);
 
-/// What can be said of a block without reading its records.
+/// What is known about a block without reading its records.
 struct BlockInfo {
     Range ids;
     Duration age{};
@@ -28,24 +28,24 @@ public:
 
     sqlite::Database& database() { return database_; }
 
-    /// Nothing for a file that has had no commit.
+    /// Empty for a file that has had no commit.
     std::optional<Summary> summary();
 
-    /// Those that have a layout, by name.
+    /// The devices that have a layout, sorted by name.
     std::vector<std::string> devices();
 
-    /// The block that holds `id`, or else the next one.
+    /// The block that contains `id`, otherwise the next one.
     std::optional<Block> block_from(Log log, std::uint64_t id);
-    /// These two are for an id that must be there.
+    /// These two throw if `id` is not stored.
     Block block(Log log, std::uint64_t id);
     BlockInfo block_info(Log log, std::uint64_t id);
 
-    /// Visits, in order, the blocks that hold any of `ids`, until `visit` returns false. It steps
-    /// over damage, and returns false if it met any.
+    /// Visits, in order, the blocks that contain any of `ids`, until `visit` returns false. It
+    /// skips damaged blocks, and returns false if there were any.
     bool for_each_block(Log log, const RangeSet& ids,
                         const std::function<bool(const Block&)>& visit);
 
-    /// The ids in the spans that `wanted` picks.
+    /// The ids in the spans for which `wanted` is true.
     RangeSet find_spans(Log log, const LogHead& head,
                         const std::function<bool(const TimeSpan&)>& wanted);
 
@@ -57,7 +57,7 @@ public:
     void erase(Log log, const BlockInfo& block, LogHead& head);
     /// Deletes the layouts, spans and corrections that only erased blocks needed.
     void delete_unused(BufferHead& head);
-    /// After a rollback, which may have taken new layouts with it.
+    /// Call after a rollback, which may have undone the insertion of new layouts.
     void forget_layouts();
 
 private:

@@ -9,7 +9,7 @@ namespace fieldferry::storage {
 
 bool kernel_clock_synchronised() {
     timex state{};
-    // Where a sandbox forbids the question, only a plainly wrong clock is doubted.
+    // If a sandbox forbids the call, only an implausible time counts as wrong.
     return adjtimex(&state) < 0 || (state.status & STA_UNSYNC) == 0;
 }
 
@@ -35,7 +35,7 @@ bool was_set(Timestamp boot, const ClockReading& now) {
 
 ClockReading read_clock(const BufferOptions& options) {
     ClockReading now;
-    // Again if the thread lost the processor between the readings.
+    // Retry if the thread was preempted between the readings.
     for (int tries = 0; tries < 5; ++tries) {
         now.steady = options.steady_clock();
         now.wall = options.clock();

@@ -7,11 +7,11 @@
 
 namespace fieldferry::storage::detail {
 
-/// The time of day, and how far to trust it.
+/// The clocks, read at one instant.
 struct ClockReading {
     Timestamp wall;
     Steady::time_point steady;
-    Timestamp boot; ///< when the box started, by this clock: it moves only when the clock is set
+    Timestamp boot; ///< the boot time by the wall clock: it changes only when that is set
     bool implausible = false;
 
     [[nodiscard]] Timestamp time_of(Steady::time_point then) const {
@@ -21,8 +21,8 @@ struct ClockReading {
 
 ClockReading read_clock(const BufferOptions& options);
 
-/// This run's records that a doubtful clock stamped and that no uplink has been given. Only they
-/// may get another time, since a repeat must be the same.
+/// This run's records that were timestamped by an unsynchronised clock and not yet given to any
+/// uplink. Only these may be corrected, because a resent record must be identical.
 class UnsyncedTimestamps {
 public:
     void add(const ClockReading& stamped_at, Log log, Range ids);
@@ -31,12 +31,12 @@ public:
 
     [[nodiscard]] bool empty() const { return periods_.empty(); }
 
-    /// Whether the clock has been set since some of them were stamped.
+    /// Whether the clock has been set since some of them were timestamped.
     [[nodiscard]] bool correction_due(const ClockReading& now) const;
     /// Appends the corrections that are due for the ids in `within`.
     void correct(const ClockReading& now, Log log, const RangeSet& within,
                  std::vector<ClockCorrection>& corrections) const;
-    /// Forgets those that were due, or all if the clock is now known to be right.
+    /// Removes those whose correction was due, or all of them if the clock is `trusted`.
     void remove_resolved(const ClockReading& now, bool trusted);
 
 private:

@@ -9,7 +9,7 @@
 namespace fieldferry::storage::detail {
 namespace {
 
-/// Always the same, so that a write replaces the note in place.
+/// Fixed, so that a write replaces the marker in place.
 constexpr std::size_t commit_marker_size = 64;
 
 struct CommitMarker {
@@ -29,7 +29,7 @@ std::optional<CommitMarker> read_commit_marker(const std::filesystem::path& file
         Unpacker in = Unpacker::verify_checksum(blob, 0);
         return CommitMarker{in.text(), {in.unsigned_integer(), in.unsigned_integer()}};
     } catch (const sqlite::Error&) {
-        return std::nullopt; // a power cut can tear it
+        return std::nullopt; // a power cut can leave it partly written
     }
 }
 

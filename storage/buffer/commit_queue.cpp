@@ -8,10 +8,11 @@ namespace {
 
 constexpr std::size_t early_commit_bytes = std::size_t{512} << 10U;
 constexpr std::size_t sample_queue_bytes = std::size_t{4} << 20U;
-/// Events have room beyond the samples' limit.
+/// Higher, so that events still fit when the queue is full of samples.
 constexpr std::size_t event_queue_bytes = std::size_t{5} << 20U;
 
-/// Links that start one round wake some milliseconds apart, and the first may be done by then.
+/// The links of one round wake some milliseconds apart, and the first may finish before the last
+/// starts.
 constexpr Duration max_round_gap{20};
 
 } // namespace
@@ -138,7 +139,7 @@ void CommitQueue::take(RecordBatch& batch) {
     const std::lock_guard lock(mutex_);
     const Steady::time_point now = clock_();
     if (waiting_since_ != never && requested_for_ > now) {
-        // One turn can be saved up, and turns come a little faster than the interval, so that
+        // One unused slot carries over, and slots come slightly faster than the interval, so that
         // commits drift to the ends of rounds and stay there.
         next_slot_ = std::max(next_slot_, now - interval_) + interval_ * 99 / 100;
     }

@@ -11,7 +11,7 @@
 
 namespace fieldferry::storage::detail {
 
-/// What was added and is not yet numbered, stamped or committed.
+/// Records that were added and are not yet numbered, timestamped or committed.
 struct RecordBatch {
     struct Item {
         std::shared_ptr<const Layout> layout; ///< null for an event
@@ -23,13 +23,13 @@ struct RecordBatch {
 
     std::vector<Item> items;
     Bytes payloads;
-    SourceCounters overflow; ///< how many of each source came after these and found no room
-    std::size_t done = 0;    ///< items that are dealt with
+    SourceCounters overflow; ///< counts of later records that did not fit in the queue
+    std::size_t done = 0;    ///< items that are committed
 
     [[nodiscard]] bool finished() const { return done == items.size() && overflow.empty(); }
 };
 
-/// The bounded queue to the committing thread, and the rule for when that thread wakes.
+/// The bounded queue to the commit thread. It also decides when that thread wakes.
 class CommitQueue {
 public:
     CommitQueue(Duration commit_interval, SteadyClock clock)
@@ -41,9 +41,9 @@ public:
     void end_round();
     void set_interval(Duration commit_interval);
 
-    /// Asks for a commit within `delay`, with or without new records.
+    /// Requests a commit within `delay`, with or without new records.
     void request(Duration delay = {});
-    /// The same, but late enough to ride with the next round's samples.
+    /// The same, but late enough to share a commit with the next round's samples.
     void request_soon();
     /// Requests a commit of all that was added so far. Returns a number for `wait_for_flush`.
     std::uint64_t request_flush();
@@ -54,14 +54,14 @@ public:
     [[nodiscard]] bool closing() const;
     [[nodiscard]] bool is_responsive(Duration timeout) const;
 
-    // For the committing thread.
+    // For the commit thread.
 
     [[nodiscard]] bool is_due() const;
-    /// Returns when a commit is due: true if someone is waiting for it.
+    /// Returns when a commit is due: true if a flush or `close` is waiting for it.
     bool wait();
-    /// Replaces `batch`, whose memory is used again.
+    /// Replaces `batch`, and reuses its memory.
     void take(RecordBatch& batch);
-    /// All that was taken is dealt with.
+    /// Call when all that was taken is committed, to the disk or to memory.
     void finish(bool on_disk);
 
 private:

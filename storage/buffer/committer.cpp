@@ -167,9 +167,8 @@ void Committer::rebuild(const std::string& cause) {
 
     const Bytes event = pack_event("buffer_reset", buffer_reset_details(salvaged, cause));
     commit_queue_.add(nullptr, started, false, true, event);
-    options_.warn(
-        fmt::format("the buffer was made anew, with {} samples saved from the damaged one",
-                    salvaged.summary.head.logs.samples.kept.count()));
+    options_.warn(fmt::format("the buffer was rebuilt, with {} samples saved from the damaged one",
+                              salvaged.summary.head.logs.samples.kept.count()));
     if (known) {
         PendingCommit pending = begin(memory_writer_.numbering());
         pending.continue_after_rebuild(salvaged.summary.head, salvaged.lost, salvaged.losses);

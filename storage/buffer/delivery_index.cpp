@@ -91,7 +91,7 @@ PendingCommit DeliveryIndex::begin(const ClockReading& now, bool clock_trusted,
     changed_ = false;
     correcting_ = unsynced_timestamps_.correction_due(now);
     for (const Log log : both_logs) {
-        // A record on the disk keeps its time unless the disk takes the correction too.
+        // A record on the disk keeps its time unless the correction is written to the disk too.
         LogHead& head = pending.summary.head.logs[log];
         unsynced_timestamps_.correct(
             now, log, temporary != nullptr ? cache_[log].unsaved() : head.kept, head.corrections);
@@ -208,7 +208,7 @@ void DeliveryIndex::attach(const std::string& uplink, std::function<void()> wake
     rewind(uplink);
     const std::lock_guard lock(mutex_);
     if (attached_before_.insert(uplink).second) {
-        // Polling starts a moment before the uplinks do, and that makes no backlog.
+        // Polling starts just before the uplinks do. Those samples are live, not backfill.
         const std::uint64_t stored = tickets_.offsets().value_or(ByLog<std::uint64_t>{}).samples;
         queues_[uplink].samples.mark_live({stored + 1, max_number});
     }
@@ -240,7 +240,7 @@ void DeliveryIndex::request_loss_report(const std::string& uplink) {
     }
 }
 
-/// An uplink often connects the moment that the clock is set, since TLS needs the time.
+/// An uplink often connects as soon as the clock is set, because TLS needs the time.
 bool DeliveryIndex::awaits_correction() {
     if (!correcting_ && !unsynced_timestamps_.empty() &&
         unsynced_timestamps_.correction_due(read_clock(options_))) {
@@ -322,7 +322,7 @@ void DeliveryIndex::set_aside(const std::string& uplink, const Block& block, std
         ++summary_.uplinks[uplink].dropped;
         ++dropped_;
     } else if (view_record(block, id, {}).event().type == "dropped") {
-        return; // its own report would fare no better, and so on for ever
+        return; // a report of this report would fail too, without end
     }
     const Record& record = block.at(id);
     set_aside_[{uplink, block.stream, record.source(), std::string(why)}].add(

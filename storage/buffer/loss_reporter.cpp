@@ -26,7 +26,7 @@ void LossReporter::report(PendingCommit& pending, std::uint64_t event_bytes) {
         options_.warn(fmt::format(
             "records{} were dropped ({}){}", uplink.empty() ? "" : " for uplink " + uplink, why,
             why == reason::buffer_full
-                ? ": raise buffer.max_size, or free the disk, to outlast longer outages"
+                ? ": raise buffer.max_size, or free disk space, to cover longer outages"
                 : ""));
     }
 }
@@ -50,7 +50,7 @@ bool LossReporter::add_due(PendingCommit& pending, std::uint64_t event_bytes) {
             pending.report_losses(name);
             continue;
         }
-        // Reports that nobody fetches must not push the earlier ones out.
+        // Undelivered reports must not evict the earlier ones.
         const UplinkProgress& progress = uplink->second;
         const bool room =
             progress.undelivered.events.count() * typical_event_bytes < event_bytes / 2;

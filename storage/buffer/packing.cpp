@@ -8,7 +8,7 @@ namespace {
 
 constexpr unsigned checksum_bits = 8 * checksum_size;
 
-/// FNV-1a, begun from the key.
+/// FNV-1a, seeded with the key.
 std::uint32_t checksum(ByteView bytes, std::uint64_t key) {
     auto sum = static_cast<std::uint32_t>(2166136261U ^ key ^ (key >> 32U));
     for (const std::uint8_t byte : bytes) {
@@ -72,7 +72,7 @@ Unpacker Unpacker::verify_checksum(ByteView blob, std::uint64_t key) {
 
 ByteView Unpacker::take(std::uint64_t size) {
     if (size > in_.size()) {
-        throw_damaged("a record is cut short");
+        throw_damaged("a record is truncated");
     }
     const ByteView taken = in_.first(static_cast<std::size_t>(size));
     in_ = in_.subspan(taken.size());

@@ -9,12 +9,12 @@
 
 #include "storage/buffer/range_set.hpp"
 
-// The bytes that all stored blobs are made of. They are the same on every architecture.
+// The encodings that all stored blobs use. They are the same on every architecture.
 namespace fieldferry::storage::detail {
 
 constexpr std::size_t checksum_size = 4;
 
-/// Throws the `sqlite::Error` that has a file set aside.
+/// Throws a `sqlite::Error` of the kind `corrupt`.
 [[noreturn]] void throw_damaged(std::string_view what);
 
 class Packer {
@@ -23,21 +23,21 @@ public:
 
     /// Seven bits a byte, lowest first.
     void unsigned_integer(std::uint64_t number);
-    /// A natural with the sign in its lowest bit.
+    /// An unsigned integer with the sign in its lowest bit (zigzag encoding).
     void integer(std::int64_t number);
     void time(Timestamp time) { integer(time.time_since_epoch().count()); }
     void bytes(ByteView bytes);
     void text(std::string_view text);
     void ranges(const RangeSet& set);
 
-    /// Ends the blob with a checksum, which SQLite lacks. `key` ties it to its row.
+    /// SQLite has no checksums of its own. `key` ties the blob to its row.
     void append_checksum(std::uint64_t key);
 
 private:
     Bytes& out_;
 };
 
-/// Reads what a `Packer` wrote. Anything else is thrown as damage.
+/// Reads what a `Packer` wrote. For any other input it calls `throw_damaged`.
 class Unpacker {
 public:
     explicit Unpacker(ByteView in) : in_(in) {}

@@ -10,7 +10,7 @@ namespace {
 /// A block is read, and dropped, as a whole.
 constexpr std::size_t max_block_size = std::size_t{32} << 10U;
 
-/// A report that is lost before its uplink has had it must be made again.
+/// If a `dropped` event is lost before its uplink has received it, it must be created again.
 void restore_reported_loss(const Event& event, const std::string& uplink, Losses& losses) {
     if (const auto loss = parse_dropped(event); loss && loss->key.uplink == uplink) {
         losses[loss->key].add(loss->seqs);

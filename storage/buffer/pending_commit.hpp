@@ -25,37 +25,37 @@ struct StreamNumbering {
 };
 
 /// The next commit: a copy of the summary to change, and a list of the changes. It takes effect
-/// when the ledger applies it, so one that the disk refuses is simply thrown away.
+/// when the delivery index applies it, so it can be discarded if the disk write fails.
 struct PendingCommit {
     Summary summary;
     ClockReading now;
     bool clock_trusted = false;
-    /// Set when this draft is not for the disk: its records are numbered from here.
+    /// Set for a commit to memory only: its records are numbered in this stream.
     StreamNumbering* temporary = nullptr;
-    ByLog<RangeSet> unsaved;               ///< ids that only memory holds
-    std::set<std::string> report_requests; ///< uplinks that are ready to hear of their losses
+    ByLog<RangeSet> unsaved;               ///< ids that are only in memory
+    std::set<std::string> report_requests; ///< uplinks that are ready for their loss reports
 
     std::vector<std::shared_ptr<Block>> added;
-    std::size_t written_blocks = 0; ///< how many of them are written, and take no more records
+    std::size_t written_blocks = 0; ///< how many of `added` are written, and so are complete
     ByLog<RangeSet> removed;
-    std::map<std::string, RangeSet> dropped_backlogs; ///< samples, by retired uplink
+    std::map<std::string, RangeSet> dropped_backlogs; ///< sample ids, by unconfigured uplink
     std::map<std::string, std::uint64_t> overflow;    ///< samples that never got an id, by uplink
-    std::uint64_t lost_without_uplink = 0;            ///< samples lost with no uplink to miss them
+    std::uint64_t lost_without_uplink = 0; ///< samples lost while no uplink is configured
 
-    /// Numbers and stamps the batch's next items, about `bytes` of them. Returns where it stopped.
+    /// Numbers and timestamps about `bytes` of the batch's next items. Returns where it stopped.
     std::size_t add_batch(const RecordBatch& batch, std::size_t bytes);
-    /// Gives numbers to what the queue had no room for, so that the loss can be named.
+    /// Reserves `seq` numbers for records that did not fit in the queue, to report them as lost.
     void add_overflow(const SourceCounters& counts);
 
-    /// Whether any uplink still lacks some of these.
+    /// Whether any uplink has yet to deliver some of these.
     [[nodiscard]] bool has_undelivered(Log log, Range ids) const;
-    /// Notes the block's records that `uplink` lacks as losses.
+    /// Adds the block's records that `uplink` has not delivered to the losses.
     void record_losses(const std::string& uplink, const Block& block, std::string_view why);
     void remove(Log log, Range ids);
-    /// Both, for every uplink.
+    /// `record_losses` for every uplink, then `remove`.
     void drop(const Block& block, std::string_view why);
 
-    /// Goes on from a file that was made anew, in which `lost` are missing.
+    /// Switches to a rebuilt file, in which the ids in `lost` are missing.
     void continue_after_rebuild(const BufferHead& rebuilt, const ByLog<RangeSet>& lost,
                                 const Losses& losses);
 

@@ -9,7 +9,7 @@ namespace fieldferry::storage::detail {
 /// Above every id and `seq`, and far enough from overflow to add to.
 constexpr std::uint64_t max_number = std::uint64_t{1} << 60U;
 
-/// Ends included.
+/// Inclusive.
 struct Range {
     std::uint64_t first = 0;
     std::uint64_t last = 0;
@@ -24,7 +24,7 @@ struct Range {
     bool operator==(const Range&) const = default;
 };
 
-/// A set of numbers that takes room by its holes, not by its members.
+/// A set of numbers, stored as ranges: its size depends on its gaps, not on its members.
 class RangeSet {
 public:
     RangeSet() = default;
@@ -32,7 +32,7 @@ public:
 
     void add(Range range);
     void add(const RangeSet& other);
-    /// These return how many members went.
+    /// These return how many members were removed.
     std::uint64_t remove(Range range);
     std::uint64_t remove(const RangeSet& other);
 

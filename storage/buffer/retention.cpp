@@ -41,7 +41,7 @@ bool Retention::expire(Duration keep) {
 }
 
 bool Retention::make_room() {
-    // Some more than is needed, since deleting at every commit would wear the disk.
+    // Evict a little more than is needed, because deleting at every commit would wear the disk.
     bool more = false;
     const std::uint64_t event_bytes = pending_.summary.head.logs.events.bytes;
     if (event_bytes > budget_.events) {

@@ -5,23 +5,23 @@
 
 namespace fieldferry::storage::detail {
 
-/// What leaves the file in one transaction. Each job does a bounded share of its work, and returns
-/// whether more is left for the next transaction.
+/// Removes records from the file within one transaction. Each method does a bounded amount of work,
+/// and returns whether more is left for the next transaction.
 class Retention {
 public:
     Retention(BufferFile& file, PendingCommit& pending, const SizeBudget& budget)
         : file_(file), pending_(pending), budget_(budget) {}
 
-    /// Names the backlogs of uplinks that are gone as lost.
+    /// Records the backlogs of uplinks that are not configured as losses.
     bool drop_unconfigured_backlogs();
     /// Removes delivered samples that are older than `keep`.
     bool expire(Duration keep);
-    /// Brings events within their share and the file within its size: delivered samples go first,
-    /// then the oldest.
+    /// Brings events within their share and the file within its size. Delivered records are removed
+    /// first, then the oldest.
     bool make_room();
 
 private:
-    /// Those on the disk, but for this draft's own.
+    /// The ids on the disk, except for those that this commit adds.
     [[nodiscard]] RangeSet removable(Log log) const;
     /// These return the bytes that they removed.
     std::uint64_t remove_delivered(Log log, std::uint64_t bytes, Duration written_before);

@@ -17,8 +17,8 @@ public:
         }
     }
 
-    /// A gap is a loss to each uplink that lacked any lost record in its place. That may name
-    /// some that had arrived, and never misses one that had not.
+    /// A gap is a loss for each uplink that had not delivered some lost record within it. This may
+    /// report records that were delivered, but never omits one that was not.
     void add_losses(const Summary& known, Log log, const RangeSet& lost, Losses& losses) {
         for (const auto& [source, seq] : known.head.counters) {
             if (source.empty() == (log == Log::events)) {
@@ -115,7 +115,7 @@ std::optional<Summary> readable_summary(BufferTables* damaged) {
     }
 }
 
-/// All that was kept, unless the disk has room only for what is undelivered.
+/// All stored ids, or only the undelivered ones if the disk is short of space.
 RangeSet ids_to_copy(const Summary& known, Log log, const std::filesystem::path& target) {
     std::error_code error;
     const std::uint64_t room = std::filesystem::space(target.parent_path(), error).available;

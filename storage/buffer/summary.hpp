@@ -9,7 +9,7 @@
 
 namespace fieldferry::storage::detail {
 
-/// The times of a stretch of a log. A clock can step back, so ids alone cannot be searched by time.
+/// The time range of a part of a log. A clock can step back, so ids are not ordered by time.
 struct TimeSpan {
     Range ids{1, 0};
     Timestamp earliest;
@@ -18,14 +18,14 @@ struct TimeSpan {
 };
 
 struct LogHead {
-    std::uint64_t last = 0; ///< the newest id given
-    RangeSet kept;          ///< the ids that are still there
+    std::uint64_t last = 0; ///< the newest id assigned
+    RangeSet kept;          ///< the ids that are still stored
     std::uint64_t bytes = 0;
     TimeSpan open_span; ///< not yet in the table of spans
     std::vector<ClockCorrection> corrections;
 };
 
-/// What the `dropped` events of one run of losses share.
+/// The fields that the `dropped` events for one group of losses share.
 struct LossKey {
     std::string uplink;
     std::string stream;
@@ -38,17 +38,17 @@ struct LossKey {
     }
 };
 
-/// `seq` numbers that no `dropped` event has named yet.
+/// `seq` numbers that no `dropped` event has reported yet.
 using Losses = std::map<LossKey, RangeSet>;
 
-/// The last `seq` of each device, and under "" of the events.
+/// A number for each device, and under "" for the events: the last `seq`, or a count.
 using SourceCounters = std::map<std::string, std::uint64_t>;
 
 /// The part of the summary that only a commit changes.
 struct BufferHead {
     std::string stream;
-    /// How long agents have run on this buffer. `keep` goes by it, so setting the clock purges
-    /// nothing.
+    /// How long agents have run on this buffer. `keep` is measured against it, so setting the clock
+    /// purges nothing.
     Duration age{};
     SourceCounters counters;
     ByLog<LogHead> logs;
@@ -58,8 +58,7 @@ struct BufferHead {
 struct UplinkProgress {
     ByLog<RangeSet> undelivered;
     std::uint64_t dropped = 0;
-    bool unconfigured =
-        false; ///< no longer configured, so its backlog is being dropped; not stored
+    bool unconfigured = false; ///< its backlog is being dropped; not stored
 };
 
 /// All that is known of a buffer without reading its logs. Each commit writes it, as one row.
@@ -71,7 +70,7 @@ struct Summary {
 Bytes pack_span(const TimeSpan& span);
 TimeSpan unpack_span(ByteView blob, std::uint64_t last);
 
-/// Leaves out the ids in `unsaved`, which a crash would take with it.
+/// Omits the ids in `unsaved`, which a crash would lose.
 Bytes pack_summary(const Summary& summary, const ByLog<RangeSet>& unsaved);
 Summary unpack_summary(ByteView blob);
 

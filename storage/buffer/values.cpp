@@ -12,7 +12,7 @@
 namespace fieldferry::storage::detail {
 namespace {
 
-/// What a whole number stands for. These are stored, and never change.
+/// How a reading is represented as an integer. These numbers are stored, and never change.
 enum class Encoding : std::uint8_t {
     error = 0, ///< fault × 256 + exception
     boolean = 1,
@@ -21,13 +21,13 @@ enum class Encoding : std::uint8_t {
     float32 = 4, ///< its bits
     float64 = 5, ///< its bits
     text = 6,    ///< its length; the texts are stored apart
-    decimal = 7, ///< and the forms after it: a double, times 1, 10, 100 …
+    decimal = 7, ///< and the encodings after it: a double, times 1, 10, 100 …
 };
 
 constexpr std::array<double, 10> powers_of_ten{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9};
 constexpr std::size_t encoding_count =
     static_cast<std::size_t>(Encoding::decimal) + powers_of_ten.size();
-/// Small, middling and large numbers are kept apart, lest one counter widen all its neighbours.
+/// Small, medium and large numbers are grouped apart, so that one counter does not widen the rest.
 constexpr std::size_t magnitudes = 3;
 constexpr std::size_t max_groups = encoding_count * magnitudes;
 
@@ -60,7 +60,7 @@ EncodedValue encode_double(double value) {
         if (!(std::abs(scaled) < 1e15)) {
             break;
         }
-        // One division is rounded alike by every IEEE 754 machine.
+        // Every IEEE 754 machine rounds a single division in the same way.
         const auto number = static_cast<std::int64_t>(scaled + std::copysign(0.5, scaled));
         const double back = static_cast<double>(number) / powers_of_ten[decimals];
         if (std::bit_cast<std::int64_t>(back) == bits) {
@@ -226,7 +226,7 @@ unsigned index_width(std::size_t groups) {
         column += skip_bits != 0 ? bits.take(skip_bits) : 0;
         const auto index = static_cast<std::size_t>(group_bits != 0 ? bits.take(group_bits) : 0);
         if (column >= columns || index >= groups.size()) {
-            throw_damaged("a value fits no point");
+            throw_damaged("a value does not match the layout");
         }
         const Group& group = groups[index];
         entry.column = static_cast<std::uint32_t>(column++);

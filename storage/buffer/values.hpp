@@ -9,11 +9,11 @@
 
 namespace fieldferry::storage::detail {
 
-/// Appends a sample's entries, which are by rising column. Every bit of a value comes back.
+/// Appends a sample's entries, which are sorted by column. The packing is lossless.
 ///
-/// Each reading becomes a form and a whole number: 23.1 is "one decimal" and 231. The numbers of
-/// one form are stored in as few bits as tell them apart, so a 16-bit register takes 16 bits and a
-/// little however it was scaled, and a switch takes one.
+/// Each reading becomes an encoding and an integer: 23.1 is "one decimal" and 231. The integers of
+/// one encoding are stored in the fewest bits that distinguish them, so a 16-bit register takes
+/// little over 16 bits however it was scaled, and a switch takes one.
 void pack_values(std::span<const Entry> entries, Bytes& out);
 
 /// `columns` is the size of the sample's layout.

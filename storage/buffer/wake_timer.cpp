@@ -12,7 +12,7 @@ namespace fieldferry::storage::detail {
 
 WakeTimer::WakeTimer() : fd_(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC)) {
     if (fd_ < 0) {
-        throw std::system_error(errno, std::generic_category(), "cannot make the buffer's timer");
+        throw std::system_error(errno, std::generic_category(), "cannot create the buffer's timer");
     }
 }
 

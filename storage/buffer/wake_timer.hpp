@@ -4,8 +4,8 @@
 
 namespace fieldferry::storage::detail {
 
-/// A sleep whose end other threads can move without waking the sleeper, as a condition variable
-/// would have to.
+/// A sleep whose end other threads can move without waking the sleeping thread, which a condition
+/// variable cannot do.
 class WakeTimer {
 public:
     WakeTimer();

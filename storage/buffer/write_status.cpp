@@ -25,7 +25,7 @@ void WriteStatus::record_error(const sqlite::Error& error) {
         damage_ = cause;
         options_.warn(fmt::format("{} is damaged ({}); {}", buffer_path(options_.data_dir).string(),
                                   cause,
-                                  options_.guest ? "the agent mends it when it next starts"
+                                  options_.guest ? "the agent rebuilds it when it next starts"
                                                  : "it is set aside as buffer.db.damaged"));
     } else {
         set_problem(cause);
@@ -38,9 +38,9 @@ void WriteStatus::set_problem(std::string problem) {
         const std::string path = buffer_path(options_.data_dir).string();
         const char* effect = options_.guest ? "the event is not stored"
                                             : "new samples are held in memory, and storing "
-                                              "resumes when the disk has room and is writable";
+                                              "resumes when the disk has space and is writable";
         options_.warn(failing_ ? fmt::format("cannot write to {}: {}; {}", path, problem, effect)
-                               : fmt::format("{} takes writes again", path));
+                               : fmt::format("{} is writable again", path));
     }
     const std::lock_guard lock(mutex_);
     problem_ = std::move(problem);

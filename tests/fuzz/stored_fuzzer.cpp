@@ -18,7 +18,7 @@ using namespace detail;
 
 constexpr std::uint64_t row_key = 100'000;
 
-/// What is read, written and read again is written the same.
+/// Packing, unpacking and packing again gives the same bytes.
 void check_values(const std::vector<Entry>& entries, std::size_t columns) {
     Bytes once;
     Bytes twice;
@@ -53,8 +53,8 @@ void read_block(ByteView blob, Log log) {
 
 } // namespace
 
-/// The first byte chooses the kind of row. The rest gets a right checksum, as if it matched by ill
-/// luck, and is then either read or refused as damage.
+/// The first byte chooses the kind of row. The rest gets a valid checksum, as if it matched by
+/// chance, and must then be either read or rejected as damaged.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
     if (size == 0) {
         return 0;

@@ -44,7 +44,7 @@ TEST_CASE("when a clock in 1970 is set, unsent samples get their true time") {
 
     const Samples samples = buffer.drain();
     REQUIRE(samples.size() == 3);
-    CHECK(samples[0].ts == sent.ts); // a repeat is the same
+    CHECK(samples[0].ts == sent.ts); // a resent sample is identical
     CHECK(samples[0].clock_unsure);
     CHECK(has_true_time(samples[1]));
     CHECK(has_true_time(samples[2]));
@@ -78,7 +78,7 @@ TEST_CASE("an earlier run's samples keep their time, since its clock's error is 
     CHECK(has_true_time(samples.at(1)));
 }
 
-TEST_CASE("a plausible clock is corrected only if the kernel called it unsynchronised") {
+TEST_CASE("a plausible clock is corrected only if the kernel reported it as unsynchronised") {
     TestBuffer buffer;
     const bool synchronised = GENERATE(false, true);
     const Duration error = GENERATE(Duration{-1h}, Duration{1h});
@@ -94,7 +94,7 @@ TEST_CASE("a plausible clock is corrected only if the kernel called it unsynchro
     CHECK(has_true_time(samples.at(1)));
 }
 
-TEST_CASE("a clock that jumps to 1970 and back spoils no time") {
+TEST_CASE("timestamps stay correct when the clock jumps to 1970 and back") {
     TestBuffer buffer;
     buffer.clock_synchronised = false;
     buffer.commit();

@@ -49,7 +49,7 @@ TEST_CASE("a commit waits a moment for links that start the round late") {
     CHECK(Steady::now() - ended >= 20ms);
 }
 
-TEST_CASE("a round that never ends holds samples for the commit interval only") {
+TEST_CASE("a round that never ends delays samples by the commit interval only") {
     TestBuffer buffer({.commit_interval = 50ms}, {"cloud"}, CommitMode::thread);
     const Buffer::Round round(*buffer);
     buffer.add();
@@ -88,7 +88,7 @@ TEST_CASE("events and changed switches do not wait for the round") {
     CHECK(test::eventually([&] { return buffer.outbox().backlog().samples == 1; }));
 }
 
-TEST_CASE("acknowledgements ride along with the next commit") {
+TEST_CASE("acknowledgements are stored with the next commit") {
     TestBuffer buffer;
     buffer.commit(5);
     const std::uint64_t commits = buffer->status().commits;

@@ -22,8 +22,8 @@ struct DamageFixture {
         }
     }
 
-    /// Drains it as an uplink would, and returns the old stream's numbers that arrived. No value is
-    /// ever wrong, no number comes with two polls, and new samples flow.
+    /// Drains it as an uplink would, and returns the old stream's `seq` numbers that arrived.
+    /// Checks that no value is wrong, that no `seq` is reused, and that new samples arrive.
     Seqs drain_surviving() {
         Seqs seqs;
         bool live = false;
@@ -53,7 +53,7 @@ struct DamageFixture {
 };
 
 TEST_CASE_METHOD(DamageFixture,
-                 "a truncated file is set aside, and the rest is saved and the loss named") {
+                 "a truncated file is replaced, its readable part saved and the loss reported") {
     buffer.close();
     fs::resize_file(buffer.file(), fs::file_size(buffer.file()) / 2);
     const std::string damaged = file_contents(buffer.file());
@@ -67,7 +67,7 @@ TEST_CASE_METHOD(DamageFixture,
     CHECK(file_contents(buffer.file(".damaged")) == damaged);
 }
 
-TEST_CASE_METHOD(DamageFixture, "damage amid a backlog costs only the blocks that it hits") {
+TEST_CASE_METHOD(DamageFixture, "damage within a backlog loses only the damaged blocks") {
     buffer.restart();
     const bool running = GENERATE(false, true);
     running ? void() : buffer.close();
@@ -102,7 +102,7 @@ TEST_CASE_METHOD(DamageFixture,
 }
 
 TEST_CASE_METHOD(DamageFixture,
-                 "a WAL that was damaged after a crash does not bring numbers back") {
+                 "a WAL that was damaged after a crash causes no reuse of seq numbers") {
     buffer.simulate_kill();
     const std::uint64_t half = fs::file_size(buffer.file("-wal")) / 2;
     switch (GENERATE(0, 1, 2)) {
@@ -144,7 +144,7 @@ TEST_CASE_METHOD(DamageFixture, "files that are truncated while in use are repla
 }
 
 TEST_CASE_METHOD(DamageFixture,
-                 "a file that was deleted while the agent was stopped is simply made anew") {
+                 "a file that was deleted while the agent was stopped is created again") {
     buffer.close();
     fs::remove(buffer.file());
     buffer.open();
@@ -153,7 +153,7 @@ TEST_CASE_METHOD(DamageFixture,
     CHECK(buffer.warnings("damaged") == 0);
 }
 
-TEST_CASE_METHOD(DamageFixture, "a guest leaves damage for the agent to mend") {
+TEST_CASE_METHOD(DamageFixture, "a guest leaves a damaged file for the agent to rebuild") {
     buffer.close();
     fs::resize_file(buffer.file(), fs::file_size(buffer.file()) / 2);
     const std::string damaged = file_contents(buffer.file());

@@ -26,7 +26,7 @@ TEST_CASE("each device counts its samples from 1, across restarts, in one stream
     CHECK(events[1].details == R"({"alarm":"high"})");
 }
 
-TEST_CASE("a sample is stamped with when it was read") {
+TEST_CASE("a sample's timestamp is the time when it was read") {
     TestBuffer buffer;
     const auto layout = std::make_shared<const Layout>(Layout{"tank", {{"a", ""}, {"b", "m"}}});
     const std::vector<Entry> entries{{1, Value{4.5}}};
@@ -40,7 +40,7 @@ TEST_CASE("a sample is stamped with when it was read") {
     CHECK(sample.entries.at(0).column == 1);
 }
 
-TEST_CASE("after a full drain a restart sends nothing again, and numbers go on") {
+TEST_CASE("after a full drain a restart resends nothing, and seq numbers continue") {
     TestBuffer buffer({.keep = Duration{0}, .commit_interval = std::chrono::hours{1}});
     buffer.commit(20);
     CHECK(buffer.drain().size() == 20);
@@ -51,7 +51,7 @@ TEST_CASE("after a full drain a restart sends nothing again, and numbers go on")
     CHECK(seqs_of(buffer.drain()) == Seqs{21});
 }
 
-TEST_CASE("a backlog keeps the names that it was sampled under") {
+TEST_CASE("a backlog keeps the point names that it was sampled with") {
     TestBuffer buffer;
     buffer.commit(1, "tank", 5);
     buffer.restart();
@@ -80,7 +80,7 @@ TEST_CASE("an outbox is woken by a commit, and by a resend") {
     CHECK(buffer->resend("nowhere", "tank", 1, 1) == 0);
 }
 
-TEST_CASE("a new uplink starts from now, and a removed one's backlog is named") {
+TEST_CASE("a new uplink starts with no backlog, and a removed one's is reported as dropped") {
     TestBuffer buffer;
     buffer.commit(3);
     const bool by_restart = GENERATE(false, true);
@@ -105,7 +105,7 @@ TEST_CASE("a new uplink starts from now, and a removed one's backlog is named") 
     CHECK(buffer.drain("cloud").empty());
 }
 
-TEST_CASE("skipping samples leaves events, and other uplinks, alone") {
+TEST_CASE("skipping samples does not affect events or other uplinks") {
     TestBuffer buffer(TestBuffer::default_limits, {"cloud", "display"});
     buffer->add_event("start", "{}");
     buffer.commit(3);
@@ -117,7 +117,7 @@ TEST_CASE("skipping samples leaves events, and other uplinks, alone") {
     CHECK(buffer.drain("cloud").size() == 3);
 }
 
-TEST_CASE("an event that is set aside is named, but the naming does not go on for ever") {
+TEST_CASE("an event that is set aside is reported, but a report that is set aside is not") {
     TestBuffer buffer;
     buffer->add_event("alarm", "{}");
     buffer->flush();
@@ -138,7 +138,7 @@ TEST_CASE("a guest adds its event for the agent's uplinks, and changes nothing e
 
     const BufferOptions agent = buffer.options;
     buffer.options.guest = true;
-    buffer.options.uplinks = {"stranger"};
+    buffer.options.uplinks = {"unknown"};
     buffer.options.limits = {.max_size = 128 << 10, .keep = Duration{0}};
     buffer.open();
     buffer->add_event("command", "{}");
@@ -154,7 +154,7 @@ TEST_CASE("a guest adds its event for the agent's uplinks, and changes nothing e
     CHECK(events[0].type == "command");
 }
 
-TEST_CASE("a buffer of a newer format is refused untouched") {
+TEST_CASE("a buffer of a newer format is rejected and not changed") {
     TestBuffer buffer;
     buffer.commit();
     buffer.close();

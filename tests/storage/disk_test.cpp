@@ -8,7 +8,7 @@ namespace {
 
 using DiskState = FaultyDisk::State;
 
-TEST_CASE("while the disk takes no writes, samples go out under a temporary stream") {
+TEST_CASE("while disk writes fail, samples are sent in a temporary stream") {
     FaultyDisk disk;
     TestBuffer buffer;
     const std::string stream = buffer->status().stream;
@@ -32,7 +32,7 @@ TEST_CASE("while the disk takes no writes, samples go out under a temporary stre
     CHECK(buffer.commit());
     CHECK(buffer->status().problem.empty());
     CHECK(buffer.warnings("cannot write") == 1);
-    CHECK(buffer.warnings("takes writes again") == 1);
+    CHECK(buffer.warnings("is writable again") == 1);
     buffer.simulate_kill();
     buffer.open();
     const Samples rest = buffer.drain();
@@ -41,7 +41,7 @@ TEST_CASE("while the disk takes no writes, samples go out under a temporary stre
     CHECK(rest[1].stream == stream);
 }
 
-TEST_CASE("storing resumes by itself") {
+TEST_CASE("storing resumes automatically") {
     FaultyDisk disk;
     TestBuffer buffer;
     disk.set(DiskState::full);
@@ -73,11 +73,11 @@ TEST_CASE("a start on a read-only disk sends the backlog and live data") {
     CHECK(rest[0].stream == stream);
 }
 
-TEST_CASE("a folder that appears after the start is taken over with its backlog") {
+TEST_CASE("a folder that appears after the start is loaded with its backlog") {
     TestBuffer buffer;
     buffer.commit(2);
     buffer.close();
-    const std::filesystem::path moved = buffer.options.data_dir.string() + "-away";
+    const std::filesystem::path moved = buffer.options.data_dir.string() + "-moved";
     std::filesystem::rename(buffer.options.data_dir, moved);
     std::filesystem::create_symlink("nowhere", buffer.options.data_dir);
     buffer.open();
@@ -104,7 +104,7 @@ void add_large_samples(TestBuffer& buffer, int count) {
     }
 }
 
-TEST_CASE("memory is bounded while the disk is full, and the loss is counted and named") {
+TEST_CASE("memory is bounded while the disk is full, and the loss is counted and reported") {
     FaultyDisk disk;
     TestBuffer buffer;
     disk.set(DiskState::full);
@@ -124,7 +124,7 @@ TEST_CASE("memory is bounded while the disk is full, and the loss is counted and
     CHECK(event_field(buffer.events("dropped").at(0), "reason") == "disk_refused");
 }
 
-TEST_CASE("adding never waits for a disk that hangs, and what finds no room is named") {
+TEST_CASE("adding never waits for a disk that hangs, and queue overflow is reported") {
     FaultyDisk disk;
     TestBuffer buffer({.commit_interval = Duration{1}}, {"cloud"}, CommitMode::thread);
     disk.set(DiskState::stalled);

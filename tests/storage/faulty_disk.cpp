@@ -48,7 +48,7 @@ struct FaultyDisk::Model {
 
     sqlite3_vfs* system = sqlite3_vfs_find(nullptr);
     sqlite3_vfs vfs = *system;
-    /// By the system's own: a WAL has other methods than a database.
+    /// Keyed by the system's methods, which differ between a WAL and a database.
     std::map<const sqlite3_io_methods*, sqlite3_io_methods> methods;
 
     struct OpenFile {
@@ -66,7 +66,7 @@ struct FaultyDisk::Model {
     std::map<sqlite3_file*, OpenFile> files;
     std::map<std::uint64_t, DiskImage> images; ///< by inode, which a rename keeps
 
-    /// Runs `operation` on the file's methods and image, if the disk is willing.
+    /// Runs `operation` on the file's methods and image, unless the disk's state prevents it.
     template <typename Operation> static int change(sqlite3_file* file, Operation operation) {
         Model& disk = *current;
         std::unique_lock lock(disk.mutex);
@@ -164,7 +164,7 @@ struct FaultyDisk::Model {
         return size;
     }
 
-    /// What a power cut leaves of a file. `kept` is the percentage of writes that land whole.
+    /// A file's contents after a power cut. `kept` is the percentage of writes that are complete.
     std::string after_cut(DiskImage image, unsigned kept) {
         for (DiskChange& change : image.unsynced) {
             if (random() % 100 >= kept) {

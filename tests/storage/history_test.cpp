@@ -6,7 +6,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-TEST_CASE("history is chosen by device and time, also after the clock went back") {
+TEST_CASE("history is filtered by device and time, also after the clock went back") {
     TestBuffer buffer;
     const Timestamp now = TestBuffer::start_time;
     for (const Duration shift : {0h, 2h, -2h, 0h}) {
@@ -26,7 +26,7 @@ TEST_CASE("history is chosen by device and time, also after the clock went back"
     CHECK(seqs_of(buffer.stored({.device = "pump", .since = second, .until = second})) == Seqs{2});
 }
 
-TEST_CASE("a slow reader holds no commit up, and skips what is purged under it") {
+TEST_CASE("a slow reader blocks no commit, and skips records that are purged meanwhile") {
     TestBuffer buffer(TestBuffer::capped(256), {});
     const bool newest_first = GENERATE(false, true);
     for (int round = 0; round < 8; ++round) {
@@ -47,7 +47,7 @@ TEST_CASE("a slow reader holds no commit up, and skips what is purged under it")
     CHECK(visited <= 50);
 }
 
-TEST_CASE("history gives what is whole of a damaged file, and says that some is not") {
+TEST_CASE("history returns the intact records of a damaged file, and an error") {
     TestBuffer buffer;
     for (int round = 0; round < 20; ++round) {
         buffer.commit(20, "tank", 40);
@@ -64,7 +64,7 @@ TEST_CASE("history gives what is whole of a damaged file, and says that some is 
     CHECK(intact >= 300);
 }
 
-TEST_CASE("history of a folder with no buffer says so, and makes none") {
+TEST_CASE("history of a folder with no buffer returns an error, and creates no file") {
     const test::TempDir folder;
     const auto read = read_events(folder.path(), {}, [](const Event&) { return true; });
     REQUIRE_FALSE(read);

@@ -7,7 +7,7 @@
 namespace fieldferry::storage {
 namespace {
 
-/// The buffer beside what it should be: a list of samples, and sets of places in it.
+/// Compares the buffer with a model: a list of samples, and sets of positions in it.
 class ModelRun {
 public:
     explicit ModelRun(std::uint32_t seed) : random_(seed) { reconnect_all(); }
@@ -69,13 +69,13 @@ private:
     struct ExpectedSample {
         std::string device;
         std::uint64_t seq = 0;
-        std::optional<Timestamp> ts; ///< as first given out
+        std::optional<Timestamp> ts; ///< when first taken
     };
 
     struct Uplink {
         std::set<std::size_t> undelivered;
-        std::set<std::size_t> old;  ///< not given out: from before it connected, or asked for again
-        std::set<std::size_t> live; ///< not given out: the rest
+        std::set<std::size_t> old;  ///< not taken: from before it connected, or to be resent
+        std::set<std::size_t> live; ///< not taken: the rest
         std::map<std::size_t, Ticket> in_flight;
         std::map<std::size_t, Ticket> acknowledged;
         std::multiset<std::size_t> dropped;

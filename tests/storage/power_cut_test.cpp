@@ -10,7 +10,7 @@
 namespace fieldferry::storage {
 namespace {
 
-/// One buffer's life through many power cuts, at its size cap, with an uplink that comes and goes.
+/// One full buffer through many power cuts, with an uplink that is sometimes offline.
 class PowerCutRun {
 public:
     explicit PowerCutRun(std::uint32_t seed) : random_(seed), disk_(seed) {}
@@ -43,12 +43,12 @@ public:
         check_newest_stored();
     }
 
-    /// Every number has arrived with its own values, or is named as dropped.
+    /// Every `seq` has arrived with its own values, or is reported as dropped.
     void check_nothing_is_missing() {
         while (deliver_one()) {
         }
         REQUIRE(buffer_->flush());
-        // The cap also takes old reports from the buffer, once the uplink has had them.
+        // The size limit also removes old reports, once the uplink has delivered them.
         std::set<std::uint64_t> dropped = buffer_.dropped();
         dropped.merge(reported_);
         Seqs missing;
@@ -70,7 +70,7 @@ private:
         }
     }
 
-    /// A number that was ever stored or given out keeps its poll.
+    /// A `seq` that was ever stored or sent always has the same values.
     void check_sample(const Sample& sample) {
         const std::int64_t poll = poll_number(sample);
         if (poll < 0 || polls_.try_emplace(sample.seq, poll).first->second != poll) {
@@ -99,7 +99,7 @@ private:
             buffer_.outbox().delivered(event->ticket);
         }
         const auto next = buffer_.outbox().next_sample();
-        // The agent outlives the cut here, and what it then sends from memory is no evidence.
+        // In this test the buffer survives the cut, so what it then sends from memory is ignored.
         if (next && next->sample.stream == stream_) {
             check_sample(next->sample);
             arrived_.insert(next->sample.seq);
@@ -137,7 +137,7 @@ void cut_buffer(int cuts) {
     }
 }
 
-/// Each commit holds an outcome and a note that names it, as a command's does.
+/// Each commit has an outcome and a note with its id, like a command's.
 void cut_journal(int cuts) {
     std::mt19937 random(test_seed());
     FaultyDisk disk(test_seed());
@@ -177,15 +177,15 @@ void cut_journal(int cuts) {
     CHECK(committed > cuts);
 }
 
-TEST_CASE("power cuts take no sample that was stored or given out", "[power]") {
+TEST_CASE("power cuts lose no sample that was stored or sent", "[power]") {
     cut_buffer(cut_count());
 }
 
-TEST_CASE("power cuts take no journalled command", "[power]") {
+TEST_CASE("power cuts lose no journalled command", "[power]") {
     cut_journal(cut_count());
 }
 
-TEST_CASE("a disk that lies about syncs loses samples, and their numbers are not given again") {
+TEST_CASE("a disk that ignores syncs loses samples, and their seq numbers are not reused") {
     FaultyDisk disk;
     TestBuffer buffer;
     const std::string stream = buffer->status().stream;

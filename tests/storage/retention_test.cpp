@@ -6,7 +6,7 @@
 namespace fieldferry::storage {
 namespace {
 
-/// About 11 KB a commit. Returns the most that the files took meanwhile.
+/// About 11 KB per commit. Returns the largest size that the files reached.
 std::uint64_t fill(TestBuffer& buffer, int commits) {
     std::uint64_t largest = 0;
     for (; commits > 0; --commits) {
@@ -16,7 +16,7 @@ std::uint64_t fill(TestBuffer& buffer, int commits) {
     return largest;
 }
 
-TEST_CASE("through ten outages and drains the files stay under the cap, and each loss is named") {
+TEST_CASE("through ten outages the files stay under the cap, and each loss is reported") {
     TestBuffer buffer(TestBuffer::capped(256));
     std::set<std::uint64_t> arrived;
     for (int outage = 0; outage < 10; ++outage) {
@@ -38,7 +38,7 @@ TEST_CASE("through ten outages and drains the files stay under the cap, and each
     CHECK(buffer.outbox().backlog().dropped == dropped.size());
 }
 
-TEST_CASE("at the cap, delivered samples go before older undelivered ones") {
+TEST_CASE("at the cap, delivered samples are removed before older undelivered ones") {
     TestBuffer buffer(TestBuffer::capped(256));
     fill(buffer, 4);
     Outbox& outbox = buffer.outbox("cloud", Replay::live_first);
@@ -54,8 +54,8 @@ TEST_CASE("at the cap, delivered samples go before older undelivered ones") {
     CHECK(buffer->status().dropped == 0);
 }
 
-TEST_CASE("an uplink that is away loses samples, and one that keeps up loses none") {
-    TestBuffer buffer(TestBuffer::capped(256), {"cloud", "away"});
+TEST_CASE("an uplink that is offline loses samples, and one that keeps up loses none") {
+    TestBuffer buffer(TestBuffer::capped(256), {"cloud", "offline"});
     std::size_t arrived = 0;
     for (int round = 0; round < 30; ++round) {
         fill(buffer, 1);
@@ -64,10 +64,10 @@ TEST_CASE("an uplink that is away loses samples, and one that keeps up loses non
     buffer.restart();
     CHECK(arrived == 1500);
     CHECK(buffer.dropped("tank", "cloud").empty());
-    CHECK(buffer.dropped("tank", "away").size() + buffer.drain("away").size() == 1500);
+    CHECK(buffer.dropped("tank", "offline").size() + buffer.drain("offline").size() == 1500);
 }
 
-TEST_CASE("samples never crowd out events, and a long outage does not flood them") {
+TEST_CASE("samples never evict events, and a long outage adds few events") {
     TestBuffer buffer(TestBuffer::capped(256));
     buffer->add_event("command", "{}");
     fill(buffer, 60);
@@ -76,7 +76,7 @@ TEST_CASE("samples never crowd out events, and a long outage does not flood them
     CHECK(events.size() < 10);
 }
 
-TEST_CASE("a flood of events keeps to its share, and its loss is named") {
+TEST_CASE("a flood of events stays within its share, and its loss is reported") {
     TestBuffer buffer(TestBuffer::capped(256));
     fill(buffer, 5);
     const std::string details = R"({"text":")" + std::string(1000, 'x') + "\"}";
@@ -90,7 +90,7 @@ TEST_CASE("a flood of events keeps to its share, and its loss is named") {
     CHECK(buffer.dropped("").contains(1));
 }
 
-TEST_CASE("a `dropped` event that a flood pushes out is made again") {
+TEST_CASE("a `dropped` event that a flood evicts is created again") {
     TestBuffer buffer(TestBuffer::capped(256));
     buffer.commit();
     const std::string reason = "too \"big\" \\ by far";
@@ -109,7 +109,7 @@ TEST_CASE("a `dropped` event that a flood pushes out is made again") {
     }));
 }
 
-TEST_CASE("delivered samples go after `keep`, and undelivered ones stay") {
+TEST_CASE("delivered samples are removed after `keep`, and undelivered ones stay") {
     TestBuffer buffer({.keep = Duration{20}, .commit_interval = std::chrono::hours{1}});
     buffer.commit(5);
     buffer.drain();
@@ -121,7 +121,7 @@ TEST_CASE("delivered samples go after `keep`, and undelivered ones stay") {
     CHECK(buffer->resend("cloud", "tank", 1, 5) == 0);
 }
 
-TEST_CASE("a data logger keeps the newest that fit, whatever `keep` says") {
+TEST_CASE("a data logger keeps the newest samples that fit, regardless of `keep`") {
     TestBuffer buffer({256 << 10, Duration{0}, TestBuffer::default_limits.commit_interval}, {});
     CHECK(fill(buffer, 30) <= buffer.options.limits.max_size);
     const Seqs seqs = seqs_of(buffer.stored());
@@ -130,7 +130,7 @@ TEST_CASE("a data logger keeps the newest that fit, whatever `keep` says") {
     CHECK(buffer.events().empty());
 }
 
-TEST_CASE("a lower cap gives the space back") {
+TEST_CASE("a lower cap frees disk space") {
     TestBuffer buffer;
     fill(buffer, 80);
     buffer->reconfigure(TestBuffer::capped(256), {"cloud"});

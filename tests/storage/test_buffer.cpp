@@ -100,7 +100,7 @@ void TestBuffer::add(int polls, const std::string& device, std::uint32_t points)
 }
 
 bool TestBuffer::commit(int polls, const std::string& device, std::uint32_t points) {
-    const Buffer::Round round(*buffer_); // or a slow machine would commit some of them early
+    const Buffer::Round round(*buffer_); // otherwise a commit thread could commit some early
     add(polls, device, points);
     return buffer_->flush();
 }

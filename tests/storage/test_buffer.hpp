@@ -37,7 +37,7 @@ public:
     void open();
     void close();
     void restart();
-    /// Closes it, and leaves the files as `simulate_kill -9` would have.
+    /// Closes it, and leaves the files as `kill -9` would have.
     void simulate_kill();
 
     /// Moves the clocks forward. It commits nothing.
@@ -48,7 +48,7 @@ public:
 
     Buffer* operator->() { return buffer_.get(); }
     Buffer& operator*() { return *buffer_; }
-    /// Made when first asked for.
+    /// Created on first use.
     Outbox& outbox(const std::string& uplink = "cloud", Replay replay = Replay::oldest_first);
     void remove_outbox(const std::string& uplink) { outboxes_.erase(uplink); }
 
@@ -63,7 +63,7 @@ public:
 
     [[nodiscard]] Samples stored(const HistoryFilter& filter = {}) const;
     [[nodiscard]] std::vector<Event> events(const std::string& type = "") const;
-    /// The numbers that stored `dropped` events name.
+    /// The `seq` numbers that stored `dropped` events report.
     [[nodiscard]] std::set<std::uint64_t> dropped(const std::string& device = "tank",
                                                   const std::string& uplink = "cloud") const;
 
@@ -102,7 +102,7 @@ Seqs seq_range(std::uint64_t first, std::uint64_t last);
 
 /// The JSON text of a string or number in an event's details, without quotes; empty if absent.
 std::string event_field(const Event& event, const std::string& key);
-/// The numbers of a device's samples that an event names as lost to an uplink.
+/// The `seq` numbers of a device's samples that an event reports as lost for an uplink.
 std::set<std::uint64_t> dropped_in(const Event& event, const std::string& device,
                                    const std::string& uplink = "cloud");
 

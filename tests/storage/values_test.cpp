@@ -12,7 +12,7 @@
 namespace fieldferry::storage {
 namespace {
 
-/// Unlike `==`, this tells 0 from -0 and takes a NaN for itself.
+/// Unlike `==`, this distinguishes 0 from -0, and a NaN equals itself.
 bool same_bits(const Reading& a, const Reading& b) {
     if (!a || !b || a->index() != b->index()) {
         return a == b;
@@ -87,7 +87,7 @@ TEST_CASE("extreme values are stored exactly") {
     CHECK(round_trips({}));
 }
 
-TEST_CASE("random samples come back bit for bit") {
+TEST_CASE("random samples are unpacked bit for bit") {
     std::mt19937_64 random(test_seed());
     for (int sample = 0; sample < 1000; ++sample) {
         std::vector<Entry> entries;
@@ -110,7 +110,7 @@ TEST_CASE("a 16-bit register takes little over two bytes, however it is scaled")
     CHECK(bytes([&](auto) { return Value{raw() % 2 == 0}; }) <= 25);
 }
 
-TEST_CASE("packed values that are cut short or fit no layout are damage") {
+TEST_CASE("packed values that are truncated or do not match the layout are rejected") {
     const Bytes packed = packed_of(entries_of(9, [](std::uint32_t n) { return Value{n * 1.5}; }));
     for (std::size_t size = 0; size < packed.size(); ++size) {
         CHECK_THROWS_AS(detail::unpack_values(ByteView(packed).first(size), 9), sqlite::Error);
@@ -118,7 +118,7 @@ TEST_CASE("packed values that are cut short or fit no layout are damage") {
     CHECK_THROWS_AS(detail::unpack_values(packed, 8), sqlite::Error);
 }
 
-TEST_CASE("fields of every width lie lowest bit first, wherever they start") {
+TEST_CASE("fields of every width are stored lowest bit first, at any offset") {
     for (unsigned width = 0; width <= 64; ++width) {
         const std::uint64_t field = width == 0 ? 0 : 0xD1B5'4A32'D192'ED03U >> (64 - width);
         constexpr unsigned count = 67;
@@ -143,7 +143,7 @@ TEST_CASE("fields of every width lie lowest bit first, wherever they start") {
     }
 }
 
-TEST_CASE("a seal is broken by any flipped bit, and in another row") {
+TEST_CASE("a checksum detects any flipped bit, and a blob in the wrong row") {
     Bytes blob;
     detail::Packer out(blob);
     out.text("the level is 4.5 m");
