@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <random>
 
+#include "tests/storage/faulty_disk.hpp"
 #include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
 
@@ -13,6 +14,7 @@ constexpr std::uint64_t backlog_size = 600;
 
 /// A buffer with a backlog, to be damaged.
 struct DamageFixture {
+    FaultyDisk disk{test_seed()}; ///< healthy: it only seeds SQLite and skips real syncs
     TestBuffer buffer;
     std::string stream = buffer->status().stream;
 

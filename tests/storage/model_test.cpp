@@ -1,6 +1,7 @@
 #include <map>
 #include <random>
 
+#include "tests/storage/faulty_disk.hpp"
 #include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
 
@@ -10,7 +11,7 @@ namespace {
 /// Compares the buffer with a model: a list of samples, and sets of positions in it.
 class ModelRun {
 public:
-    explicit ModelRun(std::uint32_t seed) : random_(seed) { reconnect_all(); }
+    explicit ModelRun(std::uint32_t seed) : random_(seed), disk_(seed) { reconnect_all(); }
 
     void step() {
         // The seed decides when the commits between flushes run.
@@ -190,6 +191,7 @@ private:
     }
 
     std::mt19937 random_;
+    FaultyDisk disk_; ///< healthy: it only seeds SQLite and skips real syncs
     TestBuffer buffer_{TestBuffer::default_limits, {"ordered", "live"}};
     std::vector<ExpectedSample> samples_;
     std::map<std::string, std::uint64_t> counters_;
