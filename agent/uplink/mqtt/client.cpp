@@ -103,7 +103,8 @@ mqtt::connect_options paho_login(const Route& route, const Login& login, bool mq
         options.set_ssl(paho_tls(route.tls));
     }
     options.set_http_proxy(route.proxy);
-    options.set_https_proxy(route.proxy);
+    // Paho 1.3.14 needs a scheme here, and 1.3.12 accepts only this one. Neither uses TLS for it.
+    options.set_https_proxy(route.proxy.empty() ? "" : "https://" + route.proxy);
     return options;
 }
 
