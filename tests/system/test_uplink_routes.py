@@ -48,8 +48,9 @@ def test_a_proxy_that_refuses_is_reported_without_its_password(lab):
 def test_a_bad_certificate_is_refused_and_reported(lab, fault):
     authority = lab.authority()
     issuer = lab.authority() if fault == "unknown CA" else authority
-    flaw = {"another name": {"hosts": "DNS:other.invalid"}, "expired": {"days": -1}}.get(fault, {})
-    broker = lab.enter_context(ScriptedBroker(tls_context(*issuer.issue("broker", **flaw))))
+    options = {"hosts": "DNS:other.invalid"} if fault == "another name" else {}
+    files = issuer.issue("broker", expired=fault == "expired", **options)
+    broker = lab.enter_context(ScriptedBroker(tls_context(*files)))
     agent = lab.agent(plant(lab.device(), broker.url, tls={"ca": authority.cert}))
     wait_problem(agent, fault)
     assert not broker.logins
