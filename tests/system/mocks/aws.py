@@ -61,7 +61,7 @@ class Aws(Cloud):
     def _take(self, client, rule, topic, body):
         if topic == "fieldferry/plant/boiler/telemetry":
             self.rules.add(rule)
-            self.store(body["ts"], body["values"])
+            self.store((body["ts"], body["seq"]), body["values"])
         elif topic == SHADOW + "get":
             client.send(SHADOW + "get/accepted", self.shadow)
         elif topic == SHADOW + "update":

@@ -94,7 +94,7 @@ class IotHub(Cloud):
             oldest = min(sample["ts"] for sample in body)
             assert round(datetime.datetime.fromisoformat(created).timestamp() * 1000) == oldest
             for sample in body:
-                self.store(sample["ts"], sample["values"])
+                self.store((sample["ts"], sample["seq"]), sample["values"])
 
     def invoke(self, method, body):
         """Returns the status and the body of its answer."""

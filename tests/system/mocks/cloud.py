@@ -38,7 +38,8 @@ class Cloud(ScriptedBroker):
 
     keys, wrong_keys  an uplink's, with right and with wrong credentials
     spent             set it to have the platform act as it does when its quota is used up
-    readings          {ts: values} of the boiler, as the platform has stored them
+    readings          {ts: values} of the boiler, as the platform has stored them. A platform that
+                      keeps whole messages uses (ts, seq), since two samples may have the same ts.
     """
 
     def __init__(self, tls=None, connack=None):
@@ -47,10 +48,11 @@ class Cloud(ScriptedBroker):
         self.readings = {}
         self._ids = itertools.count(1)
 
-    def store(self, ts, values):
-        known = self.readings.get(ts, {})
-        assert all(known.get(name, value) == value for name, value in values.items())
-        self.readings[ts] = known | values
+    def store(self, key, values):
+        known = self.readings.get(key, {})
+        assert all(known.get(name, value) == value for name, value in values.items()), \
+            f"{values} conflicts with {known} at {key}"
+        self.readings[key] = known | values
 
     def wait(self, condition, what):
         result = wait_for(lambda: self.violations or condition(), what)
