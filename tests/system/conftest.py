@@ -15,6 +15,11 @@ def house(lab):
     return lab.own(PumpHouse(lab))
 
 
+def pytest_collection_modifyitems(items):
+    """Starts the longest test first, so that it runs beside the others and not after them."""
+    items.sort(key=lambda item: item.name != "test_a_minute_of_torture")
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item):
     """Shows the end of each part's log when a test fails."""

@@ -45,7 +45,9 @@ def test_reads_pymodbus_and_writes_by_mosquitto_pub(lab, kind):
 def test_nothing_is_lost_to_an_outage_with_a_kill_halfway(lab):
     broker, device = lab.broker(), lab.device()
     client = lab.client(broker)
-    agent = lab.agent(plant(device, broker.url))
+    config = plant(device, broker.url)
+    config["devices"]["boiler"]["interval"] = "20ms"
+    agent = lab.agent(config)
     client.wait_samples("boiler", 5)
 
     broker.stop()
