@@ -23,25 +23,26 @@ void stop_scan_on_signals() {
     sigaction(SIGTERM, &action, nullptr);
 }
 
-scan::Outcome scan_with_progress(const scan::Request& request) {
+scan::ScanResult scan_with_progress(const scan::ScanOptions& options) {
     scan::Progress progress;
-    progress.say(
+    progress.print_line(
         "Scanning, the likeliest settings first. Ctrl-C stops, and prints what was found.");
-    const auto on_spot = [&](const scan::Spot& spot, std::size_t done, std::size_t total) {
-        progress.show(done, total, describe(request.link, spot));
+    const auto on_target = [&](const scan::ScanTarget& target, std::size_t done,
+                               std::size_t total) {
+        progress.show(done, total, describe(options.link, target));
     };
-    const auto on_found = [&](const scan::Found& found) {
-        progress.say(fmt::format("found {}, {}", found.driver->info().name,
-                                 describe(request.link, found.spot)));
+    const auto on_found = [&](const scan::FoundDevice& found) {
+        progress.print_line(fmt::format("found {}, {}", found.driver->info().name,
+                                        describe(options.link, found.target)));
     };
-    return run_scan(request, {on_spot, on_found}, scan_stopped);
+    return run_scan(options, {on_target, on_found}, scan_stopped);
 }
 
-const char* advice_on_finding_nothing(const scan::Request& request, const scan::Outcome& outcome) {
-    if (!outcome.complete) {
+const char* no_device_message(const scan::ScanOptions& options, const scan::ScanResult& result) {
+    if (!result.complete) {
         return "no device was found before the scan was stopped";
     }
-    return request.link.kind == config::LinkKind::serial
+    return options.link.kind == config::LinkKind::serial
                ? "no device was found; check its power, swap the wires A and B, or try other "
                  "--addresses, --baud and --format, `--framing ascii` or a longer --timeout"
                : "no device was found; check the port and a serial server's line settings, or try "
@@ -49,28 +50,28 @@ const char* advice_on_finding_nothing(const scan::Request& request, const scan::
 }
 
 Exit scan_link(const Arguments& arguments) {
-    const auto request = scan::parse_flags(arguments.given);
-    if (!request) {
-        throw Abort(Exit::usage, request.error());
+    const auto options = scan::parse_flags(arguments.given);
+    if (!options) {
+        throw Abort(Exit::usage, options.error());
     }
     stop_scan_on_signals();
-    const scan::Outcome outcome = scan_with_progress(*request);
-    for (const scan::Spot& spot : outcome.unclear) {
+    const scan::ScanResult result = scan_with_progress(*options);
+    for (const scan::ScanTarget& target : result.unidentified) {
         fmt::print(stderr,
                    "bytes that are no reply came near {}: two devices with one address, another "
                    "master, noise, or a device that needs a longer --timeout\n",
-                   describe(request->link, spot));
+                   describe(options->link, target));
     }
     if (arguments.json) {
-        fmt::print("{}", to_json_list(request->link, outcome));
-    } else if (!outcome.found.empty()) {
-        fmt::print("{}", to_configuration(request->link, outcome));
+        fmt::print("{}", to_json_list(options->link, result));
+    } else if (!result.found.empty()) {
+        fmt::print("{}", to_configuration(options->link, result));
     }
-    if (!outcome.failure.empty()) {
-        throw Abort(Exit::failure, "the scan cannot go on: " + outcome.failure);
+    if (!result.failure.empty()) {
+        throw Abort(Exit::failure, "the scan cannot go on: " + result.failure);
     }
-    if (outcome.found.empty()) {
-        throw Abort(Exit::failure, advice_on_finding_nothing(*request, outcome));
+    if (result.found.empty()) {
+        throw Abort(Exit::failure, no_device_message(*options, result));
     }
     return Exit::success;
 }

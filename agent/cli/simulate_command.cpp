@@ -23,20 +23,20 @@ Fd simulation_stop_signals() {
     return Fd{signalfd(-1, &signals, SFD_CLOEXEC)};
 }
 
-void print_roles(const std::vector<simulation::Role>& roles, bool json) {
+void print_simulated_devices(const std::vector<simulation::SimulatedDevice>& devices, bool json) {
     std::vector<std::vector<std::string>> rows;
-    for (const simulation::Role& role : roles) {
+    for (const simulation::SimulatedDevice& device : devices) {
         if (json) {
             fmt::print("{}\n", JsonObject{}
-                                   .add("device", role.device)
-                                   .add("driver", role.driver)
-                                   .add("address", std::int64_t{role.address})
-                                   .add("link", role.link)
-                                   .add("where", role.where)
+                                   .add("device", device.device)
+                                   .add("driver", device.driver)
+                                   .add("address", std::int64_t{device.address})
+                                   .add("link", device.link)
+                                   .add("where", device.where)
                                    .str());
         } else {
-            rows.push_back(
-                {role.device, role.driver, fmt::format("address {}", role.address), role.where});
+            rows.push_back({device.device, device.driver, fmt::format("address {}", device.address),
+                            device.where});
         }
     }
     fmt::print("{}ready\n", format_table(rows));
@@ -47,13 +47,13 @@ Exit simulate(const Arguments& arguments) {
     const auto settings = load_settings(arguments);
     const Fd stop = simulation_stop_signals();
     allow_many_descriptors();
-    auto played = simulation::Simulation::open(
+    auto simulated = simulation::Simulation::open(
         *settings, {.pace = arguments.has("--pace"), .any_host = arguments.has("--any-host")});
-    if (!played) {
-        throw Abort(Exit::failure, join(played.error(), "\n"));
+    if (!simulated) {
+        throw Abort(Exit::failure, join(simulated.error(), "\n"));
     }
-    print_roles(played->roles(), arguments.json);
-    played->run(stop);
+    print_simulated_devices(simulated->devices(), arguments.json);
+    simulated->run(stop);
     return Exit::success;
 }
 

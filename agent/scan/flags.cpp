@@ -14,7 +14,7 @@ namespace fieldferry::scan {
 namespace {
 
 constexpr std::uint16_t modbus_port = 502;
-constexpr Duration network_knock{300};
+constexpr Duration network_ping_timeout{300};
 
 std::optional<int> integer_within(std::string_view text, int low, int high) {
     const auto number = parse_integer(trim(text));
@@ -67,7 +67,7 @@ class FlagReader {
 public:
     explicit FlagReader(const Flags& flags) : flags_(flags) {}
 
-    tl::expected<Request, std::string> read() {
+    tl::expected<ScanOptions, std::string> read() {
         if (has("--serial") == has("--tcp")) {
             return tl::unexpected<std::string>{
                 "scan takes either `--serial PATH` or `--tcp HOST:PORT`"};
@@ -81,19 +81,19 @@ public:
              list("--addresses", "0-255", parse_address_range,
                   "addresses from 0 to 255, such as 1-50 or 1,7,20-30")) {
             for (int address = first; address <= last; ++address) {
-                request_.addresses.push_back(address);
+                options_.addresses.push_back(address);
             }
         }
         for (const Duration timeout :
              list("--timeout", "", parse_scan_timeout, "a time up to 1m, such as 200ms")) {
-            request_.link.timeout = std::max(request_.link.timeout, timeout);
-            request_.patience = {timeout, true, request_.link.timeout};
+            options_.link.timeout = std::max(options_.link.timeout, timeout);
+            options_.timeouts = {timeout, true, options_.link.timeout};
         }
         read_drivers();
-        if (!mistakes_.empty()) {
-            return tl::unexpected{join(mistakes_, "\n")};
+        if (!errors_.empty()) {
+            return tl::unexpected{join(errors_, "\n")};
         }
-        return std::move(request_);
+        return std::move(options_);
     }
 
 private:
@@ -102,7 +102,7 @@ private:
     /// A flag's values may be repeated, or joined by commas.
     template <typename Item>
     std::vector<Item> list(const std::string& flag, const std::string& fallback,
-                           std::optional<Item> (*parse)(std::string_view), const char* right) {
+                           std::optional<Item> (*parse)(std::string_view), const char* expected) {
         std::vector<Item> items;
         if (!has(flag) && fallback.empty()) {
             return items;
@@ -112,8 +112,8 @@ private:
             if (const auto item = parse(trim(word))) {
                 items.push_back(*item);
             } else {
-                mistakes_.push_back(
-                    fmt::format("{} takes {}, not `{}`", flag, right, printable(word)));
+                errors_.push_back(
+                    fmt::format("{} takes {}, not `{}`", flag, expected, printable(word)));
             }
         }
         return items;
@@ -124,7 +124,7 @@ private:
     }
 
     void read_serial() {
-        config::LinkSettings& link = request_.link;
+        config::LinkSettings& link = options_.link;
         link.name = "bus";
         link.kind = config::LinkKind::serial;
         // The configuration may be saved in any folder.
@@ -132,7 +132,7 @@ private:
         link.path =
             std::filesystem::absolute(flags_.at("--serial").back(), empty_path).lexically_normal();
         if (empty_path) {
-            mistakes_.emplace_back("--serial takes a path, such as /dev/ttyUSB0");
+            errors_.emplace_back("--serial takes a path, such as /dev/ttyUSB0");
         }
         for (const auto rs485 :
              list("--rs485", "", parse_scan_rs485, "true, rts-high or rts-low")) {
@@ -145,11 +145,11 @@ private:
             list("--format", "8N1,8E1,8O1", parse_format, "formats, such as 8N1 or 8N1,8E1");
         for (const Framing framing : framings("rtu")) {
             if (framing == Framing::tcp) {
-                mistakes_.emplace_back("with --serial, --framing takes rtu or ascii");
+                errors_.emplace_back("with --serial, --framing takes rtu or ascii");
             }
             for (const int baud : bauds) {
                 for (const LineFormat format : formats) {
-                    request_.ways.push_back({{baud, format}, framing});
+                    options_.modes.push_back({{baud, format}, framing});
                 }
             }
         }
@@ -159,20 +159,20 @@ private:
         const std::string& text = flags_.at("--tcp").back();
         const auto endpoint = net::parse_endpoint(text, modbus_port);
         if (!endpoint) {
-            mistakes_.push_back(fmt::format(
-                "--tcp takes HOST:PORT, such as 192.0.2.10:502, not `{}`", printable(text)));
+            errors_.push_back(fmt::format("--tcp takes HOST:PORT, such as 192.0.2.10:502, not `{}`",
+                                          printable(text)));
         }
-        request_.link.name = "net";
-        request_.link.endpoint = endpoint.value_or(net::Endpoint{});
-        request_.patience.knock = network_knock;
+        options_.link.name = "net";
+        options_.link.endpoint = endpoint.value_or(net::Endpoint{});
+        options_.timeouts.ping = network_ping_timeout;
         for (const char* flag : {"--baud", "--format", "--rs485"}) {
             if (has(flag)) {
-                mistakes_.push_back(fmt::format(
+                errors_.push_back(fmt::format(
                     "{} is for --serial; a serial server's line is set on the server", flag));
             }
         }
         for (const Framing framing : framings("tcp,rtu")) {
-            request_.ways.push_back({{}, framing});
+            options_.modes.push_back({{}, framing});
         }
     }
 
@@ -181,9 +181,9 @@ private:
             join(has("--driver") ? flags_.at("--driver") : devices::driver_names(), ",");
         for (const std::string_view name : split(names, ',')) {
             if (auto driver = devices::load_driver(std::string{trim(name)})) {
-                request_.drivers.push_back(std::move(*driver));
+                options_.drivers.push_back(std::move(*driver));
             } else if (has("--driver") || names.empty()) {
-                mistakes_.push_back(driver.error());
+                errors_.push_back(driver.error());
             } else {
                 log::warning("{}", driver.error());
             }
@@ -191,13 +191,13 @@ private:
     }
 
     const Flags& flags_;
-    Request request_;
-    std::vector<std::string> mistakes_;
+    ScanOptions options_;
+    std::vector<std::string> errors_;
 };
 
 } // namespace
 
-tl::expected<Request, std::string> parse_flags(const Flags& flags) {
+tl::expected<ScanOptions, std::string> parse_flags(const Flags& flags) {
     return FlagReader{flags}.read();
 }
 

@@ -12,6 +12,6 @@ namespace fieldferry::scan {
 using Flags = std::map<std::string, std::vector<std::string>>;
 
 /// The scan that they ask for, with its drivers loaded. Else what is wrong, and the mend.
-tl::expected<Request, std::string> parse_flags(const Flags& flags);
+tl::expected<ScanOptions, std::string> parse_flags(const Flags& flags);
 
 } // namespace fieldferry::scan

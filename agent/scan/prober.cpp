@@ -14,67 +14,69 @@ constexpr Duration reconnection_pause{300};
 
 } // namespace
 
-Prober::Prober(config::LinkSettings settings, Patience patience, const std::atomic<bool>& stop)
-    : settings_(std::move(settings)), patience_(patience), stop_(stop) {
+Prober::Prober(config::LinkSettings settings, ScanTimeouts timeouts, const std::atomic<bool>& stop)
+    : settings_(std::move(settings)), timeouts_(timeouts), stop_(stop) {
     make_link();
 }
 
-bool Prober::knock(const Driver& driver, const Spot& spot) {
-    run(driver, spot, true);
+bool Prober::ping(const Driver& driver, const ScanTarget& target) {
+    run(driver, target, true);
     return answered_;
 }
 
-std::optional<Sighting> Prober::probe(const Driver& driver, const Spot& spot) {
+std::optional<ProbeResult> Prober::probe(const Driver& driver, const ScanTarget& target) {
     // Some replies carry no address, so none to a knock may still be under way.
-    std::this_thread::sleep_until(quiet_at_);
-    auto finding = run(driver, spot, false);
+    std::this_thread::sleep_until(late_replies_until_);
+    auto finding = run(driver, target, false);
     if (!finding || halted()) { // a probe that was cut short may have miscounted
         return std::nullopt;
     }
-    return Sighting{std::move(*finding), address_asked_};
+    return ProbeResult{std::move(*finding), address_asked_};
 }
 
-std::optional<Finding> Prober::run(const Driver& driver, const Spot& spot, bool knocking) {
-    spot_ = spot;
-    knocking_ = knocking;
+std::optional<Finding> Prober::run(const Driver& driver, const ScanTarget& target, bool pinging) {
+    target_ = target;
+    pinging_ = pinging;
     answered_ = address_asked_ = false;
-    return driver.probe(*this, spot.way.framing);
+    return driver.probe(*this, target.mode.framing);
 }
 
 int Prober::address() const {
     address_asked_ = true;
-    return spot_.address;
+    return target_.address;
 }
 
-Prober::Silence Prober::silence_of(const Exchange& exchange) const {
+Prober::RequestKey Prober::request_key(const Exchange& exchange) const {
     // The transaction number that starts a Modbus TCP request does not make it another request.
     const bool numbered =
-        spot_.way.framing == Framing::tcp && exchange.late_reply == LateReply::numbered;
+        target_.mode.framing == Framing::tcp && exchange.late_reply == LateReply::numbered;
     std::string request{as_text(exchange.request)};
     request.erase(0, numbered ? 2 : 0);
-    return {knocking_, spot_.way.line.baud, to_string(spot_.way.line.format), std::move(request)};
+    return {pinging_, target_.mode.line.baud, to_string(target_.mode.line.format),
+            std::move(request)};
 }
 
 Result<Bytes> Prober::exchange(const Exchange& exchange) {
     if (exchange.intent == Intent::write) {
         return fail(Fault::bad_value, "a scan writes nothing");
     }
-    if (halted() || (knocking_ && answered_)) {
+    if (halted() || (pinging_ && answered_)) {
         return fail(Fault::link_down, "nothing more is asked");
     }
-    Silence silence = silence_of(exchange);
-    if (silences_.contains(silence)) {
+    RequestKey key = request_key(exchange);
+    if (unanswered_.contains(key)) {
         return fail(Fault::timeout, "no reply");
     }
-    const Duration knock_timeout =
-        patience_.chosen ? patience_.knock : std::max(patience_.knock, exchange.slowest_reply);
+    const Duration ping_timeout =
+        timeouts_.set_by_user ? timeouts_.ping : std::max(timeouts_.ping, exchange.slowest_reply);
     const auto start = Steady::now();
-    auto reply = send(exchange, knocking_ ? knock_timeout : patience_.probe);
+    auto reply = send(exchange, pinging_ ? ping_timeout : timeouts_.probe);
     if (reply) {
         answered_ = true;
     } else {
-        silences_.insert(std::move(silence));
-        quiet_at_ = std::max(quiet_at_, start + knock_timeout + exchange.slowest_reply);
+        unanswered_.insert(std::move(key));
+        late_replies_until_ =
+            std::max(late_replies_until_, start + ping_timeout + exchange.slowest_reply);
     }
     return reply;
 }
@@ -87,7 +89,7 @@ Result<Bytes> Prober::send(const Exchange& exchange, Duration timeout) {
     quick.late_reply = serial ? LateReply::numbered : LateReply::reconnect;
     const bool has_worked = !last_sent_.empty();
     for (int left = has_worked ? reconnections : 0;; --left) {
-        link_->set_target({{spot_.address, spot_.way.line}, timeout});
+        link_->set_target({{target_.address, target_.mode.line}, timeout});
         const std::uint64_t before = link_->status().exchanges;
         auto reply = link_->exchange(quick);
         if (reply || reply.error().code.fault != Fault::link_down) {
@@ -108,10 +110,10 @@ Result<Bytes> Prober::send(const Exchange& exchange, Duration timeout) {
 
 void Prober::make_link() {
     link_ = factory_->make(settings_);
-    link_->trace([this](const links::TraceEntry& entry) { overhear(entry); });
+    link_->trace([this](const links::TraceEntry& entry) { inspect_trace(entry); });
 }
 
-void Prober::overhear(const links::TraceEntry& entry) {
+void Prober::inspect_trace(const links::TraceEntry& entry) {
     if (entry.kind == links::TraceEntry::Kind::sent) {
         last_sent_ = entry.bytes;
     } else if (entry.kind == links::TraceEntry::Kind::discarded) {
@@ -121,7 +123,8 @@ void Prober::overhear(const links::TraceEntry& entry) {
             rest.erase(echo, last_sent_.size());
             echo_ = true;
         }
-        strays_ = strays_ || (knocking_ && !std::ranges::all_of(rest, links::is_padding));
+        unexpected_bytes_ =
+            unexpected_bytes_ || (pinging_ && !std::ranges::all_of(rest, links::is_padding));
     }
 }
 

@@ -36,19 +36,20 @@ std::string progress_text(std::size_t done, std::size_t total, Steady::duration 
 
 Progress::Progress() : terminal_(isatty(STDERR_FILENO) == 1) {}
 
-void Progress::show(std::size_t done, std::size_t total, std::string_view doing) {
+void Progress::show(std::size_t done, std::size_t total, std::string_view activity) {
     const auto now = Steady::now();
-    const std::string text = fmt::format("{}: {}", progress_text(done, total, now - start_), doing);
+    const std::string text =
+        fmt::format("{}: {}", progress_text(done, total, now - start_), activity);
     if (terminal_) {
         // The cursor goes back, so that a log line overwrites the bar and is not joined to it.
         fmt::print(stderr, "\r\033[K{}\r", text.substr(0, terminal_columns() - 1));
     } else if (now >= next_line_) {
-        say(text);
+        print_line(text);
         next_line_ = now + line_period;
     }
 }
 
-void Progress::say(std::string_view line) const {
+void Progress::print_line(std::string_view line) const {
     erase();
     fmt::print(stderr, "{}\n", line);
 }

@@ -18,9 +18,9 @@ public:
     Progress& operator=(const Progress&) = delete;
     ~Progress() { erase(); }
 
-    void show(std::size_t done, std::size_t total, std::string_view doing);
+    void show(std::size_t done, std::size_t total, std::string_view activity);
     /// A line that stays.
-    void say(std::string_view line) const;
+    void print_line(std::string_view line) const;
 
 private:
     void erase() const;

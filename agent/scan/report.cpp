@@ -31,26 +31,26 @@ std::string yaml_scalar(std::string_view text) {
 }
 
 /// Whether the device would not get its framing by default.
-bool needs_framing(const config::LinkSettings& link, const Found& found) {
+bool needs_framing(const config::LinkSettings& link, const FoundDevice& found) {
     const std::vector<Framing>& framings = found.driver->info().framings;
     const auto usual = std::ranges::find_if(
         framings, [&](Framing framing) { return !is_serial(link) || framing != Framing::tcp; });
-    return usual != framings.end() && *usual != found.spot.way.framing;
+    return usual != framings.end() && *usual != found.target.mode.framing;
 }
 
 /// The keys that say how the device is reached.
-std::vector<Setting> placing_of(const config::LinkSettings& link, const Found& found) {
-    const Spot& spot = found.spot;
+std::vector<Setting> connection_keys(const config::LinkSettings& link, const FoundDevice& found) {
+    const ScanTarget& target = found.target;
     std::vector<Setting> keys{{"driver", found.driver->info().name},
                               {"link", link.name},
-                              {"address", std::to_string(spot.address),
+                              {"address", std::to_string(target.address),
                                found.at_every_address ? "it answers whatever the address" : ""}};
     if (is_serial(link)) {
-        keys.push_back({"baud", std::to_string(spot.way.line.baud)});
-        keys.push_back({"format", to_string(spot.way.line.format)});
+        keys.push_back({"baud", std::to_string(target.mode.line.baud)});
+        keys.push_back({"format", to_string(target.mode.line.format)});
     }
     if (needs_framing(link, found)) {
-        keys.push_back({"framing", std::string{to_string(spot.way.framing)}});
+        keys.push_back({"framing", std::string{to_string(target.mode.framing)}});
     }
     return keys;
 }
@@ -100,7 +100,7 @@ std::string identity_comments(const Identity& identity) {
     return lines;
 }
 
-std::string json_of(const config::LinkSettings& link, const Found& found, bool echo) {
+std::string json_of(const config::LinkSettings& link, const FoundDevice& found, bool echo) {
     JsonObject identity;
     for (const auto& [field, text] : found.finding.identity) {
         identity.add(field, text);
@@ -109,15 +109,15 @@ std::string json_of(const config::LinkSettings& link, const Found& found, bool e
     for (const Setting& setting : found.finding.settings) {
         settings.add(setting.key, parse_number(setting.value).value_or(setting.value));
     }
-    const Spot& spot = found.spot;
+    const ScanTarget& target = found.target;
     JsonObject json;
-    json.add("driver", found.driver->info().name).add("address", std::int64_t{spot.address});
+    json.add("driver", found.driver->info().name).add("address", std::int64_t{target.address});
     if (is_serial(link)) {
-        json.add("baud", std::int64_t{spot.way.line.baud});
-        json.add("format", to_string(spot.way.line.format));
+        json.add("baud", std::int64_t{target.mode.line.baud});
+        json.add("format", to_string(target.mode.line.format));
     }
     if (!found.driver->info().framings.empty()) {
-        json.add("framing", std::string{to_string(spot.way.framing)});
+        json.add("framing", std::string{to_string(target.mode.framing)});
     }
     json.add("any_address", found.at_every_address).add("echo", echo);
     return json.add_raw("identity", identity.str()).add_raw("settings", settings.str()).str();
@@ -125,35 +125,35 @@ std::string json_of(const config::LinkSettings& link, const Found& found, bool e
 
 } // namespace
 
-std::string describe(const config::LinkSettings& link, const Spot& spot) {
-    const Way& way = spot.way;
+std::string describe(const config::LinkSettings& link, const ScanTarget& target) {
+    const LineMode& mode = target.mode;
     return is_serial(link)
-               ? fmt::format("address {} at {} {}", spot.address, way.line.baud,
-                             to_string(way.line.format))
-               : fmt::format("address {} with framing {}", spot.address, to_string(way.framing));
+               ? fmt::format("address {} at {} {}", target.address, mode.line.baud,
+                             to_string(mode.line.format))
+               : fmt::format("address {} with framing {}", target.address, to_string(mode.framing));
 }
 
-std::string to_configuration(const config::LinkSettings& link, const Outcome& outcome) {
-    std::string out = outcome.complete ? "" : "# The scan was not finished: there may be more.\n";
-    out += "links:\n" + link_entry(link, outcome.echo) + "devices:\n";
+std::string to_configuration(const config::LinkSettings& link, const ScanResult& result) {
+    std::string out = result.complete ? "" : "# The scan was not finished: there may be more.\n";
+    out += "links:\n" + link_entry(link, result.echo) + "devices:\n";
     std::map<std::string, int> uses;
-    for (const Found& found : outcome.found) {
-        std::string name = fmt::format("{}_{}", found.driver->info().name, found.spot.address);
+    for (const FoundDevice& found : result.found) {
+        std::string name = fmt::format("{}_{}", found.driver->info().name, found.target.address);
         if (const int use = ++uses[name]; use > 1) {
             name += fmt::format("_{}", use);
         }
         out += "  " + name + ":\n" + identity_comments(found.finding.identity);
-        append_keys(out, placing_of(link, found));
+        append_keys(out, connection_keys(link, found));
         append_keys(out, found.finding.settings);
     }
     return out;
 }
 
-std::string to_json_list(const config::LinkSettings& link, const Outcome& outcome) {
+std::string to_json_list(const config::LinkSettings& link, const ScanResult& result) {
     std::vector<std::string> objects;
-    objects.reserve(outcome.found.size());
-    for (const Found& found : outcome.found) {
-        objects.push_back(json_of(link, found, outcome.echo));
+    objects.reserve(result.found.size());
+    for (const FoundDevice& found : result.found) {
+        objects.push_back(json_of(link, found, result.echo));
     }
     return '[' + join(objects, ",") + "]\n";
 }

@@ -8,23 +8,24 @@ namespace {
 using DriverRef = std::shared_ptr<const Driver>;
 
 /// A noisy line must not make every spot slow.
-constexpr std::size_t most_unclear_spots = 5;
+constexpr std::size_t max_unidentified_targets = 5;
 
 /// A protocol of its own goes wherever bytes pass unchanged.
-bool can_be_at(const DriverInfo& info, const Spot& spot) {
-    const bool speaks = info.framings.empty()
-                            ? spot.way.framing == Framing::rtu
-                            : std::ranges::count(info.framings, spot.way.framing) > 0;
-    return speaks && spot.address >= info.min_address && spot.address <= info.max_address;
+bool supports_target(const DriverInfo& info, const ScanTarget& target) {
+    const bool supports_framing = info.framings.empty()
+                                      ? target.mode.framing == Framing::rtu
+                                      : std::ranges::count(info.framings, target.mode.framing) > 0;
+    return supports_framing && target.address >= info.min_address &&
+           target.address <= info.max_address;
 }
 
-/// Whether `driver` would meet at `spot` the device that was found already. The format does not
+/// Whether `driver` would meet at `target` the device that was found already. The format does not
 /// count, since some ports ignore parity. Devices of different protocols may share an address.
-bool is_same_device(const Found& found, const DriverRef& driver, const Spot& spot) {
+bool is_same_device(const FoundDevice& found, const DriverRef& driver, const ScanTarget& target) {
     const bool both_modbus =
         !found.driver->info().framings.empty() && !driver->info().framings.empty();
-    return (found.driver == driver || both_modbus) && found.spot.address == spot.address &&
-           found.spot.way.line.baud == spot.way.line.baud;
+    return (found.driver == driver || both_modbus) && found.target.address == target.address &&
+           found.target.mode.line.baud == target.mode.line.baud;
 }
 
 std::vector<LineSettings> factory_lines_of(const std::vector<DriverRef>& drivers) {
@@ -34,126 +35,130 @@ std::vector<LineSettings> factory_lines_of(const std::vector<DriverRef>& drivers
     return lines;
 }
 
-class Search {
+class Scanner {
 public:
-    Search(const Request& request, const Observer& observer, const std::atomic<bool>& stop)
-        : request_(request), observer_(observer), drivers_(request.drivers),
-          itinerary_(request.ways, request.addresses, factory_lines_of(drivers_)),
-          prober_(request.link, request.patience, stop) {
+    Scanner(const ScanOptions& options, const ScanObserver& observer, const std::atomic<bool>& stop)
+        : options_(options), observer_(observer), drivers_(options.drivers),
+          order_(options.modes, options.addresses, factory_lines_of(drivers_)),
+          prober_(options.link, options.timeouts, stop) {
         // A driver whose points the user defines would take any device for its own.
         std::stable_partition(drivers_.begin(), drivers_.end(), [](const DriverRef& driver) {
             return driver->info().point_options.empty();
         });
     }
 
-    Outcome run() {
-        std::optional<Spot> previous;
-        for (auto spot = itinerary_.next(); spot && !prober_.halted(); spot = itinerary_.next()) {
-            observer_.on_spot(*spot, itinerary_.given() - 1, itinerary_.size());
-            visit(*spot, true);
-            if (prober_.take_strays() && outcome_.unclear.size() < most_unclear_spots) {
-                look_again(previous, *spot);
+    ScanResult run() {
+        std::optional<ScanTarget> previous;
+        for (auto target = order_.next(); target && !prober_.halted(); target = order_.next()) {
+            observer_.on_target(*target, order_.visited() - 1, order_.size());
+            visit(*target, true);
+            if (prober_.take_unexpected_bytes() &&
+                result_.unidentified.size() < max_unidentified_targets) {
+                rescan(previous, *target);
             }
-            previous = spot;
+            previous = target;
         }
-        std::ranges::stable_sort(outcome_.found, {}, [](const Found& f) { return f.spot.address; });
-        outcome_.echo = prober_.heard_echo();
-        outcome_.complete = !prober_.halted();
-        outcome_.failure = prober_.failure();
-        return std::move(outcome_);
+        std::ranges::stable_sort(result_.found, {},
+                                 [](const FoundDevice& f) { return f.target.address; });
+        result_.echo = prober_.echo_detected();
+        result_.complete = !prober_.halted();
+        result_.failure = prober_.failure();
+        return std::move(result_);
     }
 
 private:
     /// True when it found something new.
-    bool visit(const Spot& spot, bool knock_first) {
-        bool news = false;
+    bool visit(const ScanTarget& target, bool ping_first) {
+        bool found_new = false;
         for (const DriverRef& driver : drivers_) {
-            if (!is_worth_asking(driver, spot) || (knock_first && !prober_.knock(*driver, spot))) {
+            if (!should_probe(driver, target) || (ping_first && !prober_.ping(*driver, target))) {
                 continue;
             }
-            if (auto sighting = prober_.probe(*driver, spot)) {
-                keep({driver, spot, std::move(sighting->finding), !sighting->by_address});
-                news = true;
+            if (auto probed = prober_.probe(*driver, target)) {
+                record({driver, target, std::move(probed->finding), !probed->by_address});
+                found_new = true;
             }
         }
-        return news;
+        return found_new;
     }
 
     /// Stray bytes are most often a slow device's reply, to this spot or the one before.
-    void look_again(const std::optional<Spot>& previous, const Spot& spot) {
+    void rescan(const std::optional<ScanTarget>& previous, const ScanTarget& target) {
         const bool before = previous && visit(*previous, false);
-        const bool here = visit(spot, false);
-        const bool known = std::ranges::any_of(outcome_.found, [&](const Found& found) {
-            return found.spot == spot || found.spot == previous;
+        const bool here = visit(target, false);
+        const bool known = std::ranges::any_of(result_.found, [&](const FoundDevice& found) {
+            return found.target == target || found.target == previous;
         });
         if (!before && !here && !known && !prober_.halted()) {
-            outcome_.unclear.push_back(spot);
+            result_.unidentified.push_back(target);
         }
     }
 
-    [[nodiscard]] bool is_worth_asking(const DriverRef& driver, const Spot& spot) const {
-        return can_be_at(driver->info(), spot) &&
-               std::ranges::none_of(outcome_.found, [&](const Found& found) {
-                   return is_same_device(found, driver, spot) &&
+    [[nodiscard]] bool should_probe(const DriverRef& driver, const ScanTarget& target) const {
+        return supports_target(driver->info(), target) &&
+               std::ranges::none_of(result_.found, [&](const FoundDevice& found) {
+                   return is_same_device(found, driver, target) &&
                           (found.finding.certain || found.driver == driver);
                });
     }
 
-    void keep(Found found) {
-        itinerary_.favour(found.spot.way);
+    void record(FoundDevice found) {
+        order_.prioritise(found.target.mode);
         prefer_factory_format(found);
-        found.at_every_address = found.at_every_address || answers_anywhere(found);
+        found.at_every_address = found.at_every_address || answers_at_any_address(found);
         if (found.at_every_address) {
-            itinerary_.finish();
+            order_.finish();
         }
-        std::erase_if(outcome_.found, [&](const Found& earlier) {
-            return is_same_device(earlier, found.driver, found.spot);
+        std::erase_if(result_.found, [&](const FoundDevice& earlier) {
+            return is_same_device(earlier, found.driver, found.target);
         });
         observer_.on_found(found);
-        outcome_.found.push_back(std::move(found));
+        result_.found.push_back(std::move(found));
     }
 
     /// Of two formats that work, the one that the device came with is the true one.
-    void prefer_factory_format(Found& found) {
-        Spot factory = found.spot;
-        factory.way.line.format = found.driver->info().factory_line.format;
-        if (factory != found.spot && std::ranges::count(request_.ways, factory.way) > 0 &&
+    void prefer_factory_format(FoundDevice& found) {
+        ScanTarget factory = found.target;
+        factory.mode.line.format = found.driver->info().factory_line.format;
+        if (factory != found.target && std::ranges::count(options_.modes, factory.mode) > 0 &&
             answers_at(*found.driver, factory)) {
-            found.spot = factory;
+            found.target = factory;
         }
     }
 
     /// Many Modbus TCP devices ignore the address. The two least likely ones tell.
-    bool answers_anywhere(const Found& found) {
-        constexpr std::size_t enough_to_tell = 16;
-        std::vector<Spot> others;
-        for (const int address : itinerary_.addresses()) {
-            const Spot other{found.spot.way, address};
-            if (other != found.spot && can_be_at(found.driver->info(), other)) {
+    bool answers_at_any_address(const FoundDevice& found) {
+        constexpr std::size_t min_addresses = 16;
+        std::vector<ScanTarget> others;
+        for (const int address : order_.addresses()) {
+            const ScanTarget other{found.target.mode, address};
+            if (other != found.target && supports_target(found.driver->info(), other)) {
                 others.push_back(other);
             }
         }
-        return found.spot.way.framing == Framing::tcp && others.size() >= enough_to_tell &&
-               std::all_of(others.end() - 2, others.end(),
-                           [&](const Spot& other) { return answers_at(*found.driver, other); });
+        return found.target.mode.framing == Framing::tcp && others.size() >= min_addresses &&
+               std::all_of(others.end() - 2, others.end(), [&](const ScanTarget& other) {
+                   return answers_at(*found.driver, other);
+               });
     }
 
-    bool answers_at(const Driver& driver, const Spot& spot) {
-        return prober_.knock(driver, spot) && prober_.probe(driver, spot).has_value();
+    bool answers_at(const Driver& driver, const ScanTarget& target) {
+        return prober_.ping(driver, target) && prober_.probe(driver, target).has_value();
     }
 
-    const Request& request_;
-    const Observer& observer_;
+    const ScanOptions& options_;
+    const ScanObserver& observer_;
     std::vector<DriverRef> drivers_;
-    Itinerary itinerary_;
+    ScanOrder order_;
     Prober prober_;
-    Outcome outcome_;
+    ScanResult result_;
 };
 
 } // namespace
 
-Outcome run_scan(const Request& request, const Observer& observer, const std::atomic<bool>& stop) {
-    return Search{request, observer, stop}.run();
+ScanResult run_scan(const ScanOptions& options, const ScanObserver& observer,
+                    const std::atomic<bool>& stop) {
+    return Scanner{options, observer, stop}.run();
 }
 
 } // namespace fieldferry::scan

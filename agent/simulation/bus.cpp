@@ -5,9 +5,9 @@
 namespace fieldferry::simulation {
 namespace {
 
-constexpr double frame_silence = 3.5; // characters
-constexpr Duration longest_pause_in_request{500};
-constexpr std::size_t longest_request = 600; // Modbus ASCII needs 513
+constexpr double frame_gap = 3.5; // characters
+constexpr Duration max_pause_in_request{500};
+constexpr std::size_t max_request_size = 600; // Modbus ASCII needs 513
 
 } // namespace
 
@@ -22,41 +22,42 @@ std::optional<Reply> Bus::answer(ByteView request, std::optional<int> baud,
         }
         if (auto bytes = device->answer(request, uptime)) {
             const auto characters = static_cast<double>(request.size() + bytes->size());
-            return Reply{std::move(*bytes), time_on_wire(line, characters + frame_silence)};
+            return Reply{std::move(*bytes), time_on_wire(line, characters + frame_gap)};
         }
     }
     return std::nullopt;
 }
 
-std::optional<Reply> Ear::hear(ByteView piece, std::optional<int> baud, Steady::time_point now) {
-    if (baud != baud_ || now - last_heard_ > longest_pause_in_request ||
-        heard_.size() + piece.size() > longest_request) {
-        forget();
+std::optional<Reply> RequestAssembler::feed(ByteView chunk, std::optional<int> baud,
+                                            Steady::time_point now) {
+    if (baud != baud_ || now - last_received_ > max_pause_in_request ||
+        received_.size() + chunk.size() > max_request_size) {
+        clear_input();
     }
     baud_ = baud;
-    last_heard_ = now;
-    const std::size_t newest = heard_.size();
-    heard_.insert(heard_.end(), piece.begin(), piece.end());
+    last_received_ = now;
+    const std::size_t newest = received_.size();
+    received_.insert(received_.end(), chunk.begin(), chunk.end());
 
     std::optional<Reply> reply;
     const auto answered_from = [&](std::size_t start) {
-        reply = bus_->answer(ByteView{heard_}.subspan(start), baud, now);
+        reply = bus_->answer(ByteView{received_}.subspan(start), baud, now);
         return reply.has_value();
     };
     bool answered = std::any_of(earlier_starts_.begin(), earlier_starts_.end(), answered_from);
-    for (std::size_t start = newest; !answered && start < heard_.size(); ++start) {
+    for (std::size_t start = newest; !answered && start < received_.size(); ++start) {
         answered = answered_from(start);
     }
     if (answered) {
-        forget();
+        clear_input();
     } else {
         earlier_starts_.push_back(newest);
     }
     return reply;
 }
 
-void Ear::forget() {
-    heard_.clear();
+void RequestAssembler::clear_input() {
+    received_.clear();
     earlier_starts_.clear();
 }
 

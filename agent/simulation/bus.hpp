@@ -32,20 +32,20 @@ private:
 /// Real devices tell frames apart by the silence between them, which ptys and sockets do not
 /// keep: under load a request comes in pieces, or joined to an unanswered one before it. So a
 /// request ends with the newest byte, and starts within the newest piece or with an earlier one.
-class Ear {
+class RequestAssembler {
 public:
-    explicit Ear(std::shared_ptr<Bus> bus) : bus_(std::move(bus)) {}
+    explicit RequestAssembler(std::shared_ptr<Bus> bus) : bus_(std::move(bus)) {}
 
-    std::optional<Reply> hear(ByteView piece, std::optional<int> baud, Steady::time_point now);
+    std::optional<Reply> feed(ByteView chunk, std::optional<int> baud, Steady::time_point now);
 
 private:
-    void forget();
+    void clear_input();
 
     std::shared_ptr<Bus> bus_;
-    Bytes heard_;
+    Bytes received_;
     std::vector<std::size_t> earlier_starts_;
     std::optional<int> baud_;
-    Steady::time_point last_heard_;
+    Steady::time_point last_received_;
 };
 
 } // namespace fieldferry::simulation

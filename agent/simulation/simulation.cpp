@@ -5,7 +5,7 @@
 #include <map>
 
 #include "agent/base/log.hpp"
-#include "agent/simulation/far_ends.hpp"
+#include "agent/simulation/peers.hpp"
 
 namespace fieldferry::simulation {
 namespace {
@@ -13,7 +13,7 @@ namespace {
 using config::LinkKind;
 
 /// Links that lead to the same server or port reach the same devices.
-std::string far_end_key(const config::LinkSettings& link) {
+std::string peer_key(const config::LinkSettings& link) {
     switch (link.kind) {
     case LinkKind::serial: return "serial " + link.path;
     case LinkKind::tcp: return "tcp " + to_string(link.endpoint);
@@ -22,7 +22,7 @@ std::string far_end_key(const config::LinkSettings& link) {
     return "listen " + link.name;
 }
 
-std::string where_played(const config::LinkSettings& link, LineSettings line) {
+std::string location_text(const config::LinkSettings& link, LineSettings line) {
     switch (link.kind) {
     case LinkKind::serial:
         return fmt::format("on {} at {} {}", link.path, line.baud, to_string(line.format));
@@ -43,14 +43,14 @@ std::unique_ptr<Simulator> make_simulator(const config::DeviceSettings& device,
     return device.driver->simulate(setup);
 }
 
-FarEnd open_far_end(const config::LinkSettings& link, const std::shared_ptr<Bus>& bus,
-                    Manner manner) {
+PeerResult open_peer(const config::LinkSettings& link, const std::shared_ptr<Bus>& bus,
+                     SimulationOptions options) {
     switch (link.kind) {
-    case LinkKind::serial: return serial_far_end(link.path, bus, manner.pace);
-    case LinkKind::tcp: return tcp_far_end(link.endpoint, bus, manner.any_host);
+    case LinkKind::serial: return open_serial_peer(link.path, bus, options.pace);
+    case LinkKind::tcp: return open_tcp_peer(link.endpoint, bus, options.any_host);
     case LinkKind::listen: break;
     }
-    return listen_far_end(link, bus, manner.any_host);
+    return open_dial_in_peer(link, bus, options.any_host);
 }
 
 /// `ppoll`, since a character at 9600 baud takes about as long as `poll`'s whole unit.
@@ -69,7 +69,7 @@ void wait_for_any(std::vector<pollfd>& descriptors, Steady::time_point due) {
 } // namespace
 
 tl::expected<Simulation, std::vector<std::string>>
-Simulation::open(const config::Settings& settings, Manner manner) {
+Simulation::open(const config::Settings& settings, SimulationOptions options) {
     std::map<std::string, const config::LinkSettings*> links;
     for (const config::LinkSettings& link : settings.links) {
         links[link.name] = &link;
@@ -85,21 +85,21 @@ Simulation::open(const config::Settings& settings, Manner manner) {
             log::warning("device {}: the driver {} has no simulator", device->name, driver);
             continue;
         }
-        std::shared_ptr<Bus>& bus = buses[far_end_key(link)];
+        std::shared_ptr<Bus>& bus = buses[peer_key(link)];
         if (!bus) {
             bus = std::make_shared<Bus>();
-            if (FarEnd end = open_far_end(link, bus, manner)) {
-                std::move(end->begin(), end->end(), std::back_inserter(simulation.actors_));
+            if (PeerResult peer = open_peer(link, bus, options)) {
+                std::move(peer->begin(), peer->end(), std::back_inserter(simulation.handlers_));
             } else {
-                problems.push_back(fmt::format("link {}: {}", link.name, end.error()));
+                problems.push_back(fmt::format("link {}: {}", link.name, peer.error()));
             }
         }
         bus->add(std::move(simulator));
         const Placement& placement = device->setup.placement;
-        simulation.roles_.push_back({device->name, driver, placement.address, link.name,
-                                     where_played(link, placement.line)});
+        simulation.devices_.push_back({device->name, driver, placement.address, link.name,
+                                       location_text(link, placement.line)});
     }
-    if (simulation.roles_.empty()) {
+    if (simulation.devices_.empty()) {
         problems.emplace_back("the configuration has no device that can be simulated");
     }
     if (!problems.empty()) {
@@ -110,13 +110,13 @@ Simulation::open(const config::Settings& settings, Manner manner) {
 
 void Simulation::run(const Fd& stop) {
     std::vector<pollfd> descriptors;
-    Actors newcomers;
+    EventHandlers new_handlers;
     while (true) {
         descriptors.clear();
         Steady::time_point due = never;
-        for (const auto& actor : actors_) {
-            descriptors.push_back(actor->interest());
-            due = std::min(due, actor->due());
+        for (const auto& handler : handlers_) {
+            descriptors.push_back(handler->poll_entry());
+            due = std::min(due, handler->due());
         }
         descriptors.push_back({stop.get(), POLLIN, 0});
         wait_for_any(descriptors, due);
@@ -124,15 +124,16 @@ void Simulation::run(const Fd& stop) {
             return;
         }
         const Steady::time_point now = Steady::now();
-        for (std::size_t i = 0; i < actors_.size(); ++i) {
+        for (std::size_t i = 0; i < handlers_.size(); ++i) {
             const bool ready = descriptors[i].revents != 0;
-            if ((ready || actors_[i]->due() <= now) && !actors_[i]->act(ready, now, newcomers)) {
-                actors_[i].reset();
+            if ((ready || handlers_[i]->due() <= now) &&
+                !handlers_[i]->handle(ready, now, new_handlers)) {
+                handlers_[i].reset();
             }
         }
-        std::erase(actors_, nullptr);
-        std::move(newcomers.begin(), newcomers.end(), std::back_inserter(actors_));
-        newcomers.clear();
+        std::erase(handlers_, nullptr);
+        std::move(new_handlers.begin(), new_handlers.end(), std::back_inserter(handlers_));
+        new_handlers.clear();
     }
 }
 

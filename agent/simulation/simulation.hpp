@@ -6,17 +6,17 @@
 
 #include "agent/base/fd.hpp"
 #include "agent/config/settings.hpp"
-#include "agent/simulation/actor.hpp"
+#include "agent/simulation/event_handler.hpp"
 
 namespace fieldferry::simulation {
 
-struct Manner {
+struct SimulationOptions {
     bool pace = false;     ///< replies on a serial line take as long as its baud rate makes them
     bool any_host = false; ///< listen on and dial other addresses than loopback
 };
 
 /// A device that is played, and where.
-struct Role {
+struct SimulatedDevice {
     std::string device;
     std::string driver;
     int address = 0;
@@ -29,16 +29,16 @@ class Simulation {
 public:
     /// Opens every pty and port, or says for each link why it cannot.
     static tl::expected<Simulation, std::vector<std::string>> open(const config::Settings& settings,
-                                                                   Manner manner);
+                                                                   SimulationOptions options);
 
-    [[nodiscard]] const std::vector<Role>& roles() const { return roles_; }
+    [[nodiscard]] const std::vector<SimulatedDevice>& devices() const { return devices_; }
 
     /// Until `stop` becomes readable.
     void run(const Fd& stop);
 
 private:
-    std::vector<Role> roles_;
-    Actors actors_;
+    std::vector<SimulatedDevice> devices_;
+    EventHandlers handlers_;
 };
 
 } // namespace fieldferry::simulation

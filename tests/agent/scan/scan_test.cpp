@@ -11,55 +11,55 @@ namespace {
 
 using namespace std::chrono_literals;
 
-Request serial_request(Flags flags = {}) {
+ScanOptions serial_options(Flags flags = {}) {
     flags["--serial"] = {"/nowhere/tty"};
     return parse_flags(flags).value();
 }
 
-std::vector<std::string> walk(Itinerary& itinerary, const Request& request) {
-    std::vector<std::string> spots;
-    while (const auto spot = itinerary.next()) {
-        spots.push_back(describe(request.link, *spot));
+std::vector<std::string> describe_all(ScanOrder& order, const ScanOptions& options) {
+    std::vector<std::string> targets;
+    while (const auto target = order.next()) {
+        targets.push_back(describe(options.link, *target));
     }
-    return spots;
+    return targets;
 }
 
 TEST_CASE("every spot is visited once, the likeliest first") {
-    const Request request = serial_request();
+    const ScanOptions options = serial_options();
     const std::array factory{LineSettings{115200, {}}};
-    Itinerary itinerary{request.ways, request.addresses, factory};
-    const std::vector<std::string> spots = walk(itinerary, request);
-    CHECK(spots.size() == std::size_t{8} * 3 * 256);
-    CHECK(std::set(spots.begin(), spots.end()).size() == spots.size());
-    CHECK(spots.front() == "address 1 at 9600 8N1");
-    const auto turn = [&](const char* spot) {
-        return std::ranges::find(spots, spot) - spots.begin();
+    ScanOrder order{options.modes, options.addresses, factory};
+    const std::vector<std::string> targets = describe_all(order, options);
+    CHECK(targets.size() == std::size_t{8} * 3 * 256);
+    CHECK(std::set(targets.begin(), targets.end()).size() == targets.size());
+    CHECK(targets.front() == "address 1 at 9600 8N1");
+    const auto position = [&](const char* target) {
+        return std::ranges::find(targets, target) - targets.begin();
     };
-    CHECK(turn("address 1 at 115200 8N1") < turn("address 1 at 19200 8N1"));
-    CHECK(turn("address 247 at 9600 8E1") < turn("address 11 at 9600 8E1"));
-    CHECK(turn("address 1 at 1200 8O1") < turn("address 200 at 9600 8N1"));
+    CHECK(position("address 1 at 115200 8N1") < position("address 1 at 19200 8N1"));
+    CHECK(position("address 247 at 9600 8E1") < position("address 11 at 9600 8E1"));
+    CHECK(position("address 1 at 1200 8O1") < position("address 200 at 9600 8N1"));
 }
 
 TEST_CASE("line settings that have shown a device go first") {
-    const Request request = serial_request(
+    const ScanOptions options = serial_options(
         {{"--baud", {"9600,2400", "9600"}}, {"--format", {"8e1"}}, {"--addresses", {"3, 1-3"}}});
-    Itinerary itinerary{request.ways, request.addresses, {}};
-    itinerary.favour(request.ways.at(1));
-    const std::vector<std::string> spots = walk(itinerary, request);
-    REQUIRE(spots.size() == 6);
-    CHECK(spots[1] == "address 2 at 2400 8E1");
+    ScanOrder order{options.modes, options.addresses, {}};
+    order.prioritise(options.modes.at(1));
+    const std::vector<std::string> targets = describe_all(order, options);
+    REQUIRE(targets.size() == 6);
+    CHECK(targets[1] == "address 2 at 2400 8E1");
 }
 
 TEST_CASE("all wrong flags are named at once") {
-    const auto request = parse_flags({{"--tcp", {"host:0x"}},
+    const auto options = parse_flags({{"--tcp", {"host:0x"}},
                                       {"--baud", {"9600"}},
                                       {"--addresses", {"9-3,256,"}},
                                       {"--timeout", {"5"}},
                                       {"--driver", {"kh150"}}});
-    REQUIRE_FALSE(request);
+    REQUIRE_FALSE(options);
     for (const char* part : {"`host:0x`", "--baud is for --serial", "`9-3`", "`256`", "not ``",
                              "--timeout takes", "kh105"}) {
-        CHECK_THAT(request.error(), ContainsSubstring(part));
+        CHECK_THAT(options.error(), ContainsSubstring(part));
     }
     CHECK_FALSE(parse_flags({}));
 }
@@ -74,11 +74,11 @@ TEST_CASE("a device's text stays in its comment") {
     const Finding finding{
         .identity = {{"vendor", "a\nb: c\u2028d"}},
         .settings = {{"points.x.table", "input"}, {"points.x.unit", "a: b", "why"}}};
-    const Outcome outcome{
+    const ScanResult result{
         .found = {{devices::load_driver("modbus").value(), {{{}, Framing::ascii}, 7}, finding}},
         .echo = true,
         .complete = true};
-    CHECK(to_configuration(serial_request({{"--timeout", {"2s"}}}).link, outcome) == R"(links:
+    CHECK(to_configuration(serial_options({{"--timeout", {"2s"}}}).link, result) == R"(links:
   bus: {serial: /nowhere/tty, timeout: 2s, echo: true}
 devices:
   modbus_7:
@@ -96,7 +96,7 @@ devices:
 )");
 }
 
-class CarelessDriver final : public Driver {
+class WritingProbeDriver final : public Driver {
 public:
     [[nodiscard]] const DriverInfo& info() const override { return info_; }
     [[nodiscard]] Created create(const DeviceSetup& /*setup*/) const override { return nullptr; }
@@ -112,8 +112,8 @@ private:
 
 TEST_CASE("a probe's write never reaches the link") {
     const std::atomic<bool> stop{false};
-    Prober prober{serial_request().link, {}, stop};
-    CHECK_FALSE(prober.knock(CarelessDriver{}, {}));
+    Prober prober{serial_options().link, {}, stop};
+    CHECK_FALSE(prober.ping(WritingProbeDriver{}, {}));
     CHECK(prober.failure().empty()); // the port does not exist, and was not even opened
 }
 

@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 
 #include "agent/base/text.hpp"
-#include "agent/simulation/far_ends.hpp"
 #include "agent/simulation/io.hpp"
+#include "agent/simulation/peers.hpp"
 #include "agent/simulation/terminal.hpp"
 
 namespace fieldferry::simulation {
@@ -30,10 +30,10 @@ bool is_stale_pty_link(const std::string& path) {
                                                 std::tie(link.st_mtim.tv_sec, link.st_mtim.tv_nsec);
 }
 
-class SerialLine final : public Actor {
+class SerialLine final : public EventHandler {
 public:
     SerialLine(Pty pty, std::string path, std::shared_ptr<Bus> bus, bool pace)
-        : pty_(std::move(pty)), path_(std::move(path)), ear_(std::move(bus)), pace_(pace) {}
+        : pty_(std::move(pty)), path_(std::move(path)), assembler_(std::move(bus)), pace_(pace) {}
     SerialLine(const SerialLine&) = delete;
     SerialLine& operator=(const SerialLine&) = delete;
     ~SerialLine() override {
@@ -42,17 +42,17 @@ public:
         }
     }
 
-    [[nodiscard]] pollfd interest() const override { return {pty_.master.get(), POLLIN, 0}; }
+    [[nodiscard]] pollfd poll_entry() const override { return {pty_.master.get(), POLLIN, 0}; }
     [[nodiscard]] Steady::time_point due() const override { return reply_at_; }
 
-    bool act(bool ready, Steady::time_point now, Actors& /*newcomers*/) override {
+    bool handle(bool ready, Steady::time_point now, EventHandlers& /*newcomers*/) override {
         send_if_due(now);
-        const Bytes piece = ready ? read_some(pty_.master).value_or(Bytes{}) : Bytes{};
+        const Bytes chunk = ready ? read_some(pty_.master).value_or(Bytes{}) : Bytes{};
         // The line is half duplex: what is sent while a device talks is lost.
-        if (piece.empty() || reply_at_ != never) {
+        if (chunk.empty() || reply_at_ != never) {
             return true;
         }
-        if (auto reply = ear_.hear(piece, baud_of(pty_), now)) {
+        if (auto reply = assembler_.feed(chunk, baud_of(pty_), now)) {
             reply_ = std::move(reply->bytes);
             reply_at_ = pace_ ? now + reply->time_on_wire : now;
             send_if_due(now);
@@ -70,7 +70,7 @@ private:
 
     Pty pty_;
     std::string path_;
-    Ear ear_;
+    RequestAssembler assembler_;
     bool pace_;
     Bytes reply_;
     Steady::time_point reply_at_ = never;
@@ -78,7 +78,7 @@ private:
 
 } // namespace
 
-FarEnd serial_far_end(const std::string& path, std::shared_ptr<Bus> bus, bool pace) {
+PeerResult open_serial_peer(const std::string& path, std::shared_ptr<Bus> bus, bool pace) {
     if (is_stale_pty_link(path)) {
         unlink(path.c_str());
     }
@@ -93,9 +93,9 @@ FarEnd serial_far_end(const std::string& path, std::shared_ptr<Bus> bus, bool pa
                 : fmt::format("cannot make {}: {}", path, errno_text(errno));
         return tl::unexpected{cause + "; give `serial` a free path, such as ./bus"};
     }
-    Actors actors;
-    actors.push_back(std::make_unique<SerialLine>(std::move(*pty), path, std::move(bus), pace));
-    return actors;
+    EventHandlers handlers;
+    handlers.push_back(std::make_unique<SerialLine>(std::move(*pty), path, std::move(bus), pace));
+    return handlers;
 }
 
 } // namespace fieldferry::simulation

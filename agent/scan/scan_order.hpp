@@ -9,50 +9,50 @@
 namespace fieldferry::scan {
 
 /// One way of speaking on a link.
-struct Way {
+struct LineMode {
     LineSettings line; ///< means nothing on a network link
     Framing framing = Framing::rtu;
 
-    bool operator==(const Way&) const = default;
+    bool operator==(const LineMode&) const = default;
 };
 
 /// An address, and how it is spoken to.
-struct Spot {
-    Way way;
+struct ScanTarget {
+    LineMode mode;
     int address = 1;
 
-    bool operator==(const Spot&) const = default;
+    bool operator==(const ScanTarget&) const = default;
 };
 
 /// Every address in every way, the likeliest first. The ways take turns, so that the first address
 /// at a rare baud rate comes before the hundredth at a common one.
-class Itinerary {
+class ScanOrder {
 public:
     /// `factory_lines` are those that devices are shipped with.
-    Itinerary(std::span<const Way> ways, std::vector<int> addresses,
+    ScanOrder(std::span<const LineMode> modes, std::vector<int> addresses,
               std::span<const LineSettings> factory_lines);
 
     /// Nothing once all have been given.
-    std::optional<Spot> next();
+    std::optional<ScanTarget> next();
 
     /// A device was found this way, and its neighbours are probably set alike.
-    void favour(const Way& way);
+    void prioritise(const LineMode& mode);
     /// Leaves out all that remains.
     void finish();
 
     /// The likeliest first.
     [[nodiscard]] const std::vector<int>& addresses() const { return addresses_; }
-    [[nodiscard]] std::size_t size() const { return lanes_.size() * addresses_.size(); }
-    [[nodiscard]] std::size_t given() const;
+    [[nodiscard]] std::size_t size() const { return cursors_.size() * addresses_.size(); }
+    [[nodiscard]] std::size_t visited() const;
 
 private:
-    struct Lane {
-        Way way;
+    struct ModeCursor {
+        LineMode mode;
         std::size_t rarity = 1; ///< the higher, the later its turns
-        std::size_t given = 0;
+        std::size_t visited = 0;
     };
 
-    std::vector<Lane> lanes_;
+    std::vector<ModeCursor> cursors_;
     std::vector<int> addresses_;
 };
 

@@ -9,22 +9,22 @@
 
 namespace fieldferry::simulation {
 
-class Actor;
-using Actors = std::vector<std::unique_ptr<Actor>>;
+class EventHandler;
+using EventHandlers = std::vector<std::unique_ptr<EventHandler>>;
 
 /// One descriptor's share of the simulation's loop. It never blocks.
-class Actor {
+class EventHandler {
 public:
-    virtual ~Actor() = default;
+    virtual ~EventHandler() = default;
 
     /// The descriptor is negative when there is none to wait for.
-    [[nodiscard]] virtual pollfd interest() const = 0;
+    [[nodiscard]] virtual pollfd poll_entry() const = 0;
     /// When it must act even if its descriptor stays quiet.
     [[nodiscard]] virtual Steady::time_point due() const { return never; }
 
-    /// `ready` tells whether the descriptor has news. It may add to `newcomers`. Returns false
+    /// `ready` tells whether the descriptor has news. It may add to `new_handlers`. Returns false
     /// when it has finished for good.
-    virtual bool act(bool ready, Steady::time_point now, Actors& newcomers) = 0;
+    virtual bool handle(bool ready, Steady::time_point now, EventHandlers& new_handlers) = 0;
 };
 
 } // namespace fieldferry::simulation
