@@ -14,7 +14,7 @@
 namespace fieldferry::cli {
 namespace {
 
-struct Plan {
+struct CheckReport {
     const config::Settings& site;
     std::vector<polling::LinkForecast> links = polling::forecast(site);
     std::vector<std::pair<std::string, std::string>> overrides =
@@ -26,7 +26,7 @@ std::string counted(std::size_t count, std::string_view thing) {
     return fmt::format("{} {}{}", count, thing, count == 1 ? "" : "s");
 }
 
-std::string way_of(const config::LinkSettings& link) {
+std::string link_description(const config::LinkSettings& link) {
     if (link.kind == config::LinkKind::serial) {
         return "serial " + link.path;
     }
@@ -41,8 +41,9 @@ std::vector<std::string> urls_of(const config::UplinkSettings& uplink) {
     return urls;
 }
 
-void print_link_plan(const polling::LinkForecast& link, const config::Settings& site) {
-    fmt::print("\nlink {}: {}, {:g} requests/s{}\n", link.link->name, printable(way_of(*link.link)),
+void print_link_report(const polling::LinkForecast& link, const config::Settings& site) {
+    fmt::print("\nlink {}: {}, {:g} requests/s{}\n", link.link->name,
+               printable(link_description(*link.link)),
                std::ceil(100 * link.requests_per_second) / 100,
                link.load ? fmt::format(", {:.0f}% busy", std::ceil(100 * *link.load)) : "");
     std::vector<std::vector<std::string>> rows;
@@ -71,8 +72,8 @@ void print_link_plan(const polling::LinkForecast& link, const config::Settings& 
     fmt::print("{}", format_table(rows, "  "));
 }
 
-void print_plan(const Plan& plan) {
-    const config::Settings& site = plan.site;
+void print_report(const CheckReport& report) {
+    const config::Settings& site = report.site;
     std::size_t points = 0;
     for (const auto& device : site.devices) {
         points += device->catalog->polled_count();
@@ -80,8 +81,8 @@ void print_plan(const Plan& plan) {
     fmt::print("{} is valid: {}, {}, {}, {}\n", site.file.string(),
                counted(site.devices.size(), "device"), counted(points, "point"),
                counted(site.alarms.size(), "alarm"), counted(site.interlocks.size(), "interlock"));
-    for (const polling::LinkForecast& link : plan.links) {
-        print_link_plan(link, site);
+    for (const polling::LinkForecast& link : report.links) {
+        print_link_report(link, site);
     }
     fmt::print("\nbuffer: up to {} in {}, committed every {}\n", format_size(site.buffer.max_size),
                site.agent.data_dir.string(), format_duration(site.buffer.commit_interval));
@@ -98,18 +99,18 @@ void print_plan(const Plan& plan) {
                    to_string(site.console->listen),
                    site.console->password.empty() ? ", read-only" : "");
     }
-    for (const auto& [key, value] : plan.overrides) {
+    for (const auto& [key, value] : report.overrides) {
         fmt::print("override, set from afar: {} = {}\n", printable(key), printable(value));
     }
 }
 
-Json plan_as_json(const Plan& plan) {
+Json report_as_json(const CheckReport& report) {
     Json json{{"valid", true},
               {"links", Json::array()},
               {"uplinks", Json::array()},
               {"overrides", Json::object()},
-              {"warnings", plan.warnings}};
-    for (const polling::LinkForecast& link : plan.links) {
+              {"warnings", report.warnings}};
+    for (const polling::LinkForecast& link : report.links) {
         Json entry{{"name", link.link->name},
                    {"requests_per_second", link.requests_per_second},
                    {"load", link.load ? Json(*link.load) : Json()},
@@ -122,11 +123,11 @@ Json plan_as_json(const Plan& plan) {
         }
         json["links"].push_back(std::move(entry));
     }
-    for (const config::UplinkSettings& uplink : plan.site.uplinks) {
+    for (const config::UplinkSettings& uplink : report.site.uplinks) {
         json["uplinks"].push_back(
             {{"name", uplink.name}, {"platform", uplink.platform}, {"urls", urls_of(uplink)}});
     }
-    for (const auto& [key, value] : plan.overrides) {
+    for (const auto& [key, value] : report.overrides) {
         json["overrides"][key] = Json::parse(value);
     }
     return json;
@@ -134,39 +135,39 @@ Json plan_as_json(const Plan& plan) {
 
 Exit check_configuration(const Arguments& arguments) {
     const config::Loaded loaded = config::load(arguments.config_file, uplink::platform_specs());
-    config::ConfigErrors mistakes = loaded ? config::ConfigErrors{} : loaded.error();
+    config::ConfigErrors errors = loaded ? config::ConfigErrors{} : loaded.error();
     for (std::size_t i = 0; loaded && i < (*loaded)->unusable.size(); ++i) {
-        mistakes.push_back((*loaded)->unusable[i].reason);
+        errors.push_back((*loaded)->unusable[i].reason);
     }
-    if (!mistakes.empty()) {
+    if (!errors.empty()) {
         if (arguments.json) {
-            fmt::print("{}\n", dump_json({{"valid", false}, {"mistakes", mistakes}}));
+            fmt::print("{}\n", dump_json({{"valid", false}, {"mistakes", errors}}));
         }
-        throw Abort(Exit::usage, join(mistakes, "\n"));
+        throw Abort(Exit::usage, join(errors, "\n"));
     }
 
-    Plan plan{**loaded};
-    for (const polling::LinkForecast& link : plan.links) {
+    CheckReport report{**loaded};
+    for (const polling::LinkForecast& link : report.links) {
         if (link.load > 0.8) {
-            plan.warnings.push_back(fmt::format(
+            report.warnings.push_back(fmt::format(
                 "link {}: it would be {:.0f}% busy before the devices' own time to answer, so "
                 "polls may be skipped; lengthen an `interval`, or raise the baud rate",
                 link.link->name, 100 * *link.load));
         }
     }
     if (arguments.json) {
-        fmt::print("{}\n", dump_json(plan_as_json(plan)));
+        fmt::print("{}\n", dump_json(report_as_json(report)));
     } else {
-        print_plan(plan);
+        print_report(report);
     }
     std::fflush(stdout);
-    for (const std::string& warning : plan.warnings) {
+    for (const std::string& warning : report.warnings) {
         fmt::print(stderr, "warning: {}\n", warning);
     }
     return Exit::success;
 }
 
-const Registration check_registration{{
+const SubcommandRegistration check_registration{{
     .name = "check",
     .summary = "Validate the configuration, and print what will be polled",
     .examples = "It touches no device and no broker, and may run beside the agent.",

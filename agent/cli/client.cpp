@@ -9,8 +9,8 @@
 
 namespace fieldferry::cli {
 
-std::unique_ptr<api::Api> reach_device(const Arguments& arguments, const std::string& device,
-                                       app::StandaloneMode mode) {
+std::unique_ptr<api::Api> api_for_device(const Arguments& arguments, const std::string& device,
+                                         app::StandaloneMode mode) {
     if (device.empty() || device.find('/') != std::string::npos) {
         throw Abort(Exit::usage, "DEVICE is a name under `devices` in the configuration");
     }
@@ -27,7 +27,7 @@ std::unique_ptr<api::Api> reach_device(const Arguments& arguments, const std::st
     return app::open_standalone(load_settings(arguments), device, mode);
 }
 
-Json call(api::Api& api, const api::Request& request) {
+Json call_api(api::Api& api, const api::Request& request) {
     const api::Response response = api.handle(request);
     Json body = Json::parse(response.body);
     if (response.status == 200 || body.contains("device")) {

@@ -5,8 +5,8 @@
 namespace fieldferry::cli {
 namespace {
 
-std::vector<Command>& registered() {
-    static std::vector<Command> all;
+std::vector<Subcommand>& registered() {
+    static std::vector<Subcommand> all;
     return all;
 }
 
@@ -26,14 +26,14 @@ std::vector<std::string> Arguments::values(const std::string& name) const {
     return found != given.end() ? found->second : std::vector<std::string>{};
 }
 
-Registration::Registration(Command command) {
+SubcommandRegistration::SubcommandRegistration(Subcommand command) {
     auto& all = registered();
     const auto place = std::partition_point(
-        all.begin(), all.end(), [&](const Command& other) { return other.name < command.name; });
+        all.begin(), all.end(), [&](const Subcommand& other) { return other.name < command.name; });
     all.insert(place, std::move(command));
 }
 
-const std::vector<Command>& commands() {
+const std::vector<Subcommand>& subcommands() {
     return registered();
 }
 

@@ -29,7 +29,7 @@ private:
 };
 
 /// A flag ("--since") or a positional argument ("DEVICE").
-struct Parameter {
+struct ArgumentSpec {
     std::string name;
     std::string help;
     std::string placeholder; ///< for a flag's value, such as "TIME"; empty for a switch
@@ -49,21 +49,21 @@ struct Arguments {
     [[nodiscard]] std::vector<std::string> values(const std::string& name) const;
 };
 
-struct Command {
+struct Subcommand {
     std::string name;
     std::string summary;
-    std::vector<Parameter> parameters;
+    std::vector<ArgumentSpec> argument_specs;
     std::string examples; ///< the end of its --help
     std::function<Exit(const Arguments&)> run;
 };
 
 /// One of these at file scope adds a command to the program.
-struct Registration {
-    explicit Registration(Command command);
+struct SubcommandRegistration {
+    explicit SubcommandRegistration(Subcommand command);
 };
 
 /// By name.
-const std::vector<Command>& commands();
+const std::vector<Subcommand>& subcommands();
 
 /// The configuration with the changes made from afar. Aborts with all its mistakes. A shell may
 /// lack the service's secrets, so they are not asked for.

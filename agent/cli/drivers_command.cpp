@@ -177,10 +177,10 @@ Exit list_drivers(const Arguments& arguments) {
     return Exit::success;
 }
 
-const Registration drivers_registration{{
+const SubcommandRegistration drivers_registration{{
     .name = "drivers",
     .summary = "List the drivers and profiles, or show one's options and points",
-    .parameters = {{"NAME", "A driver or a profile"}},
+    .argument_specs = {{"NAME", "A driver or a profile"}},
     .examples = "Example:\n  fieldferry drivers kl-m4603",
     .run = list_drivers,
 }};

@@ -44,20 +44,20 @@ std::string event_line(const storage::Event& event) {
 }
 
 Exit list_events(const Arguments& arguments) {
-    storage::HistoryFilter filter = period_of(arguments);
+    storage::HistoryFilter filter = time_range_filter(arguments);
     filter.type = event_type_argument(arguments);
     abort_unless(storage::read_events(data_dir(arguments), filter, [&](const auto& event) {
-        return print_piece((arguments.json ? uplink::to_json(event) : event_line(event)) + '\n');
+        return write_output((arguments.json ? uplink::to_json(event) : event_line(event)) + '\n');
     }));
     return Exit::success;
 }
 
-const Registration events_registration{{
+const SubcommandRegistration events_registration{{
     .name = "events",
     .summary = "Print stored events, the audit of commands among them",
-    .parameters = {{"--type", "Only these, such as command, alarm, offline or dropped", "TYPE"},
-                   since_parameter(),
-                   until_parameter()},
+    .argument_specs = {{"--type", "Only these, such as command, alarm, offline or dropped", "TYPE"},
+                       since_flag(),
+                       until_flag()},
     .examples = "Examples:\n"
                 "  fieldferry events --type command --since 7d\n"
                 "  fieldferry events --json | tail -n 1",

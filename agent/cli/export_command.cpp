@@ -12,7 +12,7 @@ namespace fieldferry::cli {
 namespace {
 
 /// A spreadsheet's 16,384, less the columns that every row has.
-constexpr std::size_t most_wide_columns = 16'379;
+constexpr std::size_t max_wide_columns = 16'379;
 
 struct ExportSource {
     std::filesystem::path data_dir;
@@ -49,10 +49,10 @@ void check_export_source(const ExportSource& source) {
     }
     std::string hint = did_you_mean(wanted, *devices);
     if (hint.empty()) {
-        constexpr std::size_t most_named = 20;
-        const auto named = std::span(*devices).first(std::min(devices->size(), most_named));
+        constexpr std::size_t max_listed = 20;
+        const auto named = std::span(*devices).first(std::min(devices->size(), max_listed));
         hint = devices->empty() ? "it is empty" : "it has " + join(named);
-        hint += devices->size() > most_named ? " and more" : "";
+        hint += devices->size() > max_listed ? " and more" : "";
     }
     throw Abort(Exit::failure,
                 printable(fmt::format("the buffer has no samples of `{}`; {}", wanted, hint)));
@@ -61,10 +61,10 @@ void check_export_source(const ExportSource& source) {
 void print_samples(const ExportSource& source, const std::string& header,
                    const SampleLines& append) {
     std::string lines;
-    if (print_piece(header)) {
+    if (write_output(header)) {
         abort_unless(storage::read_samples(source.data_dir, source.filter, [&](const auto& sample) {
             lines.clear();
-            return append(lines, sample) && print_piece(lines);
+            return append(lines, sample) && write_output(lines);
         }));
     }
 }
@@ -74,10 +74,10 @@ void export_wide(const ExportSource& source, CsvStyle style) {
     // The second pass meets any damage again, and prints what is whole.
     static_cast<void>(
         storage::read_samples(source.data_dir, source.filter, [&](const auto& sample) {
-            csv.make_room(sample.layout);
-            return csv.column_count() <= most_wide_columns;
+            csv.add_columns(sample.layout);
+            return csv.column_count() <= max_wide_columns;
         }));
-    if (csv.column_count() > most_wide_columns) {
+    if (csv.column_count() > max_wide_columns) {
         throw Abort(Exit::failure, "there are more points than a spreadsheet has columns: choose "
                                    "one --device, or leave out --wide");
     }
@@ -89,7 +89,7 @@ void export_wide(const ExportSource& source, CsvStyle style) {
 
 Exit export_samples(const Arguments& arguments) {
     const bool json = exports_json(arguments);
-    ExportSource source{.filter = period_of(arguments)};
+    ExportSource source{.filter = time_range_filter(arguments)};
     source.filter.device = arguments.value("--device").value_or("");
     source.data_dir = data_dir(arguments);
     check_export_source(source);
@@ -114,17 +114,17 @@ Exit export_samples(const Arguments& arguments) {
     return Exit::success;
 }
 
-const Registration export_registration{{
+const SubcommandRegistration export_registration{{
     .name = "export",
     .summary = "Print stored samples, also while the agent runs",
-    .parameters = {{"--device", "Only this device's", "DEVICE"},
-                   since_parameter(),
-                   until_parameter(),
-                   {"--format", "csv (default), or jsonl for one telemetry message a line",
-                    "FORMAT"},
-                   {"--wide", "CSV with a column for each point, not a row for each value"},
-                   {"--decimal-comma",
-                    "CSV with 23,1 and semicolons, for spreadsheets that want it"}},
+    .argument_specs = {{"--device", "Only this device's", "DEVICE"},
+                       since_flag(),
+                       until_flag(),
+                       {"--format", "csv (default), or jsonl for one telemetry message a line",
+                        "FORMAT"},
+                       {"--wide", "CSV with a column for each point, not a row for each value"},
+                       {"--decimal-comma",
+                        "CSV with 23,1 and semicolons, for spreadsheets that want it"}},
     .examples = "Examples:\n"
                 "  fieldferry export --device boiler --since 24h --wide > boiler.csv\n"
                 "  fieldferry export --since 2027-01-15 --until 2027-01-16 --format jsonl",

@@ -30,17 +30,20 @@ std::string read_map_file(const std::string& path) {
     throw Abort(Exit::usage, printable(path) + ": cannot be read: " + cause);
 }
 
-void print_remarks(const std::string& file, std::string_view kind,
-                   const std::vector<import::Remark>& remarks) {
-    for (const import::Remark& remark : remarks) {
-        const std::string line = remark.line == 0 ? "" : ':' + std::to_string(remark.line);
-        fmt::print(stderr, "{}{}: {}: {}\n", file, line, kind, remark.text);
+void print_diagnostics(const std::string& file, std::string_view kind,
+                       const std::vector<import::Diagnostic>& diagnostics) {
+    for (const import::Diagnostic& diagnostic : diagnostics) {
+        const std::string line = diagnostic.line == 0 ? "" : ':' + std::to_string(diagnostic.line);
+        fmt::print(stderr, "{}{}: {}: {}\n", file, line, kind, diagnostic.text);
     }
 }
 
-std::string remarks_json(const std::vector<import::Remark>& remarks) {
-    return json_list(remarks, [](const import::Remark& remark) {
-        return JsonObject{}.add("line", std::uint64_t{remark.line}).add("text", remark.text).str();
+std::string diagnostics_json(const std::vector<import::Diagnostic>& diagnostics) {
+    return json_list(diagnostics, [](const import::Diagnostic& diagnostic) {
+        return JsonObject{}
+            .add("line", std::uint64_t{diagnostic.line})
+            .add("text", diagnostic.text)
+            .str();
     });
 }
 
@@ -55,30 +58,30 @@ Exit import_file(const Arguments& arguments) {
         }
         throw Abort(Exit::usage, join(lines, "\n"));
     }
-    print_remarks(file, "skipped", imported->skipped);
+    print_diagnostics(file, "skipped", imported->skipped);
     if (imported->points.empty()) {
         throw Abort(Exit::usage, file + ": no row could be imported");
     }
-    print_remarks(file, "note", imported->notes);
+    print_diagnostics(file, "note", imported->notes);
     fmt::print(stderr, "{}: points: {}, rows skipped: {}\n", file, imported->points.size(),
                imported->skipped.size());
     const std::string profile =
         import::to_profile(*imported, std::filesystem::path{path}.filename().string());
-    print_piece(arguments.json ? JsonObject{}
-                                         .add("profile", profile)
-                                         .add("points", std::uint64_t{imported->points.size()})
-                                         .add_raw("skipped", remarks_json(imported->skipped))
-                                         .add_raw("notes", remarks_json(imported->notes))
-                                         .str() +
-                                     '\n'
-                               : profile);
+    write_output(arguments.json ? JsonObject{}
+                                          .add("profile", profile)
+                                          .add("points", std::uint64_t{imported->points.size()})
+                                          .add_raw("skipped", diagnostics_json(imported->skipped))
+                                          .add_raw("notes", diagnostics_json(imported->notes))
+                                          .str() +
+                                      '\n'
+                                : profile);
     return Exit::success;
 }
 
-const Registration import_registration{{
+const SubcommandRegistration import_registration{{
     .name = "import",
     .summary = "Turn a spreadsheet's register map into a profile",
-    .parameters =
+    .argument_specs =
         {{.name = "MAP", .help = "A CSV or TSV file, or - for standard input", .required = true},
          {"--table", "For rows that name none: holding, input, coil, discrete or by-access",
           "TABLE"},

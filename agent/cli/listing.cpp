@@ -12,9 +12,9 @@ namespace fieldferry::cli {
 namespace {
 
 /// Takes a date and time apart, from the left.
-class DateText {
+class DateParser {
 public:
-    explicit DateText(std::string_view text) : rest_(text) {}
+    explicit DateParser(std::string_view text) : rest_(text) {}
 
     [[nodiscard]] bool empty() const { return rest_.empty(); }
     [[nodiscard]] bool good() const { return good_; }
@@ -28,12 +28,12 @@ public:
 
     void expect(std::string_view characters) { good_ = skip(characters) && good_; }
 
-    int number(int digits, int most) {
+    int number(int digits, int max) {
         int number = 0;
         for (; digits > 0 && at_digit(); --digits) {
             number = number * 10 + take_digit();
         }
-        good_ = good_ && digits == 0 && number <= most;
+        good_ = good_ && digits == 0 && number <= max;
         return number;
     }
 
@@ -59,7 +59,7 @@ private:
     bool good_ = true;
 };
 
-Duration time_of_day(DateText& text) {
+Duration time_of_day(DateParser& text) {
     Duration time = std::chrono::hours{text.number(2, 23)};
     text.expect(":");
     time += std::chrono::minutes{text.number(2, 59)};
@@ -70,7 +70,7 @@ Duration time_of_day(DateText& text) {
     return time;
 }
 
-Duration zone_offset(DateText& text) {
+Duration zone_offset(DateParser& text) {
     text.skip(" ");
     if (text.skip("Zz") || text.empty()) {
         return {};
@@ -87,7 +87,7 @@ Duration zone_offset(DateText& text) {
 }
 
 std::optional<Timestamp> parse_date(std::string_view written) {
-    DateText text(written);
+    DateParser text(written);
     const std::chrono::year year{text.number(4, 9999)};
     text.expect("-");
     const int month = text.number(2, 12);
@@ -104,7 +104,7 @@ std::optional<Timestamp> parse_date(std::string_view written) {
     return std::chrono::sys_days{date} + time;
 }
 
-std::optional<Timestamp> parse_moment(std::string_view text) {
+std::optional<Timestamp> parse_time_text(std::string_view text) {
     if (const auto number = parse_integer(text); number && *number >= 0) {
         // Ten digits are Unix seconds from 2001 to 2286, and as milliseconds only early 1970.
         const bool seconds = *number >= 1'000'000'000 && *number < 10'000'000'000;
@@ -116,13 +116,13 @@ std::optional<Timestamp> parse_moment(std::string_view text) {
     return parse_date(text);
 }
 
-std::optional<Timestamp> moment_argument(const Arguments& arguments, const std::string& flag) {
+std::optional<Timestamp> time_argument(const Arguments& arguments, const std::string& flag) {
     const auto text = arguments.value(flag);
     if (!text) {
         return std::nullopt;
     }
-    if (const auto moment = parse_moment(trim(*text))) {
-        return moment;
+    if (const auto time = parse_time_text(trim(*text))) {
+        return time;
     }
     throw Abort(Exit::usage,
                 fmt::format("{}: `{}` is no time; write 2h (ago), 2027-01-15, \"2027-01-15 08:00\" "
@@ -132,18 +132,18 @@ std::optional<Timestamp> moment_argument(const Arguments& arguments, const std::
 
 } // namespace
 
-Parameter since_parameter() {
+ArgumentSpec since_flag() {
     return {"--since", "From this time on: 2h (ago), 2027-01-15T08:00 (UTC) or Unix milliseconds",
             "TIME"};
 }
 
-Parameter until_parameter() {
+ArgumentSpec until_flag() {
     return {"--until", "Up to and including this time", "TIME"};
 }
 
-storage::HistoryFilter period_of(const Arguments& arguments) {
-    storage::HistoryFilter filter{.since = moment_argument(arguments, "--since"),
-                                  .until = moment_argument(arguments, "--until")};
+storage::HistoryFilter time_range_filter(const Arguments& arguments) {
+    storage::HistoryFilter filter{.since = time_argument(arguments, "--since"),
+                                  .until = time_argument(arguments, "--until")};
     if (filter.since && filter.until && *filter.since > *filter.until) {
         throw Abort(Exit::usage,
                     fmt::format("--since ({}) is after --until ({})", format_time(*filter.since),
@@ -152,7 +152,7 @@ storage::HistoryFilter period_of(const Arguments& arguments) {
     return filter;
 }
 
-bool print_piece(std::string_view text) {
+bool write_output(std::string_view text) {
     if (std::fwrite(text.data(), 1, text.size(), stdout) == text.size()) {
         return true;
     }

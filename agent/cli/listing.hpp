@@ -9,14 +9,14 @@
 // What `export` and `events` share.
 namespace fieldferry::cli {
 
-Parameter since_parameter();
-Parameter until_parameter();
+ArgumentSpec since_flag();
+ArgumentSpec until_flag();
 
 /// With the times of `--since` and `--until`.
-storage::HistoryFilter period_of(const Arguments& arguments);
+storage::HistoryFilter time_range_filter(const Arguments& arguments);
 
 /// False once nobody reads the output, as after `| head`. Aborts if it cannot be written.
-bool print_piece(std::string_view text);
+bool write_output(std::string_view text);
 
 void abort_unless(const tl::expected<void, std::string>& read);
 

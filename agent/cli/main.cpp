@@ -12,58 +12,59 @@
 namespace fieldferry::cli {
 namespace {
 
-struct Call {
-    const Command* command = nullptr;
+struct Invocation {
+    const Subcommand* command = nullptr;
     Arguments arguments;
     std::string log_level = "info";
 };
 
-void add_common_flags(CLI::App& app, Call& call) {
-    app.add_option("-c,--config", call.arguments.config_file,
-                   "The configuration (default: " + call.arguments.config_file + ")")
+void add_common_flags(CLI::App& app, Invocation& invocation) {
+    app.add_option("-c,--config", invocation.arguments.config_file,
+                   "The configuration (default: " + invocation.arguments.config_file + ")")
         ->type_name("FILE");
-    app.add_flag("--json", call.arguments.json, "Print results as JSON");
-    app.add_option("--log-level", call.log_level, "debug, info (default), warning, error or off")
+    app.add_flag("--json", invocation.arguments.json, "Print results as JSON");
+    app.add_option("--log-level", invocation.log_level,
+                   "debug, info (default), warning, error or off")
         ->type_name("LEVEL");
     app.set_version_flag("--version", "fieldferry " + std::string{build::version()},
                          "Print the version");
 }
 
-void add_parameter(CLI::App& app, const Parameter& parameter, Arguments& arguments) {
-    const bool flag = parameter.name.starts_with('-');
-    if (flag && parameter.placeholder.empty()) {
+void add_argument(CLI::App& app, const ArgumentSpec& spec, Arguments& arguments) {
+    const bool flag = spec.name.starts_with('-');
+    if (flag && spec.placeholder.empty()) {
         app.add_flag_callback(
-            parameter.name, [&] { arguments.given[parameter.name] = {}; }, parameter.help);
+            spec.name, [&] { arguments.given[spec.name] = {}; }, spec.help);
         return;
     }
     CLI::Option* option = app.add_option(
-        parameter.name,
+        spec.name,
         [&](const CLI::results_t& values) {
-            arguments.given[parameter.name] = values;
+            arguments.given[spec.name] = values;
             return true;
         },
-        parameter.help);
-    option->type_name(parameter.placeholder)->required(parameter.required);
-    if (parameter.repeated && flag) {
+        spec.help);
+    option->type_name(spec.placeholder)->required(spec.required);
+    if (spec.repeated && flag) {
         option->take_all();
-    } else if (parameter.repeated) {
+    } else if (spec.repeated) {
         option->expected(1, -1)->allow_extra_args();
     }
 }
 
 /// Names a mistyped command or flag, with its likely spelling.
-void refuse_extras(const CLI::App& app, const Command* command) {
+void reject_unknown_arguments(const CLI::App& app, const Subcommand* command) {
     const std::vector<std::string> extras = app.remaining(true);
     if (extras.empty()) {
         return;
     }
     std::vector<std::string> known{"--config", "--json", "--log-level", "--help", "--version"};
     if (command != nullptr) {
-        for (const Parameter& parameter : command->parameters) {
-            known.push_back(parameter.name);
+        for (const ArgumentSpec& spec : command->argument_specs) {
+            known.push_back(spec.name);
         }
     } else {
-        for (const Command& candidate : commands()) {
+        for (const Subcommand& candidate : subcommands()) {
             known.push_back(candidate.name);
         }
     }
@@ -74,43 +75,43 @@ void refuse_extras(const CLI::App& app, const Command* command) {
 }
 
 /// Returns how to exit when there is nothing to run.
-std::optional<Exit> parse(int argc, char** argv, Call& call) {
+std::optional<Exit> parse(int argc, char** argv, Invocation& invocation) {
     CLI::App app{"An MQTT edge agent: polls field instruments, stores every reading, and "
                  "forwards it.",
                  "fieldferry"};
     app.allow_extras()->require_subcommand(0, 1);
-    add_common_flags(app, call);
-    for (const Command& command : commands()) {
+    add_common_flags(app, invocation);
+    for (const Subcommand& command : subcommands()) {
         CLI::App* sub = app.add_subcommand(command.name, command.summary);
-        sub->footer(command.examples)->callback([&] { call.command = &command; });
-        for (const Parameter& parameter : command.parameters) {
-            add_parameter(*sub, parameter, call.arguments);
+        sub->footer(command.examples)->callback([&] { invocation.command = &command; });
+        for (const ArgumentSpec& spec : command.argument_specs) {
+            add_argument(*sub, spec, invocation.arguments);
         }
-        add_common_flags(*sub, call);
+        add_common_flags(*sub, invocation);
     }
     try {
         app.parse(argc, argv);
     } catch (const CLI::ParseError& error) {
         return app.exit(error) == 0 ? Exit::success : Exit::usage;
     }
-    refuse_extras(app, call.command);
-    if (call.command == nullptr) {
+    reject_unknown_arguments(app, invocation.command);
+    if (invocation.command == nullptr) {
         throw Abort(Exit::usage, app.help());
     }
     return std::nullopt;
 }
 
 Exit run_program(int argc, char** argv) {
-    Call call;
-    if (const auto exit = parse(argc, argv, call)) {
+    Invocation invocation;
+    if (const auto exit = parse(argc, argv, invocation)) {
         return *exit;
     }
-    const auto level = log::parse_level(call.log_level);
+    const auto level = log::parse_level(invocation.log_level);
     if (!level) {
         throw Abort(Exit::usage, "--log-level takes debug, info, warning, error or off");
     }
     log::set_level(*level);
-    const Exit exit = call.command->run(call.arguments);
+    const Exit exit = invocation.command->run(invocation.arguments);
     if (std::fflush(stdout) != 0 && errno != EPIPE) {
         throw Abort(Exit::failure, "cannot write the output: " + errno_text(errno));
     }

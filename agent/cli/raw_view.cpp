@@ -35,7 +35,7 @@ struct RawRegisters {
           words(answer.at("registers").get<std::vector<std::uint16_t>>()) {}
 
     [[nodiscard]] bool are_bits() const { return table == "coil" || table == "discrete"; }
-    [[nodiscard]] bool hold(Type type, std::size_t at) const {
+    [[nodiscard]] bool fits(Type type, std::size_t at) const {
         return at + registers_of(type) <= words.size();
     }
     [[nodiscard]] Reading read(Type type, Order order, std::size_t at) const {
@@ -104,7 +104,7 @@ std::string wide_table(const RawRegisters& raw, std::size_t registers) {
 
 } // namespace
 
-void ask_for_registers(api::Request& request, std::string_view range) {
+void add_register_query(api::Request& request, std::string_view range) {
     const std::size_t colon = range.find(':');
     const bool named = colon != std::string_view::npos;
     const std::string table = named ? lower(range.substr(0, colon)) : "holding";
@@ -142,7 +142,7 @@ void add_raw_readings(Json& answer) {
         Json entry{{"register", raw.start + at}};
         const auto add = [&](Type type) {
             for (const Order order : all_orders) {
-                if (raw.hold(type, at)) {
+                if (raw.fits(type, at)) {
                     const Reading reading = raw.read(type, order, at);
                     entry[std::string{to_string(type)}][std::string{to_string(order)}] =
                         reading ? to_json(*reading) : Json{};

@@ -10,7 +10,7 @@
 namespace fieldferry::cli {
 
 /// Adds what `range` asks for: "input:0-7", "100", "coil:0x10-0x17". Aborts for anything else.
-void ask_for_registers(api::Request& request, std::string_view range);
+void add_register_query(api::Request& request, std::string_view range);
 
 /// `answer` is that of the `registers` route.
 std::string raw_tables(const Json& answer);

@@ -43,7 +43,7 @@ api::Request read_request(const Arguments& arguments, const std::string& device)
             throw Abort(Exit::usage, "--raw reads registers, so it takes no POINT or --parameters");
         }
         request.path = "devices/" + device + "/registers";
-        ask_for_registers(request, *range);
+        add_register_query(request, *range);
         return request;
     }
     request.query["parameters"] = arguments.has("--parameters") ? "1" : "0";
@@ -53,7 +53,7 @@ api::Request read_request(const Arguments& arguments, const std::string& device)
 
 /// Returns whether every point was read.
 bool read_once(api::Api& api, const Arguments& arguments, const std::string& device) {
-    Json answer = call(api, read_request(arguments, device));
+    Json answer = call_api(api, read_request(arguments, device));
     if (answer.contains("trace")) {
         print_trace(answer.at("trace"));
         answer.erase("trace");
@@ -74,18 +74,19 @@ bool read_once(api::Api& api, const Arguments& arguments, const std::string& dev
     if (arguments.json) {
         fmt::print("{}\n", dump_json(answer));
     } else {
-        fmt::print("{}", readings_table(answer, call(api, {.path = "devices/" + device})));
+        fmt::print("{}", readings_table(answer, call_api(api, {.path = "devices/" + device})));
     }
     return answer.at("errors").empty();
 }
 
 Exit read_device(const Arguments& arguments) {
     const std::string device = *arguments.value("DEVICE");
-    const auto api = reach_device(arguments, device, app::StandaloneMode::read);
+    const auto api = api_for_device(arguments, device, app::StandaloneMode::read);
     if (!arguments.has("--watch")) {
         return read_once(*api, arguments, device) ? Exit::success : Exit::failure;
     }
-    const Duration interval{call(*api, {.path = "devices/" + device}).value("interval_ms", 0LL)};
+    const Duration interval{
+        call_api(*api, {.path = "devices/" + device}).value("interval_ms", 0LL)};
     // Ends with a signal, or when the reader of a pipe has had enough.
     while (std::fflush(stdout) == 0) {
         const auto began = Steady::now();
@@ -101,10 +102,10 @@ Exit read_device(const Arguments& arguments) {
     return Exit::success;
 }
 
-const Registration read_registration{{
+const SubcommandRegistration read_registration{{
     .name = "read",
     .summary = "Read a device now",
-    .parameters =
+    .argument_specs =
         {{.name = "DEVICE", .help = "A device of the configuration", .required = true},
          {.name = "POINT", .help = "Points or parameters (default: every point)", .repeated = true},
          {"--parameters", "Read every parameter instead"},

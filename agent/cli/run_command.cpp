@@ -9,7 +9,7 @@ Exit run_agent(const Arguments& arguments) {
     return Exit::success;
 }
 
-const Registration run_registration{{
+const SubcommandRegistration run_registration{{
     .name = "run",
     .summary = "Run the agent in the foreground",
     .examples = "SIGTERM and SIGINT stop it with everything stored. SIGHUP reloads the file.",

@@ -26,7 +26,7 @@ bool starts_formula(std::string_view text) {
 
 /// Valid UTF-8 with no control characters but white space, and an apostrophe before whatever could
 /// start a formula.
-std::string harmless(std::string_view text) {
+std::string safe_cell_text(std::string_view text) {
     std::string safe;
     for (bool at_start = true; !text.empty();) {
         if (at_start &&
@@ -45,7 +45,7 @@ std::string harmless(std::string_view text) {
 } // namespace
 
 void CsvStyle::text(std::string& out, std::string_view text) const {
-    const std::string safe = harmless(text);
+    const std::string safe = safe_cell_text(text);
     if (safe.find_first_of(csv_breaks) == std::string::npos &&
         safe.find('"') == std::string::npos) {
         out += safe;
@@ -116,20 +116,22 @@ void LongCsv::append(std::string& out, const storage::Sample& sample) const {
     }
 }
 
-const WideCsv::Places& WideCsv::places_of(const std::shared_ptr<const storage::Layout>& layout) {
-    Places& places = devices_[layout->device];
-    if (places.layout != layout) {
-        places = {layout, {}};
+const WideCsv::ColumnMap&
+WideCsv::column_map_of(const std::shared_ptr<const storage::Layout>& layout) {
+    ColumnMap& column_map = devices_[layout->device];
+    if (column_map.layout != layout) {
+        column_map = {layout, {}};
         for (const storage::Layout::Column& column : layout->columns) {
             const Point point{layout->device, column.name, column.unit};
-            places.columns.push_back(columns_.try_emplace(point, columns_.size()).first->second);
+            column_map.columns.push_back(
+                columns_.try_emplace(point, columns_.size()).first->second);
         }
     }
-    return places;
+    return column_map;
 }
 
-void WideCsv::make_room(const std::shared_ptr<const storage::Layout>& layout) {
-    places_of(layout);
+void WideCsv::add_columns(const std::shared_ptr<const storage::Layout>& layout) {
+    column_map_of(layout);
 }
 
 std::string WideCsv::header() const {
@@ -144,14 +146,14 @@ std::string WideCsv::header() const {
 
 bool WideCsv::append(std::string& out, const storage::Sample& sample) {
     std::vector<const Value*> cells(columns_.size());
-    const Places& places = places_of(sample.layout);
+    const ColumnMap& column_map = column_map_of(sample.layout);
     if (columns_.size() != cells.size()) {
         return false;
     }
     std::vector<std::string> errors;
     for (const storage::Entry& entry : sample.entries) {
         if (entry.reading) {
-            cells[places.columns[entry.column]] = &*entry.reading;
+            cells[column_map.columns[entry.column]] = &*entry.reading;
         } else {
             errors.push_back(fmt::format("{}: {}", sample.layout->columns[entry.column].name,
                                          to_string(entry.reading.error())));

@@ -53,7 +53,7 @@ public:
     explicit WideCsv(CsvStyle style) : style_(style) {}
 
     /// Before the header: gives each of the layout's points a column.
-    void make_room(const std::shared_ptr<const storage::Layout>& layout);
+    void add_columns(const std::shared_ptr<const storage::Layout>& layout);
     [[nodiscard]] std::size_t column_count() const { return columns_.size(); }
 
     [[nodiscard]] std::string header() const;
@@ -64,16 +64,16 @@ private:
     using Point = std::tuple<std::string, std::string, std::string>; ///< device, name and unit
 
     /// Where a device's points go, for the layout that it had last.
-    struct Places {
+    struct ColumnMap {
         std::shared_ptr<const storage::Layout> layout;
         std::vector<std::size_t> columns;
     };
 
-    const Places& places_of(const std::shared_ptr<const storage::Layout>& layout);
+    const ColumnMap& column_map_of(const std::shared_ptr<const storage::Layout>& layout);
 
     CsvStyle style_;
     std::map<Point, std::size_t> columns_;
-    std::map<std::string, Places> devices_;
+    std::map<std::string, ColumnMap> devices_;
 };
 
 } // namespace fieldferry::cli

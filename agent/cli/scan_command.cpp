@@ -76,14 +76,14 @@ Exit scan_link(const Arguments& arguments) {
     return Exit::success;
 }
 
-Parameter scan_list_flag(const char* name, const char* help) {
+ArgumentSpec scan_list_flag(const char* name, const char* help) {
     return {.name = name, .help = help, .placeholder = "LIST", .repeated = true};
 }
 
-const Registration scan_registration{{
+const SubcommandRegistration scan_registration{{
     .name = "scan",
     .summary = "Find devices and their line settings, by reads only, and print their configuration",
-    .parameters =
+    .argument_specs =
         {{"--serial", "The serial port to search", "PATH"},
          {"--tcp", "The network address to search (port 502 unless given)", "HOST:PORT"},
          scan_list_flag("--addresses", "Such as 1-50 or 1,7,20-30 (default: 0-255)"),

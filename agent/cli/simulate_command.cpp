@@ -57,11 +57,11 @@ Exit simulate(const Arguments& arguments) {
     return Exit::success;
 }
 
-const Registration simulate_registration{{
+const SubcommandRegistration simulate_registration{{
     .name = "simulate",
     .summary = "Play the devices of a configuration, at the far end of its links",
-    .parameters = {{"--pace", "Answer on serial links no sooner than the baud rate allows"},
-                   {"--any-host", "Listen on and dial other addresses than loopback"}},
+    .argument_specs = {{"--pace", "Answer on serial links no sooner than the baud rate allows"},
+                       {"--any-host", "Listen on and dial other addresses than loopback"}},
     .examples = "Example:\n"
                 "  fieldferry simulate -c site.yaml &\n"
                 "  fieldferry run -c site.yaml\n\n"

@@ -16,7 +16,7 @@ std::string cell(const Json& object, const char* key) {
 }
 
 /// "42s", "3h 5m"
-std::string span_text(std::int64_t milliseconds) {
+std::string elapsed_text(std::int64_t milliseconds) {
     const std::int64_t seconds = std::max<std::int64_t>(milliseconds, 0) / 1000;
     if (seconds >= 86400) {
         return fmt::format("{}d {}h", seconds / 86400, seconds / 3600 % 24);
@@ -46,7 +46,7 @@ void print_summary(const Json& status, std::int64_t uptime) {
     const Json& buffer = status.at("buffer");
     const std::string id = cell(status, "agent");
     fmt::print("{}fieldferry {}, up {}{}\n", id.empty() ? "" : id + ": ", cell(status, "version"),
-               span_text(uptime), status.at("healthy") == true ? "" : ", but HANGING");
+               elapsed_text(uptime), status.at("healthy") == true ? "" : ", but HANGING");
     fmt::print("buffer: {} samples in {} of {}, stream {}\n", cell(buffer, "samples"),
                format_size(buffer.at("size")), format_size(buffer.at("max_size")),
                cell(buffer, "stream"));
@@ -60,7 +60,7 @@ void print_status(const Json& status) {
         return status.at("ts").get<std::int64_t>() - item.at(key).get<std::int64_t>();
     };
     const auto state = [&](const Json& item, const std::string& word) {
-        return word + ' ' + span_text(age(item, "since"));
+        return word + ' ' + elapsed_text(age(item, "since"));
     };
     const std::int64_t uptime = age(status, "started");
     print_summary(status, uptime);
@@ -104,7 +104,7 @@ void print_status(const Json& status) {
     });
     print_section(
         {"POINT", "RULE", "VALUE"}, status.at("overrides"), [&](const Json& o) -> StatusRow {
-            const std::string when = o.contains("due") ? " in " + span_text(-age(o, "due")) : "";
+            const std::string when = o.contains("due") ? " in " + elapsed_text(-age(o, "due")) : "";
             return {cell(o, "point"), cell(o, "kind") + when, cell(o, "value")};
         });
 }
@@ -117,7 +117,7 @@ Exit show_status(const Arguments& arguments) {
                                                "`fieldferry run` or `systemctl start fieldferry`",
                                                folder.string()));
     }
-    const Json status = call(*agent, {.path = "status"});
+    const Json status = call_api(*agent, {.path = "status"});
     if (arguments.json) {
         fmt::print("{}\n", dump_json(status));
     } else {
@@ -126,7 +126,7 @@ Exit show_status(const Arguments& arguments) {
     return Exit::success;
 }
 
-const Registration status_registration{{
+const SubcommandRegistration status_registration{{
     .name = "status",
     .summary = "Show the running agent's uplinks, backlog, links, devices and alarms",
     .run = show_status,

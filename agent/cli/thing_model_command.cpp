@@ -55,14 +55,14 @@ devices::Point described_point(const Json& described, bool parameter) {
 /// For a device that names its own points, and so must be asked.
 std::shared_ptr<const devices::Catalog> learned_catalog(const Arguments& arguments,
                                                         const std::string& device) {
-    const auto api = reach_device(arguments, device, app::StandaloneMode::read);
-    if (const Json answer = call(*api, {.path = "devices/" + device + "/read"});
+    const auto api = api_for_device(arguments, device, app::StandaloneMode::read);
+    if (const Json answer = call_api(*api, {.path = "devices/" + device + "/read"});
         answer.contains("error")) {
         throw Abort(Exit::failure,
                     fmt::format("{} names its own points, so it must answer first: {}", device,
                                 printable(answer.at("error").value("message", ""))));
     }
-    const Json description = call(*api, {.path = "devices/" + device});
+    const Json description = call_api(*api, {.path = "devices/" + device});
     std::vector<devices::Point> points;
     for (const bool parameter : {false, true}) {
         for (const Json& each : description.at(parameter ? "parameters" : "points")) {
@@ -89,10 +89,10 @@ Exit print_thing_model(const Arguments& arguments) {
     return Exit::success;
 }
 
-const Registration thing_model_registration{{
+const SubcommandRegistration thing_model_registration{{
     .name = "thing-model",
     .summary = "Print the thing model to import into an Alibaba Cloud IoT product",
-    .parameters = {{.name = "UPLINK", .help = "Which uplink, if several are Alibaba's"}},
+    .argument_specs = {{.name = "UPLINK", .help = "Which uplink, if several are Alibaba's"}},
     .examples = "Example:\n"
                 "  fieldferry thing-model > model.json",
     .run = print_thing_model,

@@ -70,12 +70,12 @@ void print_reply(const Json& reply, std::map<std::string, const Json*>& points) 
 
 Exit write_device(const Arguments& arguments) {
     const std::string name = *arguments.value("DEVICE");
-    const auto api = reach_device(arguments, name, app::StandaloneMode::write);
-    const Json device = call(*api, {.path = "devices/" + name});
+    const auto api = api_for_device(arguments, name, app::StandaloneMode::write);
+    const Json device = call_api(*api, {.path = "devices/" + name});
     auto points = points_by_name(device);
-    const Json reply = call(*api, {.method = api::Request::Method::post,
-                                   .path = "devices/" + name + "/command",
-                                   .body = dump_json(command_of(arguments, points))});
+    const Json reply = call_api(*api, {.method = api::Request::Method::post,
+                                       .path = "devices/" + name + "/command",
+                                       .body = dump_json(command_of(arguments, points))});
     if (arguments.json) {
         fmt::print("{}\n", dump_json(reply));
     } else {
@@ -91,18 +91,19 @@ Exit write_device(const Arguments& arguments) {
                             code == "needs_confirm" ? " (here: --confirm)" : ""));
 }
 
-const Registration write_registration{{
+const SubcommandRegistration write_registration{{
     .name = "write",
     .summary = "Switch a relay or set a parameter, under the same rules as from MQTT",
-    .parameters = {{.name = "DEVICE", .help = "A device of the configuration", .required = true},
-                   {.name = "ASSIGNMENT",
-                    .help = "A number in the point's unit, a label, or on or off",
-                    .placeholder = "POINT=VALUE",
-                    .required = true,
-                    .repeated = true},
-                   {"--for", "Restore the earlier values afterwards; needs the agent", "DURATION"},
-                   {"--confirm", "Allow a guarded point"},
-                   {"--id", "A repeat with the same id writes nothing", "ID"}},
+    .argument_specs =
+        {{.name = "DEVICE", .help = "A device of the configuration", .required = true},
+         {.name = "ASSIGNMENT",
+          .help = "A number in the point's unit, a label, or on or off",
+          .placeholder = "POINT=VALUE",
+          .required = true,
+          .repeated = true},
+         {"--for", "Restore the earlier values afterwards; needs the agent", "DURATION"},
+         {"--confirm", "Allow a guarded point"},
+         {"--id", "A repeat with the same id writes nothing", "ID"}},
     .examples = "Examples:\n"
                 "  fieldferry write io relay1=on --for 5s\n"
                 "  fieldferry write tank address=2 --confirm",

@@ -9,7 +9,7 @@ namespace fieldferry::console {
 namespace {
 
 /// Not the ordered kind, whose look-ups are too slow for a device with thousands of points.
-using Tree = nlohmann::json;
+using UnorderedJson = nlohmann::json;
 
 /// One field of the status. A name that ends in `_total` is a counter.
 struct Metric {
@@ -58,7 +58,7 @@ std::string label(std::string_view name, const std::string& value) {
     return text + '"';
 }
 
-class Exposition {
+class MetricsWriter {
 public:
     void begin(std::string_view name, std::string_view help) {
         name_ = fmt::format("fieldferry_{}", name);
@@ -67,7 +67,7 @@ public:
     }
 
     /// Leaves out what is no number or switch.
-    void add(const std::string& labels, const Tree& value, double divisor = 1) {
+    void add(const std::string& labels, const UnorderedJson& value, double divisor = 1) {
         if (value.is_number() || value.is_boolean()) {
             const double number = value.is_number() ? value.get<double>() : value == true ? 1 : 0;
             text_ += fmt::format("{}{} {}\n", name_, labels.empty() ? "" : '{' + labels + '}',
@@ -82,7 +82,7 @@ private:
     std::string text_;
 };
 
-void add_status(Exposition& out, Tree& status) {
+void add_status(MetricsWriter& out, UnorderedJson& status) {
     out.begin("info", "The agent's id and version.");
     out.add(label("agent", status.value("agent", "")) + ',' +
                 label("version", status.value("version", "")),
@@ -95,17 +95,18 @@ void add_status(Exposition& out, Tree& status) {
             out.add("", (part.empty() ? status : status[part])[field], metric.divisor);
             continue;
         }
-        for (Tree& item : status[part + 's']) {
+        for (UnorderedJson& item : status[part + 's']) {
             out.add(label(part, item.value("name", "")), item[field], metric.divisor);
         }
     }
 }
 
-void add_values(Exposition& out, api::Api& api, const Tree& devices) {
+void add_values(MetricsWriter& out, api::Api& api, const UnorderedJson& devices) {
     out.begin("value", "A point's newest reading. Absent while it has none.");
-    for (const Tree& summary : devices) {
+    for (const UnorderedJson& summary : devices) {
         const std::string name = summary.value("name", "");
-        Tree device = Tree::parse(api.handle({.path = "devices/" + name + "/values"}).body);
+        UnorderedJson device =
+            UnorderedJson::parse(api.handle({.path = "devices/" + name + "/values"}).body);
         for (const auto& point : device["values"].items()) {
             out.add(label("device", name) + ',' + label("point", point.key()), point.value());
         }
@@ -119,8 +120,8 @@ http::Response metrics(api::Api& api, bool values) {
     if (answer.status != 200) {
         return {.status = answer.status, .body = std::move(answer.body)};
     }
-    Tree status = Tree::parse(answer.body);
-    Exposition out;
+    UnorderedJson status = UnorderedJson::parse(answer.body);
+    MetricsWriter out;
     add_status(out, status);
     if (values) {
         add_values(out, api, status["devices"]);

@@ -20,12 +20,12 @@ http::Response from_api(api::Response response) {
     return {.status = response.status, .body = std::move(response.body)};
 }
 
-http::Response refuse(int status, const std::string& code, const std::string& message) {
+http::Response reject(int status, const std::string& code, const std::string& message) {
     return from_api(api::error_response(status, code, message));
 }
 
 http::Response unauthorized(const std::string& message) {
-    http::Response response = refuse(401, "unauthorized", message);
+    http::Response response = reject(401, "unauthorized", message);
     // A challenge of `Basic` would make browsers open a dialog of their own.
     response.headers.emplace_back("WWW-Authenticate", "Bearer");
     return response;
@@ -68,7 +68,7 @@ http::Response page_file(const http::Request& request) {
                     {{"ETag", tag}}};
         }
     }
-    return refuse(404, "not_found", "there is no such page; the API is under /api/v1/");
+    return reject(404, "not_found", "there is no such page; the API is under /api/v1/");
 }
 
 } // namespace
@@ -76,7 +76,7 @@ http::Response page_file(const http::Request& request) {
 Router::Router(const config::ConsoleSettings& settings, api::Api& api)
     : api_(api), names_(own_names(settings)) {
     if (!settings.password.empty()) {
-        logins_.emplace(settings.password);
+        authenticator_.emplace(settings.password);
     }
 }
 
@@ -95,26 +95,26 @@ http::Response Router::answer(const http::Request& request) {
 
 http::Response Router::dispatch(const http::Request& request) {
     if (const std::string host = request.header("host"); !is_own_host(host, names_)) {
-        return refuse(403, "bad_host",
+        return reject(403, "bad_host",
                       fmt::format("this console does not go by the name `{}`; use its address, or "
                                   "add the name to `hosts` under `console`",
                                   host));
     }
     const bool is_api = request.path.starts_with(api_prefix);
     if (request.method != "GET" && (request.method != "POST" || !is_api)) {
-        return refuse(405, "bad_request", "this method is not used here");
+        return reject(405, "bad_request", "this method is not used here");
     }
     if (!is_api && request.path != "/metrics") {
         return request.path == "/healthz" ? health() : page_file(request);
     }
     if (is_cross_site(request)) {
-        return refuse(403, "bad_origin", "the request comes from another site's page");
+        return reject(403, "bad_origin", "the request comes from another site's page");
     }
     if (request.path == "/api/v1/login") {
         return log_in(request);
     }
-    if (auto refusal = check_credentials(request)) {
-        return std::move(*refusal);
+    if (auto rejection = check_credentials(request)) {
+        return std::move(*rejection);
     }
     if (request.path == "/api/v1/session" || request.path == "/api/v1/logout") {
         return session(request);
@@ -124,29 +124,29 @@ http::Response Router::dispatch(const http::Request& request) {
 
 http::Response Router::session(const http::Request& request) {
     if (request.path.ends_with("session")) {
-        return {.body = JsonObject{}.add("writable", logins_.has_value()).str()};
+        return {.body = JsonObject{}.add("writable", authenticator_.has_value()).str()};
     }
     if (request.method != "POST") {
-        return refuse(405, "bad_request", "a session is ended with POST");
+        return reject(405, "bad_request", "a session is ended with POST");
     }
-    if (logins_) {
-        logins_->close_session(credentials(request, "bearer").value_or(""));
+    if (authenticator_) {
+        authenticator_->close_session(credentials(request, "bearer").value_or(""));
     }
     return {.body = "{}"};
 }
 
 http::Response Router::log_in(const http::Request& request) {
-    if (!logins_) {
-        return refuse(403, "not_allowed", "this console is read-only; give it a `password`");
+    if (!authenticator_) {
+        return reject(403, "not_allowed", "this console is read-only; give it a `password`");
     }
     const Json body = parse_json(request.body).value_or(Json{});
     if (request.method != "POST" || !body.contains("password") || !body["password"].is_string()) {
-        return refuse(400, "bad_request", R"(to log in, POST {"password":"…"})");
+        return reject(400, "bad_request", R"(to log in, POST {"password":"…"})");
     }
-    if (auto refusal = check_password(request.peer, body["password"].get<std::string>())) {
-        return std::move(*refusal);
+    if (auto rejection = check_password(request.peer, body["password"].get<std::string>())) {
+        return std::move(*rejection);
     }
-    return {.body = JsonObject{}.add("token", logins_->open_session(Steady::now())).str()};
+    return {.body = JsonObject{}.add("token", authenticator_->open_session(Steady::now())).str()};
 }
 
 http::Response Router::call_api(const http::Request& request) {
@@ -156,7 +156,7 @@ http::Response Router::call_api(const http::Request& request) {
                                  .query = request.query,
                                  .body = request.body,
                                  .source = "console:" + request.peer,
-                                 .may_write = logins_.has_value(),
+                                 .may_write = authenticator_.has_value(),
                                  .stop = request.stop}));
 }
 
@@ -166,14 +166,14 @@ http::Response Router::health() {
 }
 
 std::optional<http::Response> Router::check_credentials(const http::Request& request) {
-    if (!logins_) {
+    if (!authenticator_) {
         return std::nullopt;
     }
     if (const auto basic = credentials(request, "basic")) {
         return check_password(request.peer, basic_password(*basic));
     }
     const auto token = credentials(request, "bearer");
-    if (token && logins_->use_session(*token, Steady::now())) {
+    if (token && authenticator_->use_session(*token, Steady::now())) {
         return std::nullopt;
     }
     return unauthorized(token ? "the session has ended; log in again"
@@ -182,11 +182,11 @@ std::optional<http::Response> Router::check_credentials(const http::Request& req
 
 std::optional<http::Response> Router::check_password(const std::string& peer,
                                                      std::string_view password) {
-    const auto attempt = logins_->try_password(peer, password, Steady::now());
+    const auto attempt = authenticator_->try_password(peer, password, Steady::now());
     if (attempt.wait.count() > 0) {
         const std::string seconds = std::to_string(attempt.wait.count());
         auto response =
-            refuse(429, "slow_down", "too many wrong passwords; try again in " + seconds + " s");
+            reject(429, "slow_down", "too many wrong passwords; try again in " + seconds + " s");
         response.headers.emplace_back("Retry-After", seconds);
         return response;
     }

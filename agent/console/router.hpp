@@ -4,8 +4,8 @@
 
 #include "agent/api/api.hpp"
 #include "agent/config/settings.hpp"
+#include "agent/console/authenticator.hpp"
 #include "agent/console/http/message.hpp"
-#include "agent/console/logins.hpp"
 
 namespace fieldferry::console {
 
@@ -30,7 +30,8 @@ private:
 
     api::Api& api_;
     std::vector<std::string> names_;
-    std::optional<Logins> logins_; ///< none without a password: open to all, and read-only
+    std::optional<Authenticator>
+        authenticator_; ///< none without a password: open to all, and read-only
 };
 
 } // namespace fieldferry::console

@@ -97,22 +97,22 @@ std::optional<Address> read_address(std::string_view cell, int radix) {
     return address;
 }
 
-Outcome<Place> place_of(const Address& address, Base base) {
+ErrorOr<WireAddress> to_wire_address(const Address& address, Base base) {
     if (base == Base::modicon && !address.table) {
         // A spreadsheet drops the zeros of a coil's 00001, and then nothing shows that it is one.
         const auto range = modbus::parse_reference(
             address.hex ? "" : fmt::format("{:0{}}", address.number, address.digits));
         if (!range) {
-            return because("it is not Modicon notation, which has five or six digits and counts "
-                           "from 00001, 10001, 30001 or 40001");
+            return make_error("it is not Modicon notation, which has five or six digits and counts "
+                              "from 00001, 10001, 30001 or 40001");
         }
-        return Place{range->table, range->begin};
+        return WireAddress{range->table, range->begin};
     }
     const std::uint32_t first = base == Base::zero && !address.table ? 0 : 1;
     if (address.number < first || address.number - first >= modbus::table_size) {
-        return because(fmt::format("it is outside {} to {}", first, first + 65535));
+        return make_error(fmt::format("it is outside {} to {}", first, first + 65535));
     }
-    return Place{address.table, address.number - first};
+    return WireAddress{address.table, address.number - first};
 }
 
 std::optional<Table> table_named(std::string_view cell) {
@@ -129,14 +129,14 @@ std::optional<Table> table_named(std::string_view cell) {
         {Table::discrete, "discrete discreteinput inputstatu di 1x 1xxxx 离散 离散输入 离散量输入"},
     }};
     for (const auto& spelling : spellings) {
-        if (is_among(name, spelling.second)) {
+        if (in_word_list(name, spelling.second)) {
             return spelling.first;
         }
     }
     return std::nullopt;
 }
 
-std::optional<Functions> read_functions(std::string_view cell) {
+std::optional<FunctionCodes> read_functions(std::string_view cell) {
     std::string list = lower(shortened(cell, 64));
     std::ranges::replace_if(
         list,
@@ -163,7 +163,7 @@ std::optional<Functions> read_functions(std::string_view cell) {
         slot = slot.value_or(*table);
     }
     const auto table = read ? read : written;
-    return table ? std::optional{Functions{*table, written == table}} : std::nullopt;
+    return table ? std::optional{FunctionCodes{*table, written == table}} : std::nullopt;
 }
 
 } // namespace fieldferry::import

@@ -21,22 +21,22 @@ struct Address {
 /// `radix` is that of digits with no mark.
 std::optional<Address> read_address(std::string_view cell, int radix);
 
-struct Place {
+struct WireAddress {
     std::optional<modbus::Table> table; ///< if the notation names it
     std::uint32_t address = 0;          ///< on the wire
 };
 
-Outcome<Place> place_of(const Address& address, Base base);
+ErrorOr<WireAddress> to_wire_address(const Address& address, Base base);
 
 /// "Holding Register", "4x", "线圈".
 std::optional<modbus::Table> table_named(std::string_view cell);
 
-struct Functions {
+struct FunctionCodes {
     modbus::Table table = modbus::Table::holding;
     bool write = false;
 };
 
 /// "3", "0x04", "FC03", "03/06/16".
-std::optional<Functions> read_functions(std::string_view cell);
+std::optional<FunctionCodes> read_functions(std::string_view cell);
 
 } // namespace fieldferry::import

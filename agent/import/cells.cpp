@@ -12,8 +12,8 @@
 namespace fieldferry::import {
 namespace {
 
-constexpr std::size_t most_labels = 256;
-constexpr std::size_t longest_cell = 8192;
+constexpr std::size_t max_labels = 256;
+constexpr std::size_t max_cell_size = 8192;
 
 /// The ASCII character that stands for `c`, or 0.
 char plain_form(char32_t c) {
@@ -41,7 +41,7 @@ std::string_view unquoted(std::string_view text) {
 
 std::string clean_cell(std::string_view cell) {
     std::string clean;
-    while (!cell.empty() && clean.size() < longest_cell) {
+    while (!cell.empty() && clean.size() < max_cell_size) {
         const std::string_view before = cell;
         const char plain = plain_form(config::take_character(cell));
         if (plain == '\0') {
@@ -57,7 +57,7 @@ std::string clean_cell(std::string_view cell) {
     } else if (!text.ends_with('\'')) {
         take_prefix(text, "'");
     }
-    return is_among(lower(text), "- -- --- / n/a") ? "" : std::string{text};
+    return in_word_list(lower(text), "- -- --- / n/a") ? "" : std::string{text};
 }
 
 std::string key_of(std::string_view text) {
@@ -66,7 +66,7 @@ std::string key_of(std::string_view text) {
     return key;
 }
 
-bool is_among(std::string_view word, std::string_view words) {
+bool in_word_list(std::string_view word, std::string_view words) {
     while (!word.empty() && !words.empty()) {
         const std::size_t end = std::min(words.find(' '), words.size());
         if (words.substr(0, end) == word) {
@@ -100,7 +100,7 @@ std::string_view shortened(std::string_view text, std::size_t bytes) {
     return text.substr(0, bytes);
 }
 
-std::string cited(std::string_view cell) {
+std::string quote_cell(std::string_view cell) {
     const std::string_view start = shortened(cell, 48);
     return '`' + printable(start) + (start.size() < cell.size() ? "...`" : "`");
 }
@@ -126,21 +126,22 @@ std::optional<char> decimal_mark_in(std::string_view number) {
     return may_group ? std::nullopt : std::optional{number[last]};
 }
 
-Outcome<double> read_number(std::string_view cell, std::optional<char> mark) {
+ErrorOr<double> read_number(std::string_view cell, std::optional<char> mark) {
     std::string text{cell};
     std::erase_if(text, [](char c) { return c == ' ' || c == '\''; });
     if (text.find_first_of(".,") != std::string::npos) {
         const auto own = decimal_mark_in(text);
         mark = own ? own : mark;
         if (!mark) {
-            return because(cited(cell) + " may have a decimal mark or a thousands mark; say "
-                                         "`--decimal point` or `--decimal comma`");
+            return make_error(quote_cell(cell) +
+                              " may have a decimal mark or a thousands mark; say "
+                              "`--decimal point` or `--decimal comma`");
         }
         const char grouping = *mark == '.' ? ',' : '.';
         for (std::size_t at = 0; (at = text.find(grouping, at)) != std::string::npos;) {
             text.erase(at, 1);
             if (std::min(text.find_first_not_of("0123456789", at), text.size()) != at + 3) {
-                return because(cited(cell) + " is not a number");
+                return make_error(quote_cell(cell) + " is not a number");
             }
         }
         std::ranges::replace(text, ',', '.');
@@ -149,10 +150,10 @@ Outcome<double> read_number(std::string_view cell, std::optional<char> mark) {
     if (const auto number = value ? to_number(*value) : std::nullopt) {
         return *number;
     }
-    return because(cited(cell) + " is not a number");
+    return make_error(quote_cell(cell) + " is not a number");
 }
 
-Outcome<double> read_factor(std::string_view cell, std::optional<char> mark) {
+ErrorOr<double> read_factor(std::string_view cell, std::optional<char> mark) {
     std::string packed = lower(cell);
     std::erase(packed, ' ');
     std::string_view text = packed;
@@ -162,9 +163,9 @@ Outcome<double> read_factor(std::string_view cell, std::optional<char> mark) {
     if (!take_prefix(text, "*")) {
         take_prefix(text, "×");
     }
-    return read_number(text, mark).and_then([&](double number) -> Outcome<double> {
+    return read_number(text, mark).and_then([&](double number) -> ErrorOr<double> {
         if (!std::isnormal(number)) {
-            return because("a factor of 0 would make every reading 0");
+            return make_error("a factor of 0 would make every reading 0");
         }
         return divides ? 1 / number : number;
     });
@@ -173,7 +174,7 @@ Outcome<double> read_factor(std::string_view cell, std::optional<char> mark) {
 std::vector<Label> read_labels(std::string_view cell) {
     std::vector<Label> labels;
     const char separator = has_text(cell, ";") ? ';' : ',';
-    if (static_cast<std::size_t>(std::ranges::count(cell, separator)) >= most_labels) {
+    if (static_cast<std::size_t>(std::ranges::count(cell, separator)) >= max_labels) {
         return {};
     }
     take_suffix(cell, ";");
@@ -194,9 +195,10 @@ std::vector<Label> read_labels(std::string_view cell) {
 
 bool allows_writing(std::string_view cell, bool header_asks_writable) {
     const std::string key = key_of(cell);
-    return is_among(key, "rw wr w wo rwp readwrite writeread readandwrite write writeonly writable "
-                         "读写 可读写 可读可写 写 只写 可写") ||
-           (header_asks_writable && is_among(key, "true yes y 1 x wahr ja 是"));
+    return in_word_list(key,
+                        "rw wr w wo rwp readwrite writeread readandwrite write writeonly writable "
+                        "读写 可读写 可读可写 写 只写 可写") ||
+           (header_asks_writable && in_word_list(key, "true yes y 1 x wahr ja 是"));
 }
 
 } // namespace fieldferry::import

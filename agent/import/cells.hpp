@@ -13,7 +13,7 @@ std::string clean_cell(std::string_view cell);
 std::string key_of(std::string_view text);
 
 /// Whether `word` is in `words`, which spaces separate.
-bool is_among(std::string_view word, std::string_view words);
+bool in_word_list(std::string_view word, std::string_view words);
 
 bool has_text(std::string_view text, std::string_view part);
 
@@ -22,7 +22,7 @@ bool take_prefix(std::string_view& text, std::string_view prefix);
 bool take_suffix(std::string_view& text, std::string_view suffix);
 
 /// A cell in a message: between backticks, and cut short.
-std::string cited(std::string_view cell);
+std::string quote_cell(std::string_view cell);
 
 /// At most `bytes` long, and cut between characters.
 std::string_view shortened(std::string_view text, std::size_t bytes);
@@ -34,10 +34,10 @@ std::optional<std::uint32_t> whole_number(std::string_view digits, int radix = 1
 std::optional<char> decimal_mark_in(std::string_view number);
 
 /// `mark` is the file's decimal mark, if that is known.
-Outcome<double> read_number(std::string_view cell, std::optional<char> mark);
+ErrorOr<double> read_number(std::string_view cell, std::optional<char> mark);
 
 /// A number, or "x0.1", "/10", "1/10", "x * 0.1".
-Outcome<double> read_factor(std::string_view cell, std::optional<char> mark);
+ErrorOr<double> read_factor(std::string_view cell, std::optional<char> mark);
 
 /// "0=off; 1=auto", or the like in JSON. Empty for anything else.
 std::vector<Label> read_labels(std::string_view cell);

@@ -16,8 +16,8 @@ struct Conventions {
 
 /// From the user's word, or from what the file proves. Fails with a question for each of the rest.
 /// It may change the role of a column in `layout`.
-Outcome<Conventions> settle(Layout& layout, const Choices& choices, char separator,
-                            std::vector<Remark>& notes);
+ErrorOr<Conventions> detect_conventions(Layout& layout, const ImportOptions& options,
+                                        char separator, std::vector<Diagnostic>& notes);
 
 /// The table that a heading such as "Input registers" names for the rows below it.
 std::optional<modbus::Table> table_heading(const Row& row);

@@ -14,16 +14,16 @@ public:
     ConversionReader(MapPoint& point, const Row& row, const RowContext& context)
         : point_(point), row_(row), context_(context), mark_(context.conventions.decimal_mark) {}
 
-    Outcome<void> read() {
-        auto done = read_scale(Role::scale)
-                        .and_then([&] { return read_scale(Role::divisor); })
+    ErrorOr<void> read() {
+        auto done = read_scale(ColumnRole::scale)
+                        .and_then([&] { return read_scale(ColumnRole::divisor); })
                         .and_then([&] { return read_exponent(); })
                         .and_then([&] { return read_formula(); })
-                        .and_then([&] { return read_line(); })
+                        .and_then([&] { return read_linear_range(); })
                         .and_then([&] { return read_unit(); })
                         .and_then([&] { return read_offset(); });
         if (done && (!std::isnormal(point_.scale) || !std::isfinite(point_.offset))) {
-            return because("its scale is out of range");
+            return make_error("its scale is out of range");
         }
         add_labels();
         add_limits();
@@ -31,24 +31,24 @@ public:
     }
 
 private:
-    [[nodiscard]] std::string_view cell(Role role) const {
+    [[nodiscard]] std::string_view cell(ColumnRole role) const {
         return context_.layout.cell(row_, role);
     }
 
     /// Maps often state one factor twice, as "0.1" and "0.1 V".
-    Outcome<void> scale_by(double factor) {
+    ErrorOr<void> scale_by(double factor) {
         if (factor != 1 && point_.scale != 1 && std::abs(factor / point_.scale - 1) > 1e-9) {
-            return because("it has two factors that disagree");
+            return make_error("it has two factors that disagree");
         }
         point_.scale = point_.scale == 1 ? factor : point_.scale;
         return {};
     }
 
-    Outcome<void> take_scale_register(std::string_view address_cell) {
+    ErrorOr<void> take_scale_register(std::string_view address_cell) {
         const auto address = context_.wire_address(address_cell);
         if (!address ||
             (*address >= point_.address && *address < point_.address + point_.encoding.registers)) {
-            return because(cited(address_cell) + " cannot be its scale register");
+            return make_error(quote_cell(address_cell) + " cannot be its scale register");
         }
         point_.scale_register = address;
         return {};
@@ -61,25 +61,26 @@ private:
         return found == cells.end() ? std::nullopt : std::optional{found->second};
     }
 
-    Outcome<void> read_scale(Role role) {
+    ErrorOr<void> read_scale(ColumnRole role) {
         const std::string_view text = cell(role);
-        if (text.empty() || is_among(lower(text), "none") ||
-            (lower(text) == "linear" && !cell(Role::raw_high).empty())) {
+        if (text.empty() || in_word_list(lower(text), "none") ||
+            (lower(text) == "linear" && !cell(ColumnRole::raw_high).empty())) {
             return {};
         }
         const auto factor = read_factor(text, mark_);
         if (factor) {
-            return scale_by(role == Role::divisor ? 1 / *factor : *factor);
+            return scale_by(role == ColumnRole::divisor ? 1 / *factor : *factor);
         }
         const auto other = row_called(text);
-        return other ? take_scale_register(*other) : because("its factor: " + factor.error());
+        return other ? take_scale_register(*other) : make_error("its factor: " + factor.error());
     }
 
-    Outcome<void> read_exponent() {
+    ErrorOr<void> read_exponent() {
         // Beside a factor or a float, decimals only say how to show the value.
-        const bool by_decimals = cell(Role::exponent).empty() && point_.scale == 1 &&
-                                 cell(Role::scale).empty() && !is_float(point_.encoding.type);
-        const std::string_view text = cell(by_decimals ? Role::decimals : Role::exponent);
+        const bool by_decimals = cell(ColumnRole::exponent).empty() && point_.scale == 1 &&
+                                 cell(ColumnRole::scale).empty() && !is_float(point_.encoding.type);
+        const std::string_view text =
+            cell(by_decimals ? ColumnRole::decimals : ColumnRole::exponent);
         if (text.empty()) {
             return {};
         }
@@ -90,11 +91,11 @@ private:
         }
         const auto other = row_called(text);
         return other ? take_scale_register(*other)
-                     : because(cited(text) + " is not a power of ten");
+                     : make_error(quote_cell(text) + " is not a power of ten");
     }
 
-    Outcome<void> read_formula() {
-        std::string packed = lower(cell(Role::formula));
+    ErrorOr<void> read_formula() {
+        std::string packed = lower(cell(ColumnRole::formula));
         std::erase_if(packed, [](char c) { return c == ' ' || c == '\'' || c == '"'; });
         std::string_view text = packed;
         if (text.empty() || text == "x") {
@@ -105,33 +106,34 @@ private:
         }
         const auto factor = read_factor(packed, mark_);
         return factor ? scale_by(*factor)
-                      : because("the formula " + cited(cell(Role::formula)) + " is not a factor");
+                      : make_error("the formula " + quote_cell(cell(ColumnRole::formula)) +
+                                   " is not a factor");
     }
 
     /// A straight line through two raw and two scaled values.
-    Outcome<void> read_line() {
-        if (cell(Role::raw_high).empty() || lower(cell(Role::scale)) == "none") {
+    ErrorOr<void> read_linear_range() {
+        if (cell(ColumnRole::raw_high).empty() || lower(cell(ColumnRole::scale)) == "none") {
             return {};
         }
         std::vector<double> ends;
-        for (const Role role :
-             {Role::raw_low, Role::raw_high, Role::scaled_low, Role::scaled_high}) {
+        for (const ColumnRole role : {ColumnRole::raw_low, ColumnRole::raw_high,
+                                      ColumnRole::scaled_low, ColumnRole::scaled_high}) {
             const auto end = read_number(cell(role), mark_);
             if (!end) {
-                return because("its raw and scaled range: " + end.error());
+                return make_error("its raw and scaled range: " + end.error());
             }
             ends.push_back(*end);
         }
         if (ends[0] == ends[1]) {
-            return because("its raw range is empty");
+            return make_error("its raw range is empty");
         }
         const double slope = (ends[3] - ends[2]) / (ends[1] - ends[0]);
         point_.offset = ends[2] - ends[0] * slope;
         return scale_by(slope);
     }
 
-    Outcome<void> read_unit() {
-        std::string_view unit = cell(Role::unit);
+    ErrorOr<void> read_unit() {
+        std::string_view unit = cell(ColumnRole::unit);
         if (!read_labels(unit).empty() || has_text(unit, "=")) {
             return {};
         }
@@ -142,7 +144,7 @@ private:
         }
         const std::size_t end = std::min(marked.find_first_not_of("0123456789.,"), marked.size());
         const std::string_view rest = trim(marked.substr(end));
-        Outcome<void> done;
+        ErrorOr<void> done;
         if (end != 0 && (rest.empty() || !has_text("/-~^:", rest.substr(0, 1))) &&
             !has_text(marked.substr(0, end), "..")) {
             done = read_factor(marked.substr(0, end), mark_).and_then([&](double factor) {
@@ -150,32 +152,32 @@ private:
             });
             unit = rest;
         }
-        point_.unit = is_among(unit, "℃ ºC") ? "°C" : shortened(unit, 40);
+        point_.unit = in_word_list(unit, "℃ ºC") ? "°C" : shortened(unit, 40);
         return done;
     }
 
-    Outcome<void> read_offset() {
-        if (cell(Role::offset).empty()) {
+    ErrorOr<void> read_offset() {
+        if (cell(ColumnRole::offset).empty()) {
             return {};
         }
-        return read_number(cell(Role::offset), mark_)
+        return read_number(cell(ColumnRole::offset), mark_)
             .map([&](double offset) { point_.offset += offset; })
             .map_error([](const std::string& why) { return "its offset: " + why; });
     }
 
     void add_labels() {
         if (point_.scale == 1 && point_.offset == 0 && !point_.scale_register) {
-            point_.labels =
-                read_labels(cell(cell(Role::labels).empty() ? Role::unit : Role::labels));
+            point_.labels = read_labels(
+                cell(cell(ColumnRole::labels).empty() ? ColumnRole::unit : ColumnRole::labels));
         }
     }
 
     /// Only limits that leave something to write.
     void add_limits() {
-        const auto min = read_number(cell(Role::min), mark_);
-        const auto max = read_number(cell(Role::max), mark_);
-        const Span raw = limits(point_.encoding);
-        const Span own = std::minmax(
+        const auto min = read_number(cell(ColumnRole::min), mark_);
+        const auto max = read_number(cell(ColumnRole::max), mark_);
+        const ValueRange raw = limits(point_.encoding);
+        const ValueRange own = std::minmax(
             {raw.first * point_.scale + point_.offset, raw.second * point_.scale + point_.offset});
         if (std::max(min.value_or(own.first), own.first) <
             std::min(max.value_or(own.second), own.second)) {
@@ -192,7 +194,7 @@ private:
 
 } // namespace
 
-Outcome<void> add_conversion(MapPoint& point, const Row& row, const RowContext& context) {
+ErrorOr<void> add_conversion(MapPoint& point, const Row& row, const RowContext& context) {
     const ValueType type = value_type(point.encoding);
     if (type == ValueType::text || type == ValueType::boolean) {
         point.scale = 1;

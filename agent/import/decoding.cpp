@@ -18,11 +18,11 @@ using namespace std::string_view_literals;
 
 constexpr std::size_t sniffed_bytes = 65536;
 
-Outcome<std::string> converted(std::string& bytes, const std::string& encoding) {
+ErrorOr<std::string> converted(std::string& bytes, const std::string& encoding) {
     iconv_t converter = iconv_open("UTF-8", encoding.c_str());
     if (reinterpret_cast<std::intptr_t>(converter) == -1) {
-        return because("this system does not know the encoding " + cited(encoding) +
-                       "; `iconv -l` lists those for `--encoding`");
+        return make_error("this system does not know the encoding " + quote_cell(encoding) +
+                          "; `iconv -l` lists those for `--encoding`");
     }
     const std::unique_ptr<void, decltype(&iconv_close)> owner{converter, iconv_close};
     std::string text;
@@ -31,14 +31,14 @@ Outcome<std::string> converted(std::string& bytes, const std::string& encoding) 
     for (std::size_t in_left = bytes.size(); in_left != 0;) {
         char* out = block.data();
         std::size_t out_left = block.size();
-        const bool stuck =
+        const bool failed =
             iconv(converter, &in, &in_left, &out, &out_left) == static_cast<std::size_t>(-1) &&
             errno != E2BIG;
         text.append(block.data(), out);
-        if (stuck) {
-            return because("line " + std::to_string(std::ranges::count(text, '\n') + 1) +
-                           " is not " + encoding +
-                           "; name the right one with `--encoding`, or save the file as UTF-8");
+        if (failed) {
+            return make_error("line " + std::to_string(std::ranges::count(text, '\n') + 1) +
+                              " is not " + encoding +
+                              "; name the right one with `--encoding`, or save the file as UTF-8");
         }
     }
     return text;
@@ -107,7 +107,7 @@ std::string legacy_encoding(std::string& bytes) {
     uchardet_handle_data(detector.get(), bytes.data(), std::min(bytes.size(), sniffed_bytes));
     uchardet_data_end(detector.get());
     std::string guess = uchardet_get_charset(detector.get());
-    if (is_among(guess, "BIG5 SHIFT_JIS EUC-JP EUC-KR UHC WINDOWS-1251 KOI8-R WINDOWS-1253")) {
+    if (in_word_list(guess, "BIG5 SHIFT_JIS EUC-JP EUC-KR UHC WINDOWS-1251 KOI8-R WINDOWS-1253")) {
         return guess;
     }
     return chinese ? "GB18030" : "WINDOWS-1252";
@@ -115,14 +115,15 @@ std::string legacy_encoding(std::string& bytes) {
 
 } // namespace
 
-Outcome<std::string> decode_map(std::string bytes, const std::string& encoding,
-                                std::vector<Remark>& notes) {
+ErrorOr<std::string> decode_map(std::string bytes, const std::string& encoding,
+                                std::vector<Diagnostic>& notes) {
     if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xD0\xCF\x11\xE0")) {
-        return because("this is a workbook (.xlsx, .xls or .ods); open it, save the sheet with the "
-                       "registers as CSV, and import that");
+        return make_error(
+            "this is a workbook (.xlsx, .xls or .ods); open it, save the sheet with the "
+            "registers as CSV, and import that");
     }
     if (bytes.starts_with("%PDF")) {
-        return because("this is a PDF; copy its table into a spreadsheet, and save that as CSV");
+        return make_error("this is a PDF; copy its table into a spreadsheet, and save that as CSV");
     }
     const std::string known = encoding.empty() ? marked_encoding(bytes) : encoding;
     auto text = converted(bytes, known.empty() ? "UTF-8" : known);
@@ -140,7 +141,7 @@ Outcome<std::string> decode_map(std::string bytes, const std::string& encoding,
     for (std::string_view rest = *text; !rest.empty();) {
         const std::size_t length = rest.front() == '\0' ? 0 : utf8_length(rest);
         if (length == 0) {
-            return because("this is not a text file; save the map as CSV");
+            return make_error("this is not a text file; save the map as CSV");
         }
         rest.remove_prefix(length);
     }

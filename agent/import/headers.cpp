@@ -64,28 +64,28 @@ constexpr std::array<HeaderSpelling, 26> header_spellings{{
     {"scaled-high", "scaledhigh scaledmax", ""},
     {"factor", "factor scalefactor scalingfactor sf gain ratio faktor 增益 变比 放大倍数 精度", ""},
 }};
-static_assert(header_spellings.size() == static_cast<std::size_t>(Role::factor) + 1);
+static_assert(header_spellings.size() == static_cast<std::size_t>(ColumnRole::factor) + 1);
 
 } // namespace
 
 std::vector<std::string> role_names() {
     std::vector<std::string> names;
-    for (std::size_t i = 0; i < static_cast<std::size_t>(Role::factor); ++i) {
+    for (std::size_t i = 0; i < static_cast<std::size_t>(ColumnRole::factor); ++i) {
         names.emplace_back(header_spellings.at(i).role);
     }
     return names;
 }
 
-std::optional<Role> role_named(std::string_view name) {
-    for (std::size_t i = 0; i < static_cast<std::size_t>(Role::factor); ++i) {
+std::optional<ColumnRole> role_named(std::string_view name) {
+    for (std::size_t i = 0; i < static_cast<std::size_t>(ColumnRole::factor); ++i) {
         if (header_spellings.at(i).role == name) {
-            return static_cast<Role>(i);
+            return static_cast<ColumnRole>(i);
         }
     }
     return std::nullopt;
 }
 
-std::optional<Meaning> meaning_of(std::string_view header) {
+std::optional<HeaderMatch> match_header(std::string_view header) {
     header = shortened(header, 100);
     const std::string whole = key_of(header.substr(0, header.find_first_of("([")));
     std::string_view key = whole;
@@ -97,16 +97,16 @@ std::optional<Meaning> meaning_of(std::string_view header) {
     }
     for (std::size_t i = 0; i < header_spellings.size(); ++i) {
         const HeaderSpelling& spelling = header_spellings.at(i);
-        if (const bool plain = is_among(key, spelling.plain);
-            plain || is_among(key, spelling.weak)) {
-            return Meaning{static_cast<Role>(i), !plain};
+        if (const bool plain = in_word_list(key, spelling.plain);
+            plain || in_word_list(key, spelling.weak)) {
+            return HeaderMatch{static_cast<ColumnRole>(i), !plain};
         }
     }
     if (key.ends_with("name") || key.ends_with("名称")) {
-        return Meaning{Role::name, true};
+        return HeaderMatch{ColumnRole::name, true};
     }
-    if (is_among(whole, "hex dec")) {
-        return Meaning{Role::address, true};
+    if (in_word_list(whole, "hex dec")) {
+        return HeaderMatch{ColumnRole::address, true};
     }
     return std::nullopt;
 }
@@ -115,8 +115,8 @@ bool is_header(const Row& row) {
     bool address = false;
     bool other = false;
     for (std::size_t column = 0; column < row.size(); ++column) {
-        if (const auto meaning = meaning_of(row[column])) {
-            (meaning->role == Role::address ? address : other) = true;
+        if (const auto match = match_header(row[column])) {
+            (match->role == ColumnRole::address ? address : other) = true;
         }
     }
     return address && other;

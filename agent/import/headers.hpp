@@ -5,7 +5,7 @@
 // What columns are called.
 namespace fieldferry::import {
 
-enum class Role : std::uint8_t {
+enum class ColumnRole : std::uint8_t {
     name,
     address,
     table,
@@ -36,14 +36,14 @@ enum class Role : std::uint8_t {
 
 /// As `--column` spells them.
 std::vector<std::string> role_names();
-std::optional<Role> role_named(std::string_view name);
+std::optional<ColumnRole> role_named(std::string_view name);
 
-struct Meaning {
-    Role role = Role::name;
+struct HeaderMatch {
+    ColumnRole role = ColumnRole::name;
     bool weak = false; ///< gives way to a column with a plainer header
 };
 
-std::optional<Meaning> meaning_of(std::string_view header);
+std::optional<HeaderMatch> match_header(std::string_view header);
 
 /// It names an address column and one more.
 bool is_header(const Row& row);

@@ -15,7 +15,7 @@
 namespace fieldferry::import {
 namespace {
 
-using Cell = std::pair<modbus::Table, std::uint32_t>;
+using RegisterKey = std::pair<modbus::Table, std::uint32_t>;
 
 /// "Battery voltage (DC)" becomes "Battery_voltage_DC".
 std::string as_name(std::string_view text) {
@@ -34,7 +34,7 @@ std::string as_name(std::string_view text) {
     return name;
 }
 
-void give_names(std::vector<MapPoint>& points) {
+void assign_names(std::vector<MapPoint>& points) {
     std::set<std::string> taken;
     for (MapPoint& point : points) {
         if (point.description == point.name) {
@@ -52,15 +52,15 @@ void give_names(std::vector<MapPoint>& points) {
 }
 
 /// "string[16]" counts registers, unless one such text would then run into the next point.
-void size_texts(Imported& imported) {
-    std::set<Cell> starts;
+void fix_string_lengths(ImportResult& imported) {
+    std::set<RegisterKey> starts;
     for (const MapPoint& point : imported.points) {
         starts.emplace(point.table, point.address);
     }
     const bool overlaps = std::ranges::any_of(imported.points, [&](const MapPoint& point) {
         const auto next = starts.upper_bound({point.table, point.address});
         return point.size_unsure && next != starts.end() &&
-               *next < Cell{point.table, point.address + point.encoding.registers};
+               *next < RegisterKey{point.table, point.address + point.encoding.registers};
     });
     for (MapPoint& point : imported.points) {
         if (overlaps && point.size_unsure) {
@@ -71,8 +71,8 @@ void size_texts(Imported& imported) {
 }
 
 /// `check` refuses two writable points on the same bits, and text too long for one write.
-void part_writers(Imported& imported) {
-    std::map<Cell, std::uint16_t> written;
+void resolve_write_conflicts(ImportResult& imported) {
+    std::map<RegisterKey, std::uint16_t> written;
     for (MapPoint& point : imported.points) {
         if (!point.writable) {
             continue;
@@ -95,22 +95,22 @@ void part_writers(Imported& imported) {
     }
 }
 
-void note_assumptions(const Layout& layout, Imported& imported) {
+void note_assumptions(const Layout& layout, ImportResult& imported) {
     if (!std::ranges::all_of(imported.points, &MapPoint::order_known)) {
         imported.notes.push_back({0,
                                   "wide values are taken as high word first; if `fieldferry read "
                                   "--raw` shows otherwise, use `--order`"});
     }
-    if (!layout.has(Role::type)) {
+    if (!layout.has(ColumnRole::type)) {
         imported.notes.push_back({0, "no column gives types, so registers are taken as u16; "
                                      "`--column type=COLUMN` names one"});
     }
 }
 
 /// Walks the rows, and keeps those of one device.
-class Collector {
+class PointCollector {
 public:
-    Collector(const RowContext& context, Imported& imported)
+    PointCollector(const RowContext& context, ImportResult& imported)
         : context_(context), layout_(context.layout), imported_(imported) {}
 
     void collect() {
@@ -120,7 +120,7 @@ public:
         }
         for (const Row& row : layout_.body) {
             note_heading(row);
-            if (auto point = admit(row).and_then([&] { return new_point(row); })) {
+            if (auto point = filter_row(row).and_then([&] { return new_point(row); })) {
                 imported_.points.push_back(std::move(*point));
             } else {
                 imported_.skipped.push_back({row.line(), std::move(point.error())});
@@ -138,91 +138,94 @@ private:
         }
     }
 
-    Outcome<void> admit(const Row& row) {
+    ErrorOr<void> filter_row(const Row& row) {
         // "#1 pump" is a name.
         if (row[0].starts_with('#') && !whole_number(row[0].substr(1, 1))) {
-            return because("it is a comment");
+            return make_error("it is a comment");
         }
         const bool has_address =
-            context_.wire_address(layout_.cell(row, Role::address)).has_value();
+            context_.wire_address(layout_.cell(row, ColumnRole::address)).has_value();
         if (!has_address && is_header(row)) {
             other_header_ = key_of(row.text()) == header_key_ ? 0 : row.line();
-            return because("it is a header");
+            return make_error("it is a header");
         }
         if (other_header_ != 0) {
-            return because(fmt::format("line {} starts a table with other columns; import that "
-                                       "from a file of its own",
-                                       other_header_));
+            return make_error(fmt::format("line {} starts a table with other columns; import that "
+                                          "from a file of its own",
+                                          other_header_));
         }
         for (const auto& filter : layout_.filters) {
             if (lower(row[filter.first]) != lower(filter.second)) {
-                return because("`--where` leaves it out");
+                return make_error("`--where` leaves it out");
             }
         }
-        const std::string_view device = has_address ? layout_.cell(row, Role::device) : "";
+        const std::string_view device = has_address ? layout_.cell(row, ColumnRole::device) : "";
         device_ = device_.empty() ? device : device_;
         if (!device.empty() && device != device_) {
-            return because(fmt::format("it is of another device; import that with `--where {}={}`",
-                                       layout_.spelled(layout_.columns.at(Role::device).front()),
-                                       shortened(device, 40)));
+            return make_error(
+                fmt::format("it is of another device; import that with `--where {}={}`",
+                            layout_.column_label(layout_.columns.at(ColumnRole::device).front()),
+                            shortened(device, 40)));
         }
         return {};
     }
 
     /// An appendix mentions registers again, with neither name nor type.
-    Outcome<MapPoint> new_point(const Row& row) {
+    ErrorOr<MapPoint> new_point(const Row& row) {
         auto point = read_point(row, context_);
         if (point && !seen_.emplace(point->table, point->address).second &&
-            point->encoding.bit_count == 0 && layout_.cell(row, Role::name).empty() &&
-            layout_.cell(row, Role::type).empty()) {
-            return because("it repeats an address, with no name or type");
+            point->encoding.bit_count == 0 && layout_.cell(row, ColumnRole::name).empty() &&
+            layout_.cell(row, ColumnRole::type).empty()) {
+            return make_error("it repeats an address, with no name or type");
         }
         return point;
     }
 
     RowContext context_;
     const Layout& layout_;
-    Imported& imported_;
+    ImportResult& imported_;
     std::string header_key_ = key_of(layout_.header.text());
-    std::set<Cell> seen_;
+    std::set<RegisterKey> seen_;
     std::string_view device_;
     std::size_t other_header_ = 0;
 };
 
-Outcome<void> import_sheet(const Sheet& sheet, const Choices& choices, Imported& imported) {
-    auto layout = find_layout(sheet, choices);
-    const auto conventions = layout.and_then(
-        [&](Layout& found) { return settle(found, choices, sheet.separator, imported.notes); });
+ErrorOr<void> import_sheet(const Sheet& sheet, const ImportOptions& options,
+                           ImportResult& imported) {
+    auto layout = find_layout(sheet, options);
+    const auto conventions = layout.and_then([&](Layout& found) {
+        return detect_conventions(found, options, sheet.separator, imported.notes);
+    });
     if (!conventions) {
-        return because(conventions.error());
+        return make_error(conventions.error());
     }
-    Collector{{*layout, choices, *conventions, std::nullopt}, imported}.collect();
+    PointCollector{{*layout, options, *conventions, std::nullopt}, imported}.collect();
     if (imported.points.size() > max_points) {
-        return because("it is over the limit of 100,000 points; split the map");
+        return make_error("it is over the limit of 100,000 points; split the map");
     }
-    give_names(imported.points);
-    size_texts(imported);
-    part_writers(imported);
+    assign_names(imported.points);
+    fix_string_lengths(imported);
+    resolve_write_conflicts(imported);
     note_assumptions(*layout, imported);
     return {};
 }
 
 } // namespace
 
-Outcome<Imported> import_map(std::string bytes, const Flags& flags) {
-    const auto choices = read_choices(flags);
-    if (!choices) {
-        return because(choices.error());
+ErrorOr<ImportResult> import_map(std::string bytes, const Flags& flags) {
+    const auto options = read_options(flags);
+    if (!options) {
+        return make_error(options.error());
     }
     if (bytes.size() > max_map_bytes) {
-        return because("it is over the limit of 32MB");
+        return make_error("it is over the limit of 32MB");
     }
-    Imported imported;
-    const auto sheet = decode_map(std::move(bytes), choices->encoding, imported.notes)
+    ImportResult imported;
+    const auto sheet = decode_map(std::move(bytes), options->encoding, imported.notes)
                            .and_then([&](const std::string& text) {
-                               return read_sheet(text, choices->separator);
+                               return read_sheet(text, options->separator);
                            });
-    return sheet.and_then([&](const Sheet& rows) { return import_sheet(rows, *choices, imported); })
+    return sheet.and_then([&](const Sheet& rows) { return import_sheet(rows, *options, imported); })
         .map([&] { return std::move(imported); });
 }
 

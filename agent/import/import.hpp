@@ -17,16 +17,16 @@ inline constexpr std::size_t max_map_bytes = std::size_t{32} << 20U;
 inline constexpr std::size_t max_points = 100'000;
 
 /// A result, or why there is none, in words for the user.
-template <typename T> using Outcome = tl::expected<T, std::string>;
+template <typename T> using ErrorOr = tl::expected<T, std::string>;
 
-inline tl::unexpected<std::string> because(std::string reason) {
+inline tl::unexpected<std::string> make_error(std::string reason) {
     return tl::unexpected{std::move(reason)};
 }
 
 /// What the user says of the file, as typed: the values of each flag, by its name ("--base").
 using Flags = std::map<std::string, std::vector<std::string>>;
 
-using Span = std::pair<double, double>;
+using ValueRange = std::pair<double, double>;
 
 struct MapPoint {
     std::size_t line = 0;
@@ -47,22 +47,22 @@ struct MapPoint {
     std::vector<Label> labels;
 };
 
-struct Remark {
+struct Diagnostic {
     std::size_t line = 0; ///< 0 for the file as a whole
     std::string text;
 };
 
-struct Imported {
+struct ImportResult {
     std::vector<MapPoint> points;    ///< may be empty, when every row was skipped
     std::optional<int> unit_address; ///< if the file names one
-    std::vector<Remark> skipped;     ///< every row that is no point, but blank ones and the header
-    std::vector<Remark> notes;       ///< what was assumed or changed
+    std::vector<Diagnostic> skipped; ///< every row that is no point, but blank ones and the header
+    std::vector<Diagnostic> notes;   ///< what was assumed or changed
 };
 
 /// Fails with a line for each thing that the file leaves open, naming the flag that settles it.
-Outcome<Imported> import_map(std::string bytes, const Flags& flags);
+ErrorOr<ImportResult> import_map(std::string bytes, const Flags& flags);
 
 /// YAML that passes `check`. `origin` is the map's file name.
-std::string to_profile(const Imported& imported, std::string_view origin);
+std::string to_profile(const ImportResult& imported, std::string_view origin);
 
 } // namespace fieldferry::import

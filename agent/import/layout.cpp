@@ -11,7 +11,7 @@
 namespace fieldferry::import {
 namespace {
 
-constexpr std::size_t most_title_rows = 100;
+constexpr std::size_t max_title_rows = 100;
 constexpr std::size_t sampled_rows = 100;
 
 std::optional<std::size_t> column_called(const Row& header, std::string_view name) {
@@ -27,15 +27,15 @@ std::optional<std::size_t> column_called(const Row& header, std::string_view nam
     return std::nullopt;
 }
 
-void find_header(Layout& layout, std::span<const Row> rows, const Choices& choices) {
+void find_header(Layout& layout, std::span<const Row> rows, const ImportOptions& options) {
     const auto named_by_user = [&](const Row& row) {
-        return std::ranges::any_of(choices.columns, [&](const auto& entry) {
+        return std::ranges::any_of(options.columns, [&](const auto& entry) {
             return entry.second != "none" && !whole_number(entry.second) &&
                    column_called(row, entry.second);
         });
     };
     layout.body = rows;
-    for (std::size_t i = 0; i < std::min(rows.size(), most_title_rows); ++i) {
+    for (std::size_t i = 0; i < std::min(rows.size(), max_title_rows); ++i) {
         if (is_header(rows[i]) || named_by_user(rows[i])) {
             layout.titles = rows.first(i);
             layout.header = rows[i];
@@ -50,14 +50,14 @@ public:
     explicit ColumnFinder(Layout& layout)
         : layout_(layout), sample_(layout.body.first(std::min(layout.body.size(), sampled_rows))) {}
 
-    Outcome<void> take_users(const Choices& choices) {
-        for (const auto& entry : choices.columns) {
+    ErrorOr<void> apply_user_columns(const ImportOptions& options) {
+        for (const auto& entry : options.columns) {
             const auto role = role_named(lower(entry.first));
             if (!role) {
-                return because(fmt::format("--column: {} is none of {}", cited(entry.first),
-                                           join(role_names())));
+                return make_error(fmt::format("--column: {} is none of {}", quote_cell(entry.first),
+                                              join(role_names())));
             }
-            settled_.insert(*role);
+            user_roles_.insert(*role);
             if (entry.second == "none") {
                 continue;
             }
@@ -68,56 +68,59 @@ public:
             layout_.columns[*role].push_back(*column);
             taken_.insert(*column);
         }
-        for (const auto& entry : choices.where) {
+        for (const auto& entry : options.where) {
             const auto column = column_called(layout_.header, entry.first);
             if (!column) {
                 return no_column("--where", entry.first);
             }
             layout_.filters.emplace_back(*column, entry.second);
         }
-        if (settled_.contains(Role::scale) || settled_.contains(Role::divisor) ||
-            settled_.contains(Role::exponent)) {
-            settled_.insert({Role::scale, Role::divisor, Role::exponent, Role::factor});
+        if (user_roles_.contains(ColumnRole::scale) || user_roles_.contains(ColumnRole::divisor) ||
+            user_roles_.contains(ColumnRole::exponent)) {
+            user_roles_.insert(
+                {ColumnRole::scale, ColumnRole::divisor, ColumnRole::exponent, ColumnRole::factor});
         }
         return {};
     }
 
-    void take_headers() {
+    void apply_headers() {
         for (const bool weak : {false, true}) {
             for (std::size_t column = 0; column < layout_.header.size(); ++column) {
-                const auto meaning = meaning_of(layout_.header[column]);
-                if (meaning && meaning->weak == weak) {
-                    offer(true_role(meaning->role, column), column);
+                const auto match = match_header(layout_.header[column]);
+                if (match && match->weak == weak) {
+                    assign_role(role_by_content(match->role, column), column);
                 }
             }
         }
         // A type column by any other name.
         for (std::size_t column = 0; column < layout_.header.size(); ++column) {
-            if (!layout_.has(Role::type) && mostly(column, read_type)) {
-                offer(Role::type, column);
+            if (!layout_.has(ColumnRole::type) && mostly(column, read_type)) {
+                assign_role(ColumnRole::type, column);
             }
         }
     }
 
-    Outcome<void> check_address() const {
-        if (!layout_.has(Role::address)) {
-            return because("no header names a column of addresses; say which it is, by its header "
-                           "or number, such as `--column name=1,address=2,type=3`");
+    ErrorOr<void> check_address() const {
+        if (!layout_.has(ColumnRole::address)) {
+            return make_error(
+                "no header names a column of addresses; say which it is, by its header "
+                "or number, such as `--column name=1,address=2,type=3`");
         }
-        const auto& columns = layout_.columns.at(Role::address);
+        const auto& columns = layout_.columns.at(ColumnRole::address);
         if (columns.size() > 1) {
-            return because(fmt::format("two columns hold addresses; choose `--column address={}` "
-                                       "or `--column address={}`",
-                                       layout_.spelled(columns[0]), layout_.spelled(columns[1])));
+            return make_error(
+                fmt::format("two columns hold addresses; choose `--column address={}` "
+                            "or `--column address={}`",
+                            layout_.column_label(columns[0]), layout_.column_label(columns[1])));
         }
         return {};
     }
 
 private:
-    [[nodiscard]] Outcome<void> no_column(std::string_view flag, std::string_view name) const {
-        return because(fmt::format("{}: no column is called {}; give its header, or its number "
-                                   "counting from 1",
-                                   flag, cited(name)));
+    [[nodiscard]] ErrorOr<void> no_column(std::string_view flag, std::string_view name) const {
+        return make_error(fmt::format("{}: no column is called {}; give its header, or its number "
+                                      "counting from 1",
+                                      flag, quote_cell(name)));
     }
 
     /// Of the cells that are not empty.
@@ -130,41 +133,42 @@ private:
     }
 
     /// Headers mislead: "Type" may name the table, and "Register" may hold types or counts.
-    [[nodiscard]] std::optional<Role> true_role(Role role, std::size_t column) const {
+    [[nodiscard]] std::optional<ColumnRole> role_by_content(ColumnRole role,
+                                                            std::size_t column) const {
         const auto is_access = [](std::string_view cell) {
-            return is_among(key_of(cell), "r ro rw w wo");
+            return in_word_list(key_of(cell), "r ro rw w wo");
         };
-        const auto is_count = [](std::string_view cell) { return is_among(cell, "1 2 4"); };
+        const auto is_count = [](std::string_view cell) { return in_word_list(cell, "1 2 4"); };
         const auto is_address = [](std::string_view cell) { return read_address(cell, 16); };
-        if (role == Role::type || role == Role::table || role == Role::function) {
+        if (role == ColumnRole::type || role == ColumnRole::table || role == ColumnRole::function) {
             if (mostly(column, table_named)) {
-                return Role::table;
+                return ColumnRole::table;
             }
             if (mostly(column, is_access)) {
-                return Role::access;
+                return ColumnRole::access;
             }
-            if (role == Role::function && !mostly(column, read_functions)) {
-                return Role::description;
+            if (role == ColumnRole::function && !mostly(column, read_functions)) {
+                return ColumnRole::description;
             }
-            return mostly(column, read_type) ? Role::type : role;
+            return mostly(column, read_type) ? ColumnRole::type : role;
         }
-        if (role != Role::address) {
+        if (role != ColumnRole::address) {
             return role;
         }
         if (key_of(layout_.header[column]) == "registers" && mostly(column, is_count)) {
-            return Role::length;
+            return ColumnRole::length;
         }
         const bool some = std::ranges::any_of(
             sample_, [&](const Row& row) { return is_address(row[column]).has_value(); });
         return some && !mostly(column, read_type) ? std::optional{role} : std::nullopt;
     }
 
-    void offer(std::optional<Role> role, std::size_t column) {
-        if (!role || settled_.contains(*role) || taken_.contains(column)) {
+    void assign_role(std::optional<ColumnRole> role, std::size_t column) {
+        if (!role || user_roles_.contains(*role) || taken_.contains(column)) {
             return;
         }
-        const bool several = role == Role::name || role == Role::description ||
-                             role == Role::address || role == Role::labels;
+        const bool several = role == ColumnRole::name || role == ColumnRole::description ||
+                             role == ColumnRole::address || role == ColumnRole::labels;
         if (several || !layout_.has(*role)) {
             layout_.columns[*role].push_back(column);
             taken_.insert(column);
@@ -173,13 +177,13 @@ private:
 
     Layout& layout_;
     std::span<const Row> sample_;
-    std::set<Role> settled_;
+    std::set<ColumnRole> user_roles_;
     std::set<std::size_t> taken_;
 };
 
 } // namespace
 
-std::string_view Layout::cell(const Row& row, Role role) const {
+std::string_view Layout::cell(const Row& row, ColumnRole role) const {
     if (const auto found = columns.find(role); found != columns.end()) {
         for (const std::size_t column : found->second) {
             if (!row[column].empty()) {
@@ -190,27 +194,27 @@ std::string_view Layout::cell(const Row& row, Role role) const {
     return {};
 }
 
-std::string_view Layout::header_of(Role role) const {
+std::string_view Layout::header_of(ColumnRole role) const {
     return cell(header, role);
 }
 
-std::string Layout::spelled(std::size_t column) const {
+std::string Layout::column_label(std::size_t column) const {
     const std::string_view name = header[column];
     const bool plain =
         name.size() < 40 && key_of(name) == lower(name) && column_called(header, name) == column;
     return plain ? std::string{name} : std::to_string(column + 1);
 }
 
-Outcome<Layout> find_layout(const Sheet& sheet, const Choices& choices) {
+ErrorOr<Layout> find_layout(const Sheet& sheet, const ImportOptions& options) {
     Layout layout;
-    find_header(layout, sheet.rows, choices);
+    find_header(layout, sheet.rows, options);
     if (layout.body.empty()) {
-        return because("it has a header and no rows");
+        return make_error("it has a header and no rows");
     }
     ColumnFinder finder{layout};
-    return finder.take_users(choices)
+    return finder.apply_user_columns(options)
         .and_then([&] {
-            finder.take_headers();
+            finder.apply_headers();
             return finder.check_address();
         })
         .map([&] { return std::move(layout); });

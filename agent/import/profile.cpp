@@ -33,7 +33,7 @@ std::string yaml_text(std::string_view text) {
     return quoted + '"';
 }
 
-void add_place(std::vector<std::string>& keys, const MapPoint& point) {
+void add_register_keys(std::vector<std::string>& keys, const MapPoint& point) {
     const modbus::Encoding& encoding = point.encoding;
     keys.push_back(fmt::format("table: {}, register: {}", to_string(point.table), point.address));
     if (holds_bits(point.table)) {
@@ -64,7 +64,7 @@ std::string point_line(const MapPoint& point) {
             keys.push_back(fmt::format("{}: {:.15g}", key, *number));
         }
     };
-    add_place(keys, point);
+    add_register_keys(keys, point);
     add_number("scale", point.scale, point.scale != 1);
     add_number("offset", point.offset, point.offset != 0);
     if (!point.unit.empty()) {
@@ -91,7 +91,7 @@ std::string point_line(const MapPoint& point) {
 
 } // namespace
 
-std::string to_profile(const Imported& imported, std::string_view origin) {
+std::string to_profile(const ImportResult& imported, std::string_view origin) {
     std::string profile = fmt::format("# Imported from {}\ndriver: modbus\n", printable(origin));
     if (imported.unit_address) {
         profile += fmt::format("address: {}\n", *imported.unit_address);

@@ -7,7 +7,7 @@ namespace fieldferry::import {
 /// All that the reading of one row rests on.
 struct RowContext {
     const Layout& layout;
-    const Choices& choices;
+    const ImportOptions& options;
     const Conventions& conventions;
     std::optional<modbus::Table> heading; ///< the last one above the row
 
@@ -16,9 +16,9 @@ struct RowContext {
 };
 
 /// The row's point, with its name as the file has it; or why it is skipped.
-Outcome<MapPoint> read_point(const Row& row, const RowContext& context);
+ErrorOr<MapPoint> read_point(const Row& row, const RowContext& context);
 
 /// Adds scale, offset, unit, labels and limits to a point that is a number.
-Outcome<void> add_conversion(MapPoint& point, const Row& row, const RowContext& context);
+ErrorOr<void> add_conversion(MapPoint& point, const Row& row, const RowContext& context);
 
 } // namespace fieldferry::import

@@ -12,8 +12,8 @@
 namespace fieldferry::import {
 namespace {
 
-constexpr std::size_t most_columns = 256;
-constexpr std::size_t most_rows = max_points + 10'000; // titles and appendices too
+constexpr std::size_t max_columns = 256;
+constexpr std::size_t max_rows = max_points + 10'000; // titles and appendices too
 
 /// Removes the first line, with its end of any kind.
 std::string_view take_line(std::string_view& text) {
@@ -30,9 +30,9 @@ std::string_view take_line(std::string_view& text) {
 }
 
 /// Collects libcsv's cells. It is fed a line at a time, so that each row knows its own.
-class Splitter {
+class CsvSplitter {
 public:
-    Splitter(std::string_view text, char separator) : separator_(separator) {
+    CsvSplitter(std::string_view text, char separator) : separator_(separator) {
         csv_parser parser{};
         csv_init(&parser, CSV_STRICT_FINI | CSV_REPALL_NL);
         const std::unique_ptr<csv_parser, decltype(&csv_free)> owner{&parser, csv_free};
@@ -51,7 +51,7 @@ public:
         }
         csv_set_opts(&parser, CSV_STRICT | CSV_STRICT_FINI);
         if (parse_error.empty() && csv_fini(&parser, on_cell, on_row, this) != 0) {
-            complain_of_quote();
+            report_unclosed_quote();
         }
     }
 
@@ -59,27 +59,27 @@ public:
     std::string parse_error;
 
 private:
-    void complain_of_quote() {
+    void report_unclosed_quote() {
         parse_error = fmt::format("line {} opens a quote (\") that it does not close", row_.line());
     }
 
     static void on_cell(void* data, std::size_t size, void* self) {
-        static_cast<Splitter*>(self)->add_cell({static_cast<const char*>(data), size});
+        static_cast<CsvSplitter*>(self)->add_cell({static_cast<const char*>(data), size});
     }
-    static void on_row(int /*ending*/, void* self) { static_cast<Splitter*>(self)->end_row(); }
+    static void on_row(int /*ending*/, void* self) { static_cast<CsvSplitter*>(self)->end_row(); }
 
     void add_cell(std::string_view raw) {
         // A stray quote swallows rows up to the next one, which is then left inside the cell.
         if (raw.find_first_of("\r\n") != std::string_view::npos &&
             std::ranges::count(raw, '"') % 2 != 0 && std::ranges::count(raw, separator_) > 1) {
-            complain_of_quote();
+            report_unclosed_quote();
         }
         if (const std::string cell = raw.empty() ? "" : clean_cell(raw); !cell.empty()) {
-            if (column_ < most_columns) {
+            if (column_ < max_columns) {
                 row_.set(column_, cell);
             } else if (parse_error.empty()) {
                 parse_error = fmt::format("line {} is over the limit of {} columns", row_.line(),
-                                          most_columns);
+                                          max_columns);
             }
         }
         ++column_;
@@ -89,7 +89,7 @@ private:
         if (row_.size() != 0) {
             rows.push_back(std::exchange(row_, Row{}));
         }
-        if (rows.size() > most_rows) {
+        if (rows.size() > max_rows) {
             parse_error = "it is over the limit of 100,000 points; split the map";
         }
         column_ = 0;
@@ -105,16 +105,16 @@ private:
 /// The one that parts the most rows into several cells, and then into the most cells.
 char likeliest_separator(std::string_view text) {
     char best = ',';
-    std::pair<std::size_t, std::size_t> best_merit{0, 0};
+    std::pair<std::size_t, std::size_t> best_score{0, 0};
     for (const char candidate : {'\t', ';', ',', '|'}) {
-        std::pair<std::size_t, std::size_t> merit{0, 0};
-        for (const Row& row : Splitter{shortened(text, 65536), candidate}.rows) {
-            merit.first += std::min<std::size_t>(row.size() - 1, 3);
-            merit.second += row.size();
+        std::pair<std::size_t, std::size_t> score{0, 0};
+        for (const Row& row : CsvSplitter{shortened(text, 65536), candidate}.rows) {
+            score.first += std::min<std::size_t>(row.size() - 1, 3);
+            score.second += row.size();
         }
-        if (merit > best_merit) {
+        if (score > best_score) {
             best = candidate;
-            best_merit = merit;
+            best_score = score;
         }
     }
     return best;
@@ -136,7 +136,7 @@ std::string_view Row::operator[](std::size_t column) const {
     return std::string_view{text_}.substr(begin, ends_[column] - begin);
 }
 
-Outcome<Sheet> read_sheet(std::string_view text, std::optional<char> separator) {
+ErrorOr<Sheet> read_sheet(std::string_view text, std::optional<char> separator) {
     // Excel's way to declare it. The line's end stays, to keep the numbering.
     if (text.size() > 5 && text.starts_with("sep=") && (text[5] == '\r' || text[5] == '\n') &&
         (text[4] & 0x80) == 0) {
@@ -144,12 +144,12 @@ Outcome<Sheet> read_sheet(std::string_view text, std::optional<char> separator) 
         text.remove_prefix(5);
     }
     const char chosen = separator ? *separator : likeliest_separator(text);
-    Splitter splitter{text, chosen};
+    CsvSplitter splitter{text, chosen};
     if (!splitter.parse_error.empty()) {
-        return because(splitter.parse_error);
+        return make_error(splitter.parse_error);
     }
     if (splitter.rows.empty()) {
-        return because("it is empty");
+        return make_error("it is empty");
     }
     return Sheet{chosen, std::move(splitter.rows)};
 }

@@ -31,6 +31,6 @@ struct Sheet {
 };
 
 /// Finds the separator unless it is given.
-Outcome<Sheet> read_sheet(std::string_view text, std::optional<char> separator);
+ErrorOr<Sheet> read_sheet(std::string_view text, std::optional<char> separator);
 
 } // namespace fieldferry::import

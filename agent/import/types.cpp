@@ -91,7 +91,7 @@ std::optional<TypeName> plain_type(std::string_view key) {
         return std::nullopt;
     }
     for (const TypeSpelling& spelling : type_spellings) {
-        if (!is_among(word.empty() ? "u" : word, spelling.words)) {
+        if (!in_word_list(word.empty() ? "u" : word, spelling.words)) {
             continue;
         }
         if (spelling.family == Family::text || spelling.family == Family::filler) {
@@ -100,7 +100,7 @@ std::optional<TypeName> plain_type(std::string_view key) {
                             .size_in_characters = word.starts_with("char")};
         }
         // "BIT02" may be a place or a width, and "4 byte" or "2 word" count no bits.
-        if (number && (spelling.family == Family::boolean || is_among(word, "byte 字节") ||
+        if (number && (spelling.family == Family::boolean || in_word_list(word, "byte 字节") ||
                        (spelling.bits != 0 && *number < 16))) {
             return std::nullopt;
         }
@@ -148,16 +148,16 @@ std::optional<Order> read_order(std::string_view cell) {
     return std::nullopt;
 }
 
-Outcome<modbus::Encoding> encoding_of(const TypeName& type, std::uint32_t registers) {
+ErrorOr<modbus::Encoding> encoding_of(const TypeName& type, std::uint32_t registers) {
     if (type.family == Family::filler) {
-        return because("it is reserved");
+        return make_error("it is reserved");
     }
     if (type.family == Family::text) {
         if (registers == 0) {
             registers = type.size_in_characters ? type.size / 2 + type.size % 2 : type.size;
         }
         if (registers == 0 || registers > modbus::max_read_registers) {
-            return because("text needs a length of 1 to 125 registers");
+            return make_error("text needs a length of 1 to 125 registers");
         }
         return modbus::Encoding{Type::string, Order::abcd, static_cast<std::uint8_t>(registers)};
     }
@@ -169,12 +169,12 @@ Outcome<modbus::Encoding> encoding_of(const TypeName& type, std::uint32_t regist
     const auto own =
         type.family == Family::boolean ? Type::boolean : number_type(type.family, bits);
     if (!own) {
-        return because("no type has its width");
+        return make_error("no type has its width");
     }
     const auto encoding = modbus::Encoding::of(*own);
     if (registers != 0 && registers != encoding.registers) {
-        return because(fmt::format("it spans {} registers, and {} takes {}", registers,
-                                   to_string(*own), encoding.registers));
+        return make_error(fmt::format("it spans {} registers, and {} takes {}", registers,
+                                      to_string(*own), encoding.registers));
     }
     return encoding;
 }

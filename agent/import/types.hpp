@@ -31,6 +31,6 @@ std::optional<TypeName> read_type(std::string_view cell);
 std::optional<modbus::Order> read_order(std::string_view cell);
 
 /// `registers` is the row's length, or 0 if it states none.
-Outcome<modbus::Encoding> encoding_of(const TypeName& type, std::uint32_t registers);
+ErrorOr<modbus::Encoding> encoding_of(const TypeName& type, std::uint32_t registers);
 
 } // namespace fieldferry::import

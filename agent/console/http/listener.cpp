@@ -16,15 +16,15 @@
 #include "agent/base/net/event_fd.hpp"
 #include "agent/base/net/lookup.hpp"
 #include "agent/base/text.hpp"
-#include "agent/console/http/clients.hpp"
+#include "agent/console/http/connection_limiter.hpp"
 #include "agent/console/http/tls.hpp"
-#include "agent/console/http/workers.hpp"
+#include "agent/console/http/worker_pool.hpp"
 
 namespace fieldferry::console::http {
 namespace {
 
-constexpr ev_ssize_t longest_head = 16 << 10;
-constexpr ev_ssize_t longest_body = 64 << 10;
+constexpr ev_ssize_t max_header_size = 16 << 10;
+constexpr ev_ssize_t max_body_size = 64 << 10;
 
 std::string url_decode(std::string_view text, bool plus_is_space) {
     std::size_t size = 0;
@@ -81,14 +81,14 @@ void send_response(evhttp_request* to, const Response& response) {
 }
 
 /// Out of descriptors, the caller stays queued and would wake us without end.
-void rest_after_failed_accept(evconnlistener* acceptor, void* /*http*/) {
+void pause_after_failed_accept(evconnlistener* acceptor, void* /*http*/) {
     log::warning("the console cannot take a connection: {}", errno_text(errno));
-    constexpr timeval rest{1, 0};
+    constexpr timeval delay{1, 0};
     const auto resume = [](evutil_socket_t, short, void* argument) {
         evconnlistener_enable(static_cast<evconnlistener*>(argument));
     };
     evconnlistener_disable(acceptor);
-    event_base_once(evconnlistener_get_base(acceptor), -1, EV_TIMEOUT, resume, acceptor, &rest);
+    event_base_once(evconnlistener_get_base(acceptor), -1, EV_TIMEOUT, resume, acceptor, &delay);
 }
 
 Result<Fd> listen_at(const net::Endpoint& endpoint) {
@@ -126,13 +126,17 @@ public:
             return false;
         }
         evhttp_bind_listener(http_.get(), acceptor);
-        evconnlistener_set_error_cb(acceptor, rest_after_failed_accept);
-        evhttp_set_max_headers_size(http_.get(), longest_head);
-        evhttp_set_max_body_size(http_.get(), longest_body);
+        evconnlistener_set_error_cb(acceptor, pause_after_failed_accept);
+        evhttp_set_max_headers_size(http_.get(), max_header_size);
+        evhttp_set_max_body_size(http_.get(), max_body_size);
 
         const auto on_client = [](event_base*, void* self) { return of(self).open_stream(); };
-        const auto on_request = [](evhttp_request* request, void* self) { of(self).take(request); };
-        const auto on_wakeup = [](evutil_socket_t, short, void* self) { of(self).deliver(); };
+        const auto on_request = [](evhttp_request* request, void* self) {
+            of(self).submit_request(request);
+        };
+        const auto on_wakeup = [](evutil_socket_t, short, void* self) {
+            of(self).send_responses();
+        };
         evhttp_set_bevcb(http_.get(), on_client, this);
         evhttp_set_gencb(http_.get(), on_request, this);
         wakeup_event_.reset(
@@ -153,24 +157,24 @@ private:
         if (stream == nullptr) {
             throw std::bad_alloc{}; // given null, libevent would go on without TLS
         }
-        clients_.admit(stream);
+        limiter_.add_client(stream);
         return stream;
     }
 
-    void take(evhttp_request* request) {
-        const auto ticket = clients_.park(request);
-        if (!workers_.submit(ticket, read_request(request))) {
-            clients_.resume(ticket);
+    void submit_request(evhttp_request* request) {
+        const auto request_id = limiter_.suspend(request);
+        if (!workers_.submit(request_id, read_request(request))) {
+            limiter_.resume(request_id);
             send_response(request, {.status = 503,
                                     .body = R"({"error":{"code":"busy","message":)"
                                             R"("too many requests are under way; try again"}})"});
         }
     }
 
-    void deliver() {
+    void send_responses() {
         wakeup_.clear();
-        for (const auto& [ticket, response] : workers_.collect()) {
-            if (evhttp_request* request = clients_.resume(ticket)) {
+        for (const auto& [request_id, response] : workers_.collect()) {
+            if (evhttp_request* request = limiter_.resume(request_id)) {
                 send_response(request, response);
             }
         }
@@ -183,10 +187,10 @@ private:
     net::EventFd wakeup_;
     Fd socket_;
     Owned<event_base, event_base_free> base_{event_base_new()};
-    Clients clients_{base_.get()};
+    ConnectionLimiter limiter_{base_.get()};
     Owned<evhttp, evhttp_free> http_;
     Owned<event, event_free> wakeup_event_;
-    Workers workers_;
+    WorkerPool workers_;
     std::atomic<bool> stopping_{false};
     std::thread thread_;
 };

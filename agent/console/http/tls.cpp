@@ -21,7 +21,7 @@ tl::unexpected<std::string> unusable(const std::string& path, std::string_view a
 } // namespace
 
 tl::expected<void, std::string> Tls::load() {
-    tried_ = stamps();
+    last_tried_ = file_times();
     Owned<SSL_CTX, SSL_CTX_free> context{SSL_CTX_new(TLS_server_method())};
     if (!context || SSL_CTX_use_certificate_chain_file(context.get(), files_.cert.c_str()) != 1) {
         return unusable(files_.cert, "the console's certificate, in PEM");
@@ -40,7 +40,7 @@ tl::expected<void, std::string> Tls::load() {
 }
 
 SSL* Tls::new_session() {
-    if (stamps() != tried_) {
+    if (file_times() != last_tried_) {
         if (const auto loaded = load()) {
             log::info("the console uses the new certificate in {}", files_.cert);
         } else {
@@ -50,7 +50,7 @@ SSL* Tls::new_session() {
     return SSL_new(context_.get());
 }
 
-Tls::Stamps Tls::stamps() const {
+Tls::FileTimes Tls::file_times() const {
     std::error_code ignored;
     return {std::filesystem::last_write_time(files_.cert, ignored),
             std::filesystem::last_write_time(files_.key, ignored)};

@@ -23,11 +23,11 @@ public:
     SSL* new_session();
 
 private:
-    using Stamps = std::pair<std::filesystem::file_time_type, std::filesystem::file_time_type>;
-    [[nodiscard]] Stamps stamps() const;
+    using FileTimes = std::pair<std::filesystem::file_time_type, std::filesystem::file_time_type>;
+    [[nodiscard]] FileTimes file_times() const;
 
     TlsFiles files_;
-    Stamps tried_;
+    FileTimes last_tried_;
     Owned<SSL_CTX, SSL_CTX_free> context_;
 };
 

@@ -17,10 +17,10 @@ function parse(text) {
   return JSON.parse(text.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, quoteLong));
 }
 
-async function call(path, patience, body) {
+async function call(path, timeoutMs, body) {
   const token = localStorage.getItem(TOKEN);
   const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), patience);
+  const timer = setTimeout(() => abort.abort(), timeoutMs);
   let response, answer;
   try {
     response = await fetch(`api/v1/${path}`, {

@@ -8,7 +8,7 @@ const TONES = {ok: "good", sending: "plain", unknown: "warn"};
 const DURATIONS = [["", "until it is changed"], ["10s", "for 10 seconds"], ["1m", "for 1 minute"],
   ["10m", "for 10 minutes"], ["1h", "for 1 hour"]];
 
-export function commander(app, device, onReply) {
+export function commandControls(app, device, onReply) {
   const outcomes = new Map();
 
   /** `json` is the value as JSON text, so that no digit of a long number is lost. */
@@ -30,7 +30,7 @@ export function commander(app, device, onReply) {
   }
 
   /** A stray tap must move nothing, so a switch always asks. */
-  async function ask(point, json, question, verb) {
+  async function confirmAndSend(point, json, question, verb) {
     const timed = !point.parameter && !point.write_only;
     const answer = await confirmation(question, verb, point.guarded, timed);
     if (answer) {
@@ -38,9 +38,10 @@ export function commander(app, device, onReply) {
     }
   }
 
-  function flip(point, on) {
+  function toggle(point, on) {
     const state = on ? "on" : "off";
-    ask(point, String(on), `Switch ${device}.${point.name} ${state}?`, `Switch ${state}`);
+    confirmAndSend(point, String(on),
+      `Switch ${device}.${point.name} ${state}?`, `Switch ${state}`);
   }
 
   function submit(point, event) {
@@ -49,7 +50,7 @@ export function commander(app, device, onReply) {
     event.target.reset();
     const json = toJson(point, text);
     if (point.guarded) {
-      ask(point, json, `Set ${device}.${point.name} to ${text}?`, "Set");
+      confirmAndSend(point, json, `Set ${device}.${point.name} to ${text}?`, "Set");
     } else {
       send(point, json, {});
     }
@@ -66,11 +67,11 @@ export function commander(app, device, onReply) {
     }
     if (value === undefined) {
       return h(".control", null, [true, false].map(on =>
-        h("button", {disabled, onclick: () => flip(point, on)}, on ? "On" : "Off")));
+        h("button", {disabled, onclick: () => toggle(point, on)}, on ? "On" : "Off")));
     }
     return h("button.switch", {
       role: "switch", "aria-checked": String(value), "aria-label": point.name, disabled,
-      onclick: () => flip(point, !value),
+      onclick: () => toggle(point, !value),
     });
   }
 
@@ -121,20 +122,20 @@ function toJson(point, text) {
 
 /** Resolves to the command's further keys, or to null if the user backs out. */
 function confirmation(question, verb, guarded, timed) {
-  const lasting = h("select", {name: "for", "aria-label": "For how long"},
+  const duration = h("select", {name: "for", "aria-label": "For how long"},
     DURATIONS.map(([value, text]) => h("option", {value}, text)));
   const button = (kind, answer, text) =>
     h(`button.${kind}`, {value: answer, onclick: () => dialog.close(answer)}, text);
   const dialog = h("dialog.card", null,
     h("h2", null, question),
     guarded && h("p", null, "This point is guarded: a wrong value can cut the device off."),
-    timed && lasting,
+    timed && duration,
     h("footer", null, button("", "no", "Cancel"), button("primary", "yes", verb)));
   document.body.append(dialog);
   dialog.showModal();
   return new Promise(resolve => dialog.addEventListener("close", () => {
     dialog.remove();
-    const keys = {confirm: guarded || undefined, for: lasting.value || undefined};
+    const keys = {confirm: guarded || undefined, for: duration.value || undefined};
     resolve(dialog.returnValue === "yes" ? keys : null);
   }));
 }

@@ -1,9 +1,9 @@
 import * as api from "./api.js";
 import {chartPanel} from "./history.js";
-import {choicesOf, commander} from "./commands.js";
+import {choicesOf, commandControls} from "./commands.js";
 import {h} from "./dom.js";
 import * as format from "./format.js";
-import {card, empty, facts, heading, notice, presence, reading, ruleText} from "./parts.js";
+import {card, empty, facts, heading, notice, statusBadge, reading, ruleText} from "./parts.js";
 
 export function deviceView(app, name) {
   const path = api.devicePath(name);
@@ -16,7 +16,7 @@ export function deviceView(app, name) {
   let busy = false;
   let device = null;
 
-  const commands = commander(app, name, reply => {
+  const commands = commandControls(app, name, reply => {
     for (const [point, value] of Object.entries(reply.values || {})) {
       settings.values[point] = value;
       delete settings.errors[point];
@@ -106,7 +106,7 @@ export function deviceView(app, name) {
       `address ${device.address} on ${device.link}`,
       `every ${format.duration(device.interval_ms)}`];
     return [
-      heading(name, subtitle.join(" · "), presence(device)),
+      heading(name, subtitle.join(" · "), statusBadge(device)),
       h(".notices", null, device.problem && notice("bad",
         h("strong", null, `Offline for ${format.elapsed(device.since, app.status.ts)}: `),
         device.problem)),

@@ -6,7 +6,7 @@ import {badge, card, empty, heading, tabs} from "./parts.js";
 const FILTERS = [["", "All"], ["command", "Commands"], ["alarm", "Alarms"], ["offline", "Outages"],
   ["config", "Changes"]];
 const PAGE = 50;
-const MOST = 1000;
+const MAX_EVENTS = 1000;
 
 export function eventsView(app) {
   let type = "";
@@ -33,7 +33,7 @@ export function eventsView(app) {
       card("History", tabs(FILTERS, type, next => ask(next, PAGE)),
         h("ol.events", null, events.map(eventRow)),
         events.length === 0 && empty("There are no such events."),
-        events.length === limit && limit < MOST &&
+        events.length === limit && limit < MAX_EVENTS &&
           h("button.wide", {onclick: () => ask(type, limit + PAGE)}, "Show older")),
     ];
   }

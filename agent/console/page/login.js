@@ -4,7 +4,7 @@ import {sentence} from "./format.js";
 import {notice} from "./parts.js";
 
 export function loginView(app) {
-  let complaint = "";
+  let errorText = "";
 
   async function submit(event) {
     event.preventDefault();
@@ -13,7 +13,7 @@ export function loginView(app) {
       await logIn(field.value);
       app.refresh();
     } catch (error) {
-      complaint = `${sentence(error.message)}.`;
+      errorText = `${sentence(error.message)}.`;
       field.select();
       app.draw();
     }
@@ -28,7 +28,7 @@ export function loginView(app) {
       required: true, autofocus: true,
     })),
     h("button.primary", null, "Log in"),
-    complaint && h("", {role: "alert"}, notice("bad", complaint)));
+    errorText && h("", {role: "alert"}, notice("bad", errorText)));
 
   return {render};
 }

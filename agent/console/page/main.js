@@ -10,7 +10,7 @@ import * as format from "./format.js";
 import {linksView} from "./links.js";
 import {loginView} from "./login.js";
 import {overviewView} from "./overview.js";
-import {deviceLink, empty, notice, presenceTone} from "./parts.js";
+import {deviceLink, empty, notice, statusTone} from "./parts.js";
 
 const PAGES = [
   {path: "", title: "Overview", make: overviewView},
@@ -90,7 +90,7 @@ function sidebar() {
     h("nav.pages", {"aria-label": "Pages"}, PAGES.map(page => link(`#/${page.path}`, page.title,
       page.path === "events" && raised > 0 && h("span.count", {title: "Active alarms"}, raised)))),
     h("nav.devices", {"aria-label": "Devices"}, h("h2", null, "Devices"), devices.map(device =>
-      link(deviceLink(device.name), h(`span.dot.${presenceTone(device)}`), device.name))),
+      link(deviceLink(device.name), h(`span.dot.${statusTone(device)}`), device.name))),
     h("footer", null, h("small", null, version && `version ${version}`), access()));
 }
 

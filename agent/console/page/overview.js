@@ -2,7 +2,7 @@ import * as api from "./api.js";
 import {h} from "./dom.js";
 import * as format from "./format.js";
 import {
-  badge, deviceLink, empty, heading, meter, notice, presence, reading, ruleText,
+  badge, deviceLink, empty, heading, meter, notice, statusBadge, reading, ruleText,
 } from "./parts.js";
 
 export function overviewView(app) {
@@ -28,16 +28,16 @@ export function overviewView(app) {
 }
 
 function notices({healthy, buffer, uplinks, alarms, overrides, unusable, ts}) {
-  const say = (tone, subject, text) => notice(tone, h("strong", null, subject), ` ${text}`);
+  const entry = (tone, subject, text) => notice(tone, h("strong", null, subject), ` ${text}`);
   return [
-    !healthy && say("bad", "Stalled.", "Polling or committing hangs."),
-    buffer.problem && say("bad", "Buffer:", buffer.problem),
-    alarms.filter(alarm => alarm.active).map(alarm => say("bad", `Alarm ${alarm.name}`,
+    !healthy && entry("bad", "Stalled.", "Polling or committing hangs."),
+    buffer.problem && entry("bad", "Buffer:", buffer.problem),
+    alarms.filter(alarm => alarm.active).map(alarm => entry("bad", `Alarm ${alarm.name}`,
       `on ${alarm.point}, raised ${format.elapsed(alarm.since, ts)} ago`)),
     uplinks.filter(uplink => uplink.problem)
-      .map(uplink => say("warn", `Uplink ${uplink.name}:`, uplink.problem)),
-    unusable.map(device => say("warn", `Device ${device.name} is left out:`, device.problem)),
-    overrides.map(rule => say("plain", rule.point, ruleText(rule, ts))),
+      .map(uplink => entry("warn", `Uplink ${uplink.name}:`, uplink.problem)),
+    unusable.map(device => entry("warn", `Device ${device.name} is left out:`, device.problem)),
+    overrides.map(rule => entry("plain", rule.point, ruleText(rule, ts))),
   ];
 }
 
@@ -90,7 +90,7 @@ function deviceCard(device) {
         h("p.muted", null, `${device.profile || device.driver} · ${device.link}`)),
       device.error_count > 0
         ? badge("warn", format.plural(device.error_count, "error"))
-        : presence(device)),
+        : statusBadge(device)),
     device.problem
       ? h("p.problem", null, format.sentence(device.problem))
       : h("ul", null, device.points.map(point =>

@@ -34,15 +34,15 @@ export function tabs(options, chosen, choose) {
     h("button", {"aria-pressed": String(value === chosen), onclick: () => choose(value)}, text)));
 }
 
-export function presenceTone(device) {
+export function statusTone(device) {
   if (device.online) {
     return "good";
   }
   return device.error ? "bad" : "plain";
 }
 
-export function presence(device) {
-  const tone = presenceTone(device);
+export function statusBadge(device) {
+  const tone = statusTone(device);
   return badge(tone, {good: "online", bad: "offline", plain: "waiting"}[tone]);
 }
 

@@ -19,7 +19,7 @@ std::string imported(std::string map, const Flags& flags = holding()) {
     }
     std::string text = to_profile(*result, "map");
     text.erase(0, text.find("points:\n") + 8);
-    for (const Remark& row : result->skipped) {
+    for (const Diagnostic& row : result->skipped) {
         text += std::to_string(row.line) + ": " + row.text + '\n';
     }
     return text;

@@ -8,7 +8,7 @@ namespace fieldferry::import {
 using Pairs = std::vector<std::pair<std::string, std::string>>;
 
 /// The flags, checked. What they leave open is then filled in from the file.
-struct Choices {
+struct ImportOptions {
     std::optional<modbus::Table> table;
     bool table_by_access = false; ///< writable rows are holding or coil, others input or discrete
     std::optional<Base> base;
@@ -23,6 +23,6 @@ struct Choices {
     std::map<std::string, TypeName> types; ///< by the file's spelling, in lower case
 };
 
-Outcome<Choices> read_choices(const Flags& flags);
+ErrorOr<ImportOptions> read_options(const Flags& flags);
 
 } // namespace fieldferry::import

@@ -11,7 +11,7 @@
 namespace fieldferry::console {
 
 /// The password, the sessions that it has opened, and who must wait to try again. For any thread.
-class Logins {
+class Authenticator {
 public:
     static constexpr std::chrono::hours session_idle_limit{12};
 
@@ -21,7 +21,7 @@ public:
         std::chrono::seconds wait{0};
     };
 
-    explicit Logins(std::string_view password);
+    explicit Authenticator(std::string_view password);
 
     /// After three wrong passwords a peer waits a second, then twice as long each time, up to a
     /// minute. A right one forgives nothing, as a guesser may share its address with a user.

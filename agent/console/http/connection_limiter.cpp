@@ -1,4 +1,4 @@
-#include "agent/console/http/clients.hpp"
+#include "agent/console/http/connection_limiter.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -13,30 +13,30 @@
 namespace fieldferry::console::http {
 namespace {
 
-constexpr std::size_t most_clients = 64;
-constexpr std::size_t most_unread = std::size_t{128} << 10U;
-constexpr timeval client_patience{30, 0};
+constexpr std::size_t max_clients = 64;
+constexpr std::size_t max_unread_bytes = std::size_t{128} << 10U;
+constexpr timeval client_timeout{30, 0};
 
 /// libevent sees the end of the stream, and cleans up as after any client.
-void hang_up(bufferevent* stream) {
+void shut_down(bufferevent* stream) {
     shutdown(bufferevent_getfd(stream), SHUT_RDWR);
 }
 
-void bound_input(evbuffer* input, const evbuffer_cb_info* /*change*/, void* stream) {
-    if (evbuffer_get_length(input) > most_unread) {
-        hang_up(static_cast<bufferevent*>(stream));
+void limit_input(evbuffer* input, const evbuffer_cb_info* /*change*/, void* stream) {
+    if (evbuffer_get_length(input) > max_unread_bytes) {
+        shut_down(static_cast<bufferevent*>(stream));
     }
 }
 
 } // namespace
 
-void Clients::admit(bufferevent* stream) {
+void ConnectionLimiter::add_client(bufferevent* stream) {
     const auto on_timer = [](evutil_socket_t, short, void* argument) {
         Client& client = *static_cast<Client*>(argument);
         if (client.connection == nullptr) {
-            client.owner->adopt(client);
+            client.owner->attach_connection(client);
         } else {
-            hang_up(client.stream);
+            shut_down(client.stream);
         }
     };
     Client& client = clients_.emplace_back(Client{.owner = this, .stream = stream});
@@ -47,59 +47,60 @@ void Clients::admit(bufferevent* stream) {
 
 /// libevent 2.1 shows a connection only with its first request. But before it reads a byte, it has
 /// made the connection the argument of the stream's callbacks.
-void Clients::adopt(Client& client) {
+void ConnectionLimiter::attach_connection(Client& client) {
     void* connection = nullptr;
     bufferevent_getcb(client.stream, nullptr, nullptr, nullptr, &connection);
     bufferevent_decref(client.stream);
     if (connection == nullptr) {
-        forget(client);
+        remove_client(client);
         return;
     }
     client.connection = static_cast<evhttp_connection*>(connection);
     const auto on_close = [](evhttp_connection*, void* argument) {
         const Client& closed = *static_cast<Client*>(argument);
-        closed.owner->forget(closed);
+        closed.owner->remove_client(closed);
     };
     evhttp_connection_set_closecb(client.connection, on_close, &client);
-    evbuffer_add_cb(bufferevent_get_input(client.stream), bound_input, client.stream);
+    evbuffer_add_cb(bufferevent_get_input(client.stream), limit_input, client.stream);
     net::tune_socket(bufferevent_getfd(client.stream));
-    event_add(client.timer.get(), &client_patience);
+    event_add(client.timer.get(), &client_timeout);
 
-    if (clients_.size() > most_clients) {
-        const auto idlest = std::find_if(clients_.begin(), clients_.end(), [](const Client& each) {
-            return each.connection != nullptr && each.parked == nullptr;
-        });
-        evhttp_connection_free(idlest->connection); // the newcomer, at worst
+    if (clients_.size() > max_clients) {
+        const auto longest_idle =
+            std::find_if(clients_.begin(), clients_.end(), [](const Client& each) {
+                return each.connection != nullptr && each.pending_request == nullptr;
+            });
+        evhttp_connection_free(longest_idle->connection); // the newcomer, at worst
     }
 }
 
-void Clients::forget(const Client& client) {
+void ConnectionLimiter::remove_client(const Client& client) {
     clients_.erase(std::find_if(clients_.begin(), clients_.end(),
                                 [&](const Client& each) { return &each == &client; }));
 }
 
-std::uint64_t Clients::park(evhttp_request* request) {
-    ++tickets_;
+std::uint64_t ConnectionLimiter::suspend(evhttp_request* request) {
+    ++last_request_id_;
     for (Client& client : clients_) {
         if (client.connection == evhttp_request_get_connection(request)) {
-            client.parked = request;
-            client.ticket = tickets_;
+            client.pending_request = request;
+            client.request_id = last_request_id_;
             event_del(client.timer.get());
         }
     }
-    return tickets_;
+    return last_request_id_;
 }
 
-evhttp_request* Clients::resume(std::uint64_t ticket) {
+evhttp_request* ConnectionLimiter::resume(std::uint64_t request_id) {
     const auto client =
         std::find_if(clients_.begin(), clients_.end(),
-                     [ticket](const Client& each) { return each.ticket == ticket; });
+                     [request_id](const Client& each) { return each.request_id == request_id; });
     if (client == clients_.end()) {
         return nullptr;
     }
     clients_.splice(clients_.end(), clients_, client);
-    event_add(client->timer.get(), &client_patience);
-    return std::exchange(client->parked, nullptr);
+    event_add(client->timer.get(), &client_timeout);
+    return std::exchange(client->pending_request, nullptr);
 }
 
 } // namespace fieldferry::console::http

@@ -1,4 +1,4 @@
-#include "agent/import/choices.hpp"
+#include "agent/import/options.hpp"
 
 #include <fmt/core.h>
 
@@ -33,7 +33,7 @@ public:
             }
             names.emplace_back(choice.first);
         }
-        mistakes.push_back(fmt::format("{} takes one of {}", flag, join(names)));
+        errors.push_back(fmt::format("{} takes one of {}", flag, join(names)));
         return std::nullopt;
     }
 
@@ -48,13 +48,13 @@ public:
             } else if (!pairs.empty()) {
                 pairs.back().second.append(",").append(item); // a comma of the value's own
             } else if (!item.empty()) {
-                mistakes.push_back(fmt::format("{} takes {}", flag, shape));
+                errors.push_back(fmt::format("{} takes {}", flag, shape));
             }
         }
         return pairs;
     }
 
-    std::vector<std::string> mistakes;
+    std::vector<std::string> errors;
 
 private:
     const Flags& flags_;
@@ -75,52 +75,52 @@ std::optional<TypeName> type_with_scale(std::string_view text) {
 
 } // namespace
 
-Outcome<Choices> read_choices(const Flags& flags) {
+ErrorOr<ImportOptions> read_options(const Flags& flags) {
     using modbus::Order;
     using modbus::Table;
     FlagReader reader{flags};
-    Choices choices;
+    ImportOptions options;
     const auto table =
         reader.choice<std::optional<Table>>("--table", {{"holding", Table::holding},
                                                         {"input", Table::input},
                                                         {"coil", Table::coil},
                                                         {"discrete", Table::discrete},
                                                         {"by-access", std::nullopt}});
-    choices.table = table.value_or(std::nullopt);
-    choices.table_by_access = table.has_value() && !choices.table;
-    choices.base = reader.choice<Base>(
+    options.table = table.value_or(std::nullopt);
+    options.table_by_access = table.has_value() && !options.table;
+    options.base = reader.choice<Base>(
         "--base", {{"0", Base::zero}, {"1", Base::one}, {"modicon", Base::modicon}});
-    choices.radix = reader.choice<int>("--radix", {{"10", 10}, {"16", 16}});
-    choices.order = reader.choice<Order>("--order", {{"ABCD", Order::abcd},
+    options.radix = reader.choice<int>("--radix", {{"10", 10}, {"16", 16}});
+    options.order = reader.choice<Order>("--order", {{"ABCD", Order::abcd},
                                                      {"CDAB", Order::cdab},
                                                      {"BADC", Order::badc},
                                                      {"DCBA", Order::dcba}});
-    choices.first_byte_high = reader.choice<bool>("--first-byte", {{"low", false}, {"high", true}});
-    choices.decimal_mark = reader.choice<char>("--decimal", {{"point", '.'}, {"comma", ','}});
-    choices.encoding = reader.text("--encoding").value_or("");
+    options.first_byte_high = reader.choice<bool>("--first-byte", {{"low", false}, {"high", true}});
+    options.decimal_mark = reader.choice<char>("--decimal", {{"point", '.'}, {"comma", ','}});
+    options.encoding = reader.text("--encoding").value_or("");
     if (const auto separator = reader.text("--separator")) {
-        if (is_among(*separator, "tab \\t")) {
-            choices.separator = '\t';
+        if (in_word_list(*separator, "tab \\t")) {
+            options.separator = '\t';
         } else if (separator->size() == 1 && (separator->front() & 0x80) == 0) {
-            choices.separator = separator->front();
+            options.separator = separator->front();
         } else {
-            reader.mistakes.emplace_back("--separator takes one character, or `tab`");
+            reader.errors.emplace_back("--separator takes one character, or `tab`");
         }
     }
-    choices.columns = reader.pairs("--column", "ROLE=COLUMN, such as address=Register or name=2");
-    choices.where = reader.pairs("--where", "COLUMN=VALUE, such as Slave=2");
+    options.columns = reader.pairs("--column", "ROLE=COLUMN, such as address=Register or name=2");
+    options.where = reader.pairs("--where", "COLUMN=VALUE, such as Slave=2");
     for (const auto& entry : reader.pairs("--type", "CODE=TYPE, such as 6=u16 or 2=i16:0.1")) {
         if (const auto type = type_with_scale(entry.second)) {
-            choices.types.emplace(lower(entry.first), *type);
+            options.types.emplace(lower(entry.first), *type);
         } else {
-            reader.mistakes.push_back("--type: " + cited(entry.second) +
-                                      " is not a type such as u16, or with a factor, i16:0.1");
+            reader.errors.push_back("--type: " + quote_cell(entry.second) +
+                                    " is not a type such as u16, or with a factor, i16:0.1");
         }
     }
-    if (!reader.mistakes.empty()) {
-        return because(join(reader.mistakes, "\n"));
+    if (!reader.errors.empty()) {
+        return make_error(join(reader.errors, "\n"));
     }
-    return choices;
+    return options;
 }
 
 } // namespace fieldferry::import

@@ -1,4 +1,4 @@
-#include "agent/console/http/workers.hpp"
+#include "agent/console/http/worker_pool.hpp"
 
 #include <system_error>
 
@@ -6,16 +6,16 @@
 
 namespace fieldferry::console::http {
 
-Workers::~Workers() {
+WorkerPool::~WorkerPool() {
     for (std::jthread& thread : threads_) {
         thread.request_stop();
     }
 }
 
-bool Workers::submit(Ticket ticket, Request request) {
-    constexpr std::size_t most_threads = 16;
+bool WorkerPool::submit(RequestId request_id, Request request) {
+    constexpr std::size_t max_threads = 16;
     const std::lock_guard lock(mutex_);
-    if (unanswered_ == most_threads) {
+    if (unanswered_ == max_threads) {
         return false;
     }
     if (unanswered_ == threads_.size()) {
@@ -26,20 +26,20 @@ bool Workers::submit(Ticket ticket, Request request) {
         }
     }
     ++unanswered_;
-    waiting_.emplace_back(ticket, std::move(request));
+    waiting_.emplace_back(request_id, std::move(request));
     wake_.notify_one();
     return true;
 }
 
-Workers::Answers Workers::collect() {
+WorkerPool::Responses WorkerPool::collect() {
     const std::lock_guard lock(mutex_);
-    return std::exchange(answers_, {});
+    return std::exchange(responses_, {});
 }
 
-void Workers::work(const std::stop_token& stop) {
+void WorkerPool::work(const std::stop_token& stop) {
     std::unique_lock lock(mutex_);
     while (wake_.wait(lock, stop, [this] { return !waiting_.empty(); })) {
-        auto [ticket, request] = std::move(waiting_.front());
+        auto [request_id, request] = std::move(waiting_.front());
         waiting_.pop_front();
         lock.unlock();
         request.stop = stop;
@@ -51,8 +51,8 @@ void Workers::work(const std::stop_token& stop) {
         }
         lock.lock();
         --unanswered_;
-        answers_.emplace_back(ticket, std::move(response));
-        on_answer_();
+        responses_.emplace_back(request_id, std::move(response));
+        on_response_();
     }
 }
 

@@ -1,4 +1,4 @@
-#include "agent/console/logins.hpp"
+#include "agent/console/authenticator.hpp"
 
 #include <algorithm>
 #include <stdexcept>
@@ -14,27 +14,28 @@
 namespace fieldferry::console {
 namespace {
 
-constexpr int free_tries = 3;
-constexpr std::chrono::seconds longest_wait{60};
-constexpr std::chrono::minutes failures_forgotten_after{15};
-constexpr std::size_t most_failing_peers = 32;
-constexpr std::size_t most_sessions = 64;
+constexpr int tries_without_delay = 3;
+constexpr std::chrono::seconds max_wait{60};
+constexpr std::chrono::minutes failure_expiry{15};
+constexpr std::size_t max_failing_peers = 32;
+constexpr std::size_t max_sessions = 64;
 
 } // namespace
 
-Logins::Logins(std::string_view password) : password_(digest(password)) {}
+Authenticator::Authenticator(std::string_view password) : password_(digest(password)) {}
 
-Logins::Attempt Logins::try_password(const std::string& peer, std::string_view password,
-                                     Steady::time_point now) {
+Authenticator::Attempt Authenticator::try_password(const std::string& peer,
+                                                   std::string_view password,
+                                                   Steady::time_point now) {
     const std::lock_guard lock(mutex_);
     std::erase_if(failures_, [now](const auto& entry) {
-        return now > entry.second.next_try + failures_forgotten_after;
+        return now > entry.second.next_try + failure_expiry;
     });
     // Past the limit all newcomers share one count, so a supply of addresses buys no more guesses.
-    const bool counted_alone = failures_.contains(peer) || failures_.size() < most_failing_peers;
+    const bool counted_alone = failures_.contains(peer) || failures_.size() < max_failing_peers;
     const std::string key = counted_alone ? peer : "";
     if (const auto known = failures_.find(key); known != failures_.end() &&
-                                                known->second.count >= free_tries &&
+                                                known->second.count >= tries_without_delay &&
                                                 now < known->second.next_try) {
         return {.wait = std::chrono::ceil<std::chrono::seconds>(known->second.next_try - now)};
     }
@@ -43,13 +44,13 @@ Logins::Attempt Logins::try_password(const std::string& peer, std::string_view p
     }
     log::warning("console: a wrong password from {}", peer);
     Failures& failures = failures_[key];
-    failures.count = std::min(failures.count + 1, free_tries + 6);
-    const std::chrono::seconds wait{1 << std::max(failures.count - free_tries, 0)};
-    failures.next_try = now + std::min(wait, longest_wait);
+    failures.count = std::min(failures.count + 1, tries_without_delay + 6);
+    const std::chrono::seconds wait{1 << std::max(failures.count - tries_without_delay, 0)};
+    failures.next_try = now + std::min(wait, max_wait);
     return {};
 }
 
-std::string Logins::open_session(Steady::time_point now) {
+std::string Authenticator::open_session(Steady::time_point now) {
     std::array<std::uint8_t, 32> random{};
     if (getrandom(random.data(), random.size(), 0) != std::ssize(random)) {
         throw std::runtime_error("the kernel gave no random bytes");
@@ -58,7 +59,7 @@ std::string Logins::open_session(Steady::time_point now) {
     std::erase(token, ' ');
 
     const std::lock_guard lock(mutex_);
-    if (sessions_.size() == most_sessions) {
+    if (sessions_.size() == max_sessions) {
         sessions_.erase(
             std::min_element(sessions_.begin(), sessions_.end(),
                              [](const auto& a, const auto& b) { return a.second < b.second; }));
@@ -67,7 +68,7 @@ std::string Logins::open_session(Steady::time_point now) {
     return token;
 }
 
-bool Logins::use_session(std::string_view token, Steady::time_point now) {
+bool Authenticator::use_session(std::string_view token, Steady::time_point now) {
     const std::lock_guard lock(mutex_);
     const auto session = sessions_.find(digest(token));
     if (session == sessions_.end() || now > session->second + session_idle_limit) {
@@ -77,12 +78,12 @@ bool Logins::use_session(std::string_view token, Steady::time_point now) {
     return true;
 }
 
-void Logins::close_session(std::string_view token) {
+void Authenticator::close_session(std::string_view token) {
     const std::lock_guard lock(mutex_);
     sessions_.erase(digest(token));
 }
 
-Logins::Digest Logins::digest(std::string_view secret) {
+Authenticator::Digest Authenticator::digest(std::string_view secret) {
     Digest result{};
     SHA256(reinterpret_cast<const unsigned char*>(secret.data()), secret.size(), result.data());
     return result;
