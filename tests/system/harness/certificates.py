@@ -18,7 +18,8 @@ class Authority:
         self.folder = folder
         self.cert, self._key = str(folder / "ca.crt"), folder / "ca.key"
         _openssl("req", "-x509", *NEW_KEY, "-subj", f"/CN={folder.name}", "-days", 30,
-                 "-addext", "keyUsage=critical,keyCertSign", "-keyout", self._key, "-out", self.cert)
+                 "-addext", "keyUsage=critical,keyCertSign",
+                 "-keyout", self._key, "-out", self.cert)
 
     def issue(self, name, hosts="DNS:localhost,IP:127.0.0.1", expired=False):
         """Returns the paths of a certificate and its key."""

@@ -6,7 +6,10 @@ import subprocess
 
 def compile_library(lab, source):
     library = lab.path(source.stem)
-    subprocess.run(["g++", "-std=c++20", "-shared", "-fPIC", "-o", library, source], check=True)
+    # In two steps, so that ccache compiles it only once for all tests.
+    code = library.with_suffix(".o")
+    subprocess.run(["ccache", "g++", "-std=c++20", "-fPIC", "-c", "-o", code, source], check=True)
+    subprocess.run(["g++", "-shared", "-o", library, code], check=True)
     return library
 
 
