@@ -26,7 +26,7 @@ struct Rate {
 /// A daily allowance, spent evenly. Every message is charged for its payload in whole blocks.
 /// Only samples and events wait for it, so batches grow while they do.
 struct Quota {
-    std::uint64_t blocks_a_day = 0;
+    std::uint64_t blocks_per_day = 0;
     std::size_t block_size = 4096;
 };
 
@@ -42,16 +42,16 @@ struct Limits {
     Duration receipt_timeout = std::chrono::seconds{10};
     /// Where an acknowledgement proves too little, or QoS 0 gives none: what counted as delivered
     /// this long before a connection broke is sent again.
-    Duration doubt{0};
+    Duration resend_window{0};
 };
 
 /// The longest that a link can swallow packets before the keep-alive shows it.
-constexpr Duration time_to_notice_silence(Duration keepalive) {
+constexpr Duration dead_connection_timeout(Duration keepalive) {
     return 2 * keepalive + std::chrono::seconds{10};
 }
 
 /// What one message may hold, all limits considered.
-struct Room {
+struct PayloadBudget {
     std::size_t bytes = 0;  ///< of payload
     std::size_t points = 0; ///< the least `count` of any rate of points
 };

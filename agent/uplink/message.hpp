@@ -17,11 +17,12 @@ struct Message {
     bool retain = false;
     std::string correlation; ///< MQTT 5 correlation data
     std::size_t points = 0;  ///< what it costs of a `Rate` that counts points
-    /// If given, a PUBACK does not prove this message of an `Encoded`: `Host::settle` does.
+    /// If given, a PUBACK does not prove this message of an `Encoded`: `PlatformContext::settle`
+    /// does.
     std::string receipt;
 };
 
-struct Incoming {
+struct IncomingMessage {
     std::string topic;
     std::string payload;
     bool retained = false;
@@ -32,7 +33,7 @@ struct Incoming {
 };
 
 /// What one CONNECT carries. Sessions are always clean.
-struct Login {
+struct ConnectOptions {
     std::string client_id;
     std::string username;
     std::string password;
@@ -49,13 +50,13 @@ struct Login {
 };
 
 /// Something that the broker would not do.
-struct Trouble {
+struct BrokerError {
     enum class Stage : std::uint8_t {
-        login,      ///< the CONNACK refused
-        subscribe,  ///< the SUBACK refused
-        publish,    ///< an MQTT 5 PUBACK refused
-        unanswered, ///< a message got no PUBACK, or no answer to its `receipt`, in time
-        closed,     ///< an established connection ended
+        connect,     ///< the CONNACK refused
+        subscribe,   ///< the SUBACK refused
+        publish,     ///< an MQTT 5 PUBACK refused
+        ack_timeout, ///< a message got no PUBACK, or no answer to its `receipt`, in time
+        closed,      ///< an established connection ended
     };
 
     Stage stage = Stage::closed;

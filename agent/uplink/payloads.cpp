@@ -15,7 +15,8 @@ std::string marked_truncated(std::string object) {
 }
 
 /// `make(n)` gives the object with only the first n of its `count` parts.
-template <typename Make> std::string fitted(std::size_t count, std::size_t max_bytes, Make make) {
+template <typename Make>
+std::string truncate_to_fit(std::size_t count, std::size_t max_bytes, Make make) {
     std::string json = make(count);
     if (json.size() <= max_bytes) {
         return json;
@@ -29,7 +30,7 @@ template <typename Make> std::string fitted(std::size_t count, std::size_t max_b
 }
 
 /// At most `bytes` of it, ending between characters.
-std::string head_of(const std::string& text, std::size_t bytes) {
+std::string utf8_prefix(const std::string& text, std::size_t bytes) {
     while (bytes > 0 && bytes < text.size() &&
            (static_cast<unsigned char>(text[bytes]) & 0xC0U) == 0x80) {
         --bytes;
@@ -69,12 +70,12 @@ std::string point_info_json(const devices::Point& point) {
 } // namespace
 
 std::string device_status_json(const polling::DeviceStatus& device, std::size_t max_bytes) {
-    return fitted(device.error.message.size(), max_bytes, [&](std::size_t bytes) {
+    return truncate_to_fit(device.error.message.size(), max_bytes, [&](std::size_t bytes) {
         JsonObject status;
         status.add("online", device.presence == polling::Presence::online).add("ts", device.since);
         if (device.presence == polling::Presence::offline) {
             status.add("error", to_string(device.error.code));
-            status.add("message", head_of(device.error.message, bytes));
+            status.add("message", utf8_prefix(device.error.message, bytes));
         }
         return status.str();
     });
@@ -86,7 +87,7 @@ std::string info_json(const polling::DeviceStatus& device, std::size_t max_bytes
     for (const auto& [key, text] : device.identity) {
         identity.add(key, text);
     }
-    return fitted(all.size(), max_bytes, [&](std::size_t count) {
+    return truncate_to_fit(all.size(), max_bytes, [&](std::size_t count) {
         JsonObject points;
         JsonObject parameters;
         for (const devices::Point& point : std::span{all}.first(count)) {
@@ -102,7 +103,7 @@ std::string info_json(const polling::DeviceStatus& device, std::size_t max_bytes
 }
 
 std::string state_json(const polling::Latest& latest, std::size_t max_bytes) {
-    return fitted(latest.entries.size(), max_bytes, [&](std::size_t count) {
+    return truncate_to_fit(latest.entries.size(), max_bytes, [&](std::size_t count) {
         JsonObject values;
         JsonObject errors;
         for (const storage::Entry& entry : std::span{latest.entries}.first(count)) {
@@ -123,14 +124,14 @@ std::string state_json(const polling::Latest& latest, std::size_t max_bytes) {
 std::string reply_json(const control::Reply& reply, std::size_t max_bytes) {
     // The message is kept longest, then the errors, the values and the result.
     const std::size_t parts = reply.message.size() + reply.errors.size() + reply.values.size() + 1;
-    return fitted(parts, max_bytes, [&](std::size_t left) {
+    return truncate_to_fit(parts, max_bytes, [&](std::size_t left) {
         const auto take = [&](std::size_t wanted) {
             const std::size_t taken = std::min(wanted, left);
             left -= taken;
             return taken;
         };
         control::Reply cut = reply;
-        cut.message = head_of(reply.message, take(reply.message.size()));
+        cut.message = utf8_prefix(reply.message, take(reply.message.size()));
         cut.errors.resize(take(reply.errors.size()));
         cut.values.resize(take(reply.values.size()));
         cut.result.resize(left > 0 ? reply.result.size() : 0);
@@ -139,7 +140,7 @@ std::string reply_json(const control::Reply& reply, std::size_t max_bytes) {
 }
 
 std::string event_json(const storage::Event& event, std::size_t max_bytes) {
-    return fitted(1, max_bytes, [&](std::size_t details) {
+    return truncate_to_fit(1, max_bytes, [&](std::size_t details) {
         return to_json(details > 0 ? event
                                    : storage::Event{event.stream, event.seq, event.ts, event.type});
     });

@@ -55,9 +55,9 @@ std::size_t append_scalars(std::string& out, Entries entries, const JsonKeys& ke
     std::size_t count = 0;
     for (const storage::Entry& entry : entries) {
         const std::string_view key = keys[entry.column];
-        const auto room = static_cast<std::size_t>(chunk.data() + chunk.size() - end);
+        const auto capacity = static_cast<std::size_t>(chunk.data() + chunk.size() - end);
         if (!entry.reading || type_of(*entry.reading) == ValueType::text ||
-            room <= key.size() + longest_json_scalar) {
+            capacity <= key.size() + longest_json_scalar) {
             break;
         }
         end = write_json_scalar(keys.write(end, entry.column), *entry.reading);
@@ -85,15 +85,15 @@ void append_body(std::string& out, Entries entries, const JsonKeys& keys) {
     out += '}';
 }
 
-/// Runs of entries whose fields take at most `room` bytes, or that are alone.
-std::vector<Entries> cut_into_runs(Entries entries, const JsonKeys& keys, std::size_t room) {
+/// Runs of entries whose fields take at most `capacity` bytes, or that are alone.
+std::vector<Entries> cut_into_runs(Entries entries, const JsonKeys& keys, std::size_t capacity) {
     std::vector<Entries> runs;
     std::string fields;
     std::size_t first = 0;
     for (std::size_t i = 0; i < entries.size(); ++i) {
         const std::size_t before = fields.size();
         append_field(fields, entries[i], keys);
-        if (fields.size() > room && i > first) {
+        if (fields.size() > capacity && i > first) {
             runs.push_back(entries.subspan(first, i - first));
             fields.erase(0, before);
             first = i;

@@ -2,14 +2,14 @@
 
 #include <algorithm>
 
-#include "agent/uplink/loop/uplink.hpp"
+#include "agent/uplink/delivery/uplink.hpp"
 
 namespace fieldferry::uplink {
 namespace {
 
-constexpr std::chrono::seconds change_patience{2};
+constexpr std::chrono::seconds reconfigure_timeout{2};
 /// Between the end of an uplink's waiting and the end of its thread.
-constexpr Duration leaving_time{150};
+constexpr Duration thread_exit_margin{150};
 
 class RunningUplinks final : public Uplinks {
 public:
@@ -19,30 +19,30 @@ public:
     RunningUplinks& operator=(const RunningUplinks&) = delete;
 
     void apply(std::shared_ptr<const config::Settings> settings) override {
-        const auto deadline = Steady::now() + change_patience;
+        const auto deadline = Steady::now() + reconfigure_timeout;
         std::vector<std::future<void>> changes;
-        std::vector<Entry> old;
+        std::vector<RunningUplink> old;
         {
             const std::lock_guard lock(mutex_);
-            old.swap(entries_);
+            old.swap(uplinks_);
             for (const config::UplinkSettings& wanted : settings->uplinks) {
-                Entry entry{wanted.name, wanted.fingerprint, settings->agent.id};
-                const auto found = std::ranges::find(old, wanted.name, &Entry::name);
+                RunningUplink running{wanted.name, wanted.fingerprint, settings->agent.id};
+                const auto found = std::ranges::find(old, wanted.name, &RunningUplink::name);
                 if (found == old.end()) {
-                    entry.uplink = std::make_unique<Uplink>(services_, wanted, entry.agent_id);
+                    running.uplink = std::make_unique<Uplink>(services_, wanted, running.agent_id);
                 } else {
-                    entry.uplink = std::move(found->uplink);
-                    if (found->fingerprint != entry.fingerprint ||
-                        found->agent_id != entry.agent_id) {
+                    running.uplink = std::move(found->uplink);
+                    if (found->fingerprint != running.fingerprint ||
+                        found->agent_id != running.agent_id) {
                         changes.push_back(
-                            entry.uplink->reconfigure(wanted, entry.agent_id, deadline));
+                            running.uplink->reconfigure(wanted, running.agent_id, deadline));
                     }
                     old.erase(found);
                 }
-                entries_.push_back(std::move(entry));
+                uplinks_.push_back(std::move(running));
             }
         }
-        end(std::move(old), deadline);
+        stop_all(std::move(old), deadline);
         for (const std::future<void>& change : changes) {
             change.wait();
         }
@@ -51,38 +51,38 @@ public:
     [[nodiscard]] std::vector<UplinkStatus> status() const override {
         const std::lock_guard lock(mutex_);
         std::vector<UplinkStatus> all;
-        all.reserve(entries_.size());
-        for (const Entry& entry : entries_) {
-            all.push_back(entry.uplink->status());
+        all.reserve(uplinks_.size());
+        for (const RunningUplink& running : uplinks_) {
+            all.push_back(running.uplink->status());
         }
         return all;
     }
 
     void stop(Steady::time_point deadline) override {
         std::unique_lock lock(mutex_);
-        std::vector<Entry> all = std::exchange(entries_, {});
+        std::vector<RunningUplink> all = std::exchange(uplinks_, {});
         lock.unlock();
-        end(std::move(all), deadline);
+        stop_all(std::move(all), deadline);
     }
 
 private:
-    struct Entry {
+    struct RunningUplink {
         std::string name;
         std::uint64_t fingerprint = 0;
         std::string agent_id;
         std::unique_ptr<Uplink> uplink;
     };
 
-    static void end(std::vector<Entry> entries, Steady::time_point deadline) {
-        for (const Entry& entry : entries) {
-            entry.uplink->stop(deadline - leaving_time);
+    static void stop_all(std::vector<RunningUplink> uplinks, Steady::time_point deadline) {
+        for (const RunningUplink& running : uplinks) {
+            running.uplink->stop(deadline - thread_exit_margin);
         }
-        entries.clear();
+        uplinks.clear();
     }
 
     const UplinkServices services_;
     mutable std::mutex mutex_;
-    std::vector<Entry> entries_;
+    std::vector<RunningUplink> uplinks_;
 };
 
 } // namespace

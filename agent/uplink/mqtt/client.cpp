@@ -24,18 +24,18 @@ namespace {
 using Property = mqtt::property;
 
 /// More is cut off. The rest is still too much for a command, so it is refused as such.
-constexpr std::size_t longest_incoming = std::size_t{512} << 10U;
-constexpr std::size_t most_incoming_bytes = std::size_t{8} << 20U;
+constexpr std::size_t max_incoming_payload = std::size_t{512} << 10U;
+constexpr std::size_t max_incoming_bytes = std::size_t{8} << 20U;
 
-std::size_t weight_of(const Incoming& message) {
-    return sizeof(News) + message.topic.size() + message.payload.size() +
+std::size_t memory_size_of(const IncomingMessage& message) {
+    return sizeof(ClientEvent) + message.topic.size() + message.payload.size() +
            message.response_topic.size() + message.correlation.size();
 }
 
 /// A client that never connects and is never destroyed. With its last client Paho would take its
 /// threads down, which lasts a second and races with the making of the next.
-MQTTAsync paho_keeper() {
-    static const MQTTAsync keeper = [] {
+MQTTAsync placeholder_client() {
+    static const MQTTAsync client = [] {
         // OpenSSL sets itself up on first use. Paho would do it now, at 2 MB, with or without TLS.
         MQTTAsync_init_options leave_openssl = MQTTAsync_init_options_initializer;
         leave_openssl.do_openssl_init = 0;
@@ -50,11 +50,11 @@ MQTTAsync paho_keeper() {
         MQTTAsync_setTraceLevel(MQTTASYNC_TRACE_ERROR);
         return made;
     }();
-    return keeper;
+    return client;
 }
 
 /// Paho has no option for it, and does not tell its socket. Our other sockets have it already.
-void end_delays_to(const Route& route) {
+void set_tcp_nodelay(const Route& route) {
     const std::string port = route.proxy.empty() ? fmt::format(":{}", route.url.endpoint.port)
                                                  : route.proxy.substr(route.proxy.rfind(':') + 1);
     std::error_code error;
@@ -86,16 +86,18 @@ mqtt::ssl_options paho_tls(const config::TlsSettings& tls) {
     return options;
 }
 
-mqtt::connect_options paho_login(const Route& route, const Login& login, bool mqtt5) {
+mqtt::connect_options paho_connect_options(const Route& route,
+                                           const ConnectOptions& connect_options, bool mqtt5) {
     mqtt::connect_options options;
     options.set_mqtt_version(mqtt5 ? MQTTVERSION_5 : MQTTVERSION_3_1_1);
     options.set_clean_start(mqtt5);
     options.set_clean_session(!mqtt5);
-    options.set_keep_alive_interval(std::chrono::ceil<std::chrono::seconds>(login.keepalive));
+    options.set_keep_alive_interval(
+        std::chrono::ceil<std::chrono::seconds>(connect_options.keepalive));
     options.set_connect_timeout(std::chrono::minutes{1}); // the caller gives up sooner
-    options.set_user_name(login.username);
-    options.set_password(login.password);
-    if (const auto& will = login.will) {
+    options.set_user_name(connect_options.username);
+    options.set_password(connect_options.password);
+    if (const auto& will = connect_options.will) {
         options.set_will_message(
             mqtt::message(will->topic, will->payload, will->qos, will->retain));
     }
@@ -113,48 +115,52 @@ std::optional<T> property_of(const mqtt::properties& all, Property::code code) {
     return all.contains(code) ? std::optional{mqtt::get<T>(all, code)} : std::nullopt;
 }
 
-Terms terms_of(const mqtt::connect_response& response) {
-    const mqtt::properties& said = response.get_properties();
-    Terms terms{.mqtt5 = response.get_mqtt_version() == MQTTVERSION_5};
-    terms.window = std::max<std::size_t>(
-        1, property_of<std::uint16_t>(said, Property::RECEIVE_MAXIMUM).value_or(terms.window));
-    if (const auto size = property_of<std::uint32_t>(said, Property::MAXIMUM_PACKET_SIZE)) {
-        terms.packet_size = *size;
+ConnAck connack_of(const mqtt::connect_response& response) {
+    const mqtt::properties& properties = response.get_properties();
+    ConnAck connack{.mqtt5 = response.get_mqtt_version() == MQTTVERSION_5};
+    connack.window = std::max<std::size_t>(
+        1,
+        property_of<std::uint16_t>(properties, Property::RECEIVE_MAXIMUM).value_or(connack.window));
+    if (const auto size = property_of<std::uint32_t>(properties, Property::MAXIMUM_PACKET_SIZE)) {
+        connack.packet_size = *size;
     }
-    terms.qos1 = property_of<std::uint8_t>(said, Property::MAXIMUM_QOS) != 0;
-    terms.retain = property_of<std::uint8_t>(said, Property::RETAIN_AVAILABLE) != 0;
-    if (const auto seconds = property_of<std::uint16_t>(said, Property::SERVER_KEEP_ALIVE)) {
-        terms.keepalive = std::chrono::seconds{*seconds};
+    connack.qos1 = property_of<std::uint8_t>(properties, Property::MAXIMUM_QOS) != 0;
+    connack.retain = property_of<std::uint8_t>(properties, Property::RETAIN_AVAILABLE) != 0;
+    if (const auto seconds = property_of<std::uint16_t>(properties, Property::SERVER_KEEP_ALIVE)) {
+        connack.keepalive = std::chrono::seconds{*seconds};
     }
-    return terms;
+    return connack;
 }
 
-Incoming incoming_of(const mqtt::message& message) {
-    const mqtt::properties& said = message.get_properties();
-    Incoming incoming{
+IncomingMessage incoming_of(const mqtt::message& message) {
+    const mqtt::properties& properties = message.get_properties();
+    IncomingMessage incoming{
         .topic = message.get_topic(),
-        .payload = message.get_payload_str().substr(0, longest_incoming),
+        .payload = message.get_payload_str().substr(0, max_incoming_payload),
         .retained = message.is_retained(),
-        .response_topic = property_of<std::string>(said, Property::RESPONSE_TOPIC).value_or(""),
-        .correlation = property_of<std::string>(said, Property::CORRELATION_DATA).value_or("")};
-    if (const auto seconds = property_of<std::uint32_t>(said, Property::MESSAGE_EXPIRY_INTERVAL)) {
+        .response_topic =
+            property_of<std::string>(properties, Property::RESPONSE_TOPIC).value_or(""),
+        .correlation =
+            property_of<std::string>(properties, Property::CORRELATION_DATA).value_or("")};
+    if (const auto seconds =
+            property_of<std::uint32_t>(properties, Property::MESSAGE_EXPIRY_INTERVAL)) {
         incoming.expires_in = std::chrono::seconds{*seconds};
     }
     return incoming;
 }
 
 /// Paho gives a CONNACK's code as the return code, and its own failures as negative ones.
-int login_reason(int code) {
-    constexpr std::array<int, 6> old{0,
-                                     reason::unsupported_version,
-                                     reason::bad_client_id,
-                                     reason::unavailable,
-                                     reason::bad_credentials,
-                                     reason::not_authorized};
+int connack_reason(int code) {
+    constexpr std::array<int, 6> mqtt3_codes{0,
+                                             reason::unsupported_version,
+                                             reason::bad_client_id,
+                                             reason::unavailable,
+                                             reason::bad_credentials,
+                                             reason::not_authorized};
     if (code >= reason::unspecified) {
         return code;
     }
-    return code > 0 && code < 6 ? old.at(static_cast<std::size_t>(code)) : 0;
+    return code > 0 && code < 6 ? mqtt3_codes.at(static_cast<std::size_t>(code)) : 0;
 }
 
 void* as_context(std::uint32_t id) {
@@ -164,22 +170,23 @@ void* as_context(std::uint32_t id) {
 /// Paho's callbacks run under a lock that all clients share, so they only queue their news.
 class PahoClient final : public Client, private mqtt::iaction_listener {
 public:
-    PahoClient(Route route, const Login& login, bool mqtt5, std::function<void()> wake)
+    PahoClient(Route route, const ConnectOptions& connect_options, bool mqtt5,
+               std::function<void()> wake)
         : route_(std::move(route)), wake_(std::move(wake)) {
         const config::BrokerUrl& url = route_.url;
         const char* scheme = url.websocket ? (url.tls ? "wss" : "ws") : (url.tls ? "ssl" : "tcp");
         try {
-            paho_keeper();
+            placeholder_client();
             paho_ = std::make_unique<mqtt::async_client>(
                 fmt::format("{}://{}{}", scheme, to_string(url.endpoint), url.path),
-                login.client_id,
+                connect_options.client_id,
                 mqtt::create_options(mqtt5 ? MQTTVERSION_5 : MQTTVERSION_3_1_1, 65'535), &queue_);
             paho_->set_connection_lost_handler([this](const std::string&) { add(Closed{}); });
             paho_->set_disconnected_handler(
                 [this](const mqtt::properties&, mqtt::ReasonCode code) { add(Closed{code}); });
             paho_->set_message_callback(
                 [this](const mqtt::const_message_ptr& message) { add(incoming_of(*message)); });
-            paho_->connect(paho_login(route_, login, mqtt5), nullptr, *this);
+            paho_->connect(paho_connect_options(route_, connect_options, mqtt5), nullptr, *this);
         } catch (const mqtt::exception& error) {
             log::warning("cannot begin a connection to {}: {}", to_string(url), error.what());
             add(Closed{});
@@ -190,26 +197,27 @@ public:
     PahoClient(const PahoClient&) = delete;
     PahoClient& operator=(const PahoClient&) = delete;
 
-    std::optional<News> news() override {
+    std::optional<ClientEvent> next_event() override {
         std::unique_lock lock(mutex_);
-        if (news_.empty()) {
+        if (events_.empty()) {
             return std::nullopt;
         }
-        std::optional<News> next = std::move(news_.front());
-        news_.pop_front();
-        if (const auto* message = std::get_if<Incoming>(&*next)) {
-            incoming_bytes_ -= weight_of(*message);
+        std::optional<ClientEvent> next = std::move(events_.front());
+        events_.pop_front();
+        if (const auto* message = std::get_if<IncomingMessage>(&*next)) {
+            incoming_bytes_ -= memory_size_of(*message);
         }
         lock.unlock();
-        if (std::holds_alternative<Terms>(*next)) {
-            end_delays_to(route_);
+        if (std::holds_alternative<ConnAck>(*next)) {
+            set_tcp_nodelay(route_);
         }
         return next;
     }
 
-    void set_patient(bool patient) override {
+    void set_defer_acks(bool defer_acks) override {
         std::unique_lock lock(mutex_);
-        const bool missed = std::exchange(patient_, patient) && !patient && !news_.empty();
+        const bool missed =
+            std::exchange(defer_acks_, defer_acks) && !defer_acks && !events_.empty();
         lock.unlock();
         if (missed) {
             wake_();
@@ -222,17 +230,17 @@ public:
         if (!message.correlation.empty()) {
             made->set_properties({{Property::CORRELATION_DATA, message.correlation}});
         }
-        ask(id, [&] { paho_->publish(made, as_context(id), *this); });
+        send_request(id, [&] { paho_->publish(made, as_context(id), *this); });
     }
 
     void subscribe(std::uint32_t id, const std::string& filter, int qos) override {
-        ask(id, [&] { paho_->subscribe(filter, qos, as_context(id), *this); });
+        send_request(id, [&] { paho_->subscribe(filter, qos, as_context(id), *this); });
     }
 
     [[nodiscard]] bool has_queued() const override { return !queue_.empty(); }
 
     /// Any new command wakes the sender, even one that can never be sent.
-    void nudge() override { MQTTAsync_send(paho_keeper(), "-", 0, "", 0, 0, nullptr); }
+    void wake_sender() override { MQTTAsync_send(placeholder_client(), "-", 0, "", 0, 0, nullptr); }
 
     void disconnect(bool with_will) override {
         mqtt::disconnect_options options;
@@ -245,7 +253,7 @@ public:
         try {
             const mqtt::token_ptr token = paho_->disconnect(options);
             for (int tries = 0; tries < 5 && !token->wait_for(Duration{20}); ++tries) {
-                nudge();
+                wake_sender();
             }
         } catch (const mqtt::exception& error) {
             log::debug("disconnecting from {}: {}", to_string(route_.url), error.what());
@@ -253,28 +261,28 @@ public:
     }
 
 private:
-    template <typename Call> void ask(std::uint32_t id, const Call& call) {
+    template <typename Call> void send_request(std::uint32_t id, const Call& call) {
         try {
             call();
         } catch (const mqtt::exception& error) {
             const bool lost = error.get_return_code() == MQTTASYNC_DISCONNECTED;
-            add(lost ? News{Closed{}} : News{Answer{id, reason::bad_topic}});
+            add(lost ? ClientEvent{Closed{}} : ClientEvent{Ack{id, reason::bad_topic}});
         }
     }
 
-    void add(News news) {
+    void add(ClientEvent event) {
         {
             const std::lock_guard lock(mutex_);
-            if (const auto* message = std::get_if<Incoming>(&news)) {
-                if (incoming_bytes_ > most_incoming_bytes) {
+            if (const auto* message = std::get_if<IncomingMessage>(&event)) {
+                if (incoming_bytes_ > max_incoming_bytes) {
                     log::warning("messages come too fast: one on {} is dropped", message->topic);
                     return;
                 }
-                incoming_bytes_ += weight_of(*message);
+                incoming_bytes_ += memory_size_of(*message);
             }
-            const auto* answer = std::get_if<Answer>(&news);
-            const bool can_wait = patient_ && answer != nullptr && answer->refusal == 0;
-            news_.push_back(std::move(news));
+            const auto* ack = std::get_if<Ack>(&event);
+            const bool can_wait = defer_acks_ && ack != nullptr && ack->reason_code == 0;
+            events_.push_back(std::move(event));
             if (can_wait) {
                 return;
             }
@@ -282,44 +290,44 @@ private:
         wake_();
     }
 
-    void answer(const mqtt::token& token, int refusal) {
+    void add_ack(const mqtt::token& token, int reason_code) {
         const auto id = reinterpret_cast<std::uintptr_t>(token.get_user_context());
-        add(Answer{static_cast<std::uint32_t>(id), refusal});
+        add(Ack{static_cast<std::uint32_t>(id), reason_code});
     }
 
     void on_success(const mqtt::token& token) override {
         if (token.get_type() == mqtt::token::Type::CONNECT) {
-            add(terms_of(token.get_connect_response()));
+            add(connack_of(token.get_connect_response()));
         } else {
-            answer(token, 0);
+            add_ack(token, 0);
         }
     }
 
     void on_failure(const mqtt::token& token) override {
         const int code = token.get_return_code();
         if (token.get_type() == mqtt::token::Type::CONNECT) {
-            add(Closed{login_reason(code)});
+            add(Closed{connack_reason(code)});
         } else if (code >= 0) { // else the connection is going, and that is reported by itself
-            answer(token,
-                   code > 0 ? code : std::max<int>(token.get_reason_code(), reason::unspecified));
+            add_ack(token,
+                    code > 0 ? code : std::max<int>(token.get_reason_code(), reason::unspecified));
         }
     }
 
     const Route route_;
     const std::function<void()> wake_;
     std::mutex mutex_;
-    std::deque<News> news_;
+    std::deque<ClientEvent> events_;
     std::size_t incoming_bytes_ = 0;
-    bool patient_ = false;
+    bool defer_acks_ = false;
     PahoQueue queue_;
     std::unique_ptr<mqtt::async_client> paho_;
 };
 
 } // namespace
 
-std::unique_ptr<Client> Client::connect(const Route& route, const Login& login, bool mqtt5,
-                                        std::function<void()> wake) {
-    return std::make_unique<PahoClient>(route, login, mqtt5, std::move(wake));
+std::unique_ptr<Client> Client::connect(const Route& route, const ConnectOptions& connect_options,
+                                        bool mqtt5, std::function<void()> wake) {
+    return std::make_unique<PahoClient>(route, connect_options, mqtt5, std::move(wake));
 }
 
 void Client::ignore_proxy_variables() {

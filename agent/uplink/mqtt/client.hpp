@@ -12,7 +12,7 @@
 namespace fieldferry::uplink {
 
 /// The CONNACK took us, on these terms.
-struct Terms {
+struct ConnAck {
     bool mqtt5 = false;
     std::size_t window = 65'535;
     std::size_t packet_size = std::numeric_limits<std::size_t>::max();
@@ -22,9 +22,9 @@ struct Terms {
 };
 
 /// A PUBACK or a SUBACK; or a message of QoS 0 has left.
-struct Answer {
+struct Ack {
     std::uint32_t id = 0;
-    int refusal = 0; ///< an MQTT 5 reason, or 0
+    int reason_code = 0; ///< an MQTT 5 reason, or 0
 };
 
 /// The connection has ended, or was never made.
@@ -32,14 +32,15 @@ struct Closed {
     int code = 0; ///< the reason in a CONNACK or a DISCONNECT, or 0
 };
 
-using News = std::variant<Terms, Answer, Incoming, Closed>;
+using ClientEvent = std::variant<ConnAck, Ack, IncomingMessage, Closed>;
 
 /// One MQTT connection, for one thread. A client is never used for a second: Paho would send on it
 /// what was queued for the first.
 class Client {
 public:
     /// Begins to connect. `wake` is called, from any thread, when there is news.
-    static std::unique_ptr<Client> connect(const Route& route, const Login& login, bool mqtt5,
+    static std::unique_ptr<Client> connect(const Route& route,
+                                           const ConnectOptions& connect_options, bool mqtt5,
                                            std::function<void()> wake);
 
     /// Paho obeys `http_proxy` even for loopback, and knows no `no_proxy`.
@@ -48,17 +49,17 @@ public:
     virtual ~Client() = default;
 
     /// The oldest that has not been taken.
-    virtual std::optional<News> news() = 0;
-    /// While it is, an `Answer` that refuses nothing is queued without a `wake`.
-    virtual void set_patient(bool patient) = 0;
+    virtual std::optional<ClientEvent> next_event() = 0;
+    /// While it is, an `Ack` that refuses nothing is queued without a `wake`.
+    virtual void set_defer_acks(bool defer_acks) = 0;
 
-    /// Each gets an `Answer` with its `id`, unless `Closed` comes first.
+    /// Each gets an `Ack` with its `id`, unless `Closed` comes first.
     virtual void publish(std::uint32_t id, Message message) = 0;
     virtual void subscribe(std::uint32_t id, const std::string& filter, int qos) = 0;
 
     /// Paho's sender now and then misses its call, and sleeps for a second over what is queued.
     [[nodiscard]] virtual bool has_queued() const = 0;
-    virtual void nudge() = 0;
+    virtual void wake_sender() = 0;
 
     /// `with_will` takes MQTT 5. Returns within a moment.
     virtual void disconnect(bool with_will) = 0;

@@ -15,12 +15,12 @@ namespace {
 
 using net::Waited;
 
-constexpr std::chrono::seconds lookup_patience{30};
-constexpr std::chrono::seconds probe_patience{10};
+constexpr std::chrono::seconds lookup_timeout{30};
+constexpr std::chrono::seconds probe_timeout{10};
 
 net::Addresses look_up(const net::Endpoint& endpoint, const net::Waiter& waiter) {
     return net::Lookup{endpoint}
-        .wait(waiter, Steady::now() + lookup_patience)
+        .wait(waiter, Steady::now() + lookup_timeout)
         .value_or(fail(Fault::link_down, "no name server answers for " + endpoint.host));
 }
 
@@ -33,13 +33,13 @@ tl::expected<Fd, std::string> open_socket(const std::vector<net::SocketAddress>&
     });
 }
 
-/// `login` is percent-encoded, as in a URL.
-std::string proxy_authorization(std::string_view login) {
+/// `credentials` is percent-encoded, as in a URL.
+std::string proxy_authorization(std::string_view credentials) {
     std::vector<unsigned char> plain;
-    for (std::size_t i = 0; i < login.size(); ++i) {
-        auto byte = static_cast<unsigned char>(login[i]);
-        if (byte == '%' && i + 2 < login.size()) {
-            std::from_chars(login.data() + i + 1, login.data() + i + 3, byte, 16);
+    for (std::size_t i = 0; i < credentials.size(); ++i) {
+        auto byte = static_cast<unsigned char>(credentials[i]);
+        if (byte == '%' && i + 2 < credentials.size()) {
+            std::from_chars(credentials.data() + i + 1, credentials.data() + i + 3, byte, 16);
             i += 2;
         }
         plain.push_back(byte);
@@ -50,22 +50,22 @@ std::string proxy_authorization(std::string_view login) {
            "\r\n";
 }
 
-std::optional<std::string> ask_for_tunnel(const Route& route, int fd, const net::Waiter& waiter,
+std::optional<std::string> request_tunnel(const Route& route, int fd, const net::Waiter& waiter,
                                           Steady::time_point until) {
     const std::size_t at = route.proxy.rfind('@');
     const std::string request =
         fmt::format("CONNECT {0} HTTP/1.1\r\nHost: {0}\r\n{1}\r\n", to_string(route.url.endpoint),
                     at == std::string::npos ? "" : proxy_authorization(route.proxy.substr(0, at)));
     ::send(fd, request.data(), request.size(), MSG_NOSIGNAL);
-    std::string answer;
-    while (!answer.ends_with("\r\n\r\n") && answer.size() < 8192) {
+    std::string response;
+    while (!response.ends_with("\r\n\r\n") && response.size() < 8192) {
         char next = 0;
         if (waiter.readable(fd, until) != net::Waited::ready || recv(fd, &next, 1, 0) != 1) {
             return "the proxy does not answer";
         }
-        answer += next;
+        response += next;
     }
-    const std::string line = answer.substr(0, std::min<std::size_t>(answer.find('\r'), 80));
+    const std::string line = response.substr(0, std::min<std::size_t>(response.find('\r'), 80));
     if (line.starts_with("HTTP/1.") && line.find(" 200") == 8) {
         return std::nullopt;
     }
@@ -75,8 +75,8 @@ std::optional<std::string> ask_for_tunnel(const Route& route, int fd, const net:
 
 } // namespace
 
-std::optional<std::string> find_obstacle(const Route& route, Reach reach,
-                                         const net::Waiter& waiter) {
+std::optional<std::string> probe_route(const Route& route, ProbeDepth depth,
+                                       const net::Waiter& waiter) {
     const bool direct = route.proxy.empty();
     const auto first_hop =
         direct ? route.url.endpoint
@@ -84,24 +84,24 @@ std::optional<std::string> find_obstacle(const Route& route, Reach reach,
     if (!first_hop) {
         return "`proxy` names no host and port";
     }
-    const std::string whose = direct ? "" : "the proxy: ";
+    const std::string prefix = direct ? "" : "the proxy: ";
     const auto addresses = look_up(*first_hop, waiter);
     if (!addresses) {
-        return whose + addresses.error().message;
+        return prefix + addresses.error().message;
     }
-    if (reach == Reach::name && direct) {
+    if (depth == ProbeDepth::name && direct) {
         return std::nullopt;
     }
-    const auto until = Steady::now() + probe_patience;
+    const auto until = Steady::now() + probe_timeout;
     const auto fd = open_socket(*addresses, waiter, until);
     if (!fd) {
-        return whose + fd.error();
+        return prefix + fd.error();
     }
-    auto obstacle = direct ? std::nullopt : ask_for_tunnel(route, fd->get(), waiter, until);
-    if (!obstacle && reach == Reach::tls && route.url.tls) {
-        return find_tls_obstacle(route, fd->get(), waiter, until);
+    auto probe_error = direct ? std::nullopt : request_tunnel(route, fd->get(), waiter, until);
+    if (!probe_error && depth == ProbeDepth::tls && route.url.tls) {
+        return probe_tls(route, fd->get(), waiter, until);
     }
-    return obstacle;
+    return probe_error;
 }
 
 } // namespace fieldferry::uplink

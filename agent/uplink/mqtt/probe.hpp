@@ -17,14 +17,14 @@ struct Route {
 };
 
 /// Each includes those before it.
-enum class Reach : std::uint8_t { name, socket, tls };
+enum class ProbeDepth : std::uint8_t { name, socket, tls };
 
 /// What bars the way, in words for the user. A proxy is always asked for its tunnel.
-std::optional<std::string> find_obstacle(const Route& route, Reach reach,
-                                         const net::Waiter& waiter);
+std::optional<std::string> probe_route(const Route& route, ProbeDepth depth,
+                                       const net::Waiter& waiter);
 
 /// Shakes hands on a connected, non-blocking socket, and says what was wrong.
-std::optional<std::string> find_tls_obstacle(const Route& route, int fd, const net::Waiter& waiter,
-                                             Steady::time_point until);
+std::optional<std::string> probe_tls(const Route& route, int fd, const net::Waiter& waiter,
+                                     Steady::time_point until);
 
 } // namespace fieldferry::uplink

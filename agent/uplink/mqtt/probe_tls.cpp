@@ -13,7 +13,7 @@ namespace fieldferry::uplink {
 namespace {
 
 /// In TLS 1.3 a server's verdict on the client's certificate comes after the handshake.
-constexpr std::chrono::seconds alert_patience{1};
+constexpr std::chrono::seconds alert_timeout{1};
 
 std::string openssl_cause() {
     const unsigned long error = ERR_peek_error();
@@ -50,7 +50,7 @@ std::optional<std::string> load_tls_files(SSL_CTX* context, const config::TlsSet
     return std::nullopt;
 }
 
-void aim_handshake(SSL* ssl, const Route& route) {
+void configure_handshake(SSL* ssl, const Route& route) {
     const std::string& host = route.url.endpoint.host;
     SSL_set_tlsext_host_name(ssl, host.c_str());
     if (!route.tls.insecure) {
@@ -65,7 +65,7 @@ void aim_handshake(SSL* ssl, const Route& route) {
     SSL_set_alpn_protos(ssl, protocols.data(), static_cast<unsigned>(protocols.size()));
 }
 
-std::string certificate_fault(long result, const std::string& host) {
+std::string certificate_error(long result, const std::string& host) {
     switch (result) {
     case X509_V_ERR_HOSTNAME_MISMATCH:
     case X509_V_ERR_IP_ADDRESS_MISMATCH:
@@ -83,10 +83,10 @@ std::string certificate_fault(long result, const std::string& host) {
     }
 }
 
-std::string handshake_fault(const SSL* ssl, const Route& route) {
+std::string handshake_error(const SSL* ssl, const Route& route) {
     if (const long result = SSL_get_verify_result(ssl);
         result != X509_V_OK && !route.tls.insecure) {
-        return "the broker's certificate " + certificate_fault(result, route.url.endpoint.host);
+        return "the broker's certificate " + certificate_error(result, route.url.endpoint.host);
     }
     const bool alert = ERR_GET_REASON(ERR_peek_error()) >= SSL_AD_REASON_OFFSET;
     return fmt::format("the TLS handshake failed: {}; {}", openssl_cause(),
@@ -97,8 +97,8 @@ std::string handshake_fault(const SSL* ssl, const Route& route) {
 
 } // namespace
 
-std::optional<std::string> find_tls_obstacle(const Route& route, int fd, const net::Waiter& waiter,
-                                             Steady::time_point until) {
+std::optional<std::string> probe_tls(const Route& route, int fd, const net::Waiter& waiter,
+                                     Steady::time_point until) {
     ERR_clear_error();
     const std::unique_ptr<SSL_CTX, void (*)(SSL_CTX*)> context{SSL_CTX_new(TLS_client_method()),
                                                                SSL_CTX_free};
@@ -110,10 +110,10 @@ std::optional<std::string> find_tls_obstacle(const Route& route, int fd, const n
         return openssl_cause();
     }
     SSL_set_fd(ssl.get(), fd);
-    aim_handshake(ssl.get(), route);
+    configure_handshake(ssl.get(), route);
 
     /// Repeats a call while it wants the socket. Returns its last SSL_ERROR_….
-    const auto persist = [&](const auto& call, Steady::time_point limit) {
+    const auto retry_io = [&](const auto& call, Steady::time_point limit) {
         for (;;) {
             ERR_clear_error();
             const int error = SSL_get_error(ssl.get(), call());
@@ -125,18 +125,18 @@ std::optional<std::string> find_tls_obstacle(const Route& route, int fd, const n
             }
         }
     };
-    const int error = persist([&] { return SSL_connect(ssl.get()); }, until);
+    const int error = retry_io([&] { return SSL_connect(ssl.get()); }, until);
     if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_WANT_WRITE) {
         return "the TLS handshake got no answer";
     }
     if (error != SSL_ERROR_NONE) {
-        return handshake_fault(ssl.get(), route);
+        return handshake_error(ssl.get(), route);
     }
     char byte = 0;
-    if (persist([&] { return SSL_read(ssl.get(), &byte, 1); }, Steady::now() + alert_patience) ==
+    if (retry_io([&] { return SSL_read(ssl.get(), &byte, 1); }, Steady::now() + alert_timeout) ==
             SSL_ERROR_SSL &&
         ERR_GET_REASON(ERR_peek_error()) >= SSL_AD_REASON_OFFSET) {
-        return handshake_fault(ssl.get(), route);
+        return handshake_error(ssl.get(), route);
     }
     return std::nullopt;
 }

@@ -11,7 +11,7 @@ namespace {
 struct Reason {
     int code = 0;
     const char* name = "";
-    const char* mend = "";
+    const char* fix = "";
 };
 
 constexpr std::array<Reason, 20> known_reasons{{
@@ -39,29 +39,29 @@ constexpr std::array<Reason, 20> known_reasons{{
     {reason::qos_unsupported, "QoS 1 not supported"},
 }};
 
-std::string what_happened(const Trouble& trouble) {
-    switch (trouble.stage) {
-    case Trouble::Stage::login: return "the broker refused the login";
-    case Trouble::Stage::subscribe:
-        return "the broker refused the subscription to " + trouble.topic;
-    case Trouble::Stage::publish: return "the broker refused a message on " + trouble.topic;
-    case Trouble::Stage::unanswered: return "no answer came for " + trouble.topic;
-    case Trouble::Stage::closed: break;
+std::string summary_of(const BrokerError& error) {
+    switch (error.stage) {
+    case BrokerError::Stage::connect: return "the broker refused the login";
+    case BrokerError::Stage::subscribe:
+        return "the broker refused the subscription to " + error.topic;
+    case BrokerError::Stage::publish: return "the broker refused a message on " + error.topic;
+    case BrokerError::Stage::ack_timeout: return "no answer came for " + error.topic;
+    case BrokerError::Stage::closed: break;
     }
-    return trouble.code != 0 ? "the broker ended the connection" : "the connection was lost";
+    return error.code != 0 ? "the broker ended the connection" : "the connection was lost";
 }
 
 } // namespace
 
-std::string describe(const Trouble& trouble, const std::string& advice) {
-    const auto* const known = std::ranges::find(known_reasons, trouble.code, &Reason::code);
+std::string describe(const BrokerError& error, const std::string& advice) {
+    const auto* const known = std::ranges::find(known_reasons, error.code, &Reason::code);
     const Reason found = known != known_reasons.end() ? *known : Reason{0, "no cause given"};
-    std::string text = what_happened(trouble);
-    if (trouble.code != 0) {
-        text += fmt::format(": {} (0x{:02X})", found.name, trouble.code);
+    std::string text = summary_of(error);
+    if (error.code != 0) {
+        text += fmt::format(": {} (0x{:02X})", found.name, error.code);
     }
-    const std::string mend = advice.empty() ? found.mend : advice;
-    return mend.empty() ? text : text + "; " + mend;
+    const std::string fix = advice.empty() ? found.fix : advice;
+    return fix.empty() ? text : text + "; " + fix;
 }
 
 } // namespace fieldferry::uplink

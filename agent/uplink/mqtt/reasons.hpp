@@ -7,6 +7,6 @@
 namespace fieldferry::uplink {
 
 /// What happened, in words for the user, then `advice`, or the usual mend if that is empty.
-std::string describe(const Trouble& trouble, const std::string& advice);
+std::string describe(const BrokerError& error, const std::string& advice);
 
 } // namespace fieldferry::uplink

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "agent/uplink/platforms/platform.hpp"
-#include "agent/uplink/platforms/roster.hpp"
+#include "agent/uplink/platforms/retained_topics.hpp"
 #include "agent/uplink/record_json.hpp"
 
 namespace fieldferry::uplink {
@@ -12,42 +12,43 @@ namespace fieldferry::uplink {
 PlatformType generic_platform();
 
 /// Our own topics, under `PREFIX/AGENT/`. A platform that carries them too derives from it.
-class Generic : public Platform {
+class GenericPlatform : public Platform {
 public:
     /// Without `retain`, nothing is published retained: for brokers that hang up on it.
-    explicit Generic(Host& host, bool retain = true);
+    explicit GenericPlatform(PlatformContext& context, bool retain = true);
 
-    [[nodiscard]] Appetite appetite() const override;
-    tl::expected<void, std::string> log_in(const config::BrokerUrl& url, Login& login) override;
+    [[nodiscard]] DataNeeds data_needs() const override;
+    tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& url,
+                                                    ConnectOptions& options) override;
     [[nodiscard]] std::vector<std::string> subscriptions() const override;
     void connected() override;
-    void goodbye(bool stopping) override;
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room room) override;
-    std::vector<Message> encode_event(const storage::Event& event, Room room) override;
+    void before_disconnect(bool stopping) override;
+    Encoded encode(std::span<const storage::OutgoingSample> samples, PayloadBudget budget) override;
+    std::vector<Message> encode_event(const storage::Event& event, PayloadBudget budget) override;
     void device_changed(const std::string& name, const polling::DeviceStatus* status) override;
     void device_polled(const std::string& name) override;
     /// Ignores topics that are not its own.
-    void receive(const Incoming& message) override;
+    void receive(const IncomingMessage& message) override;
 
 private:
     /// Hashes of what this connection was last told of a device.
-    struct Told {
+    struct SentHashes {
         std::size_t status = 0;
         std::size_t info = 0;
         std::size_t state = 0;
     };
 
-    [[nodiscard]] Message notice(const std::string& subtopic, std::string payload) const;
-    [[nodiscard]] bool may_answer_on(std::string_view topic) const;
+    [[nodiscard]] Message make_message(const std::string& subtopic, std::string payload) const;
+    [[nodiscard]] bool may_reply_on(std::string_view topic) const;
     void send_status();
-    void tell(std::size_t& told, const std::string& subtopic, std::string payload);
+    void send_if_changed(std::size_t& sent, const std::string& subtopic, std::string payload);
 
-    Host& host_;
+    PlatformContext& context_;
     bool retain_;
     std::string root_; ///< ends in a slash
     SampleWriter writer_;
-    std::map<std::string, Told> told_;
-    Roster roster_;
+    std::map<std::string, SentHashes> sent_;
+    RetainedTopics retained_topics_;
 };
 
 } // namespace fieldferry::uplink

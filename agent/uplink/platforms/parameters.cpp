@@ -9,28 +9,30 @@ bool is_settable(const devices::Point& point, const config::UplinkSettings& upli
     return uplink.commands && point.write && !point.write->guarded;
 }
 
-bool is_shown(const devices::Point& point, const config::UplinkSettings& uplink) {
+bool is_exposed(const devices::Point& point, const config::UplinkSettings& uplink) {
     const bool guarded = point.write && point.write->guarded;
     return !point.parameter || (uplink.commands && !guarded && !point.write_only);
 }
 
-void read_parameters(Host& host, const devices::Catalog& catalog, control::OnReply on_reply) {
+void read_parameters(PlatformContext& context, const devices::Catalog& catalog,
+                     control::OnReply on_reply) {
     std::string names;
     for (const devices::Point& point : catalog.points()) {
-        if (point.parameter && is_shown(point, host.settings())) {
+        if (point.parameter && is_exposed(point, context.settings())) {
             names += names.empty() ? "" : ",";
             append_json_string(names, point.name);
         }
     }
     if (!names.empty()) {
-        host.submit({.device = catalog.device(), .payload = R"({"get":[)" + names + "]}"},
-                    std::move(on_reply));
+        context.submit({.device = catalog.device(), .payload = R"({"get":[)" + names + "]}"},
+                       std::move(on_reply));
     }
 }
 
-void log_failure(const Host& host, const std::string& device, const control::Reply& reply) {
+void log_failure(const PlatformContext& context, const std::string& device,
+                 const control::Reply& reply) {
     if (reply.status != control::Status::ok) {
-        log::warning("uplink {}: a command to {} ended as {} ({}): {}", host.settings().name,
+        log::warning("uplink {}: a command to {} ended as {} ({}): {}", context.settings().name,
                      device, to_string(reply.status), reply.code, reply.message);
     }
 }

@@ -11,12 +11,14 @@ namespace fieldferry::uplink {
 bool is_settable(const devices::Point& point, const config::UplinkSettings& uplink);
 
 /// Whether it shows it. Only a command can read a parameter.
-bool is_shown(const devices::Point& point, const config::UplinkSettings& uplink);
+bool is_exposed(const devices::Point& point, const config::UplinkSettings& uplink);
 
 /// Reads the parameters that are shown. `on_reply` is not called if there are none.
-void read_parameters(Host& host, const devices::Catalog& catalog, control::OnReply on_reply);
+void read_parameters(PlatformContext& context, const devices::Catalog& catalog,
+                     control::OnReply on_reply);
 
 /// Logs a command that did not end well.
-void log_failure(const Host& host, const std::string& device, const control::Reply& reply);
+void log_failure(const PlatformContext& context, const std::string& device,
+                 const control::Reply& reply);
 
 } // namespace fieldferry::uplink

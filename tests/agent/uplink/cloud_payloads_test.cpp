@@ -11,7 +11,7 @@ using namespace fieldferry::uplink::clouds;
 
 namespace {
 
-constexpr Room ample_room{100'000, 1000};
+constexpr PayloadBudget large_budget{100'000, 1000};
 
 /// Samples of `tank`, a second apart, whose points p0, p1… hold `values`.
 std::vector<storage::OutgoingSample> tank_samples(std::uint64_t count,
@@ -66,9 +66,10 @@ TEST_CASE("no cloud's message is larger than its room") {
     AzureTelemetry azure("edge-01", 4096);
     SampleWriter writer;
     for (std::size_t bytes = 300; bytes < 4000; bytes += 37) {
-        const Room room{bytes, 1000};
-        for (const Encoded& encoded : {thingsboard_telemetry(samples, room, "north/", writer),
-                                       azure.encode(samples, room), posts.encode(samples, room)}) {
+        const PayloadBudget budget{bytes, 1000};
+        for (const Encoded& encoded :
+             {thingsboard_telemetry(samples, budget, "north/", writer),
+              azure.encode(samples, budget), posts.encode(samples, budget)}) {
             REQUIRE_FALSE(encoded.messages.empty());
             for (const Message& message : encoded.messages) {
                 REQUIRE(message.payload.size() <= bytes);
@@ -80,7 +81,7 @@ TEST_CASE("no cloud's message is larger than its room") {
 TEST_CASE("Alibaba gets the newest sample as properties, and the others as history") {
     const config::UplinkSettings settings;
     AlinkPosts posts(settings, {"c", "pk", "dn", "secret"});
-    const Encoded encoded = posts.encode(tank_samples(2, {230.0, true}), ample_room);
+    const Encoded encoded = posts.encode(tank_samples(2, {230.0, true}), large_budget);
     CHECK(encoded.taken == 2);
     REQUIRE(encoded.messages.size() == 2);
     const Message& history = encoded.messages[0];

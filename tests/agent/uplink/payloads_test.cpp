@@ -74,7 +74,7 @@ TEST_CASE("Sparkplug's death certificate is byte for byte the expected one") {
     const Value three = std::int64_t{3};
     std::string payload;
     sparkplug::append_metric(payload, {.name = "bdSeq", .type = ValueType::int64, .value = &three});
-    sparkplug::seal(payload, sampled, std::nullopt);
+    sparkplug::add_header_and_seq(payload, sampled, std::nullopt);
     CHECK(payload == bytes_of_hex("0880a0f1c2b134120b0a05626453657120045803"));
 }
 

@@ -1,4 +1,4 @@
-#include "agent/uplink/loop/throttle.hpp"
+#include "agent/uplink/delivery/throttle.hpp"
 #include "tests/support/catch.hpp"
 
 using namespace fieldferry;
@@ -7,14 +7,15 @@ using namespace std::chrono_literals;
 
 namespace {
 
-constexpr Steady::time_point noon{12h};
+constexpr Steady::time_point start_time{12h};
 constexpr Cost data_cost{.messages = 1, .data_messages = 1, .points = 30, .bytes = 5000};
 constexpr Cost reply_cost{.messages = 1, .bytes = 100};
 
 /// Sends as fast as it may, and gives the times.
-std::vector<Steady::time_point> flat_out(Throttle& throttle, const Cost& cost, std::size_t count) {
+std::vector<Steady::time_point> send_at_max_rate(Throttle& throttle, const Cost& cost,
+                                                 std::size_t count) {
     std::vector<Steady::time_point> times;
-    for (auto now = noon; times.size() < count; times.push_back(now)) {
+    for (auto now = start_time; times.size() < count; times.push_back(now)) {
         now = throttle.free_at(cost, now);
         throttle.charge(cost, now);
     }
@@ -27,37 +28,38 @@ TEST_CASE("no second holds more than the rate, and little of it is wasted") {
     const std::size_t rate = GENERATE(1U, 7U, 100U, 5000U);
     Throttle throttle;
     throttle.set({{Rate::Of::messages, rate}}, {});
-    const auto times = flat_out(throttle, GENERATE(as<Cost>{}, data_cost, reply_cost), 5 * rate);
+    const auto times =
+        send_at_max_rate(throttle, GENERATE(as<Cost>{}, data_cost, reply_cost), 5 * rate);
     Steady::duration tightest = 1h;
     for (std::size_t i = rate; i < times.size(); ++i) {
         tightest = std::min(tightest, times[i] - times[i - rate]);
     }
     CHECK(tightest > 1s);
-    CHECK(times.back() - noon < 5600ms);
+    CHECK(times.back() - start_time < 5600ms);
 }
 
 TEST_CASE("a reply waits for one place, not for a second of data") {
     Throttle throttle;
     throttle.set({{Rate::Of::messages, 10}}, {});
-    const auto now = flat_out(throttle, data_cost, 30).back();
-    const auto one_place = 110ms;
+    const auto now = send_at_max_rate(throttle, data_cost, 30).back();
+    const auto one_slot = 110ms;
     const auto catching_up = 20ms;
-    CHECK(throttle.free_at(reply_cost, now) - now <= one_place + catching_up);
+    CHECK(throttle.free_at(reply_cost, now) - now <= one_slot + catching_up);
 }
 
 TEST_CASE("what was spent counts under new limits") {
     Throttle throttle;
     throttle.set({{Rate::Of::points, 100, 60s}}, {});
-    CHECK(flat_out(throttle, data_cost, 3).back() == noon);
+    CHECK(send_at_max_rate(throttle, data_cost, 3).back() == start_time);
     throttle.set({{Rate::Of::messages, 50}, {Rate::Of::points, 110, 60s}}, {});
-    CHECK(throttle.free_at(data_cost, noon) >= noon + 60s);
-    CHECK(throttle.free_at(reply_cost, noon) == noon);
+    CHECK(throttle.free_at(data_cost, start_time) >= start_time + 60s);
+    CHECK(throttle.free_at(reply_cost, start_time) == start_time);
 }
 
 TEST_CASE("a quota is spent evenly in whole blocks, and holds up no reply") {
     Throttle throttle;
-    throttle.set({}, Quota{.blocks_a_day = 8640, .block_size = 4096});
-    const auto times = flat_out(throttle, data_cost, 20);
+    throttle.set({}, Quota{.blocks_per_day = 8640, .block_size = 4096});
+    const auto times = send_at_max_rate(throttle, data_cost, 20);
     CHECK(times[19] - times[18] == 20s);
     CHECK(throttle.free_at(reply_cost, times[19]) == times[19]);
 }

@@ -16,29 +16,30 @@ constexpr std::size_t alibaba_message_size = std::size_t{255} << 10U;
 constexpr std::string_view model_advice = "import the output of `fieldferry thing-model`";
 
 /// 460 is a bad parameter, 5092 an unknown property, and the 6000s a breach of the thing model.
-bool blames_content(std::int64_t code) {
+bool is_content_error(std::int64_t code) {
     return code == 460 || code == 5092 || code / 1000 == 6;
 }
 
-class Alibaba final : public Platform {
+class AlibabaPlatform final : public Platform {
 public:
-    explicit Alibaba(Host& host)
-        : host_(host), identity_(alibaba_identity(host.settings())),
-          posts_(host.settings(), identity_), services_(host, posts_) {}
+    explicit AlibabaPlatform(PlatformContext& context)
+        : context_(context), identity_(alibaba_identity(context.settings())),
+          posts_(context.settings(), identity_), services_(context, posts_) {}
 
     [[nodiscard]] Limits limits() const override {
-        const auto connects = host_.settings().options.integer("max_connects").value_or(1);
-        return {.window = window_of(host_.settings()),
+        const auto connects = context_.settings().options.integer("max_connects").value_or(1);
+        return {.window = window_of(context_.settings()),
                 .message_size = alibaba_message_size,
                 .rates = {{Rate::Of::messages, alibaba_rate},
                           {Rate::Of::connects, static_cast<std::uint64_t>(connects),
                            std::chrono::minutes{1}}},
-                .batch = values_in_a_post};
+                .batch = max_values_per_post};
     }
 
-    tl::expected<void, std::string> log_in(const config::BrokerUrl& url, Login& login) override {
-        login.version = config::MqttVersion::v3_1_1;
-        sign_login(identity_, url.tls, wall_clock(), login);
+    tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& url,
+                                                    ConnectOptions& options) override {
+        options.version = config::MqttVersion::v3_1_1;
+        sign_credentials(identity_, url.tls, wall_clock(), options);
         return {};
     }
 
@@ -52,13 +53,15 @@ public:
         return filters;
     }
 
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room room) override {
-        return posts_.encode(samples, room);
+    Encoded encode(std::span<const storage::OutgoingSample> samples,
+                   PayloadBudget budget) override {
+        return posts_.encode(samples, budget);
     }
 
     /// Its PUBACK will do: a model that lacks the event must not hold up the samples behind it.
-    std::vector<Message> encode_event(const storage::Event& event, Room /*room*/) override {
-        if (host_.settings().options.boolean("events") != true) {
+    std::vector<Message> encode_event(const storage::Event& event,
+                                      PayloadBudget /*room*/) override {
+        if (context_.settings().options.boolean("events") != true) {
             return {};
         }
         Message message = posts_.event(event);
@@ -66,29 +69,29 @@ public:
         return {message};
     }
 
-    void receive(const Incoming& message) override {
+    void receive(const IncomingMessage& message) override {
         if (!message.topic.starts_with(posts_.root())) {
             return;
         }
         const std::string subtopic = message.topic.substr(posts_.root().size());
         if (subtopic.starts_with("thing/event/property/")) { // with `_reply`, or in places without
-            take_answer(open_envelope(host_, message));
+            handle_response(parse_envelope(context_, message));
         } else {
             services_.receive(subtopic, message);
         }
     }
 
-    [[nodiscard]] std::string explain(const Trouble& trouble) const override {
-        if (trouble.stage == Trouble::Stage::login) {
+    [[nodiscard]] std::string explain(const BrokerError& error) const override {
+        if (error.stage == BrokerError::Stage::connect) {
             return "`product_key`, `device_name` and `device_secret` must be those of an enabled "
                    "device, and `url` its instance's; newer accounts need mqtts://";
         }
-        if (trouble.stage == Trouble::Stage::unanswered) {
+        if (error.stage == BrokerError::Stage::ack_timeout) {
             return "the platform may be throttling (lower `max_rate`), or the product's data "
                    "format may not be Alink JSON";
         }
-        if (trouble.stage == Trouble::Stage::closed &&
-            trouble.connected_for < std::chrono::minutes{1}) {
+        if (error.stage == BrokerError::Stage::closed &&
+            error.connected_for < std::chrono::minutes{1}) {
             return fmt::format("if this repeats, another client may be connecting as `{}`",
                                identity_.device_name);
         }
@@ -96,49 +99,50 @@ public:
     }
 
 private:
-    void take_answer(const Json& answer) {
-        const auto code = integer_member(answer, "code");
+    void handle_response(const Json& response) {
+        const auto code = integer_member(response, "code");
         if (!code) {
             return;
         }
-        const Json& given = member(answer, "id");
+        const Json& given = member(response, "id");
         const std::string id = given.is_string() ? given.get<std::string>() : dump_json(given);
         if (*code == 200) {
-            host_.settle(id, Verdict::delivered);
-            note_dropped(member(answer, "data"));
+            context_.resolve_receipt(id, DeliveryResult::delivered);
+            note_dropped(member(response, "data"));
             return;
         }
         const std::string why = fmt::format("Alibaba answered {} ({})", *code,
-                                            shortened(text_member(answer, "message"), 200));
+                                            shortened(text_member(response, "message"), 200));
         if (*code == 429) {
-            host_.settle(id, Verdict::throttled, why + ": its rate limit or quota is spent");
-        } else if (blames_content(*code)) {
-            host_.settle(
-                id, Verdict::invalid,
+            context_.resolve_receipt(id, DeliveryResult::throttled,
+                                     why + ": its rate limit or quota is spent");
+        } else if (is_content_error(*code)) {
+            context_.resolve_receipt(
+                id, DeliveryResult::invalid,
                 fmt::format("{}: the product's thing model may not match; {}", why, model_advice));
         } else {
-            host_.settle(id, Verdict::refused, why);
+            context_.resolve_receipt(id, DeliveryResult::refused, why);
         }
     }
 
     /// A post that was taken in part has code 200, and names the rest in `data`.
     void note_dropped(const Json& data) {
-        constexpr std::chrono::minutes memory{10}; // posts of other devices pass meanwhile
+        constexpr std::chrono::minutes report_duration{10}; // posts of other devices pass meanwhile
         if (data.is_object() && !data.empty()) {
             if (!dropped_at_) {
-                host_.report(fmt::format("Alibaba drops some properties, {}; {}",
-                                         shortened(dump_json(data), 300), model_advice));
+                context_.report_problem(fmt::format("Alibaba drops some properties, {}; {}",
+                                                    shortened(dump_json(data), 300), model_advice));
             }
             dropped_at_ = Steady::now();
-        } else if (dropped_at_ && Steady::now() - *dropped_at_ > memory) {
+        } else if (dropped_at_ && Steady::now() - *dropped_at_ > report_duration) {
             dropped_at_.reset();
-            host_.report({});
+            context_.report_problem({});
         }
     }
 
     void disconnected() override { dropped_at_.reset(); }
 
-    Host& host_;
+    PlatformContext& context_;
     AlibabaIdentity identity_;
     AlinkPosts posts_;
     AlinkServices services_;
@@ -148,23 +152,24 @@ private:
 Review review_alibaba(const config::UplinkSettings& uplink, const config::Settings& site) {
     Review review;
     for (const char* key : {"product_key", "device_name"}) {
-        if (const auto text = uplink.options.text(key); text && !is_spelled_with(*text, "-_.@:")) {
-            add_mistake(review, key,
-                        fmt::format("`{}` is ASCII letters, digits and `-_.@:`; copy it from the "
-                                    "device's certificate in the console",
-                                    key));
+        if (const auto text = uplink.options.text(key);
+            text && !is_alphanumeric_or(*text, "-_.@:")) {
+            add_error(review, key,
+                      fmt::format("`{}` is ASCII letters, digits and `-_.@:`; copy it from the "
+                                  "device's certificate in the console",
+                                  key));
         }
     }
     if (uplink.client_id.size() > 64 || uplink.client_id.find('|') != std::string::npos) {
-        add_mistake(review, "client_id",
-                    "give up to 64 characters with no `|`; the signing fields are added to it");
+        add_error(review, "client_id",
+                  "give up to 64 characters with no `|`; the signing fields are added to it");
     }
-    review_own_login(review, uplink, "device_secret");
+    review_derived_credentials(review, uplink, "device_secret");
     review_keepalive(review, uplink, std::chrono::seconds{30}, std::chrono::seconds{1200});
     review_properties(review, site);
     const auto rate = static_cast<std::uint64_t>(uplink.max_rate.value_or(alibaba_rate));
     warn_if_over(review, output_of(site).values, "values",
-                 {Rate::Of::points, rate * values_in_a_post}, "max_rate");
+                 {Rate::Of::points, rate * max_values_per_post}, "max_rate");
     return review;
 }
 
@@ -197,7 +202,7 @@ PlatformType alibaba_platform() {
          .max = 600},
         window_option(100)};
     return {{"alibaba", std::move(options), true, review_alibaba},
-            [](Host& host) { return std::make_unique<Alibaba>(host); }};
+            [](PlatformContext& context) { return std::make_unique<AlibabaPlatform>(context); }};
 }
 
 } // namespace fieldferry::uplink::clouds

@@ -52,12 +52,12 @@ AlinkPosts::AlinkPosts(const config::UplinkSettings& uplink, const AlibabaIdenti
                          .str()),
       next_id_(static_cast<std::uint32_t>(wall_clock().time_since_epoch().count())) {}
 
-Encoded AlinkPosts::encode(std::span<const storage::OutgoingSample> samples, Room room) {
+Encoded AlinkPosts::encode(std::span<const storage::OutgoingSample> samples, PayloadBudget budget) {
     const std::vector<std::string_view> posts = choose_posts(samples);
-    room.points = std::min(room.points, values_in_a_post);
+    budget.points = std::min(budget.points, max_values_per_post);
     const Packed packed = pack(
         samples.first(posts.size()),
-        {.room = less(room, alink_frame_bytes + identity_json_.size()),
+        {.budget = reduced_by(budget, alink_frame_bytes + identity_json_.size()),
          .per_slice = 3,
          .group =
              [&](const auto& outgoing) {
@@ -70,17 +70,17 @@ Encoded AlinkPosts::encode(std::span<const storage::OutgoingSample> samples, Roo
                  }
              }});
     Encoded encoded{{}, packed.taken};
-    for (const Parcel& parcel : packed.parcels) {
-        const bool live = parcel.group == live_post;
+    for (const MessageContent& content : packed.contents) {
+        const bool live = content.group == live_post;
         std::string fields;
-        for (const Slice& slice : parcel.slices) {
+        for (const Slice& slice : content.slices) {
             fields += fields.empty() ? "" : live ? "," : "},{";
             fields += slice.fields;
         }
-        encoded.messages.push_back(
-            request(parcel.group, live ? '{' + fields + '}'
-                                       : fmt::format(R"([{{"identity":{},"properties":[{{{}}}]}}])",
-                                                     identity_json_, fields)));
+        encoded.messages.push_back(request(
+            content.group, live ? '{' + fields + '}'
+                                : fmt::format(R"([{{"identity":{},"properties":[{{{}}}]}}])",
+                                              identity_json_, fields)));
     }
     return encoded;
 }

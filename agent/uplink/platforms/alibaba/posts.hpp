@@ -7,12 +7,12 @@
 #include <unordered_map>
 #include <vector>
 
-#include "agent/uplink/platforms/alibaba/login.hpp"
+#include "agent/uplink/platforms/alibaba/credentials.hpp"
 #include "agent/uplink/platforms/platform.hpp"
 
 namespace fieldferry::uplink::clouds {
 
-constexpr std::size_t values_in_a_post = 200;
+constexpr std::size_t max_values_per_post = 200;
 
 /// Alink requests. Each has its id as its `receipt`.
 class AlinkPosts {
@@ -24,7 +24,7 @@ public:
 
     /// New values as a property post; the backlog, and values that a later sample has already
     /// replaced, as a history post. Points in error are left out.
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room room);
+    Encoded encode(std::span<const storage::OutgoingSample> samples, PayloadBudget budget);
 
     Message event(const storage::Event& event);
 

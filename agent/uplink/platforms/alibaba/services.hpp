@@ -11,23 +11,24 @@ namespace fieldferry::uplink::clouds {
 /// Property sets and service calls, synchronous ones too.
 class AlinkServices {
 public:
-    AlinkServices(Host& host, AlinkPosts& posts) : host_(host), posts_(posts) {}
+    AlinkServices(PlatformContext& context, AlinkPosts& posts) : context_(context), posts_(posts) {}
 
     /// `subtopic` follows the device's root. What is no call is ignored.
-    void receive(std::string_view subtopic, Incoming message);
+    void receive(std::string_view subtopic, IncomingMessage message);
 
 private:
     /// Where the answer goes.
-    struct Caller {
+    struct ReplyAddress {
         std::string topic;
         std::string id; ///< in JSON, as it came
     };
 
-    void set_properties(const Json& params, const Incoming& message, const Caller& caller);
+    void set_properties(const Json& params, const IncomingMessage& message,
+                        const ReplyAddress& reply_to);
     void report_parameters(const control::Reply& reply);
-    void answer(const Caller& caller, const control::Reply& reply, bool with_output);
+    void send_reply(const ReplyAddress& reply_to, const control::Reply& reply, bool with_output);
 
-    Host& host_;
+    PlatformContext& context_;
     AlinkPosts& posts_;
 };
 

@@ -13,9 +13,9 @@
 namespace fieldferry::uplink::clouds {
 namespace {
 
-constexpr std::size_t longest_identifier = 50;
-constexpr std::size_t longest_display_name = 30;
-constexpr std::size_t most_properties = 300;
+constexpr std::size_t max_identifier_length = 50;
+constexpr std::size_t max_display_name_length = 30;
+constexpr std::size_t max_properties = 300;
 
 Json tsl_text() {
     return {{"type", "text"}, {"specs", {{"length", "10240"}}}};
@@ -50,9 +50,9 @@ Json tsl_property(const std::string& device, const devices::Point& point,
     // Names must differ too, so one that is too long keeps its start and gains a hash.
     return {
         {"identifier", identifier},
-        {"name", name.size() <= longest_display_name
+        {"name", name.size() <= max_display_name_length
                      ? name
-                     : fmt::format("{}_{}", shortened(name, longest_display_name - 9),
+                     : fmt::format("{}_{}", shortened(name, max_display_name_length - 9),
                                    to_plain_hex(hmac(Digest::sha1, "name", name).substr(0, 4)))},
         {"desc", shortened(about, 100)},
         {"accessMode", point.write && !point.write->guarded ? "rw" : "r"},
@@ -69,12 +69,12 @@ Json tsl_text_argument(const char* name) {
 std::string property_identifier(std::string_view device, std::string_view point) {
     std::string identifier = fmt::format("{}_{}", device, point);
     std::replace(identifier.begin(), identifier.end(), '-', '_');
-    if (is_spelled_with(identifier, "_") && identifier.size() <= longest_identifier) {
+    if (is_alphanumeric_or(identifier, "_") && identifier.size() <= max_identifier_length) {
         return identifier;
     }
-    std::erase_if(identifier, [](char c) { return !is_spelled_with({&c, 1}, "_"); });
+    std::erase_if(identifier, [](char c) { return !is_alphanumeric_or({&c, 1}, "_"); });
     identifier.erase(0, identifier.find_first_not_of('_'));
-    identifier.resize(std::min(identifier.size(), longest_identifier - 9));
+    identifier.resize(std::min(identifier.size(), max_identifier_length - 9));
     return fmt::format("{}_{}", identifier.empty() ? "p" : identifier,
                        to_plain_hex(hmac(Digest::sha1, device, point).substr(0, 4)));
 }
@@ -138,18 +138,18 @@ void review_properties(Review& review, const config::Settings& site) {
             const auto [owner, added] =
                 owners.try_emplace(property_identifier(ref.device, ref.point), ref);
             if (!added) {
-                add_mistake(review, "platform",
-                            fmt::format("{} and {} would both be the property `{}`; rename one",
-                                        to_string(owner->second), to_string(ref), owner->first));
+                add_error(review, "platform",
+                          fmt::format("{} and {} would both be the property `{}`; rename one",
+                                      to_string(owner->second), to_string(ref), owner->first));
                 return;
             }
         }
     }
-    if (owners.size() > most_properties) {
+    if (owners.size() > max_properties) {
         review.warnings.push_back(
             fmt::format("the site has {} points and parameters, and a product may be limited to {} "
                         "properties; hide those that you do not need with `enabled: false`",
-                        owners.size(), most_properties));
+                        owners.size(), max_properties));
     }
 }
 

@@ -21,9 +21,9 @@ namespace {
 /// AWS discards publishes past 100 a second, and counts those that it sends us.
 constexpr int aws_rate = 90;
 constexpr std::size_t aws_message_size = std::size_t{128} << 10U;
-constexpr std::size_t aws_longest_id = 128;
+constexpr std::size_t aws_max_id_length = 128;
 
-bool aws_takes_topic(std::string_view topic) {
+bool aws_accepts_topic(std::string_view topic) {
     return topic.size() <= 256 && std::count(topic.begin(), topic.end(), '/') <= 7;
 }
 
@@ -35,9 +35,9 @@ Rate aws_throughput(const config::UplinkSettings& uplink) {
 /// The body of a managed command's last response.
 std::string execution_result(const control::Reply& reply, std::size_t max_bytes) {
     using control::Status;
-    const bool untouched = reply.status == Status::rejected || reply.status == Status::expired;
+    const bool not_executed = reply.status == Status::rejected || reply.status == Status::expired;
     const char* status = reply.status == Status::ok ? "SUCCEEDED"
-                         : untouched                ? "REJECTED"
+                         : not_executed             ? "REJECTED"
                                                     : "FAILED";
     std::string code = reply.status == Status::unknown ? "unknown_" + reply.code : reply.code;
     std::transform(code.begin(), code.end(), code.begin(),
@@ -54,39 +54,40 @@ std::string execution_result(const control::Reply& reply, std::size_t max_bytes)
         .str();
 }
 
-class Aws final : public Generic {
+class AwsPlatform final : public GenericPlatform {
 public:
-    explicit Aws(Host& host)
-        : Generic(host, host.settings().options.boolean("retain").value_or(false)), host_(host),
-          thing_(options().text("thing").value_or(host.agent_id())),
+    explicit AwsPlatform(PlatformContext& context)
+        : GenericPlatform(context, context.settings().options.boolean("retain").value_or(false)),
+          context_(context), thing_(options().text("thing").value_or(context.agent_id())),
           executions_("$aws/commands/things/" + thing_ + "/executions/"),
           shadow_("$aws/things/" + thing_ + "/shadow/"),
-          desired_(host, thing_, [this](const std::string& device, const std::string& outcome) {
+          desired_(context, thing_, [this](const std::string& device, const std::string& outcome) {
               report_to_shadow(device, outcome);
           }) {}
 
     [[nodiscard]] Limits limits() const override {
-        return {.window = window_of(host_.settings()),
+        return {.window = window_of(context_.settings()),
                 .message_size = aws_message_size,
                 .rates = {{Rate::Of::messages, aws_rate},
-                          aws_throughput(host_.settings()),
+                          aws_throughput(context_.settings()),
                           {Rate::Of::connects, 1}}};
     }
 
-    tl::expected<void, std::string> log_in(const config::BrokerUrl& url, Login& login) override {
-        login.client_id = client_id();
-        if (login.alpn.empty() && url.tls && !url.websocket && url.endpoint.port == 443) {
-            login.alpn = {host_.settings().tls.cert.empty() ? "mqtt" : "x-amzn-mqtt-ca"};
+    tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& url,
+                                                    ConnectOptions& options) override {
+        options.client_id = client_id();
+        if (options.alpn.empty() && url.tls && !url.websocket && url.endpoint.port == 443) {
+            options.alpn = {context_.settings().tls.cert.empty() ? "mqtt" : "x-amzn-mqtt-ca"};
         }
-        return Generic::log_in(url, login);
+        return GenericPlatform::prepare_connect(url, options);
     }
 
     [[nodiscard]] std::vector<std::string> subscriptions() const override {
         // A policy for an agent that takes no commands need allow no subscription.
-        if (!host_.settings().commands) {
+        if (!context_.settings().commands) {
             return {};
         }
-        std::vector<std::string> filters = Generic::subscriptions();
+        std::vector<std::string> filters = GenericPlatform::subscriptions();
         if (options().boolean("managed_commands") == true) {
             filters.push_back(executions_ + "+/request/json");
             filters.push_back(executions_ + "+/response/rejected/json");
@@ -100,14 +101,15 @@ public:
     }
 
     void connected() override {
-        Generic::connected();
+        GenericPlatform::connected();
         if (uses_shadow()) {
-            host_.send({shadow_ + "get", "{}"});
+            context_.send({shadow_ + "get", "{}"});
         }
     }
 
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room room) override {
-        Encoded encoded = Generic::encode(samples, room);
+    Encoded encode(std::span<const storage::OutgoingSample> samples,
+                   PayloadBudget budget) override {
+        Encoded encoded = GenericPlatform::encode(samples, budget);
         if (const auto rule = options().text("rule")) {
             for (Message& message : encoded.messages) {
                 message.topic.insert(0, "$aws/rules/" + *rule + '/');
@@ -116,89 +118,90 @@ public:
         return encoded;
     }
 
-    void receive(const Incoming& message) override {
+    void receive(const IncomingMessage& message) override {
         const std::string_view topic = message.topic;
         if (topic.starts_with("$aws/") && topic.find("/rejected") != std::string_view::npos) {
-            log::warning("uplink {}: AWS answered on {}: {}", host_.settings().name, topic,
+            log::warning("uplink {}: AWS answered on {}: {}", context_.settings().name, topic,
                          shortened(message.payload, 300));
         } else if (topic.starts_with(executions_) && topic.ends_with("/request/json")) {
             execute(std::string{split(topic.substr(executions_.size()), '/').front()}, message);
         } else if (topic.starts_with(shadow_)) {
-            take_shadow(topic.substr(shadow_.size()), message);
+            handle_shadow(topic.substr(shadow_.size()), message);
         } else {
-            Incoming command = message;
-            if (!aws_takes_topic(command.response_topic)) {
+            IncomingMessage command = message;
+            if (!aws_accepts_topic(command.response_topic)) {
                 command.response_topic.clear(); // answering there would end the connection
             }
-            Generic::receive(command);
+            GenericPlatform::receive(command);
         }
     }
 
-    [[nodiscard]] std::string explain(const Trouble& trouble) const override {
-        if (trouble.stage == Trouble::Stage::login && trouble.code != reason::quota_exceeded) {
+    [[nodiscard]] std::string explain(const BrokerError& error) const override {
+        if (error.stage == BrokerError::Stage::connect && error.code != reason::quota_exceeded) {
             return fmt::format("the certificate must be active, with a policy that allows "
                                "iot:Connect to the client `{}`",
                                client_id());
         }
-        if (trouble.code == reason::quota_exceeded || trouble.code == reason::rate_too_high ||
-            trouble.stage == Trouble::Stage::unanswered) {
+        if (error.code == reason::quota_exceeded || error.code == reason::rate_too_high ||
+            error.stage == BrokerError::Stage::ack_timeout) {
             return "AWS is throttling this connection or account; lower `max_rate`";
         }
-        if (trouble.code == reason::session_taken_over) {
+        if (error.code == reason::session_taken_over) {
             return fmt::format("another client has connected as `{}`", client_id());
         }
-        if (trouble.topic.empty()) {
+        if (error.topic.empty()) {
             return {};
         }
-        if (trouble.stage == Trouble::Stage::subscribe ||
-            trouble.topic.find('+') != std::string::npos) {
+        if (error.stage == BrokerError::Stage::subscribe ||
+            error.topic.find('+') != std::string::npos) {
             return "the policy may lack iot:Subscribe on the command topics; if it cannot allow "
                    "`$aws/commands/`, set `managed_commands: false`";
         }
         return fmt::format("the policy may lack iot:Publish{} on {}",
                            options().boolean("retain") == true ? " or iot:RetainPublish" : "",
-                           trouble.topic);
+                           error.topic);
     }
 
 private:
-    [[nodiscard]] const Options& options() const { return host_.settings().options; }
+    [[nodiscard]] const Options& options() const { return context_.settings().options; }
 
     [[nodiscard]] bool uses_shadow() const {
-        return host_.settings().commands && options().boolean("shadow") == true;
+        return context_.settings().commands && options().boolean("shadow") == true;
     }
 
     [[nodiscard]] const std::string& client_id() const {
-        return host_.settings().client_id.empty() ? thing_ : host_.settings().client_id;
+        return context_.settings().client_id.empty() ? thing_ : context_.settings().client_id;
     }
 
     /// An execution's id is unique for ever, and AWS may deliver it twice: it makes a good `id`.
-    void execute(const std::string& id, const Incoming& message) {
-        submit_call(host_, {{}, "command", message.payload, id}, message,
+    void execute(const std::string& id, const IncomingMessage& message) {
+        submit_call(context_, {{}, "command", message.payload, id}, message,
                     [this, id](const control::Reply& reply) {
-                        host_.reply({executions_ + id + "/response/json",
-                                     execution_result(reply, host_.room().bytes)});
+                        context_.reply({executions_ + id + "/response/json",
+                                        execution_result(reply, context_.payload_budget().bytes)});
                     });
     }
 
-    void take_shadow(std::string_view subtopic, const Incoming& message) {
+    void handle_shadow(std::string_view subtopic, const IncomingMessage& message) {
         const bool whole = subtopic == "get/accepted";
         if (!uses_shadow() || message.retained || (!whole && subtopic != "update/delta")) {
             return;
         }
-        const Json document = open_envelope(host_, message);
+        const Json document = parse_envelope(context_, message);
         const Json& state = member(document, "state");
         if (const auto version = integer_member(document, "version")) {
-            desired_.take(whole ? member(state, "desired") : state,
-                          whole ? DesiredState::Form::whole : DesiredState::Form::delta, version);
+            desired_.apply(whole ? member(state, "desired") : state,
+                           whole ? DesiredState::Form::whole : DesiredState::Form::delta, version);
         }
     }
 
     void report_to_shadow(const std::string& device, const std::string& outcome) {
-        host_.reply({shadow_ + "update", fmt::format(R"({{"state":{{"reported":{}}}}})",
-                                                     JsonObject{}.add_raw(device, outcome).str())});
+        context_.reply(
+            {shadow_ + "update", fmt::format(R"({{"state":{{"reported":{}}}}})",
+                                             JsonObject{}.add_raw(device, outcome).str())});
     }
 
-    Host& host_;
+    PlatformContext& context_;
     std::string thing_;
     std::string executions_;
     std::string shadow_;
@@ -208,27 +211,27 @@ private:
 void review_aws_names(Review& review, const config::UplinkSettings& uplink,
                       const config::Settings& site) {
     const std::string thing = uplink.options.text("thing").value_or(site.agent.id);
-    if (!thing.empty() && (!is_spelled_with(thing, ":_-") || thing.size() > aws_longest_id)) {
-        add_mistake(review, "thing",
-                    "a thing's name is up to 128 ASCII letters, digits, `:`, `_` and `-`; give the "
-                    "one that AWS knows as `thing`");
+    if (!thing.empty() && (!is_alphanumeric_or(thing, ":_-") || thing.size() > aws_max_id_length)) {
+        add_error(review, "thing",
+                  "a thing's name is up to 128 ASCII letters, digits, `:`, `_` and `-`; give the "
+                  "one that AWS knows as `thing`");
     }
-    if (uplink.client_id.size() > aws_longest_id || uplink.client_id.starts_with('$')) {
-        add_mistake(review, "client_id", "AWS takes up to 128 bytes, and no `$` at the start");
+    if (uplink.client_id.size() > aws_max_id_length || uplink.client_id.starts_with('$')) {
+        add_error(review, "client_id", "AWS takes up to 128 bytes, and no `$` at the start");
     }
-    if (const auto rule = uplink.options.text("rule"); rule && !is_spelled_with(*rule, "_")) {
-        add_mistake(review, "rule", "a rule's name is ASCII letters, digits and `_`");
+    if (const auto rule = uplink.options.text("rule"); rule && !is_alphanumeric_or(*rule, "_")) {
+        add_error(review, "rule", "a rule's name is ASCII letters, digits and `_`");
     }
     std::size_t longest = 1;
     for (const auto& device : site.devices) {
         longest = std::max(longest, device->name.size());
     }
     // As deep as DEVICE/POINT/set, and as long as DEVICE/telemetry.
-    if (!aws_takes_topic(fmt::format("{}/{}/{}/POINT/set", uplink.prefix, site.agent.id,
-                                     std::string(longest, 'x')))) {
-        add_mistake(review, "prefix",
-                    "AWS takes topics of up to 256 bytes and 7 slashes; use a `prefix` of at most "
-                    "four levels, and shorter names");
+    if (!aws_accepts_topic(fmt::format("{}/{}/{}/POINT/set", uplink.prefix, site.agent.id,
+                                       std::string(longest, 'x')))) {
+        add_error(review, "prefix",
+                  "AWS takes topics of up to 256 bytes and 7 slashes; use a `prefix` of at most "
+                  "four levels, and shorter names");
     }
 }
 
@@ -265,7 +268,7 @@ PlatformType aws_platform() {
          .min = 1024},
         window_option(100)};
     return {{"aws", std::move(options), true, review_aws},
-            [](Host& host) { return std::make_unique<Aws>(host); }};
+            [](PlatformContext& context) { return std::make_unique<AwsPlatform>(context); }};
 }
 
 } // namespace fieldferry::uplink::clouds

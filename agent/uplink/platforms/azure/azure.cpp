@@ -9,7 +9,7 @@
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
 #include "agent/uplink/payloads.hpp"
-#include "agent/uplink/platforms/azure/login.hpp"
+#include "agent/uplink/platforms/azure/credentials.hpp"
 #include "agent/uplink/platforms/azure/telemetry.hpp"
 #include "agent/uplink/platforms/azure/twin.hpp"
 #include "agent/uplink/platforms/common/calls.hpp"
@@ -22,7 +22,7 @@ constexpr std::string_view method_requests = "$iothub/methods/POST/";
 constexpr std::size_t azure_message_size = std::size_t{255} << 10U; // the properties count too
 constexpr std::size_t azure_reply_size = std::size_t{127} << 10U;
 /// A larger batch would make the next wait long for its share of the quota.
-constexpr std::size_t blocks_in_a_batch = 16;
+constexpr std::size_t blocks_per_batch = 16;
 
 Quota azure_quota(const config::UplinkSettings& uplink) {
     const bool free = uplink.options.text("tier") == "free";
@@ -46,33 +46,35 @@ int method_status(const control::Reply& reply) {
     return 504;
 }
 
-class Azure final : public Platform {
+class AzurePlatform final : public Platform {
 public:
-    explicit Azure(Host& host)
-        : host_(host), identity_(azure_identity(host.settings()).value_or(AzureIdentity{})),
+    explicit AzurePlatform(PlatformContext& context)
+        : context_(context),
+          identity_(azure_identity(context.settings()).value_or(AzureIdentity{})),
           queue_("devices/" + identity_.device + "/messages/devicebound/"),
-          telemetry_(identity_.device, azure_quota(host.settings()).block_size * blocks_in_a_batch),
-          twin_(host, identity_.host + '/' + identity_.device) {}
+          telemetry_(identity_.device,
+                     azure_quota(context.settings()).block_size * blocks_per_batch),
+          twin_(context, identity_.hub_host + '/' + identity_.device) {}
 
     [[nodiscard]] std::vector<config::BrokerUrl> default_urls() const override {
-        return {{.tls = true, .endpoint = {identity_.host, 8883}}};
+        return {{.tls = true, .endpoint = {identity_.hub_host, 8883}}};
     }
 
     [[nodiscard]] Limits limits() const override {
-        return {.window = window_of(host_.settings()),
+        return {.window = window_of(context_.settings()),
                 .message_size = azure_message_size,
                 .rates = {{Rate::Of::messages, 100}},
-                .quota = azure_quota(host_.settings()),
+                .quota = azure_quota(context_.settings()),
                 .batch = 500};
     }
 
-    tl::expected<void, std::string> log_in(const config::BrokerUrl& /*url*/,
-                                           Login& login) override {
-        login.version = config::MqttVersion::v3_1_1;
-        login.client_id = identity_.device;
-        login.username =
-            fmt::format("{}/{}/?api-version=2021-04-12", identity_.host, identity_.device);
-        login.will = telemetry_.status(false);
+    tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& /*url*/,
+                                                    ConnectOptions& options) override {
+        options.version = config::MqttVersion::v3_1_1;
+        options.client_id = identity_.device;
+        options.username =
+            fmt::format("{}/{}/?api-version=2021-04-12", identity_.hub_host, identity_.device);
+        options.will = telemetry_.status(false);
         if (identity_.key.empty()) {
             return {};
         }
@@ -82,9 +84,9 @@ public:
                 "the clock says {}, so the hub would take any token for expired; set the time",
                 format_time(now)));
         }
-        const Duration life{host_.settings().options.integer("token_lifetime").value_or(0)};
-        login.password = sas_token(identity_, now + life);
-        login.renew_after = life * 3 / 4;
+        const Duration lifetime{context_.settings().options.integer("token_lifetime").value_or(0)};
+        options.password = sas_token(identity_, now + lifetime);
+        options.renew_after = lifetime * 3 / 4;
         return {};
     }
 
@@ -99,23 +101,25 @@ public:
     }
 
     void connected() override {
-        host_.send(telemetry_.status(true));
+        context_.send(telemetry_.status(true));
         if (two_way()) {
             twin_.connected();
         }
     }
 
-    void goodbye(bool stopping) override {
+    void before_disconnect(bool stopping) override {
         if (stopping) {
-            host_.send(telemetry_.status(false));
+            context_.send(telemetry_.status(false));
         }
     }
 
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room room) override {
-        return telemetry_.encode(samples, room);
+    Encoded encode(std::span<const storage::OutgoingSample> samples,
+                   PayloadBudget budget) override {
+        return telemetry_.encode(samples, budget);
     }
 
-    std::vector<Message> encode_event(const storage::Event& event, Room /*room*/) override {
+    std::vector<Message> encode_event(const storage::Event& event,
+                                      PayloadBudget /*room*/) override {
         return {telemetry_.message("event", to_json(event), event.ts)};
     }
 
@@ -125,32 +129,32 @@ public:
         }
     }
 
-    void receive(const Incoming& message) override {
+    void receive(const IncomingMessage& message) override {
         if (message.topic.starts_with(method_requests)) {
             call_method(message);
         } else if (message.topic.starts_with(queue_)) {
-            take_queued(message);
+            handle_queued(message);
         } else {
             twin_.receive(message);
         }
     }
 
     /// The hub gives no reasons: whatever it dislikes, it hangs up.
-    [[nodiscard]] std::string explain(const Trouble& trouble) const override {
-        if (refuses_identity(trouble)) {
+    [[nodiscard]] std::string explain(const BrokerError& error) const override {
+        if (is_auth_failure(error)) {
             return fmt::format(
                 "the hub must have an enabled device `{}` with this {}", identity_.device,
                 identity_.key.empty() ? "certificate"
                                       : "`connection_string`, and this box's clock must be right");
         }
-        if (trouble.stage == Trouble::Stage::subscribe) {
+        if (error.stage == BrokerError::Stage::subscribe) {
             return "a Basic hub has no methods or twins; write `tier: basic`";
         }
-        if (trouble.stage == Trouble::Stage::unanswered) {
+        if (error.stage == BrokerError::Stage::ack_timeout) {
             return "the hub may be throttling; lower `max_rate`, or add units to it";
         }
-        if (trouble.stage == Trouble::Stage::closed &&
-            trouble.connected_for < std::chrono::minutes{1}) {
+        if (error.stage == BrokerError::Stage::closed &&
+            error.connected_for < std::chrono::minutes{1}) {
             return fmt::format("if this repeats, the hub's daily quota of messages may be spent "
                                "(see `tier` and `daily_quota`), or another client connects as `{}`",
                                identity_.device);
@@ -159,35 +163,37 @@ public:
     }
 
 private:
-    [[nodiscard]] bool two_way() const { return host_.settings().options.text("tier") != "basic"; }
-
-    [[nodiscard]] std::string reply_body(const control::Reply& reply) const {
-        return reply_json(reply, std::min(host_.room().bytes, azure_reply_size));
+    [[nodiscard]] bool two_way() const {
+        return context_.settings().options.text("tier") != "basic";
     }
 
-    void call_method(const Incoming& message) {
+    [[nodiscard]] std::string reply_body(const control::Reply& reply) const {
+        return reply_json(reply, std::min(context_.payload_budget().bytes, azure_reply_size));
+    }
+
+    void call_method(const IncomingMessage& message) {
         const std::string rest = message.topic.substr(method_requests.size());
         const std::string request = azure_property(rest, "$rid");
         if (request.empty()) {
             return;
         }
-        submit_call(host_, {{}, rest.substr(0, rest.find('/')), message.payload, {}}, message,
+        submit_call(context_, {{}, rest.substr(0, rest.find('/')), message.payload, {}}, message,
                     [this, request](const control::Reply& reply) {
-                        host_.reply({fmt::format("$iothub/methods/res/{}/?$rid={}",
-                                                 method_status(reply), request),
-                                     reply_body(reply)});
+                        context_.reply({fmt::format("$iothub/methods/res/{}/?$rid={}",
+                                                    method_status(reply), request),
+                                        reply_body(reply)});
                     });
     }
 
     /// It may have waited at the hub for days, and may come ten times.
-    void take_queued(const Incoming& message) {
+    void handle_queued(const IncomingMessage& message) {
         const std::string id = azure_property(message.topic.substr(queue_.size()), "$.mid");
         const auto answer = [this](const control::Reply& reply) {
-            host_.reply(telemetry_.message("reply", reply_body(reply), reply.ts));
+            context_.reply(telemetry_.message("reply", reply_body(reply), reply.ts));
         };
-        const Json command = open_envelope(host_, message);
+        const Json command = parse_envelope(context_, message);
         if (command.contains("expires") && (command.contains("id") || !id.empty())) {
-            submit_call(host_, {{}, "command", message.payload, id}, message, answer);
+            submit_call(context_, {{}, "command", message.payload, id}, message, answer);
             return;
         }
         control::Reply reply = rejection(
@@ -196,7 +202,7 @@ private:
         answer(reply);
     }
 
-    Host& host_;
+    PlatformContext& context_;
     AzureIdentity identity_;
     std::string queue_;
     AzureTelemetry telemetry_;
@@ -207,26 +213,26 @@ Review review_azure(const config::UplinkSettings& uplink, const config::Settings
     Review review;
     if (const auto identity = azure_identity(uplink); !identity) {
         if (uplink.options.has("connection_string")) {
-            add_mistake(review, "connection_string", identity.error());
+            add_error(review, "connection_string", identity.error());
         }
     } else if (identity->key.empty() && uplink.tls.cert.empty()) {
-        add_mistake(review, "connection_string",
-                    "with x509=true, give the device's certificate as `tls: {cert, key}`");
+        add_error(review, "connection_string",
+                  "with x509=true, give the device's certificate as `tls: {cert, key}`");
     } else if (!uplink.client_id.empty() && uplink.client_id != identity->device) {
-        add_mistake(review, "client_id", "the hub takes only the DeviceId; remove `client_id`");
+        add_error(review, "client_id", "the hub takes only the DeviceId; remove `client_id`");
     }
     if (uplink.mqtt_version == config::MqttVersion::v5) {
-        add_mistake(review, "mqtt_version", "IoT Hub speaks only 3.1.1; remove `mqtt_version`");
+        add_error(review, "mqtt_version", "IoT Hub speaks only 3.1.1; remove `mqtt_version`");
     }
     if (uplink.options.text("tier") == "basic" && uplink.commands) {
-        add_mistake(review, "tier", "a Basic hub carries no commands; add `commands: false`");
+        add_error(review, "tier", "a Basic hub carries no commands; add `commands: false`");
     }
-    review_own_login(review, uplink, "connection_string");
+    review_derived_credentials(review, uplink, "connection_string");
     review_keepalive(review, uplink, std::chrono::seconds{1}, std::chrono::seconds{1177});
     const Quota quota = azure_quota(uplink);
     warn_if_over(review, output_of(site).bytes / static_cast<double>(quota.block_size),
                  fmt::format("messages of {}", format_size(quota.block_size)),
-                 {Rate::Of::messages, quota.blocks_a_day, std::chrono::hours{24}}, "daily_quota");
+                 {Rate::Of::messages, quota.blocks_per_day, std::chrono::hours{24}}, "daily_quota");
     return review;
 }
 
@@ -254,7 +260,7 @@ PlatformType azure_platform() {
          .min = 5'000},
         window_option(16)};
     return {{"azure", std::move(options), false, review_azure},
-            [](Host& host) { return std::make_unique<Azure>(host); }};
+            [](PlatformContext& context) { return std::make_unique<AzurePlatform>(context); }};
 }
 
 } // namespace fieldferry::uplink::clouds

@@ -14,10 +14,11 @@ namespace fieldferry::uplink::clouds {
 AzureTelemetry::AzureTelemetry(std::string device, std::size_t batch_bytes)
     : device_(std::move(device)), batch_bytes_(batch_bytes) {}
 
-Encoded AzureTelemetry::encode(std::span<const storage::OutgoingSample> samples, Room room) {
+Encoded AzureTelemetry::encode(std::span<const storage::OutgoingSample> samples,
+                               PayloadBudget budget) {
     const storage::OutgoingSample& first = samples.front();
     std::vector<std::string> pieces =
-        writer_.pieces(first.sample, first.backfill, less(room, 2).bytes);
+        writer_.pieces(first.sample, first.backfill, reduced_by(budget, 2).bytes);
     Timestamp oldest = first.sample.ts;
     Encoded encoded;
     for (; pieces.size() == 1 && encoded.taken < samples.size(); ++encoded.taken) {
@@ -26,7 +27,7 @@ Encoded AzureTelemetry::encode(std::span<const storage::OutgoingSample> samples,
         const std::size_t before = batch.size();
         batch += ',';
         writer_.append(batch, next.sample, next.backfill);
-        if (batch.size() + 2 > std::min(room.bytes, batch_bytes_)) {
+        if (batch.size() + 2 > std::min(budget.bytes, batch_bytes_)) {
             batch.resize(before);
             break;
         }

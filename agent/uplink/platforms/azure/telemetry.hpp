@@ -16,7 +16,7 @@ public:
     AzureTelemetry(std::string device, std::size_t batch_bytes);
 
     /// A JSON array of samples, or one for each piece of a sample that is too large.
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room room);
+    Encoded encode(std::span<const storage::OutgoingSample> samples, PayloadBudget budget);
 
     /// With a creation time, and a message id that is the same for the same body.
     [[nodiscard]] Message message(std::string_view type, std::string body, Timestamp created) const;

@@ -14,9 +14,9 @@ namespace {
 
 constexpr std::string_view twin_responses = "$iothub/twin/res/";
 constexpr std::string_view twin_changes = "$iothub/twin/PATCH/properties/desired/";
-constexpr std::chrono::seconds twin_patience{15};
+constexpr std::chrono::seconds twin_timeout{15};
 /// Devices come and go together, and every patch is charged for.
-constexpr Duration twin_gathering{500};
+constexpr Duration twin_batch_delay{500};
 
 } // namespace
 
@@ -32,10 +32,10 @@ std::string azure_property(std::string_view topic, std::string_view key) {
     return {};
 }
 
-AzureTwin::AzureTwin(Host& host, const std::string& identity)
-    : host_(host),
-      desired_(host, identity, [this](const std::string& device, const std::string& outcome) {
-          host_.reply(patch(JsonObject{}.add_raw(device, outcome).str()));
+AzureTwin::AzureTwin(PlatformContext& context, const std::string& identity)
+    : context_(context),
+      desired_(context, identity, [this](const std::string& device, const std::string& outcome) {
+          context_.reply(patch(JsonObject{}.add_raw(device, outcome).str()));
       }) {}
 
 std::vector<std::string> AzureTwin::subscriptions() {
@@ -44,50 +44,50 @@ std::vector<std::string> AzureTwin::subscriptions() {
 
 void AzureTwin::connected() {
     waiting_.clear();
-    fetch(twin_patience);
+    fetch(twin_timeout);
 }
 
 /// Each try is charged for, so they grow rarer.
-void AzureTwin::fetch(Duration patience) {
+void AzureTwin::fetch(Duration timeout) {
     fetching_ = std::to_string(++requests_);
-    host_.send({"$iothub/twin/GET/?$rid=" + fetching_, {}});
-    host_.after(patience, [this, patience, id = fetching_] {
+    context_.send({"$iothub/twin/GET/?$rid=" + fetching_, {}});
+    context_.after(timeout, [this, timeout, id = fetching_] {
         if (fetching_ == id) {
-            fetch(std::min<Duration>(patience * 2, std::chrono::hours{1}));
+            fetch(std::min<Duration>(timeout * 2, std::chrono::hours{1}));
         }
     });
 }
 
-void AzureTwin::receive(const Incoming& message) {
+void AzureTwin::receive(const IncomingMessage& message) {
     if (message.retained) {
         return;
     }
     if (message.topic.starts_with(twin_responses)) {
-        take_response(message);
+        handle_response(message);
     } else if (message.topic.starts_with(twin_changes) && !fetching_.empty()) {
         // Taking its version now would hide the changes made while we were away.
-        fetch(twin_patience);
+        fetch(twin_timeout);
     } else if (message.topic.starts_with(twin_changes)) {
-        const Json change = open_envelope(host_, message);
+        const Json change = parse_envelope(context_, message);
         if (const auto version = integer_member(change, "$version")) {
-            desired_.take(change, DesiredState::Form::patch, version);
+            desired_.apply(change, DesiredState::Form::patch, version);
         }
     }
 }
 
-void AzureTwin::take_response(const Incoming& message) {
+void AzureTwin::handle_response(const IncomingMessage& message) {
     const std::string status = message.topic.substr(twin_responses.size(), 3);
     if (!status.starts_with('2')) {
         log::warning("uplink {}: the hub answered {} to a request on the twin{}",
-                     host_.settings().name, status,
+                     context_.settings().name, status,
                      status == "429" ? ": it is throttling" : "; a section holds 32 KB");
         reported_.clear();
     } else if (!fetching_.empty() && azure_property(message.topic, "$rid") == fetching_) {
         fetching_.clear();
-        const Json twin = open_envelope(host_, message);
+        const Json twin = parse_envelope(context_, message);
         const Json& desired = member(twin, "desired");
         if (const auto version = integer_member(desired, "$version")) {
-            desired_.take(desired, DesiredState::Form::whole, version);
+            desired_.apply(desired, DesiredState::Form::whole, version);
         }
     }
 }
@@ -106,7 +106,7 @@ void AzureTwin::device_changed(const std::string& name, const polling::DeviceSta
     }
     reported_[name].clear();
     if (waiting_.empty()) {
-        host_.after(twin_gathering, [this] { report_presence(); });
+        context_.after(twin_batch_delay, [this] { report_presence(); });
     }
     waiting_[name] = section;
 }
@@ -115,13 +115,14 @@ void AzureTwin::report_presence() {
     while (!waiting_.empty()) {
         std::map<std::string, std::string> sent;
         JsonObject sections;
-        for (std::size_t bytes = 0; !waiting_.empty() && bytes < host_.room().bytes / 2;) {
+        for (std::size_t bytes = 0;
+             !waiting_.empty() && bytes < context_.payload_budget().bytes / 2;) {
             auto device = waiting_.extract(waiting_.begin());
             bytes += device.key().size() + device.mapped().size() + 4;
             sections.add_raw(device.key(), device.mapped());
             sent.insert(std::move(device));
         }
-        host_.send(patch(sections.str()), [this, sent] {
+        context_.send(patch(sections.str()), [this, sent] {
             for (const auto& [name, section] : sent) {
                 reported_[name] = section;
             }

@@ -13,22 +13,22 @@ namespace fieldferry::uplink::clouds {
 /// presence to its reported ones.
 class AzureTwin {
 public:
-    AzureTwin(Host& host, const std::string& identity);
+    AzureTwin(PlatformContext& context, const std::string& identity);
 
     static std::vector<std::string> subscriptions();
 
     void connected();
     void device_changed(const std::string& name, const polling::DeviceStatus* status);
     /// Anything under `$iothub/twin/`.
-    void receive(const Incoming& message);
+    void receive(const IncomingMessage& message);
 
 private:
-    void fetch(Duration patience);
-    void take_response(const Incoming& message);
+    void fetch(Duration timeout);
+    void handle_response(const IncomingMessage& message);
     void report_presence();
     Message patch(std::string reported);
 
-    Host& host_;
+    PlatformContext& context_;
     DesiredState desired_;
     std::uint64_t requests_ = 0;
     std::string fetching_; ///< the `$rid` of the one fetch that counts, until it is answered

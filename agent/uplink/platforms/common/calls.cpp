@@ -13,7 +13,7 @@ namespace {
 constexpr JsonLimits envelope_limits{std::size_t{256} << 10U, 32};
 
 /// What cannot be parsed goes to the gate as it is, which says what is wrong with it.
-void put_command(const Call& call, control::Request& request) {
+void fill_request(const MethodCall& call, control::Request& request) {
     auto params = parse_json(call.params);
     if (!params) {
         request.payload = call.params;
@@ -34,12 +34,12 @@ void put_command(const Call& call, control::Request& request) {
 
 } // namespace
 
-Json open_envelope(const Host& host, const Incoming& message) {
+Json parse_envelope(const PlatformContext& context, const IncomingMessage& message) {
     auto parsed = parse_json(message.payload, envelope_limits);
     if (parsed && parsed->is_object()) {
         return std::move(*parsed);
     }
-    log::warning("uplink {}: ignored a message on {}: {}", host.settings().name, message.topic,
+    log::warning("uplink {}: ignored a message on {}: {}", context.settings().name, message.topic,
                  parsed ? "it is not a JSON object" : parsed.error());
     return Json::object();
 }
@@ -61,7 +61,8 @@ std::optional<std::int64_t> integer_member(const Json& object, std::string_view 
     return integer != nullptr ? std::optional{*integer} : std::nullopt;
 }
 
-void submit_call(Host& host, const Call& call, const Incoming& message, control::OnReply on_reply) {
+void submit_call(PlatformContext& context, const MethodCall& call, const IncomingMessage& message,
+                 control::OnReply on_reply) {
     if (call.method != "set" && call.method != "get" && call.method != "command") {
         on_reply(rejection("bad_request",
                            fmt::format("there is no method `{}`; call `set`, `get` or `command`",
@@ -73,13 +74,13 @@ void submit_call(Host& host, const Call& call, const Incoming& message, control:
     request.retained = message.retained;
     request.expires_in = message.expires_in;
     request.arrived = message.arrived;
-    put_command(call, request);
-    host.submit(std::move(request), std::move(on_reply));
+    fill_request(call, request);
+    context.submit(std::move(request), std::move(on_reply));
 }
 
-bool refuses_identity(const Trouble& trouble) {
-    return trouble.stage == Trouble::Stage::login && trouble.code >= reason::bad_client_id &&
-           trouble.code <= reason::not_authorized;
+bool is_auth_failure(const BrokerError& error) {
+    return error.stage == BrokerError::Stage::connect && error.code >= reason::bad_client_id &&
+           error.code <= reason::not_authorized;
 }
 
 control::Reply rejection(std::string code, std::string message) {

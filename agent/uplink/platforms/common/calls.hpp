@@ -13,7 +13,7 @@ namespace fieldferry::uplink::clouds {
 
 /// The payload if it is a JSON object; else an empty object, and a line in the log. It may be
 /// larger than a command, so that the gate is the one to refuse that, with a reply.
-Json open_envelope(const Host& host, const Incoming& message);
+Json parse_envelope(const PlatformContext& context, const IncomingMessage& message);
 
 /// Null when `object` is no object, or lacks the key.
 const Json& member(const Json& object, std::string_view key);
@@ -21,7 +21,7 @@ const Json& member(const Json& object, std::string_view key);
 std::string text_member(const Json& object, std::string_view key);
 std::optional<std::int64_t> integer_member(const Json& object, std::string_view key);
 
-struct Call {
+struct MethodCall {
     std::string device; ///< empty for the agent itself, where points are DEVICE.POINT
     /// `set` takes points and values, `get` a list of points, and `command` a whole command. One
     /// to the agent may name a `device`.
@@ -31,10 +31,11 @@ struct Call {
 };
 
 /// Submits it to the gate, unless it has no such method. Either way `on_reply` is called once.
-void submit_call(Host& host, const Call& call, const Incoming& message, control::OnReply on_reply);
+void submit_call(PlatformContext& context, const MethodCall& call, const IncomingMessage& message,
+                 control::OnReply on_reply);
 
 /// Whether a refused login was for who we are, and not because the service is busy or away.
-bool refuses_identity(const Trouble& trouble);
+bool is_auth_failure(const BrokerError& error);
 
 /// For a call that makes no command.
 control::Reply rejection(std::string code, std::string message);

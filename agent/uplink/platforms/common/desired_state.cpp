@@ -9,11 +9,11 @@
 namespace fieldferry::uplink::clouds {
 namespace {
 
-constexpr std::size_t most_wishes = 4096;
-constexpr std::size_t longest_wish = 1024; // bytes of name and value
+constexpr std::size_t max_desired_values = 4096;
+constexpr std::size_t max_desired_value_size = 1024; // bytes of name and value
 
 /// Calls `visit` with each PointRef and its value.
-template <typename Visit> void each_wish(const Json& state, const Visit& visit) {
+template <typename Visit> void for_each_value(const Json& state, const Visit& visit) {
     if (!state.is_object()) {
         return;
     }
@@ -31,19 +31,20 @@ template <typename Visit> void each_wish(const Json& state, const Visit& visit) 
 
 } // namespace
 
-DesiredState::DesiredState(Host& host, const std::string& identity, OnOutcome on_outcome)
-    : host_(host), key_("desired/" + identity), on_outcome_(std::move(on_outcome)) {
-    const auto stored =
-        parse_json(host.recall(key_).value_or("{}"), {2 * most_wishes * longest_wish, 64});
+DesiredState::DesiredState(PlatformContext& context, const std::string& identity,
+                           OnOutcome on_outcome)
+    : context_(context), key_("desired/" + identity), on_outcome_(std::move(on_outcome)) {
+    const auto stored = parse_json(context.load_state(key_).value_or("{}"),
+                                   {2 * max_desired_values * max_desired_value_size, 64});
     if (stored) {
         version_ = integer_member(*stored, "version");
-        each_wish(member(*stored, "seen"), [this](const auto& target, const Json& value) {
+        for_each_value(member(*stored, "seen"), [this](const auto& target, const Json& value) {
             seen_[target] = dump_json(value);
         });
     }
 }
 
-void DesiredState::take(const Json& state, Form form, std::optional<std::int64_t> version) {
+void DesiredState::apply(const Json& state, Form form, std::optional<std::int64_t> version) {
     const bool old = version && version_ && *version <= *version_;
     if (old && (form != Form::whole || version == version_)) {
         return;
@@ -51,54 +52,54 @@ void DesiredState::take(const Json& state, Form form, std::optional<std::int64_t
     if (old) {
         log::warning("uplink {}: the desired state went back from version {} to {}, so only its "
                      "later changes will be applied",
-                     host_.settings().name, *version_, *version);
+                     context_.settings().name, *version_, *version);
     }
-    Wishes fresh;
-    for (const auto& [target, value] : wishes_in(state)) {
+    DesiredValues changed;
+    for (const auto& [target, value] : values_in(state)) {
         const auto last = seen_.find(target);
         if (value == "null") {
             seen_.erase(target);
-        } else if (last == seen_.end() ? seen_.size() < most_wishes
+        } else if (last == seen_.end() ? seen_.size() < max_desired_values
                                        : form == Form::patch || last->second != value) {
-            seen_[target] = fresh[target] = value;
+            seen_[target] = changed[target] = value;
         }
     }
     version_ = version;
     save(); // first, so that a crash can lose a wish but never repeat one
     if (!old) {
-        for (const auto& [target, value] : fresh) {
-            grant(target, value);
+        for (const auto& [target, value] : changed) {
+            submit_change(target, value);
         }
     }
 }
 
-DesiredState::Wishes DesiredState::wishes_in(const Json& state) const {
-    Wishes wishes;
-    each_wish(state, [&](const config::PointRef& target, const Json& value) {
-        const auto device = host_.registry().device(target.device);
+DesiredState::DesiredValues DesiredState::values_in(const Json& state) const {
+    DesiredValues values;
+    for_each_value(state, [&](const config::PointRef& target, const Json& value) {
+        const auto device = context_.registry().device(target.device);
         if (!device) {
             return;
         }
         std::string text = dump_json(value);
         if ((device->catalog->complete() && device->catalog->find(target.point) == nullptr) ||
-            target.point.size() + text.size() > longest_wish) {
+            target.point.size() + text.size() > max_desired_value_size) {
             log::info("uplink {}: passed over the desired {}: no such parameter, or too long",
-                      host_.settings().name, shortened(to_string(target), 128));
+                      context_.settings().name, shortened(to_string(target), 128));
             return;
         }
-        wishes[target] = std::move(text);
+        values[target] = std::move(text);
     });
-    return wishes;
+    return values;
 }
 
 /// A command for each, so that one which is refused holds back no other.
-void DesiredState::grant(const config::PointRef& target, const std::string& value) {
+void DesiredState::submit_change(const config::PointRef& target, const std::string& value) {
     control::Request request;
     request.device = target.device;
     request.payload =
         JsonObject{}.add_raw("set", JsonObject{}.add_raw(target.point, value).str()).str();
     request.parameters_only = true;
-    host_.submit(std::move(request), [this, target](const control::Reply& reply) {
+    context_.submit(std::move(request), [this, target](const control::Reply& reply) {
         JsonObject outcome;
         for (const auto& [name, read_back] : reply.values) {
             outcome.add(name, read_back);
@@ -117,7 +118,7 @@ void DesiredState::save() {
     if (version_) {
         stored.add("version", *version_);
     }
-    host_.remember(key_, stored.add_raw("seen", seen.str()).str());
+    context_.save_state(key_, stored.add_raw("seen", seen.str()).str());
 }
 
 } // namespace fieldferry::uplink::clouds

@@ -25,24 +25,24 @@ public:
     using OnOutcome = std::function<void(const std::string& device, const std::string& outcome)>;
 
     /// `identity` names the twin or shadow, whose versions mean nothing to another.
-    DesiredState(Host& host, const std::string& identity, OnOutcome on_outcome);
+    DesiredState(PlatformContext& context, const std::string& identity, OnOutcome on_outcome);
 
     /// `state` is {DEVICE: {PARAMETER: value}}, or has DEVICE.PARAMETER keys. Null withdraws a
     /// wish. Names that the site lacks may be another program's, and are passed over.
-    void take(const Json& state, Form form, std::optional<std::int64_t> version);
+    void apply(const Json& state, Form form, std::optional<std::int64_t> version);
 
 private:
-    using Wishes = std::map<config::PointRef, std::string>; ///< values in JSON
+    using DesiredValues = std::map<config::PointRef, std::string>; ///< values in JSON
 
-    [[nodiscard]] Wishes wishes_in(const Json& state) const;
-    void grant(const config::PointRef& target, const std::string& value);
+    [[nodiscard]] DesiredValues values_in(const Json& state) const;
+    void submit_change(const config::PointRef& target, const std::string& value);
     void save();
 
-    Host& host_;
+    PlatformContext& context_;
     std::string key_;
     OnOutcome on_outcome_;
     std::optional<std::int64_t> version_;
-    Wishes seen_;
+    DesiredValues seen_;
 };
 
 } // namespace fieldferry::uplink::clouds

@@ -6,14 +6,15 @@
 namespace fieldferry::uplink::clouds {
 namespace {
 
-bool overflows(std::size_t bytes, std::size_t points, Room room) {
-    return bytes > room.bytes || points > room.points;
+bool overflows(std::size_t bytes, std::size_t points, PayloadBudget budget) {
+    return bytes > budget.bytes || points > budget.points;
 }
 
 /// A parcel for each slice that the sample needs.
-std::vector<Parcel> cut_up(const storage::OutgoingSample& outgoing, const Packing& packing) {
+std::vector<MessageContent> split_sample(const storage::OutgoingSample& outgoing,
+                                         const PackingRules& packing) {
     const std::string_view group = packing.group(outgoing);
-    std::vector<Parcel> parcels;
+    std::vector<MessageContent> contents;
     std::string field;
     for (const auto& entry : outgoing.sample.entries) {
         field.clear();
@@ -21,53 +22,53 @@ std::vector<Parcel> cut_up(const storage::OutgoingSample& outgoing, const Packin
         if (field.empty()) {
             continue;
         }
-        if (parcels.empty() || overflows(parcels.back().bytes + field.size() + 1,
-                                         parcels.back().points + 1, packing.room)) {
-            parcels.push_back({group, {{&outgoing.sample, {}}}, 0, packing.per_slice});
+        if (contents.empty() || overflows(contents.back().bytes + field.size() + 1,
+                                          contents.back().points + 1, packing.budget)) {
+            contents.push_back({group, {{&outgoing.sample, {}}}, 0, packing.per_slice});
         }
-        Parcel& parcel = parcels.back();
-        std::string& fields = parcel.slices.front().fields;
+        MessageContent& content = contents.back();
+        std::string& fields = content.slices.front().fields;
         fields += fields.empty() ? "" : ",";
         fields += field;
-        parcel.bytes += field.size() + 1;
-        ++parcel.points;
+        content.bytes += field.size() + 1;
+        ++content.points;
     }
-    return parcels;
+    return contents;
 }
 
 } // namespace
 
-Packed pack(std::span<const storage::OutgoingSample> samples, const Packing& packing) {
+Packed pack(std::span<const storage::OutgoingSample> samples, const PackingRules& packing) {
     Packed packed;
     std::unordered_map<std::string_view, std::size_t> places;
     for (; packed.taken < samples.size(); ++packed.taken) {
-        std::vector<Parcel> pieces = cut_up(samples[packed.taken], packing);
+        std::vector<MessageContent> pieces = split_sample(samples[packed.taken], packing);
         if (pieces.empty()) {
             continue;
         }
-        Parcel& piece = pieces.front();
-        if (pieces.size() > 1 || piece.bytes > packing.room.bytes) {
+        MessageContent& piece = pieces.front();
+        if (pieces.size() > 1 || piece.bytes > packing.budget.bytes) {
             return packed.taken == 0 ? Packed{std::move(pieces), 1} : std::move(packed);
         }
-        const auto [place, added] = places.try_emplace(piece.group, packed.parcels.size());
+        const auto [place, added] = places.try_emplace(piece.group, packed.contents.size());
         if (added) {
-            packed.parcels.push_back(std::move(piece));
+            packed.contents.push_back(std::move(piece));
             continue;
         }
-        Parcel& parcel = packed.parcels[place->second];
-        if (overflows(parcel.bytes + piece.bytes, parcel.points + piece.points, packing.room)) {
+        MessageContent& content = packed.contents[place->second];
+        if (overflows(content.bytes + piece.bytes, content.points + piece.points, packing.budget)) {
             break;
         }
-        parcel.slices.push_back(std::move(piece.slices.front()));
-        parcel.bytes += piece.bytes;
-        parcel.points += piece.points;
+        content.slices.push_back(std::move(piece.slices.front()));
+        content.bytes += piece.bytes;
+        content.points += piece.points;
     }
     return packed;
 }
 
-Room less(Room room, std::size_t bytes) {
-    room.bytes -= std::min(room.bytes, bytes);
-    return room;
+PayloadBudget reduced_by(PayloadBudget budget, std::size_t bytes) {
+    budget.bytes -= std::min(budget.bytes, bytes);
+    return budget;
 }
 
 } // namespace fieldferry::uplink::clouds

@@ -19,15 +19,15 @@ struct Slice {
 };
 
 /// What one message will hold.
-struct Parcel {
+struct MessageContent {
     std::string_view group;
     std::vector<Slice> slices;
     std::size_t points = 0;
-    std::size_t bytes = 0; ///< with `Packing::per_slice`
+    std::size_t bytes = 0; ///< with `PackingRules::per_slice`
 };
 
-struct Packing {
-    Room room;                 ///< for the slices of one parcel
+struct PackingRules {
+    PayloadBudget budget;      ///< for the slices of one parcel
     std::size_t per_slice = 0; ///< the most bytes that go around a slice's fields
     /// Only samples of one group share a parcel.
     std::function<std::string_view(const storage::OutgoingSample&)> group;
@@ -36,14 +36,14 @@ struct Packing {
 };
 
 struct Packed {
-    std::vector<Parcel> parcels;
+    std::vector<MessageContent> contents;
     std::size_t taken = 0;
 };
 
 /// Takes samples until a parcel is full. Only the first may be cut up, and is then taken alone.
-Packed pack(std::span<const storage::OutgoingSample> samples, const Packing& packing);
+Packed pack(std::span<const storage::OutgoingSample> samples, const PackingRules& packing);
 
-/// `room` with `bytes` kept back for a message's envelope.
-Room less(Room room, std::size_t bytes);
+/// `budget` with `bytes` kept back for a message's envelope.
+PayloadBudget reduced_by(PayloadBudget budget, std::size_t bytes);
 
 } // namespace fieldferry::uplink::clouds

@@ -12,7 +12,7 @@ namespace {
 constexpr std::size_t sample_frame_bytes = 80;
 constexpr std::size_t value_frame_bytes = 8;
 
-double times_a_second(Duration period) {
+double per_second(Duration period) {
     return 1000.0 / static_cast<double>(std::max<Duration::rep>(period.count(), 1));
 }
 
@@ -21,13 +21,13 @@ double times_a_second(Duration period) {
 SiteOutput output_of(const config::Settings& site) {
     SiteOutput output;
     for (const auto& device : site.devices) {
-        const Duration rarest =
+        const Duration min_period =
             device->report == config::Report::change ? device->heartbeat : Duration{0};
         double samples =
-            device->catalog->complete() ? 0 : times_a_second(std::max(device->interval, rarest));
+            device->catalog->complete() ? 0 : per_second(std::max(device->interval, min_period));
         for (std::size_t i = 0; i < device->catalog->polled_count(); ++i) {
             const devices::Point& point = device->catalog->points()[i];
-            const double rate = times_a_second(std::max(point.interval, rarest));
+            const double rate = per_second(std::max(point.interval, min_period));
             samples = std::max(samples, rate);
             output.values += rate;
             output.bytes += rate * static_cast<double>(point.name.size() + value_frame_bytes);
@@ -40,7 +40,7 @@ SiteOutput output_of(const config::Settings& site) {
 
 bool warn_if_over(Review& review, double each_second, std::string_view what, const Rate& rate,
                   std::string_view key) {
-    const double produced = each_second / times_a_second(rate.per);
+    const double produced = each_second / per_second(rate.per);
     if (produced < static_cast<double>(rate.count) + 0.5) {
         return false;
     }
@@ -52,23 +52,23 @@ bool warn_if_over(Review& review, double each_second, std::string_view what, con
     return true;
 }
 
-void add_mistake(Review& review, std::string key, std::string message) {
+void add_error(Review& review, std::string key, std::string message) {
     review.mistakes.push_back({{}, std::move(key), std::move(message)});
 }
 
-void review_keepalive(Review& review, const config::UplinkSettings& uplink, Duration least,
-                      Duration most) {
-    if (uplink.keepalive && (*uplink.keepalive < least || *uplink.keepalive > most)) {
-        add_mistake(review, "keepalive",
-                    fmt::format("`{}` takes a keep-alive from {} to {}", uplink.platform,
-                                format_duration(least), format_duration(most)));
+void review_keepalive(Review& review, const config::UplinkSettings& uplink, Duration min,
+                      Duration max) {
+    if (uplink.keepalive && (*uplink.keepalive < min || *uplink.keepalive > max)) {
+        add_error(review, "keepalive",
+                  fmt::format("`{}` takes a keep-alive from {} to {}", uplink.platform,
+                              format_duration(min), format_duration(max)));
     }
 }
 
-void review_own_login(Review& review, const config::UplinkSettings& uplink,
-                      std::string_view source) {
+void review_derived_credentials(Review& review, const config::UplinkSettings& uplink,
+                                std::string_view source) {
     if (!uplink.username.empty() || !uplink.password.empty()) {
-        add_mistake(
+        add_error(
             review, uplink.username.empty() ? "password" : "username",
             fmt::format("the login is made from `{}`; remove `username` and `password`", source));
     }

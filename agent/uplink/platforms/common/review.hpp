@@ -25,15 +25,15 @@ SiteOutput output_of(const config::Settings& site);
 bool warn_if_over(Review& review, double each_second, std::string_view what, const Rate& rate,
                   std::string_view key);
 
-void add_mistake(Review& review, std::string key, std::string message);
+void add_error(Review& review, std::string key, std::string message);
 
 /// Refuses a `keepalive` outside the range.
-void review_keepalive(Review& review, const config::UplinkSettings& uplink, Duration least,
-                      Duration most);
+void review_keepalive(Review& review, const config::UplinkSettings& uplink, Duration min,
+                      Duration max);
 
 /// Refuses `username` and `password` for a platform that makes them from `source`.
-void review_own_login(Review& review, const config::UplinkSettings& uplink,
-                      std::string_view source);
+void review_derived_credentials(Review& review, const config::UplinkSettings& uplink,
+                                std::string_view source);
 
 OptionSpec flag_option(std::string name, std::string help, bool fallback);
 

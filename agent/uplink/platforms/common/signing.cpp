@@ -35,7 +35,7 @@ std::string to_base64(std::string_view bytes) {
 std::optional<std::string> from_base64(std::string_view text) {
     const std::size_t digits = text.find_last_not_of('=') + 1;
     const std::size_t padding = text.size() - digits;
-    if (text.size() % 4 != 0 || padding > 2 || !is_spelled_with(text.substr(0, digits), "+/")) {
+    if (text.size() % 4 != 0 || padding > 2 || !is_alphanumeric_or(text.substr(0, digits), "+/")) {
         return std::nullopt;
     }
     std::string bytes(text.size() / 4 * 3, '\0');
@@ -56,7 +56,7 @@ std::string to_plain_hex(std::string_view bytes) {
 std::string percent_encode(std::string_view text) {
     std::string encoded;
     for (const char c : text) {
-        if (is_spelled_with({&c, 1}, "-._~")) {
+        if (is_alphanumeric_or({&c, 1}, "-._~")) {
             encoded += c;
         } else {
             encoded += fmt::format("%{:02X}", static_cast<unsigned char>(c));
@@ -65,7 +65,7 @@ std::string percent_encode(std::string_view text) {
     return encoded;
 }
 
-bool is_spelled_with(std::string_view text, std::string_view also) {
+bool is_alphanumeric_or(std::string_view text, std::string_view also) {
     return !text.empty() && std::all_of(text.begin(), text.end(), [also](char c) {
         return (c >= '0' && c <= '9') || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') ||
                also.find(c) != std::string_view::npos;

@@ -23,6 +23,6 @@ std::string to_plain_hex(std::string_view bytes);
 std::string percent_encode(std::string_view text);
 
 /// Whether it is not empty, and holds only ASCII letters, digits and characters of `also`.
-bool is_spelled_with(std::string_view text, std::string_view also);
+bool is_alphanumeric_or(std::string_view text, std::string_view also);
 
 } // namespace fieldferry::uplink::clouds

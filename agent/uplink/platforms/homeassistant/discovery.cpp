@@ -150,23 +150,23 @@ Message Discovery::agent_config() const {
 
 std::vector<Message> Discovery::device_configs(const polling::DeviceStatus& device) const {
     const std::string& name = device.settings->name;
-    const auto told = [&](const char* key, const std::string& otherwise) {
+    const auto identity_field = [&](const char* key, const std::string& otherwise) {
         const auto found = device.identity.find(key);
         return found != device.identity.end() ? found->second : otherwise;
     };
     JsonObject about;
     about.add_raw("identifiers", '[' + json_of(node_ + '-' + id_of(name)) + ']');
     about.add("name", name).add("via_device", node_);
-    about.add("model", told("model", device.settings->driver->info().name));
-    for (const auto& [ours, theirs] :
+    about.add("model", identity_field("model", device.settings->driver->info().name));
+    for (const auto& [identity_key, discovery_key] :
          {std::pair{"vendor", "manufacturer"}, {"firmware", "sw_version"}}) {
-        if (const std::string text = told(ours, {}); !text.empty()) {
-            about.add(theirs, text);
+        if (const std::string text = identity_field(identity_key, {}); !text.empty()) {
+            about.add(discovery_key, text);
         }
     }
     std::vector<Message> configs;
     for (const devices::Point& point : device.catalog->points()) {
-        if (is_shown(point, uplink_)) {
+        if (is_exposed(point, uplink_)) {
             configs.push_back(entity_config(point, name, about.str()));
         }
     }

@@ -7,24 +7,27 @@
 #include "agent/base/text.hpp"
 #include "agent/uplink/platforms/homeassistant/discovery.hpp"
 #include "agent/uplink/platforms/parameters.hpp"
-#include "agent/uplink/platforms/roster.hpp"
+#include "agent/uplink/platforms/retained_topics.hpp"
 
 namespace fieldferry::uplink {
 namespace {
 
-class HomeAssistant final : public Platform {
+class HomeAssistantPlatform final : public Platform {
 public:
-    explicit HomeAssistant(Host& host)
-        : host_(host), discovery_(host.settings(), host.agent_id()), roster_(host) {}
+    explicit HomeAssistantPlatform(PlatformContext& context)
+        : context_(context), discovery_(context.settings(), context.agent_id()),
+          retained_topics_(context) {}
 
-    [[nodiscard]] Appetite appetite() const override { return {.samples = false, .polls = true}; }
+    [[nodiscard]] DataNeeds data_needs() const override {
+        return {.samples = false, .polls = true};
+    }
 
-    tl::expected<void, std::string> log_in(const config::BrokerUrl& /*url*/,
-                                           Login& login) override {
-        if (host_.settings().client_id.empty()) {
-            login.client_id += "-homeassistant"; // a generic uplink may share the broker
+    tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& /*url*/,
+                                                    ConnectOptions& options) override {
+        if (context_.settings().client_id.empty()) {
+            options.client_id += "-homeassistant"; // a generic uplink may share the broker
         }
-        login.will = retained("status", "offline");
+        options.will = retained("status", "offline");
         return {};
     }
 
@@ -33,54 +36,55 @@ public:
     }
 
     void connected() override {
-        greeting_ = false;
-        roster_.connected();
+        rediscovery_scheduled_ = false;
+        retained_topics_.connected();
         announce_agent();
     }
 
-    void goodbye(bool /*stopping*/) override {
+    void before_disconnect(bool /*stopping*/) override {
         devices_.clear();
-        host_.send(retained("status", "offline"));
+        context_.send(retained("status", "offline"));
     }
 
     void disconnected() override { devices_.clear(); }
 
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room /*room*/) override {
+    Encoded encode(std::span<const storage::OutgoingSample> samples,
+                   PayloadBudget /*room*/) override {
         return {.taken = samples.size()};
     }
 
     void device_changed(const std::string& name, const polling::DeviceStatus* status) override {
         if (status == nullptr) {
             devices_.erase(name);
-            roster_.set(name, {});
+            retained_topics_.set(name, {});
             return;
         }
-        Shown& shown = devices_[name];
+        PublishedDevice& published = devices_[name];
         const bool described =
-            shown.catalog == status->catalog && shown.identity == status->identity;
+            published.catalog == status->catalog && published.identity == status->identity;
         // Entities must not be removed just because a driver has yet to learn their points again.
         if (!described && status->catalog->complete()) {
-            shown = {status->catalog, status->identity};
-            describe(*status);
+            published = {status->catalog, status->identity};
+            send_discovery(*status);
         }
         const bool online = status->presence == polling::Presence::online;
-        if (shown.online == online) {
+        if (published.online == online) {
             return;
         }
-        shown.online = online;
+        published.online = online;
         if (online) {
             device_polled(name); // first, so that an old state is never shown as available
-            read_parameters(host_, *status->catalog, [this, name](const control::Reply& reply) {
-                show_parameters(name, reply);
+            read_parameters(context_, *status->catalog, [this, name](const control::Reply& reply) {
+                send_parameters(name, reply);
             });
         }
-        host_.send(retained(name + "/status", online ? "online" : "offline"));
+        context_.send(retained(name + "/status", online ? "online" : "offline"));
     }
 
     void device_polled(const std::string& name) override {
-        const auto shown = devices_.find(name);
-        const auto latest = host_.registry().latest(name);
-        if (shown == devices_.end() || !latest || latest->entries.empty()) {
+        const auto published = devices_.find(name);
+        const auto latest = context_.registry().latest(name);
+        if (published == devices_.end() || !latest || latest->entries.empty()) {
             return;
         }
         JsonObject state;
@@ -91,24 +95,24 @@ public:
         }
         std::string json = state.str();
         if (const std::size_t hash = std::hash<std::string>{}(json);
-            std::exchange(shown->second.state, hash) != hash) {
-            host_.send(retained(name + "/state", std::move(json)));
+            std::exchange(published->second.state, hash) != hash) {
+            context_.send(retained(name + "/state", std::move(json)));
         }
     }
 
-    void receive(const Incoming& message) override {
+    void receive(const IncomingMessage& message) override {
         if (message.topic == discovery_.birth_topic()) {
             if (message.payload == "online" && !message.retained) {
-                greet_soon();
+                schedule_rediscovery();
             }
         } else if (message.topic.starts_with(discovery_.root()) && !message.payload.empty()) {
-            take_command(message);
+            handle_command(message);
         }
     }
 
 private:
     /// What this connection has been told of a device.
-    struct Shown {
+    struct PublishedDevice {
         std::shared_ptr<const devices::Catalog> catalog;
         Identity identity;
         std::optional<bool> online;
@@ -123,89 +127,89 @@ private:
 
     void announce_agent() {
         Message config = discovery_.agent_config();
-        roster_.set({}, {config.topic, discovery_.root() + "status"});
-        host_.send(std::move(config));
+        retained_topics_.set({}, {config.topic, discovery_.root() + "status"});
+        context_.send(std::move(config));
         // After the devices, whose retained availability may be out of date.
-        host_.after(Duration{0}, [this] { host_.send(retained("status", "online")); });
+        context_.after(Duration{0}, [this] { context_.send(retained("status", "online")); });
     }
 
-    void describe(const polling::DeviceStatus& status) {
+    void send_discovery(const polling::DeviceStatus& status) {
         const std::string own = discovery_.root() + status.settings->name;
         std::vector<Message> configs = discovery_.device_configs(status);
-        Roster::Topics topics{own + "/status", own + "/state", own + "/parameters"};
+        RetainedTopics::Topics topics{own + "/status", own + "/state", own + "/parameters"};
         for (const Message& config : configs) {
             topics.insert(config.topic);
         }
-        roster_.set(status.settings->name, topics);
+        retained_topics_.set(status.settings->name, topics);
         for (Message& config : configs) {
-            host_.send(std::move(config));
+            context_.send(std::move(config));
         }
     }
 
     /// The wait is random so that a restart does not bring all of a home's devices down on it.
-    void greet_soon() {
-        if (std::exchange(greeting_, true)) {
+    void schedule_rediscovery() {
+        if (std::exchange(rediscovery_scheduled_, true)) {
             return;
         }
-        host_.after(Duration{200 + std::random_device{}() % 1800}, [this] {
-            greeting_ = false;
+        context_.after(Duration{200 + std::random_device{}() % 1800}, [this] {
+            rediscovery_scheduled_ = false;
             devices_.clear();
             announce_agent();
-            for (const polling::DeviceStatus& status : host_.registry().devices()) {
+            for (const polling::DeviceStatus& status : context_.registry().devices()) {
                 device_changed(status.settings->name, &status);
             }
         });
     }
 
-    void take_command(const Incoming& message) {
+    void handle_command(const IncomingMessage& message) {
         const auto levels =
             split(std::string_view{message.topic}.substr(discovery_.root().size()), '/');
         if (levels.size() != 3 || levels[0].empty() || levels[1].empty() || levels[2] != "set") {
             return;
         }
         const std::string device{levels[0]};
-        host_.submit({.device = device,
-                      .point = std::string{levels[1]},
-                      .payload = message.payload,
-                      .retained = message.retained,
-                      .expires_in = message.expires_in,
-                      .arrived = message.arrived},
-                     [this, device](const control::Reply& reply) {
-                         // A point's read-back comes with the poll that follows every write.
-                         log_failure(host_, device, reply);
-                         show_parameters(device, reply);
-                     });
+        context_.submit({.device = device,
+                         .point = std::string{levels[1]},
+                         .payload = message.payload,
+                         .retained = message.retained,
+                         .expires_in = message.expires_in,
+                         .arrived = message.arrived},
+                        [this, device](const control::Reply& reply) {
+                            // A point's read-back comes with the poll that follows every write.
+                            log_failure(context_, device, reply);
+                            send_parameters(device, reply);
+                        });
     }
 
     /// Every template runs on every message, so each has all the keys.
-    void show_parameters(const std::string& name, const control::Reply& reply) {
+    void send_parameters(const std::string& name, const control::Reply& reply) {
         const auto found = devices_.find(name);
         if (found == devices_.end() || !found->second.catalog) {
             return;
         }
-        Shown& shown = found->second;
+        PublishedDevice& published = found->second;
         for (const auto& [point, value] : reply.values) {
-            shown.parameters[point] = value;
+            published.parameters[point] = value;
         }
         JsonObject state;
-        for (const devices::Point& point : shown.catalog->points()) {
-            if (point.parameter && is_shown(point, host_.settings())) {
-                const auto known = shown.parameters.find(point.name);
-                state.add_raw(point.name, known != shown.parameters.end()
+        for (const devices::Point& point : published.catalog->points()) {
+            if (point.parameter && is_exposed(point, context_.settings())) {
+                const auto known = published.parameters.find(point.name);
+                state.add_raw(point.name, known != published.parameters.end()
                                               ? discovery_.state_of(point, known->second)
                                               : "null");
             }
         }
         if (!state.empty()) {
-            host_.send(retained(name + "/parameters", state.str()));
+            context_.send(retained(name + "/parameters", state.str()));
         }
     }
 
-    Host& host_;
+    PlatformContext& context_;
     homeassistant::Discovery discovery_;
-    Roster roster_;
-    std::map<std::string, Shown> devices_;
-    bool greeting_ = false;
+    RetainedTopics retained_topics_;
+    std::map<std::string, PublishedDevice> devices_;
+    bool rediscovery_scheduled_ = false;
 };
 
 config::PlatformSpec::Review review_homeassistant(const config::UplinkSettings& uplink,
@@ -225,12 +229,13 @@ config::PlatformSpec::Review review_homeassistant(const config::UplinkSettings& 
 } // namespace
 
 PlatformType homeassistant_platform() {
-    return {{.name = "homeassistant",
-             .options = {{.name = "discovery_prefix",
-                          .help = "as set in Home Assistant's MQTT integration",
-                          .fallback = "homeassistant"}},
-             .review = review_homeassistant},
-            [](Host& host) { return std::make_unique<HomeAssistant>(host); }};
+    return {
+        {.name = "homeassistant",
+         .options = {{.name = "discovery_prefix",
+                      .help = "as set in Home Assistant's MQTT integration",
+                      .fallback = "homeassistant"}},
+         .review = review_homeassistant},
+        [](PlatformContext& context) { return std::make_unique<HomeAssistantPlatform>(context); }};
 }
 
 } // namespace fieldferry::uplink

@@ -54,7 +54,7 @@ enum : std::uint32_t {
 };
 }
 
-constexpr std::size_t largest_command = std::size_t{64} << 10U;
+constexpr std::size_t max_command_size = std::size_t{64} << 10U;
 
 std::uint32_t data_type_of(ValueType type) {
     constexpr std::array types{data_type::boolean, data_type::int64,   data_type::uint64,
@@ -176,7 +176,7 @@ void append_metric(std::string& payload, const Metric& metric) {
     }
 }
 
-void seal(std::string& payload, Timestamp now, std::optional<std::uint8_t> seq) {
+void add_header_and_seq(std::string& payload, Timestamp now, std::optional<std::uint8_t> seq) {
     std::string head;
     pbf_writer{head}.add_uint64(payload_field::timestamp, milliseconds_of(now));
     payload.insert(0, head);
@@ -204,7 +204,7 @@ std::optional<Value> value_of(const Write& write, ValueType target) {
 }
 
 std::optional<Command> decode_command(std::string_view payload) {
-    if (payload.size() > largest_command) {
+    if (payload.size() > max_command_size) {
         return std::nullopt;
     }
     Command command;

@@ -29,9 +29,9 @@ struct Metric {
 void append_metric(std::string& payload, const Metric& metric);
 
 /// Puts the time of sending before the metrics, and `seq` after them.
-void seal(std::string& payload, Timestamp now, std::optional<std::uint8_t> seq);
-/// The most that `seal` adds.
-constexpr std::size_t seal_bytes = 14;
+void add_header_and_seq(std::string& payload, Timestamp now, std::optional<std::uint8_t> seq);
+/// The most that `add_header_and_seq` adds.
+constexpr std::size_t header_and_seq_bytes = 14;
 
 /// A metric of an NCMD or a DCMD.
 struct Write {

@@ -44,55 +44,56 @@ std::uint64_t Devices::alias_of(const std::string& device, const std::string& po
 }
 
 bool Devices::online(const std::string& name) const {
-    const auto status = host_.registry().device(name);
+    const auto status = context_.registry().device(name);
     return status && status->presence == polling::Presence::online;
 }
 
 void Devices::changed(const std::string& name, const polling::DeviceStatus* status) {
-    const auto known = born_.find(name);
+    const auto known = devices_.find(name);
     if (status == nullptr || status->presence != polling::Presence::online) {
-        if (known != born_.end()) {
-            let_die(name);
+        if (known != devices_.end()) {
+            schedule_death(name);
         }
-    } else if (known == born_.end() || !known->second.live ||
+    } else if (known == devices_.end() || !known->second.live ||
                known->second.catalog != status->catalog) {
-        give_birth(name, nullptr);
+        send_birth(name, nullptr);
     }
 }
 
-void Devices::declare(Born& device, const std::string& name, const storage::Sample* also) {
+void Devices::declare(DeviceState& device, const std::string& name,
+                      const storage::Sample* extra_sample) {
     if (device.catalog) {
         for (const devices::Point& point : device.catalog->points()) {
-            if (is_shown(point, host_.settings())) {
+            if (is_exposed(point, context_.settings())) {
                 device.metrics[point.name] = {alias_of(name, point.name), point.type, point.unit};
             }
         }
     }
-    if (also == nullptr) {
+    if (extra_sample == nullptr) {
         return;
     }
-    for (const storage::Entry& entry : also->entries) {
-        const storage::Layout::Column& column = also->layout->columns[entry.column];
-        Declared& metric = device.metrics[column.name];
+    for (const storage::Entry& entry : extra_sample->entries) {
+        const storage::Layout::Column& column = extra_sample->layout->columns[entry.column];
+        DeclaredMetric& metric = device.metrics[column.name];
         metric.alias = alias_of(name, column.name);
         metric.unit = column.unit;
         metric.type = entry.reading ? type_of(*entry.reading) : metric.type;
     }
 }
 
-void Devices::give_birth(const std::string& name, const storage::Sample* also) {
-    const auto [place, added] = born_.try_emplace(name);
-    Born& device = place->second;
+void Devices::send_birth(const std::string& name, const storage::Sample* extra_sample) {
+    const auto [place, added] = devices_.try_emplace(name);
+    DeviceState& device = place->second;
     if (!added) {
-        host_.send({topics_.of("DDEATH", name), {}, 0});
+        context_.send({topics_.of("DDEATH", name), {}, 0});
     }
-    const polling::Latest latest = host_.registry().latest(name).value_or(polling::Latest{});
+    const polling::Latest latest = context_.registry().latest(name).value_or(polling::Latest{});
     if (device.catalog != latest.catalog) {
         device.metrics.clear();
     }
     device.catalog = latest.catalog;
     device.live = online(name);
-    declare(device, name, also);
+    declare(device, name, extra_sample);
 
     std::map<std::string_view, const Reading*> readings;
     for (const storage::Entry& entry : latest.entries) {
@@ -115,47 +116,49 @@ void Devices::give_birth(const std::string& name, const storage::Sample* also) {
         }
         append_metric(birth.payload, metric);
     }
-    if (birth.payload.size() + seal_bytes > host_.room().bytes) {
-        host_.report(fmt::format("the birth of {} takes {} bytes and cannot be split; allow larger "
-                                 "messages, or disable some of its points",
-                                 name, birth.payload.size() + seal_bytes));
+    if (birth.payload.size() + header_and_seq_bytes > context_.payload_budget().bytes) {
+        context_.report_problem(
+            fmt::format("the birth of {} takes {} bytes and cannot be split; allow larger "
+                        "messages, or disable some of its points",
+                        name, birth.payload.size() + header_and_seq_bytes));
     }
-    host_.send(std::move(birth));
+    context_.send(std::move(birth));
     if (device.live && device.catalog) {
-        read_parameters(host_, *device.catalog,
-                        [this, name](const control::Reply& reply) { show_values(name, reply); });
+        read_parameters(context_, *device.catalog,
+                        [this, name](const control::Reply& reply) { send_values(name, reply); });
     } else {
-        let_die(name);
+        schedule_death(name);
     }
 }
 
-void Devices::let_die(const std::string& name) {
-    Born& device = born_[name];
-    device.last_news = Steady::now();
-    if (!std::exchange(device.dying, true)) {
-        host_.after(death_delay, [this, name] { see_if_dead(name); });
+void Devices::schedule_death(const std::string& name) {
+    DeviceState& device = devices_[name];
+    device.last_activity = Steady::now();
+    if (!std::exchange(device.death_scheduled, true)) {
+        context_.after(death_delay, [this, name] { send_death_if_due(name); });
     }
 }
 
-void Devices::see_if_dead(const std::string& name) {
-    const auto known = born_.find(name);
-    if (known == born_.end() || !known->second.dying) {
+void Devices::send_death_if_due(const std::string& name) {
+    const auto known = devices_.find(name);
+    if (known == devices_.end() || !known->second.death_scheduled) {
         return;
     }
-    const auto left = known->second.last_news + death_delay - Steady::now();
+    const auto left = known->second.last_activity + death_delay - Steady::now();
     if (online(name)) {
-        known->second.dying = false;
+        known->second.death_scheduled = false;
     } else if (left > Duration{0}) {
-        host_.after(std::chrono::ceil<Duration>(left), [this, name] { see_if_dead(name); });
+        context_.after(std::chrono::ceil<Duration>(left),
+                       [this, name] { send_death_if_due(name); });
     } else {
-        born_.erase(known);
-        host_.send({topics_.of("DDEATH", name), {}, 0});
+        devices_.erase(known);
+        context_.send({topics_.of("DDEATH", name), {}, 0});
     }
 }
 
-bool Devices::fits_birth(const storage::Sample& sample) const {
-    const auto device = born_.find(sample.layout->device);
-    return device != born_.end() && std::ranges::all_of(sample.entries, [&](const auto& entry) {
+bool Devices::matches_birth(const storage::Sample& sample) const {
+    const auto device = devices_.find(sample.layout->device);
+    return device != devices_.end() && std::ranges::all_of(sample.entries, [&](const auto& entry) {
                const auto& metrics = device->second.metrics;
                const auto metric = metrics.find(sample.layout->columns[entry.column].name);
                return metric != metrics.end() &&
@@ -163,22 +166,22 @@ bool Devices::fits_birth(const storage::Sample& sample) const {
            });
 }
 
-Encoded Devices::encode(std::span<const storage::OutgoingSample> samples, Room room) {
-    if (const storage::Sample& first = samples.front().sample; !fits_birth(first)) {
-        give_birth(first.layout->device, &first);
+Encoded Devices::encode(std::span<const storage::OutgoingSample> samples, PayloadBudget budget) {
+    if (const storage::Sample& first = samples.front().sample; !matches_birth(first)) {
+        send_birth(first.layout->device, &first);
     }
     const Timestamp now = wall_clock();
     Encoded encoded{.taken = 0};
     std::map<std::string_view, std::size_t> open; // each device's last message
     std::string field;
-    for (; encoded.taken < samples.size() && fits_birth(samples[encoded.taken].sample);
+    for (; encoded.taken < samples.size() && matches_birth(samples[encoded.taken].sample);
          ++encoded.taken) {
         const storage::Sample& sample = samples[encoded.taken].sample;
         const std::string& name = sample.layout->device;
-        Born& device = born_[name];
-        device.last_news = Steady::now();
+        DeviceState& device = devices_[name];
+        device.last_activity = Steady::now();
         for (const storage::Entry& entry : sample.entries) {
-            Declared& declared = device.metrics[sample.layout->columns[entry.column].name];
+            DeclaredMetric& declared = device.metrics[sample.layout->columns[entry.column].name];
             field.clear();
             append_metric(
                 field, {.alias = declared.alias,
@@ -187,8 +190,9 @@ Encoded Devices::encode(std::span<const storage::OutgoingSample> samples, Room r
                         .value = entry.reading ? &*entry.reading : nullptr,
                         .quality = entry.reading ? Quality::good : Quality::bad});
             const auto [last, added] = open.try_emplace(name);
-            if (added || encoded.messages[last->second].payload.size() + field.size() + seal_bytes >
-                             room.bytes) {
+            if (added || encoded.messages[last->second].payload.size() + field.size() +
+                                 header_and_seq_bytes >
+                             budget.bytes) {
                 last->second = encoded.messages.size();
                 encoded.messages.push_back({topics_.of("DDATA", name), {}, 0});
             }
@@ -198,9 +202,9 @@ Encoded Devices::encode(std::span<const storage::OutgoingSample> samples, Room r
     return encoded;
 }
 
-void Devices::show_values(const std::string& name, const control::Reply& reply) {
-    const auto device = born_.find(name);
-    if (device == born_.end()) {
+void Devices::send_values(const std::string& name, const control::Reply& reply) {
+    const auto device = devices_.find(name);
+    if (device == devices_.end()) {
         return;
     }
     Message data{topics_.of("DDATA", name), {}, 0};
@@ -214,13 +218,14 @@ void Devices::show_values(const std::string& name, const control::Reply& reply) 
         }
     }
     if (!data.payload.empty()) {
-        host_.send(std::move(data));
+        context_.send(std::move(data));
     }
 }
 
 /// What cannot be understood still goes to the gate, which refuses all of it and audits that.
-void Devices::command(const std::string& name, const Command& command, const Incoming& message) {
-    const auto status = host_.registry().device(name);
+void Devices::command(const std::string& name, const Command& command,
+                      const IncomingMessage& message) {
+    const auto status = context_.registry().device(name);
     JsonObject set;
     for (const Write& write : command.writes) {
         std::string point = write.name;
@@ -239,19 +244,19 @@ void Devices::command(const std::string& name, const Command& command, const Inc
     }
     JsonObject json;
     json.add_raw("set", set.str());
-    const Duration age{host_.settings().options.integer("max_command_age").value_or(0)};
+    const Duration age{context_.settings().options.integer("max_command_age").value_or(0)};
     if (command.ts && age > Duration{0}) {
         json.add("expires", *command.ts + age);
     }
-    host_.submit({.device = name,
-                  .payload = json.str(),
-                  .retained = message.retained,
-                  .expires_in = message.expires_in,
-                  .arrived = message.arrived},
-                 [this, name](const control::Reply& reply) {
-                     log_failure(host_, name, reply);
-                     show_values(name, reply);
-                 });
+    context_.submit({.device = name,
+                     .payload = json.str(),
+                     .retained = message.retained,
+                     .expires_in = message.expires_in,
+                     .arrived = message.arrived},
+                    [this, name](const control::Reply& reply) {
+                        log_failure(context_, name, reply);
+                        send_values(name, reply);
+                    });
 }
 
 } // namespace fieldferry::uplink::sparkplug

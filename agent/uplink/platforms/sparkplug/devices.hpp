@@ -22,43 +22,43 @@ struct Topics {
 /// born, stale, for as long as its backlog flows, and a birth takes in points that were renamed.
 class Devices {
 public:
-    Devices(Host& host, const Topics& topics) : host_(host), topics_(topics) {}
+    Devices(PlatformContext& context, const Topics& topics) : context_(context), topics_(topics) {}
 
     /// After the node's birth or death, no device is alive.
-    void forget() { born_.clear(); }
+    void clear() { devices_.clear(); }
 
     void changed(const std::string& name, const polling::DeviceStatus* status);
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room room);
-    void command(const std::string& name, const Command& command, const Incoming& message);
+    Encoded encode(std::span<const storage::OutgoingSample> samples, PayloadBudget budget);
+    void command(const std::string& name, const Command& command, const IncomingMessage& message);
 
 private:
-    struct Declared {
+    struct DeclaredMetric {
         std::uint64_t alias = 0;
         ValueType type = ValueType::float64;
         std::string unit;
         Timestamp newest; ///< of its live value; what is older is history
     };
-    struct Born {
+    struct DeviceState {
         std::shared_ptr<const devices::Catalog> catalog;
-        std::map<std::string, Declared> metrics;
+        std::map<std::string, DeclaredMetric> metrics;
         bool live = false; ///< its birth had readings
-        bool dying = false;
-        Steady::time_point last_news;
+        bool death_scheduled = false;
+        Steady::time_point last_activity;
     };
 
-    /// `also` is a sample whose points the birth must name.
-    void give_birth(const std::string& name, const storage::Sample* also);
-    void declare(Born& device, const std::string& name, const storage::Sample* also);
-    void let_die(const std::string& name);
-    void see_if_dead(const std::string& name);
+    /// `extra_sample` is a sample whose points the birth must name.
+    void send_birth(const std::string& name, const storage::Sample* extra_sample);
+    void declare(DeviceState& device, const std::string& name, const storage::Sample* extra_sample);
+    void schedule_death(const std::string& name);
+    void send_death_if_due(const std::string& name);
     [[nodiscard]] bool online(const std::string& name) const;
-    [[nodiscard]] bool fits_birth(const storage::Sample& sample) const;
-    void show_values(const std::string& name, const control::Reply& reply);
+    [[nodiscard]] bool matches_birth(const storage::Sample& sample) const;
+    void send_values(const std::string& name, const control::Reply& reply);
     std::uint64_t alias_of(const std::string& device, const std::string& point);
 
-    Host& host_;
+    PlatformContext& context_;
     const Topics& topics_;
-    std::map<std::string, Born> born_;
+    std::map<std::string, DeviceState> devices_;
     std::unordered_map<std::uint64_t, config::PointRef> aliases_;
 };
 

@@ -19,32 +19,34 @@ constexpr std::string_view event_metric = "Agent/Event";
 /// QoS 0 has no window, and a broker drops what a host does not read in time.
 constexpr std::uint64_t default_rate = 1000;
 constexpr std::chrono::seconds rebirth_pause{1};
-constexpr std::chrono::seconds primary_host_patience{20};
+constexpr std::chrono::seconds primary_host_timeout{20};
 
-class Node final : public Platform {
+class EdgeNode final : public Platform {
 public:
-    explicit Node(Host& host)
-        : host_(host), topics_{option("group"),
-                               host.settings().options.text("node").value_or(host.agent_id())},
-          primary_(option("primary_host")), devices_(host, topics_) {}
+    explicit EdgeNode(PlatformContext& context)
+        : context_(context), topics_{option("group"),
+                                     context.settings().options.text("node").value_or(
+                                         context.agent_id())},
+          primary_(option("primary_host")), devices_(context, topics_) {}
 
     [[nodiscard]] Limits limits() const override {
-        const Duration keepalive = host_.settings().keepalive.value_or(Login{}.keepalive);
+        const Duration keepalive =
+            context_.settings().keepalive.value_or(ConnectOptions{}.keepalive);
         return {.rates = {{Rate::Of::messages, default_rate}},
                 .batch = 100,
-                .doubt = time_to_notice_silence(keepalive)};
+                .resend_window = dead_connection_timeout(keepalive)};
     }
 
-    tl::expected<void, std::string> log_in(const config::BrokerUrl& /*url*/,
-                                           Login& login) override {
-        bd_seq_ = (parse_integer(host_.recall("bdSeq").value_or("")).value_or(-1) + 1) % 256;
-        host_.remember("bdSeq", std::to_string(bd_seq_));
-        if (host_.settings().client_id.empty()) {
-            login.client_id = topics_.group + '-' + topics_.node;
+    tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& /*url*/,
+                                                    ConnectOptions& options) override {
+        bd_seq_ = (parse_integer(context_.load_state("bdSeq").value_or("")).value_or(-1) + 1) % 256;
+        context_.save_state("bdSeq", std::to_string(bd_seq_));
+        if (context_.settings().client_id.empty()) {
+            options.client_id = topics_.group + '-' + topics_.node;
         }
-        login.will = death();
-        stamp(*login.will);
-        login.will_on_disconnect = true;
+        options.will = death_message();
+        finalize(*options.will);
+        options.will_on_disconnect = true;
         return {};
     }
 
@@ -57,74 +59,77 @@ public:
     }
 
     void connected() override {
-        life_ = {};
+        state_ = {};
         if (primary_.empty()) {
-            give_birth();
+            send_birth();
             return;
         }
-        host_.after(std::chrono::seconds{2}, [this] {
-            if (!life_.born) {
-                host_.report("waiting for the primary host `" + primary_ +
-                             "` to say that it is online");
+        context_.after(std::chrono::seconds{2}, [this] {
+            if (!state_.birth_sent) {
+                context_.report_problem("waiting for the primary host `" + primary_ +
+                                        "` to say that it is online");
             }
         });
-        host_.after(primary_host_patience, [this] {
-            if (!life_.born && host_.settings().urls.size() > 1) {
-                host_.reconnect("the primary host is not online at this broker", true);
+        context_.after(primary_host_timeout, [this] {
+            if (!state_.birth_sent && context_.settings().urls.size() > 1) {
+                context_.reconnect("the primary host is not online at this broker", true);
             }
         });
     }
 
-    [[nodiscard]] bool ready() const override { return life_.born; }
+    [[nodiscard]] bool ready() const override { return state_.birth_sent; }
 
-    void goodbye(bool /*stopping*/) override {
+    void before_disconnect(bool /*stopping*/) override {
         disconnected();
-        host_.send(death());
+        context_.send(death_message());
     }
 
     void disconnected() override {
-        life_.born = false;
-        devices_.forget();
+        state_.birth_sent = false;
+        devices_.clear();
     }
 
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room room) override {
-        return devices_.encode(samples, room);
+    Encoded encode(std::span<const storage::OutgoingSample> samples,
+                   PayloadBudget budget) override {
+        return devices_.encode(samples, budget);
     }
 
-    std::vector<Message> encode_event(const storage::Event& event, Room room) override {
-        const Value json = event_json(event, room.bytes - std::min<std::size_t>(room.bytes, 64));
+    std::vector<Message> encode_event(const storage::Event& event, PayloadBudget budget) override {
+        const Value json =
+            event_json(event, budget.bytes - std::min<std::size_t>(budget.bytes, 64));
         Message data{topics_.of("NDATA"), {}, 0};
         append_metric(data.payload, {.name = event_metric,
                                      .ts = event.ts,
-                                     .historical = event.ts < life_.since,
+                                     .historical = event.ts < state_.since,
                                      .value = &json});
         return {data};
     }
 
-    void stamp(Message& message) override {
+    void finalize(Message& message) override {
         const bool numbered = message.topic != topics_.of("NDEATH");
         seq_ = message.topic == topics_.of("NBIRTH") ? 0 : seq_;
-        seal(message.payload, wall_clock(), numbered ? std::optional{seq_++} : std::nullopt);
+        add_header_and_seq(message.payload, wall_clock(),
+                           numbered ? std::optional{seq_++} : std::nullopt);
     }
 
     void device_changed(const std::string& name, const polling::DeviceStatus* status) override {
-        if (life_.born) {
+        if (state_.birth_sent) {
             devices_.changed(name, status);
         }
     }
 
-    void receive(const Incoming& message) override {
+    void receive(const IncomingMessage& message) override {
         if (message.topic == state_topic()) {
-            take_state(message.payload);
+            handle_state(message.payload);
             return;
         }
         const auto command = decode_command(message.payload);
         const std::string to_device = topics_.of("DCMD") + '/';
         if (!command) {
             log::warning("uplink {}: the message on {} is no Sparkplug B payload, or is over 64KB",
-                         host_.settings().name, message.topic);
+                         context_.settings().name, message.topic);
         } else if (message.topic == topics_.of("NCMD")) {
-            take_node_command(*command, message);
+            handle_node_command(*command, message);
         } else if (message.topic.starts_with(to_device) && message.topic != to_device &&
                    !message.payload.empty()) {
             devices_.command(message.topic.substr(to_device.size()), *command, message);
@@ -133,21 +138,21 @@ public:
 
 private:
     /// Of one connection.
-    struct Life {
-        bool born = false;
+    struct NodeState {
+        bool birth_sent = false;
         Timestamp since;
         std::optional<double> host_time; ///< of the last STATE
-        bool resting = false;            ///< after a rebirth
-        bool asked_again = false;
+        bool rebirth_paused = false;     ///< after a rebirth
+        bool rebirth_pending = false;
     };
 
     [[nodiscard]] std::string option(std::string_view key) const {
-        return host_.settings().options.text(key).value_or("");
+        return context_.settings().options.text(key).value_or("");
     }
 
     [[nodiscard]] std::string state_topic() const { return "spBv1.0/STATE/" + primary_; }
 
-    [[nodiscard]] Message death() const {
+    [[nodiscard]] Message death_message() const {
         const Value number = bd_seq_;
         Message message{topics_.of("NDEATH")};
         append_metric(message.payload,
@@ -155,79 +160,79 @@ private:
         return message;
     }
 
-    void give_birth() {
-        life_.born = true;
-        life_.since = wall_clock();
-        host_.report({});
+    void send_birth() {
+        state_.birth_sent = true;
+        state_.since = wall_clock();
+        context_.report_problem({});
         Message birth{topics_.of("NBIRTH"), {}, 0};
         const auto add = [&](std::string_view name, const Value& value) {
             append_metric(
                 birth.payload,
-                {.name = name, .ts = life_.since, .type = type_of(value), .value = &value});
+                {.name = name, .ts = state_.since, .type = type_of(value), .value = &value});
         };
         add("bdSeq", bd_seq_);
         add(rebirth_metric, false);
         add("Agent/Version", std::string{build::version()});
         add(event_metric, std::string{});
-        host_.send(std::move(birth));
-        devices_.forget();
-        for (const polling::DeviceStatus& status : host_.registry().devices()) {
+        context_.send(std::move(birth));
+        devices_.clear();
+        for (const polling::DeviceStatus& status : context_.registry().devices()) {
             devices_.changed(status.settings->name, &status);
         }
     }
 
     /// A host may ask once for each message that puzzled it.
-    void give_birth_again() {
-        life_.asked_again = life_.resting;
-        if (std::exchange(life_.resting, true)) {
+    void handle_rebirth_request() {
+        state_.rebirth_pending = state_.rebirth_paused;
+        if (std::exchange(state_.rebirth_paused, true)) {
             return;
         }
-        give_birth();
-        host_.after(rebirth_pause, [this] {
-            life_.resting = false;
-            if (life_.asked_again) {
-                give_birth_again();
+        send_birth();
+        context_.after(rebirth_pause, [this] {
+            state_.rebirth_paused = false;
+            if (state_.rebirth_pending) {
+                handle_rebirth_request();
             }
         });
     }
 
-    void take_node_command(const Command& command, const Incoming& message) {
+    void handle_node_command(const Command& command, const IncomingMessage& message) {
         for (const Write& write : command.writes) {
             if (write.name != rebirth_metric) {
                 log::warning("uplink {}: the node has no metric `{}` that can be written",
-                             host_.settings().name, write.name.substr(0, 100));
-            } else if (write.raw == Value{true} && life_.born && !message.retained) {
-                give_birth_again();
+                             context_.settings().name, write.name.substr(0, 100));
+            } else if (write.raw == Value{true} && state_.birth_sent && !message.retained) {
+                handle_rebirth_request();
             }
         }
     }
 
-    void take_state(const std::string& payload) {
+    void handle_state(const std::string& payload) {
         const Json state = parse_json(payload).value_or(Json{});
         if (!state.is_object() || !state.value("online", Json{}).is_boolean() ||
             !state.value("timestamp", Json{}).is_number()) {
-            log::warning("uplink {}: {} is not the JSON of Sparkplug 3.0", host_.settings().name,
+            log::warning("uplink {}: {} is not the JSON of Sparkplug 3.0", context_.settings().name,
                          state_topic());
             return;
         }
         const auto time = state["timestamp"].get<double>();
-        if (time < life_.host_time.value_or(time)) {
+        if (time < state_.host_time.value_or(time)) {
             return;
         }
-        life_.host_time = time;
+        state_.host_time = time;
         const bool online = state["online"].get<bool>();
-        if (online && !life_.born) {
-            give_birth();
-        } else if (!online && life_.born) {
-            host_.reconnect("the primary host `" + primary_ + "` has gone offline", true);
+        if (online && !state_.birth_sent) {
+            send_birth();
+        } else if (!online && state_.birth_sent) {
+            context_.reconnect("the primary host `" + primary_ + "` has gone offline", true);
         }
     }
 
-    Host& host_;
+    PlatformContext& context_;
     Topics topics_;
     std::string primary_;
     Devices devices_;
-    Life life_;
+    NodeState state_;
     std::int64_t bd_seq_ = 0;
     std::uint8_t seq_ = 0;
 };
@@ -269,8 +274,9 @@ PlatformType sparkplug_platform() {
          .kind = OptionKind::duration,
          .help = "a command with an older timestamp is expired; 0 for no check",
          .fallback = "60s"}};
-    return {{"sparkplug", std::move(options), true, sparkplug::review_node},
-            [](Host& host) { return std::make_unique<sparkplug::Node>(host); }};
+    return {
+        {"sparkplug", std::move(options), true, sparkplug::review_node},
+        [](PlatformContext& context) { return std::make_unique<sparkplug::EdgeNode>(context); }};
 }
 
 } // namespace fieldferry::uplink

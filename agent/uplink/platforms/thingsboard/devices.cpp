@@ -26,39 +26,39 @@ std::map<std::string, Value> attributes_of(const polling::DeviceStatus& status) 
 
 } // namespace
 
-GatewayDevices::GatewayDevices(Host& host)
-    : host_(host), prefix_(host.settings().options.text("device_prefix").value_or("")) {}
+GatewayDevices::GatewayDevices(PlatformContext& context)
+    : context_(context), prefix_(context.settings().options.text("device_prefix").value_or("")) {}
 
-std::optional<std::string> GatewayDevices::own_name(std::string_view theirs) const {
-    if (theirs.size() <= prefix_.size() || !theirs.starts_with(prefix_)) {
+std::optional<std::string> GatewayDevices::local_name(std::string_view remote_name) const {
+    if (remote_name.size() <= prefix_.size() || !remote_name.starts_with(prefix_)) {
         return std::nullopt;
     }
-    return std::string{theirs.substr(prefix_.size())};
+    return std::string{remote_name.substr(prefix_.size())};
 }
 
 void GatewayDevices::connected() {
     sessions_.clear();
-    host_.after(session_refresh, [this] { refresh(); });
+    context_.after(session_refresh, [this] { refresh(); });
 }
 
 void GatewayDevices::changed(const std::string& name, const polling::DeviceStatus* status) {
     if (status == nullptr) {
-        described_.erase(name);
+        acknowledged_.erase(name);
         disconnect(name);
     } else if (status->presence == polling::Presence::online) {
-        sending(name);
-        describe(name, *status);
+        ensure_connected(name);
+        send_attributes(name, *status);
     } else if (status->presence == polling::Presence::offline) {
-        describe(name, *status);
+        send_attributes(name, *status);
         disconnect(name);
     }
 }
 
-void GatewayDevices::sending(const std::string& name) {
+void GatewayDevices::ensure_connected(const std::string& name) {
     if (!sessions_.contains(name)) {
         connect(name);
     }
-    sessions_[name] = Session::heard;
+    sessions_[name] = Activity::active;
 }
 
 Message GatewayDevices::attributes(const std::string& name, std::string_view values,
@@ -71,33 +71,34 @@ Message GatewayDevices::attributes(const std::string& name, std::string_view val
 void GatewayDevices::connect(const std::string& name) {
     JsonObject body;
     body.add("device", prefix_ + name);
-    if (const auto profile = host_.settings().options.text("device_profile")) {
+    if (const auto profile = context_.settings().options.text("device_profile")) {
         body.add("type", *profile);
     }
-    host_.send({"v1/gateway/connect", body.str()});
+    context_.send({"v1/gateway/connect", body.str()});
 }
 
 void GatewayDevices::disconnect(const std::string& name) {
     if (sessions_.erase(name) > 0) {
-        host_.send({"v1/gateway/disconnect", JsonObject{}.add("device", prefix_ + name).str()});
+        context_.send({"v1/gateway/disconnect", JsonObject{}.add("device", prefix_ + name).str()});
     }
 }
 
 /// Sends those that differ, in as many messages as the limits ask for.
-void GatewayDevices::describe(const std::string& name, const polling::DeviceStatus& status) {
-    std::map<std::string, Value>& known = described_[name];
-    std::map<std::string, Value> news;
+void GatewayDevices::send_attributes(const std::string& name, const polling::DeviceStatus& status) {
+    std::map<std::string, Value>& known = acknowledged_[name];
+    std::map<std::string, Value> changed_values;
     JsonObject body;
     const auto flush = [&] {
-        if (!news.empty()) {
-            sending(name);
-            host_.send(attributes(name, body.str(), news.size()), [this, name, news] {
-                for (const auto& [key, value] : news) {
-                    described_[name][key] = value;
-                }
-            });
+        if (!changed_values.empty()) {
+            ensure_connected(name);
+            context_.send(attributes(name, body.str(), changed_values.size()),
+                          [this, name, changed_values] {
+                              for (const auto& [key, value] : changed_values) {
+                                  acknowledged_[name][key] = value;
+                              }
+                          });
         }
-        news.clear();
+        changed_values.clear();
         body = {};
     };
     for (const auto& [key, value] : attributes_of(status)) {
@@ -105,32 +106,33 @@ void GatewayDevices::describe(const std::string& name, const polling::DeviceStat
             continue;
         }
         known.erase(key);
-        if (news.size() >= host_.room().points || body.str().size() > host_.room().bytes / 2) {
+        if (changed_values.size() >= context_.payload_budget().points ||
+            body.str().size() > context_.payload_budget().bytes / 2) {
             flush();
         }
-        news[key] = value;
+        changed_values[key] = value;
         body.add(key, value);
     }
     flush();
 }
 
 void GatewayDevices::refresh() {
-    std::map<std::string, Session> live;
-    for (const polling::DeviceStatus& status : host_.registry().devices()) {
+    std::map<std::string, Activity> live;
+    for (const polling::DeviceStatus& status : context_.registry().devices()) {
         if (status.presence == polling::Presence::online) {
             const std::string& name = status.settings->name;
             const auto session = sessions_.extract(name);
-            if (!session || session.mapped() == Session::silent) {
+            if (!session || session.mapped() == Activity::idle) {
                 connect(name);
             }
-            live[name] = Session::silent;
+            live[name] = Activity::idle;
         }
     }
     while (!sessions_.empty()) { // opened for the backlog of a device that is away
         disconnect(std::string{sessions_.begin()->first});
     }
     sessions_ = std::move(live);
-    host_.after(session_refresh, [this] { refresh(); });
+    context_.after(session_refresh, [this] { refresh(); });
 }
 
 } // namespace fieldferry::uplink::clouds

@@ -16,20 +16,20 @@ namespace {
 struct RateKey {
     const char* name;
     Rate::Of of;
-    const char* in_the_cloud;
+    const char* cloud_default;
 };
 
 constexpr RateKey message_limits_key{"message_limits", Rate::Of::data_messages, "600:60,7000:3600"};
 constexpr RateKey point_limits_key{"point_limits", Rate::Of::points, "100:1,2000:60,15000:3600"};
 
-constexpr std::size_t usual_packet_size = 65'536;
+constexpr std::size_t default_packet_size = 65'536;
 constexpr std::size_t packet_head_bytes = 64; // the server counts the topic and header too
-constexpr std::int64_t longest_rate_seconds = 31LL * 86'400;
+constexpr std::int64_t max_rate_seconds = 31LL * 86'400;
 
 std::vector<Rate> rates_of(const config::UplinkSettings& uplink, const RateKey& key,
-                           bool server_has_spoken) {
+                           bool server_sent_limits) {
     const std::string text =
-        uplink.options.text(key.name).value_or(server_has_spoken ? "" : key.in_the_cloud);
+        uplink.options.text(key.name).value_or(server_sent_limits ? "" : key.cloud_default);
     return parse_rates(text, key.of).value_or(std::vector<Rate>{});
 }
 
@@ -62,7 +62,7 @@ std::optional<std::vector<Rate>> parse_rates(std::string_view text, Rate::Of of)
         if (count == 0 && seconds == 0) {
             continue; // the server's way to say "no limit"
         }
-        if (count < 1 || seconds < 1 || seconds > longest_rate_seconds) {
+        if (count < 1 || seconds < 1 || seconds > max_rate_seconds) {
             return std::nullopt;
         }
         rates.push_back({of,
@@ -72,12 +72,12 @@ std::optional<std::vector<Rate>> parse_rates(std::string_view text, Rate::Of of)
     return rates;
 }
 
-std::optional<SessionLimits> parse_session_limits(const Json& answer) {
-    if (!answer.contains("rateLimits") && !answer.contains("maxPayloadSize")) {
+std::optional<SessionLimits> parse_session_limits(const Json& response) {
+    if (!response.contains("rateLimits") && !response.contains("maxPayloadSize")) {
         return std::nullopt;
     }
     const auto size = [&](const char* key, std::int64_t least) -> std::optional<std::size_t> {
-        const std::int64_t number = integer_member(answer, key).value_or(0);
+        const std::int64_t number = integer_member(response, key).value_or(0);
         if (number < least) {
             return std::nullopt;
         }
@@ -90,7 +90,7 @@ std::optional<SessionLimits> parse_session_limits(const Json& answer) {
          {"telemetryDataPoints", Rate::Of::points}}};
     for (const char* section : {"rateLimits", "gatewayRateLimits"}) {
         for (const auto& [key, of] : kinds) {
-            if (const auto rates = parse_rates(text_member(member(answer, section), key), of)) {
+            if (const auto rates = parse_rates(text_member(member(response, section), key), of)) {
                 limits.rates.insert(limits.rates.end(), rates->begin(), rates->end());
             }
         }
@@ -100,12 +100,12 @@ std::optional<SessionLimits> parse_session_limits(const Json& answer) {
 
 Limits thingsboard_limits(const config::UplinkSettings& uplink,
                           const std::optional<SessionLimits>& session) {
-    const SessionLimits said = session.value_or(SessionLimits{});
+    const SessionLimits announced = session.value_or(SessionLimits{});
     Limits limits;
-    limits.window = std::min(window_of(uplink), said.window.value_or(limits.window));
-    limits.message_size = said.packet_size.value_or(usual_packet_size) - packet_head_bytes;
+    limits.window = std::min(window_of(uplink), announced.window.value_or(limits.window));
+    limits.message_size = announced.packet_size.value_or(default_packet_size) - packet_head_bytes;
     limits.batch = 200;
-    limits.rates = said.rates;
+    limits.rates = announced.rates;
     for (const RateKey& key : {message_limits_key, point_limits_key}) {
         const std::vector<Rate> rates = rates_of(uplink, key, session.has_value());
         limits.rates.insert(limits.rates.end(), rates.begin(), rates.end());
@@ -120,9 +120,9 @@ void review_thingsboard_limits(Review& review, const config::UplinkSettings& upl
                                const config::Settings& site) {
     for (const RateKey& key : {message_limits_key, point_limits_key}) {
         if (!parse_rates(uplink.options.text(key.name).value_or(""), key.of)) {
-            add_mistake(review, key.name,
-                        fmt::format(R"(`{}` takes counts and seconds, such as "{}", or `none`)",
-                                    key.name, key.in_the_cloud));
+            add_error(review, key.name,
+                      fmt::format(R"(`{}` takes counts and seconds, such as "{}", or `none`)",
+                                  key.name, key.cloud_default));
         }
     }
     // Samples share messages, so it is the values that run out.

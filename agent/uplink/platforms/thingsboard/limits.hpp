@@ -9,7 +9,8 @@
 
 namespace fieldferry::uplink::clouds {
 
-/// ThingsBoard's notation, "100:1,2000:60", of counts and seconds. "none" and "" give no rates.
+/// ThingsBoard's notation, "100:1,2000:60", of counts and seconds. "none" and "" give no
+/// rates.
 std::optional<std::vector<Rate>> parse_rates(std::string_view text, Rate::Of of);
 
 /// What a server says of itself when it is asked for `getSessionLimits`.
@@ -20,9 +21,10 @@ struct SessionLimits {
 };
 
 /// Nothing if it is no such answer: an old server passes the question on to its rule chain.
-std::optional<SessionLimits> parse_session_limits(const Json& answer);
+std::optional<SessionLimits> parse_session_limits(const Json& response);
 
-/// The user's keys and the server's word. ThingsBoard Cloud's figures stand in where both lack.
+/// The user's keys and the server's word. ThingsBoard Cloud's figures stand in where both
+/// lack.
 Limits thingsboard_limits(const config::UplinkSettings& uplink,
                           const std::optional<SessionLimits>& session);
 

@@ -27,9 +27,9 @@ void append_chartable(std::string& out, const Value& value) {
     append_json_value(out, value);
 }
 
-Message gateway_telemetry(const Parcel& parcel, const std::string& device_prefix) {
+Message gateway_telemetry(const MessageContent& content, const std::string& device_prefix) {
     std::map<std::string_view, std::string> lists;
-    for (const Slice& slice : parcel.slices) {
+    for (const Slice& slice : content.slices) {
         std::string& list = lists[slice.sample->layout->device];
         list += fmt::format(R"({}{{"ts":{},"values":{{{}}}}})", list.empty() ? "" : ",",
                             slice.sample->ts.time_since_epoch().count(), slice.fields);
@@ -38,13 +38,14 @@ Message gateway_telemetry(const Parcel& parcel, const std::string& device_prefix
     for (const auto& [device, list] : lists) {
         devices.add_raw(device_prefix + std::string{device}, '[' + list + ']');
     }
-    return {.topic = "v1/gateway/telemetry", .payload = devices.str(), .points = parcel.points};
+    return {.topic = "v1/gateway/telemetry", .payload = devices.str(), .points = content.points};
 }
 
 } // namespace
 
-Encoded thingsboard_telemetry(std::span<const storage::OutgoingSample> samples, Room room,
-                              const std::string& device_prefix, SampleWriter& writer) {
+Encoded thingsboard_telemetry(std::span<const storage::OutgoingSample> samples,
+                              PayloadBudget budget, const std::string& device_prefix,
+                              SampleWriter& writer) {
     std::size_t longest_name = 0;
     for (const auto& outgoing : samples) {
         longest_name = std::max(longest_name, outgoing.sample.layout->device.size());
@@ -52,7 +53,7 @@ Encoded thingsboard_telemetry(std::span<const storage::OutgoingSample> samples, 
     const storage::Sample* named = nullptr;
     const JsonKeys* keys = nullptr;
     const Packed packed =
-        pack(samples, {.room = less(room, 2),
+        pack(samples, {.budget = reduced_by(budget, 2),
                        .per_slice = entry_frame_bytes + device_prefix.size() + longest_name,
                        .group = [](const auto&) { return std::string_view{}; },
                        .write =
@@ -67,8 +68,8 @@ Encoded thingsboard_telemetry(std::span<const storage::OutgoingSample> samples, 
                                }
                            }});
     Encoded encoded{{}, packed.taken};
-    for (const Parcel& parcel : packed.parcels) {
-        encoded.messages.push_back(gateway_telemetry(parcel, device_prefix));
+    for (const MessageContent& content : packed.contents) {
+        encoded.messages.push_back(gateway_telemetry(content, device_prefix));
     }
     return encoded;
 }

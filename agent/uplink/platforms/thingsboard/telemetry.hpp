@@ -10,7 +10,8 @@
 namespace fieldferry::uplink::clouds {
 
 /// Samples of any devices as messages of the gateway API. Points in error are left out.
-Encoded thingsboard_telemetry(std::span<const storage::OutgoingSample> samples, Room room,
-                              const std::string& device_prefix, SampleWriter& writer);
+Encoded thingsboard_telemetry(std::span<const storage::OutgoingSample> samples,
+                              PayloadBudget budget, const std::string& device_prefix,
+                              SampleWriter& writer);
 
 } // namespace fieldferry::uplink::clouds

@@ -3,14 +3,14 @@
 #include <future>
 #include <thread>
 
-#include "agent/uplink/loop/session.hpp"
+#include "agent/uplink/delivery/mqtt_connection.hpp"
 #include "agent/uplink/uplinks.hpp"
 
 namespace fieldferry::uplink {
 
 /// One named uplink and its thread. It lasts through changes of its settings, so that the reply to
 /// the command that changed them can follow on the new connection.
-class Uplink final : private Host {
+class Uplink final : private PlatformContext {
 public:
     Uplink(UplinkServices services, const config::UplinkSettings& settings, std::string agent_id);
     /// Waits for the thread, which must have been told to `stop`.
@@ -31,7 +31,7 @@ private:
         config::UplinkSettings settings;
         std::string agent_id;
         std::unique_ptr<Platform> platform;
-        net::Waiter ending; ///< interrupted when its time is over
+        net::Waiter cancel; ///< interrupted when its time is over
     };
     struct Change {
         std::shared_ptr<Setup> next; ///< null to stop
@@ -45,10 +45,11 @@ private:
 
     std::future<void> change_to(std::shared_ptr<Setup> next, Steady::time_point deadline);
     void run();
-    void serve();
-    void converse(const Session::Ties& ties, Connection connection, Dialer& dialer);
+    void run_setup();
+    void run_connection(const MqttConnection::Context& context, ConnectResult connect_result,
+                        BrokerConnector& connector);
     void wait(Steady::time_point until);
-    void set_up(bool up);
+    void update_up_state(bool up);
     void set_problem(const std::string& problem, const std::string& url);
 
     [[nodiscard]] const config::UplinkSettings& settings() const override {
@@ -58,18 +59,21 @@ private:
     [[nodiscard]] const polling::DeviceRegistry& registry() const override {
         return *services_.registry;
     }
-    [[nodiscard]] Health health() const override;
-    [[nodiscard]] Room room() const override { return session_ ? session_->room() : last_room_; }
+    [[nodiscard]] ConnectionStatus connection_status() const override;
+    [[nodiscard]] PayloadBudget payload_budget() const override {
+        return connection_ ? connection_->payload_budget() : last_budget_;
+    }
     void send(Message message, std::function<void()> on_sent) override;
     void reply(Message message) override;
     void submit(control::Request request, control::OnReply on_reply) override;
-    void settle(const std::string& receipt, Verdict verdict, std::string why) override;
+    void resolve_receipt(const std::string& receipt, DeliveryResult result,
+                         std::string why) override;
     void after(Duration delay, std::function<void()> action) override;
-    void reconnect(std::string why, bool move_on) override;
+    void reconnect(std::string why, bool try_next_url) override;
     void limits_changed() override;
-    void report(std::string problem) override;
-    [[nodiscard]] std::optional<std::string> recall(const std::string& key) const override;
-    void remember(const std::string& key, const std::string& value) override;
+    void report_problem(std::string problem) override;
+    [[nodiscard]] std::optional<std::string> load_state(const std::string& key) const override;
+    void save_state(const std::string& key, const std::string& value) override;
 
     const UplinkServices services_;
     const std::string name_;
@@ -82,13 +86,13 @@ private:
     UplinkStatus status_;
     std::optional<Change> change_;
 
-    Notices notices_;
+    UnbufferedQueue unbuffered_queue_;
     Throttle throttle_;
-    std::optional<Courier> courier_;
-    std::optional<Session> session_;
+    std::optional<BacklogPublisher> publisher_;
+    std::optional<MqttConnection> connection_;
     std::map<std::uint64_t, Command> commands_;
     std::uint64_t submitted_ = 0;
-    Room last_room_;
+    PayloadBudget last_budget_;
     std::map<std::string, std::string> logged_; ///< the last problem of each URL
     bool takes_samples_ = true;
     bool up_ = false;

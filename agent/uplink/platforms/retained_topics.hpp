@@ -10,11 +10,11 @@ namespace fieldferry::uplink {
 
 /// Remembers, across restarts, which retained topics each device has at the broker, and clears
 /// those that it no longer has.
-class Roster {
+class RetainedTopics {
 public:
     using Topics = std::set<std::string>;
 
-    explicit Roster(Host& host);
+    explicit RetainedTopics(PlatformContext& context);
 
     /// Clears the topics of devices that went while there was no connection.
     void connected();
@@ -24,7 +24,7 @@ public:
 private:
     void save_soon();
 
-    Host& host_;
+    PlatformContext& context_;
     std::map<std::string, Topics> devices_;
     bool saving_ = false;
 };

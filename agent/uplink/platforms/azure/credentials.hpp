@@ -11,7 +11,7 @@ namespace fieldferry::uplink::clouds {
 
 /// One device of one IoT hub.
 struct AzureIdentity {
-    std::string host;
+    std::string hub_host;
     std::string device;
     std::string key; ///< decoded; empty when a certificate proves it
 };

@@ -1,4 +1,4 @@
-#include "agent/uplink/loop/courier.hpp"
+#include "agent/uplink/delivery/backlog_publisher.hpp"
 #include "tests/support/catch.hpp"
 
 #include <set>
@@ -6,7 +6,6 @@
 using namespace fieldferry;
 using namespace fieldferry::uplink;
 using namespace std::chrono_literals;
-using Ending = uplink::Verdict;
 
 namespace {
 
@@ -15,22 +14,22 @@ struct ListOutbox final : storage::Outbox {
     using Ticket = storage::Ticket;
 
     std::set<Ticket> undelivered;
-    std::set<Ticket> fresh;
+    std::set<Ticket> unread;
     std::vector<Ticket> lost;
 
     explicit ListOutbox(std::uint64_t count) {
         for (std::uint64_t seq = 1; seq <= count; ++seq) {
             undelivered.insert(Ticket{seq});
         }
-        fresh = undelivered;
+        unread = undelivered;
     }
 
     std::optional<storage::OutgoingEvent> next_event() override { return std::nullopt; }
     std::optional<storage::OutgoingSample> next_sample() override {
-        if (fresh.empty()) {
+        if (unread.empty()) {
             return std::nullopt;
         }
-        const Ticket ticket = fresh.extract(fresh.begin()).value();
+        const Ticket ticket = unread.extract(unread.begin()).value();
         return storage::OutgoingSample{
             ticket,
             {.layout = std::make_shared<storage::Layout>(storage::Layout{"tank"}),
@@ -43,19 +42,20 @@ struct ListOutbox final : storage::Outbox {
         lost.push_back(ticket);
     }
     void skip_samples() override {}
-    void rewind() override { fresh = undelivered; }
+    void rewind() override { unread = undelivered; }
     [[nodiscard]] storage::Backlog backlog() const override { return {undelivered.size()}; }
 };
 
 /// Makes one message, such as "<1><2>", of all that it is offered, and wants a receipt for it.
-struct Batching final : Platform {
-    tl::expected<void, std::string> log_in(const config::BrokerUrl& /*url*/,
-                                           Login& /*login*/) override {
+struct BatchingPlatform final : Platform {
+    tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& /*url*/,
+                                                    ConnectOptions& /*login*/) override {
         return {};
     }
     [[nodiscard]] std::vector<std::string> subscriptions() const override { return {}; }
-    void receive(const Incoming& /*message*/) override {}
-    Encoded encode(std::span<const storage::OutgoingSample> samples, Room /*room*/) override {
+    void receive(const IncomingMessage& /*message*/) override {}
+    Encoded encode(std::span<const storage::OutgoingSample> samples,
+                   PayloadBudget /*room*/) override {
         std::string text;
         for (const auto& outgoing : samples) {
             text += '<' + std::to_string(outgoing.sample.seq) + '>';
@@ -64,55 +64,59 @@ struct Batching final : Platform {
     }
 };
 
-struct Depot {
+struct PublisherFixture {
     ListOutbox outbox{40};
-    Batching platform;
-    Courier courier{outbox, platform, true};
+    BatchingPlatform platform;
+    BacklogPublisher publisher{outbox, platform, true};
 
-    Depot() { courier.set_limits({.batch = 16, .doubt = 1h}); }
+    PublisherFixture() { publisher.set_limits({.batch = 16, .resend_window = 1h}); }
 
     /// The next message's receipt; empty if nothing can go.
     std::string send(Steady::time_point now = Steady::now(), std::size_t largest = 1000) {
-        while (courier.load({largest, 1}, largest, now)) {
+        while (publisher.encode_next({largest, 1}, largest, now)) {
         }
-        return courier.next() != nullptr ? courier.take(now).message.receipt : "";
+        return publisher.next() != nullptr ? publisher.take(now).message.receipt : "";
     }
 };
 
 } // namespace
 
-TEST_CASE_METHOD(Depot, "a batch is delivered by its receipt, and sent again without one") {
+TEST_CASE_METHOD(PublisherFixture,
+                 "a batch is delivered by its receipt, and sent again without one") {
     const std::string first = send();
     const std::string second = send();
-    courier.settle("unknown", Ending::delivered, {});
-    courier.settle(second, Ending::delivered, {});
+    publisher.resolve_receipt("unknown", DeliveryResult::delivered, {});
+    publisher.resolve_receipt(second, DeliveryResult::delivered, {});
     CHECK(outbox.undelivered.size() == 24);
 
-    courier.expire_receipts(courier.receipt_due(), [](const std::string& topic) { return topic; });
-    CHECK(courier.problem() == "post");
+    publisher.expire_receipts(publisher.receipt_due(),
+                              [](const std::string& topic) { return topic; });
+    CHECK(publisher.problem() == "post");
     CHECK(send().empty());
-    CHECK(send(courier.load_due()) == first);
+    CHECK(send(publisher.encode_due()) == first);
 }
 
-TEST_CASE_METHOD(Depot, "only the invalid sample of a batch is set aside") {
+TEST_CASE_METHOD(PublisherFixture, "only the invalid sample of a batch is set aside") {
     for (std::string receipt = send(); !receipt.empty(); receipt = send()) {
         const bool poisoned = receipt.find("<7>") != std::string::npos;
-        courier.settle(receipt, poisoned ? Ending::invalid : Ending::delivered, "bad");
+        publisher.resolve_receipt(
+            receipt, poisoned ? DeliveryResult::invalid : DeliveryResult::delivered, "bad");
     }
     CHECK(outbox.lost == std::vector{storage::Ticket{7}});
     CHECK(outbox.undelivered.empty());
-    CHECK(courier.take_delivered() == 39);
-    CHECK(courier.problem().empty());
+    CHECK(publisher.take_delivered() == 39);
+    CHECK(publisher.problem().empty());
 }
 
-TEST_CASE_METHOD(Depot, "doubtful deliveries are taken back only if the connection broke") {
+TEST_CASE_METHOD(PublisherFixture,
+                 "doubtful deliveries are taken back only if the connection broke") {
     const bool broken = GENERATE(true, false);
-    courier.settle(send(), Ending::delivered, {});
-    courier.disconnected(broken);
+    publisher.resolve_receipt(send(), DeliveryResult::delivered, {});
+    publisher.disconnected(broken);
     CHECK(outbox.undelivered.size() == (broken ? 40 : 24));
 }
 
-TEST_CASE_METHOD(Depot, "a message that cannot fit is never sent") {
+TEST_CASE_METHOD(PublisherFixture, "a message that cannot fit is never sent") {
     CHECK(send(Steady::now(), 2).empty());
     CHECK(outbox.lost.size() == 40);
 }

@@ -1,4 +1,4 @@
-#include "agent/uplink/platforms/roster.hpp"
+#include "agent/uplink/platforms/retained_topics.hpp"
 
 #include "agent/base/text.hpp"
 
@@ -6,12 +6,12 @@ namespace fieldferry::uplink {
 namespace {
 
 /// Lines of "DEVICE TOPIC". A device's name has no space.
-constexpr const char* roster_key = "retained";
+constexpr const char* retained_topics_key = "retained";
 
 } // namespace
 
-Roster::Roster(Host& host) : host_(host) {
-    const std::string stored = host.recall(roster_key).value_or("");
+RetainedTopics::RetainedTopics(PlatformContext& context) : context_(context) {
+    const std::string stored = context.load_state(retained_topics_key).value_or("");
     for (const std::string_view line : split(stored, '\n')) {
         if (const std::size_t space = line.find(' '); space != std::string_view::npos) {
             devices_[std::string{line.substr(0, space)}].emplace(line.substr(space + 1));
@@ -19,22 +19,22 @@ Roster::Roster(Host& host) : host_(host) {
     }
 }
 
-void Roster::connected() {
+void RetainedTopics::connected() {
     if (std::exchange(saving_, false)) {
         save_soon();
     }
     for (const auto& [device, topics] : devices_) {
-        if (!device.empty() && !host_.registry().device(device)) {
+        if (!device.empty() && !context_.registry().device(device)) {
             set(device, {});
         }
     }
 }
 
-void Roster::set(const std::string& device, const Topics& topics) {
+void RetainedTopics::set(const std::string& device, const Topics& topics) {
     Topics& known = devices_[device];
     for (const std::string& topic : known) {
         if (!topics.contains(topic)) {
-            host_.send({.topic = topic, .retain = true}, [this, device, topic] {
+            context_.send({.topic = topic, .retain = true}, [this, device, topic] {
                 // If it has come back meanwhile, the next `set` lists it again.
                 devices_[device].erase(topic);
                 save_soon();
@@ -49,18 +49,18 @@ void Roster::set(const std::string& device, const Topics& topics) {
 }
 
 /// Many changes share one write.
-void Roster::save_soon() {
+void RetainedTopics::save_soon() {
     if (std::exchange(saving_, true)) {
         return;
     }
-    host_.after(Duration{0}, [this] {
+    context_.after(Duration{0}, [this] {
         std::string lines;
         for (const auto& [device, topics] : devices_) {
             for (const std::string& topic : topics) {
                 lines.append(device).append(" ").append(topic).append("\n");
             }
         }
-        host_.remember(roster_key, lines);
+        context_.save_state(retained_topics_key, lines);
         saving_ = false;
     });
 }

@@ -1,4 +1,4 @@
-#include "agent/uplink/platforms/alibaba/login.hpp"
+#include "agent/uplink/platforms/alibaba/credentials.hpp"
 
 #include <fmt/core.h>
 
@@ -11,16 +11,17 @@ AlibabaIdentity alibaba_identity(const config::UplinkSettings& uplink) {
             text("sign_method") == "hmacsha1" ? Digest::sha1 : Digest::sha256};
 }
 
-void sign_login(const AlibabaIdentity& identity, bool tls, Timestamp now, Login& login) {
-    const auto stamp = now.time_since_epoch().count();
-    login.client_id =
+void sign_credentials(const AlibabaIdentity& identity, bool tls, Timestamp now,
+                      ConnectOptions& options) {
+    const auto timestamp = now.time_since_epoch().count();
+    options.client_id =
         fmt::format("{}|securemode={},signmethod={},timestamp={}|", identity.client, tls ? 2 : 3,
-                    identity.digest == Digest::sha1 ? "hmacsha1" : "hmacsha256", stamp);
-    login.username = identity.device_name + '&' + identity.product_key;
-    login.password = to_plain_hex(
+                    identity.digest == Digest::sha1 ? "hmacsha1" : "hmacsha256", timestamp);
+    options.username = identity.device_name + '&' + identity.product_key;
+    options.password = to_plain_hex(
         hmac(identity.digest, identity.device_secret,
              fmt::format("clientId{}deviceName{}productKey{}timestamp{}", identity.client,
-                         identity.device_name, identity.product_key, stamp)));
+                         identity.device_name, identity.product_key, timestamp)));
 }
 
 } // namespace fieldferry::uplink::clouds

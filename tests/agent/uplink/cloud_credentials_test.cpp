@@ -1,8 +1,8 @@
 #include <stdexcept>
 
-#include "agent/uplink/platforms/alibaba/login.hpp"
+#include "agent/uplink/platforms/alibaba/credentials.hpp"
 #include "agent/uplink/platforms/aws/aws.hpp"
-#include "agent/uplink/platforms/azure/login.hpp"
+#include "agent/uplink/platforms/azure/credentials.hpp"
 #include "agent/uplink/platforms/thingsboard/thingsboard.hpp"
 #include "tests/support/catch.hpp"
 
@@ -15,7 +15,7 @@ namespace {
 constexpr Timestamp signed_at{Duration{1'800'000'000'000}};
 
 /// For a platform that has yet to connect.
-struct UnconnectedHost final : Host {
+struct UnconnectedContext final : PlatformContext {
     config::UplinkSettings uplink;
     std::string id = "plant";
 
@@ -24,21 +24,21 @@ struct UnconnectedHost final : Host {
     [[nodiscard]] const polling::DeviceRegistry& registry() const override {
         throw std::logic_error("no site");
     }
-    [[nodiscard]] Health health() const override { return {}; }
-    [[nodiscard]] Room room() const override { return {}; }
+    [[nodiscard]] ConnectionStatus connection_status() const override { return {}; }
+    [[nodiscard]] PayloadBudget payload_budget() const override { return {}; }
     void send(Message /*message*/, std::function<void()> /*on_sent*/) override {}
     void reply(Message /*message*/) override {}
     void submit(control::Request /*request*/, control::OnReply /*on_reply*/) override {}
-    void settle(const std::string& /*receipt*/, uplink::Verdict /*verdict*/,
-                std::string /*why*/) override {}
+    void resolve_receipt(const std::string& /*receipt*/, DeliveryResult /*verdict*/,
+                         std::string /*why*/) override {}
     void after(Duration /*delay*/, std::function<void()> /*action*/) override {}
-    void reconnect(std::string /*why*/, bool /*move_on*/) override {}
+    void reconnect(std::string /*why*/, bool /*try_next_url*/) override {}
     void limits_changed() override {}
-    void report(std::string /*problem*/) override {}
-    [[nodiscard]] std::optional<std::string> recall(const std::string& /*key*/) const override {
+    void report_problem(std::string /*problem*/) override {}
+    [[nodiscard]] std::optional<std::string> load_state(const std::string& /*key*/) const override {
         return std::nullopt;
     }
-    void remember(const std::string& /*key*/, const std::string& /*value*/) override {}
+    void save_state(const std::string& /*key*/, const std::string& /*value*/) override {}
 };
 
 } // namespace
@@ -71,40 +71,41 @@ TEST_CASE("a wrong connection string is explained, and never quoted") {
 TEST_CASE("an Alibaba login matches the known signatures") {
     AlibabaIdentity identity{"edge-01", "a1DemoKey01", "edge-01",
                              "0123456789abcdef0123456789abcdef"};
-    Login login;
-    sign_login(identity, true, signed_at, login);
-    CHECK(login.client_id == "edge-01|securemode=2,signmethod=hmacsha256,timestamp=1800000000000|");
-    CHECK(login.username == "edge-01&a1DemoKey01");
-    CHECK(login.password == "60eee907578768e0638dc8d3de00580207741fec656868e626e04e136a1cc42e");
+    ConnectOptions options;
+    sign_credentials(identity, true, signed_at, options);
+    CHECK(options.client_id ==
+          "edge-01|securemode=2,signmethod=hmacsha256,timestamp=1800000000000|");
+    CHECK(options.username == "edge-01&a1DemoKey01");
+    CHECK(options.password == "60eee907578768e0638dc8d3de00580207741fec656868e626e04e136a1cc42e");
 
     identity.digest = Digest::sha1;
-    sign_login(identity, true, signed_at, login);
-    CHECK(login.password == "af4fcbb36a09784eaa70ec72f172e3d4bec44829");
+    sign_credentials(identity, true, signed_at, options);
+    CHECK(options.password == "af4fcbb36a09784eaa70ec72f172e3d4bec44829");
 
-    sign_login({"12345", "pk", "device", "secret", Digest::sha1}, false, Timestamp{Duration{789}},
-               login);
-    CHECK(login.client_id == "12345|securemode=3,signmethod=hmacsha1,timestamp=789|");
-    CHECK(login.password == "fafd82a3d602b37fb0fa8b7892f24a477f851a14");
+    sign_credentials({"12345", "pk", "device", "secret", Digest::sha1}, false,
+                     Timestamp{Duration{789}}, options);
+    CHECK(options.client_id == "12345|securemode=3,signmethod=hmacsha1,timestamp=789|");
+    CHECK(options.password == "fafd82a3d602b37fb0fa8b7892f24a477f851a14");
 }
 
 TEST_CASE("AWS is offered ALPN on port 443 alone") {
-    UnconnectedHost host;
+    UnconnectedContext context;
     const auto alpn_on = [&](std::uint16_t port, bool websocket) {
-        Login login;
+        ConnectOptions options;
         const config::BrokerUrl url{true, websocket, {"localhost", port}};
-        REQUIRE(aws_platform().create(host)->log_in(url, login));
-        return login.alpn;
+        REQUIRE(aws_platform().create(context)->prepare_connect(url, options));
+        return options.alpn;
     };
     CHECK(alpn_on(443, false) == std::vector<std::string>{"mqtt"}); // a custom authorizer
-    host.uplink.tls.cert = "thing.crt";
+    context.uplink.tls.cert = "thing.crt";
     CHECK(alpn_on(443, false) == std::vector<std::string>{"x-amzn-mqtt-ca"});
     CHECK(alpn_on(8883, false).empty());
     CHECK(alpn_on(443, true).empty());
 }
 
 TEST_CASE("ThingsBoard's silence on a gateway topic is put down to the gateway flag") {
-    UnconnectedHost host;
-    const Trouble silence{Trouble::Stage::unanswered, 0, "v1/gateway/connect"};
-    CHECK_THAT(thingsboard_platform().create(host)->explain(silence),
+    UnconnectedContext context;
+    const BrokerError timeout{BrokerError::Stage::ack_timeout, 0, "v1/gateway/connect"};
+    CHECK_THAT(thingsboard_platform().create(context)->explain(timeout),
                ContainsSubstring("`Is gateway`"));
 }

@@ -2,23 +2,23 @@
 
 #include <random>
 
-#include "agent/uplink/loop/throttle.hpp"
+#include "agent/uplink/delivery/throttle.hpp"
 #include "agent/uplink/mqtt/client.hpp"
 #include "agent/uplink/platforms/platform.hpp"
 
 namespace fieldferry::uplink {
 
-struct Connection {
+struct ConnectResult {
     std::unique_ptr<Client> client;
-    Terms terms;
-    Login login;
+    ConnAck connack;
+    ConnectOptions options;
 };
 
 /// Chooses which broker to call and when, and calls it.
-class Dialer {
+class BrokerConnector {
 public:
-    struct Ties {
-        Host* host = nullptr;
+    struct Context {
+        PlatformContext* uplink = nullptr;
         Platform* platform = nullptr;
         Throttle* throttle = nullptr;
         const net::Waiter* waiter = nullptr; ///< interrupted to make it give up
@@ -27,45 +27,45 @@ public:
         std::function<void(Steady::time_point)> wait;
     };
 
-    explicit Dialer(Ties ties);
+    explicit BrokerConnector(Context context);
 
     /// The one in use, or next to be tried.
     [[nodiscard]] const config::BrokerUrl& url() const { return brokers_[current_].url; }
 
     /// Waits for its time, and tries `url`. A failure, in words for the user, moves on to the next.
-    tl::expected<Connection, std::string> dial();
+    tl::expected<ConnectResult, std::string> connect();
 
     /// How the last connection ended.
-    enum class Ending : std::uint8_t {
-        renewed,   ///< on purpose: call the same broker at once
-        lost,      ///< after good service: start again with the first
-        fruitless, ///< soon, or we left it: go on with the next
+    enum class EndReason : std::uint8_t {
+        renewed,      ///< on purpose: call the same broker at once
+        lost,         ///< after good service: start again with the first
+        unproductive, ///< soon, or we left it: go on with the next
     };
-    void ended(Ending ending);
+    void ended(EndReason reason);
 
 private:
     struct Broker {
         config::BrokerUrl url;
         bool unreachable = false; ///< at the last try
-        bool spoke_mqtt5 = false;
+        bool accepted_mqtt5 = false;
         std::optional<Duration> keepalive; ///< the most that it allows
     };
-    struct Refusal {
+    struct ConnectError {
         std::string cause;
         bool try_3_1_1 = false;
     };
 
-    tl::expected<Connection, Refusal> call(Broker& broker, bool may_speak_5);
-    tl::expected<Login, std::string> make_login(const Broker& broker);
+    tl::expected<ConnectResult, ConnectError> try_connect(Broker& broker, bool allow_mqtt5);
+    tl::expected<ConnectOptions, std::string> make_connect_options(const Broker& broker);
     [[nodiscard]] Route route_to(const Broker& broker) const;
     bool sleep_until(Steady::time_point time);
     void back_off();
 
-    Ties ties_;
+    Context context_;
     std::vector<Broker> brokers_;
     std::size_t current_ = 0;
     Steady::time_point next_try_;
-    Duration pause_{0};
+    Duration reconnect_delay_{0};
     std::minstd_rand random_{std::random_device{}()};
 };
 

@@ -1,4 +1,4 @@
-#include "agent/uplink/loop/uplink.hpp"
+#include "agent/uplink/delivery/uplink.hpp"
 
 #include <algorithm>
 
@@ -7,7 +7,7 @@
 namespace fieldferry::uplink {
 namespace {
 
-constexpr std::chrono::seconds reconnect_patience{4};
+constexpr std::chrono::seconds reconnect_close_timeout{4};
 
 const PlatformType& platform_named(const std::string& name) {
     const auto& types = platform_types();
@@ -48,7 +48,7 @@ void Uplink::stop(Steady::time_point deadline) {
 std::future<void> Uplink::change_to(std::shared_ptr<Setup> next, Steady::time_point deadline) {
     const std::lock_guard lock(mutex_);
     change_ = Change{std::move(next), deadline};
-    setup_->ending.interrupt();
+    setup_->cancel.interrupt();
     inbox_->wake();
     return change_->done.get_future();
 }
@@ -62,14 +62,14 @@ UplinkStatus Uplink::status() const {
 
 void Uplink::run() {
     for (bool more = true; more;) {
-        serve();
+        run_setup();
         const std::lock_guard lock(mutex_);
         outbox_.reset();
         Change change = std::exchange(change_, std::nullopt).value_or(Change{});
         more = change.next != nullptr;
         if (more) {
             if (change.next->settings.platform != settings().platform) {
-                notices_ = {}; // its replies would mean nothing to the next
+                unbuffered_queue_ = {}; // its replies would mean nothing to the next
                 commands_.clear();
             }
             setup_ = std::move(change.next);
@@ -79,11 +79,11 @@ void Uplink::run() {
 }
 
 /// Returns when the setup's time is over.
-void Uplink::serve() {
+void Uplink::run_setup() {
     setup_->platform = platform_named(settings().platform).create(*this);
     Platform& platform = *setup_->platform;
-    const Appetite appetite = platform.appetite();
-    takes_samples_ = appetite.samples;
+    const DataNeeds needs = platform.data_needs();
+    takes_samples_ = needs.samples;
     const auto wake = [this] { inbox_->wake(); };
     {
         const std::lock_guard lock(mutex_);
@@ -96,72 +96,73 @@ void Uplink::serve() {
     }
     const Limits limits = limits_of(platform, settings());
     throttle_.set(limits.rates, limits.quota);
-    last_room_ = {limits.message_size, 1};
+    last_budget_ = {limits.message_size, 1};
     logged_.clear();
-    SizeGuess size_guess;
-    const Session::Ties ties{&settings(),
-                             services_.registry,
-                             inbox_.get(),
-                             &platform,
-                             &courier_.emplace(*outbox_, platform, appetite.samples),
-                             &notices_,
-                             &throttle_,
-                             &size_guess,
-                             appetite.polls};
-    Dialer dialer({this, &platform, &throttle_, &setup_->ending, wake,
-                   [this](Steady::time_point until) { wait(until); }});
-    while (!setup_->ending.interrupted()) {
-        const std::string url = to_string(dialer.url());
+    SizeLimitEstimator size_estimator;
+    const MqttConnection::Context context{&settings(),
+                                          services_.registry,
+                                          inbox_.get(),
+                                          &platform,
+                                          &publisher_.emplace(*outbox_, platform, needs.samples),
+                                          &unbuffered_queue_,
+                                          &throttle_,
+                                          &size_estimator,
+                                          needs.polls};
+    BrokerConnector connector({this, &platform, &throttle_, &setup_->cancel, wake,
+                               [this](Steady::time_point until) { wait(until); }});
+    while (!setup_->cancel.interrupted()) {
+        const std::string url = to_string(connector.url());
         {
             const std::lock_guard lock(mutex_);
             status_.url = url;
         }
-        auto connection = dialer.dial();
-        if (connection) {
-            converse(ties, std::move(*connection), dialer);
-        } else if (!setup_->ending.interrupted()) {
-            courier_->disconnected(false);
-            set_problem(connection.error(), url);
+        auto connect_result = connector.connect();
+        if (connect_result) {
+            run_connection(context, std::move(*connect_result), connector);
+        } else if (!setup_->cancel.interrupted()) {
+            publisher_->disconnected(false);
+            set_problem(connect_result.error(), url);
         }
     }
-    courier_.reset();
+    publisher_.reset();
 }
 
-void Uplink::converse(const Session::Ties& ties, Connection connection, Dialer& dialer) {
-    const std::string url = to_string(dialer.url());
+void Uplink::run_connection(const MqttConnection::Context& context, ConnectResult connect_result,
+                            BrokerConnector& connector) {
+    const std::string url = to_string(connector.url());
     log::info("uplink {} is connected to {} (MQTT {})", name_, url,
-              connection.terms.mqtt5 ? "5" : "3.1.1");
-    Session& session = session_.emplace(ties, std::move(connection));
+              connect_result.connack.mqtt5 ? "5" : "3.1.1");
+    MqttConnection& connection = connection_.emplace(context, std::move(connect_result));
     bool closing = false;
-    for (auto until = Steady::now(); !session.end();) {
+    for (auto until = Steady::now(); !connection.end();) {
         wait(until);
-        if (!closing && setup_->ending.interrupted()) {
+        if (!closing && setup_->cancel.interrupted()) {
             closing = true;
             const std::lock_guard lock(mutex_);
-            session.close(change_ ? change_->deadline : until, !change_ || !change_->next,
-                          {Dialer::Ending::renewed, "closed"});
+            connection.close(change_ ? change_->deadline : until, !change_ || !change_->next,
+                             {BrokerConnector::EndReason::renewed, "closed"});
         }
-        until = session.turn();
-        set_problem(session.problem(), url);
-        const bool connected = session.begun() && !session.end();
-        set_up(connected && ties.platform->ready() &&
-               (session.subscribed() || !settings().commands));
+        until = connection.run_once();
+        set_problem(connection.problem(), url);
+        const bool connected = connection.started() && !connection.end();
+        update_up_state(connected && context.platform->ready() &&
+                        (connection.subscribed() || !settings().commands));
         const std::lock_guard lock(mutex_);
-        status_.delivered += ties.courier->take_delivered();
+        status_.delivered += context.publisher->take_delivered();
         if (std::exchange(status_.connected, connected) != connected) {
             status_.since = wall_clock();
             status_.connects += connected ? 1U : 0U;
         }
     }
-    const Session::End end = session.end().value_or(Session::End{});
-    last_room_ = session.room();
-    session_.reset();
-    if (end.ending == Dialer::Ending::renewed) {
+    const MqttConnection::End end = connection.end().value_or(MqttConnection::End{});
+    last_budget_ = connection.payload_budget();
+    connection_.reset();
+    if (end.reason == BrokerConnector::EndReason::renewed) {
         log::info("uplink {} has left {}: {}", name_, url, end.why);
     } else {
         set_problem(end.why, url);
     }
-    dialer.ended(end.ending);
+    connector.ended(end.reason);
 }
 
 void Uplink::wait(Steady::time_point until) {
@@ -172,7 +173,7 @@ void Uplink::wait(Steady::time_point until) {
     }
 }
 
-void Uplink::set_up(bool up) {
+void Uplink::update_up_state(bool up) {
     if (std::exchange(up_, up) != up) {
         services_.on_change(name_, up);
     }
@@ -189,24 +190,24 @@ void Uplink::set_problem(const std::string& problem, const std::string& url) {
     status_.problem = problem;
 }
 
-Health Uplink::health() const {
-    Health health{.backlog = outbox_ ? outbox_->backlog() : storage::Backlog{}};
-    if (session_) {
-        health.problem = session_->problem();
-        health.subscribed = session_->subscribed();
-        health.mqtt5 = session_->mqtt5();
+ConnectionStatus Uplink::connection_status() const {
+    ConnectionStatus status{.backlog = outbox_ ? outbox_->backlog() : storage::Backlog{}};
+    if (connection_) {
+        status.problem = connection_->problem();
+        status.subscribed = connection_->subscribed();
+        status.mqtt5 = connection_->mqtt5();
     }
-    return health;
+    return status;
 }
 
 void Uplink::send(Message message, std::function<void()> on_sent) {
-    if (session_) {
-        notices_.add({std::move(message), std::move(on_sent)});
+    if (connection_) {
+        unbuffered_queue_.add({std::move(message), std::move(on_sent)});
     }
 }
 
 void Uplink::reply(Message message) {
-    notices_.add({.message = std::move(message), .reply = true});
+    unbuffered_queue_.add({.message = std::move(message), .reply = true});
 }
 
 void Uplink::submit(control::Request request, control::OnReply on_reply) {
@@ -225,44 +226,45 @@ void Uplink::submit(control::Request request, control::OnReply on_reply) {
                      });
 }
 
-void Uplink::settle(const std::string& receipt, Verdict verdict, std::string why) {
-    if (courier_) {
-        courier_->settle(receipt, verdict, why);
+void Uplink::resolve_receipt(const std::string& receipt, DeliveryResult result, std::string why) {
+    if (publisher_) {
+        publisher_->resolve_receipt(receipt, result, why);
     }
 }
 
 void Uplink::after(Duration delay, std::function<void()> action) {
-    if (session_) {
-        session_->after(delay, std::move(action));
+    if (connection_) {
+        connection_->after(delay, std::move(action));
     }
 }
 
-void Uplink::reconnect(std::string why, bool move_on) {
-    if (session_) {
-        session_->close(
-            Steady::now() + reconnect_patience, false,
-            {move_on ? Dialer::Ending::fruitless : Dialer::Ending::renewed, std::move(why)});
+void Uplink::reconnect(std::string why, bool try_next_url) {
+    if (connection_) {
+        connection_->close(Steady::now() + reconnect_close_timeout, false,
+                           {try_next_url ? BrokerConnector::EndReason::unproductive
+                                         : BrokerConnector::EndReason::renewed,
+                            std::move(why)});
     }
 }
 
 void Uplink::limits_changed() {
-    if (session_) {
-        session_->limits_changed();
+    if (connection_) {
+        connection_->limits_changed();
     }
 }
 
-void Uplink::report(std::string problem) {
-    if (session_) {
-        session_->report(std::move(problem));
+void Uplink::report_problem(std::string problem) {
+    if (connection_) {
+        connection_->report_problem(std::move(problem));
     }
 }
 
-std::optional<std::string> Uplink::recall(const std::string& key) const {
+std::optional<std::string> Uplink::load_state(const std::string& key) const {
     return services_.state->get("uplink/" + name_ + '/' + key);
 }
 
-void Uplink::remember(const std::string& key, const std::string& value) {
-    if (recall(key) != value) {
+void Uplink::save_state(const std::string& key, const std::string& value) {
+    if (load_state(key) != value) {
         services_.state->put("uplink/" + name_ + '/' + key, value);
     }
 }

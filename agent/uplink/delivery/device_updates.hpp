@@ -8,32 +8,32 @@
 namespace fieldferry::uplink {
 
 /// Collects the names of the devices that have news, for as long as it lives.
-class DeviceNews final : private polling::Observer {
+class DeviceUpdates final : private polling::Observer {
 public:
     using Names = std::set<std::string>;
 
-    DeviceNews(polling::DeviceRegistry& registry, Inbox& inbox, bool polls)
+    DeviceUpdates(polling::DeviceRegistry& registry, Inbox& inbox, bool polls)
         : registry_(registry), inbox_(inbox), polls_(polls) {
         registry_.add_observer(*this);
     }
-    ~DeviceNews() override { registry_.remove_observer(*this); }
-    DeviceNews(const DeviceNews&) = delete;
-    DeviceNews& operator=(const DeviceNews&) = delete;
+    ~DeviceUpdates() override { registry_.remove_observer(*this); }
+    DeviceUpdates(const DeviceUpdates&) = delete;
+    DeviceUpdates& operator=(const DeviceUpdates&) = delete;
 
     Names take_changed() { return take(changed_); }
     Names take_polled() { return take(polled_); }
 
 private:
-    void device_changed(const std::string& device) override { note(changed_, device); }
+    void device_changed(const std::string& device) override { add(changed_, device); }
 
     void polled(const devices::Catalog& catalog,
                 std::span<const storage::Entry> /*entries*/) override {
         if (polls_) {
-            note(polled_, catalog.device());
+            add(polled_, catalog.device());
         }
     }
 
-    void note(Names& names, const std::string& device) {
+    void add(Names& names, const std::string& device) {
         const std::lock_guard lock(mutex_);
         if (names.insert(device).second) {
             inbox_.wake();

@@ -1,4 +1,4 @@
-#include "agent/uplink/loop/throttle.hpp"
+#include "agent/uplink/delivery/throttle.hpp"
 
 #include <algorithm>
 
@@ -92,7 +92,7 @@ void Throttle::charge(const Cost& cost, Steady::time_point now) {
         const std::uint64_t blocks =
             std::max<std::uint64_t>(1, (cost.bytes + quota_->block_size - 1) / quota_->block_size);
         quota_paid_until_ = std::max(quota_paid_until_, now - quota_credit) +
-                            share_of(std::chrono::hours{24}, blocks, quota_->blocks_a_day);
+                            share_of(std::chrono::hours{24}, blocks, quota_->blocks_per_day);
     }
 }
 

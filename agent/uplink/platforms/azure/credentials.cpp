@@ -1,4 +1,4 @@
-#include "agent/uplink/platforms/azure/login.hpp"
+#include "agent/uplink/platforms/azure/credentials.hpp"
 
 #include <map>
 
@@ -28,10 +28,10 @@ tl::expected<AzureIdentity, std::string> parse_connection_string(std::string_vie
         return refuse("modules and IoT Edge gateways are not supported");
     }
     AzureIdentity identity{fields["hostname"], fields["deviceid"], {}};
-    if (!is_spelled_with(identity.host, ".-")) {
+    if (!is_alphanumeric_or(identity.hub_host, ".-")) {
         return refuse("its HostName is missing, or is no host's name");
     }
-    if (!is_spelled_with(identity.device, "-.%_*?!(),:=@$'")) {
+    if (!is_alphanumeric_or(identity.device, "-.%_*?!(),:=@$'")) {
         return refuse("its DeviceId is missing, or has a character that MQTT cannot carry");
     }
     if (lower(fields["x509"]) == "true") {
@@ -46,7 +46,7 @@ tl::expected<AzureIdentity, std::string> parse_connection_string(std::string_vie
 }
 
 std::string sas_token(const AzureIdentity& identity, Timestamp expiry) {
-    const std::string resource = percent_encode(identity.host + "/devices/" + identity.device);
+    const std::string resource = percent_encode(identity.hub_host + "/devices/" + identity.device);
     const auto seconds =
         std::chrono::floor<std::chrono::seconds>(expiry).time_since_epoch().count();
     const std::string signature =

@@ -18,6 +18,7 @@ struct AlibabaIdentity {
 AlibabaIdentity alibaba_identity(const config::UplinkSettings& uplink);
 
 /// Fills in the client id, the user name and the password.
-void sign_login(const AlibabaIdentity& identity, bool tls, Timestamp now, Login& login);
+void sign_credentials(const AlibabaIdentity& identity, bool tls, Timestamp now,
+                      ConnectOptions& options);
 
 } // namespace fieldferry::uplink::clouds

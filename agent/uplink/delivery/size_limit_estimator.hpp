@@ -8,29 +8,29 @@
 namespace fieldferry::uplink {
 
 /// Finds the size limit of a broker that does not announce it, as none can in MQTT 3.1.1.
-class SizeGuess {
+class SizeLimitEstimator {
 public:
-    void passed(std::size_t bytes) { largest_passed_ = std::max(largest_passed_, bytes); }
+    void succeeded(std::size_t bytes) { largest_accepted_ = std::max(largest_accepted_, bytes); }
 
     /// Returns whether its size is the likely cause. If so, later messages aim lower.
     bool failed(std::size_t bytes) {
-        if (bytes < least_doubted || bytes <= largest_passed_ || bytes > aim()) {
+        if (bytes < min_suspect_size || bytes <= largest_accepted_ || bytes > estimate()) {
             return false;
         }
-        aim_ = std::max(bytes / 2, largest_passed_);
+        estimate_ = std::max(bytes / 2, largest_accepted_);
         expires_ = Steady::now() + std::chrono::hours{6};
         return true;
     }
 
-    [[nodiscard]] std::size_t aim() const {
-        return Steady::now() < expires_ ? aim_ : std::numeric_limits<std::size_t>::max();
+    [[nodiscard]] std::size_t estimate() const {
+        return Steady::now() < expires_ ? estimate_ : std::numeric_limits<std::size_t>::max();
     }
 
 private:
-    static constexpr std::size_t least_doubted = 768;
+    static constexpr std::size_t min_suspect_size = 768;
 
-    std::size_t largest_passed_ = 0;
-    std::size_t aim_ = 0;
+    std::size_t largest_accepted_ = 0;
+    std::size_t estimate_ = 0;
     Steady::time_point expires_;
 };
 

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <deque>
+
+#include "agent/uplink/delivery/backlog_publisher.hpp"
+#include "agent/uplink/delivery/unbuffered_queue.hpp"
+#include "agent/uplink/mqtt/client.hpp"
+
+namespace fieldferry::uplink {
+
+/// A packet that awaits its answer.
+struct InflightMessage {
+    std::string topic;
+    std::size_t bytes = 0; ///< of payload
+    bool isolated = false;
+    std::optional<UnbufferedMessage> unbuffered;
+    std::optional<BacklogPublisher::BatchId> batch_id; ///< with neither, it is a subscription
+    bool needs_receipt = false;
+    std::uint32_t id = 0;
+    Steady::time_point sent;
+};
+
+/// What is in flight on one connection, and how much more may be.
+class InflightWindow {
+public:
+    InflightWindow(Client& client, const ConnAck& connack) : client_(client), connack_(connack) {}
+
+    void set_window(std::size_t window) { window_ = std::min(window, connack_.window); }
+
+    [[nodiscard]] bool has_capacity(bool isolated) const;
+    /// Data leaves a place free for a reply, and keeps the queue ahead of one short. `receipts` is
+    /// how many messages await one.
+    [[nodiscard]] bool has_capacity_for_data(std::size_t receipts) const;
+
+    /// It leaves at the next `flush`.
+    void publish(Message message, InflightMessage entry);
+    /// Paho's threads and ours take one lock for each message, and a burst makes them meet less.
+    void flush();
+    void subscribe(const std::string& filter, int qos);
+    /// Nothing if the id is unknown.
+    std::optional<InflightMessage> acknowledge(std::uint32_t id);
+
+    /// Call it before each sleep. Returns when to call it again. `all_sent`: nothing waits for
+    /// room.
+    Steady::time_point check_progress(Steady::time_point now, bool all_sent);
+    /// When the oldest will have waited too long.
+    [[nodiscard]] Steady::time_point ack_deadline() const;
+
+    /// Oldest first.
+    std::deque<InflightMessage>& entries() { return entries_; }
+
+private:
+    std::uint32_t track(InflightMessage entry);
+
+    Client& client_;
+    ConnAck connack_;
+    std::size_t window_ = 1;
+    std::deque<InflightMessage> entries_;
+    std::vector<std::pair<std::uint32_t, Message>> unflushed_;
+    std::uint32_t last_id_ = 0;
+    std::size_t bytes_ = 0;
+    std::size_t byte_window_ = std::size_t{64} << 10U;
+    Steady::time_point last_progress_;
+    Steady::time_point check_at_ = never;
+};
+
+} // namespace fieldferry::uplink

@@ -1,0 +1,189 @@
+// What a session puts on the wire, and in which order.
+
+#include <algorithm>
+#include <limits>
+
+#include "agent/base/log.hpp"
+#include "agent/uplink/delivery/mqtt_connection.hpp"
+
+namespace fieldferry::uplink {
+namespace {
+
+/// So that commands are seen to between the stretches of a long drain.
+constexpr int max_steps_per_run = 64;
+/// A packet's header, and a topic's last level.
+constexpr std::size_t packet_overhead = 32;
+
+Cost cost_of(const Message& message, bool data) {
+    return {.messages = 1,
+            .data_messages = data ? 1U : 0U,
+            .points = message.points,
+            .bytes = message.payload.size()};
+}
+
+} // namespace
+
+Limits limits_of(const Platform& platform, const config::UplinkSettings& settings) {
+    Limits limits = platform.limits();
+    if (settings.max_rate) {
+        std::erase_if(limits.rates, [](const Rate& rate) {
+            return rate.of == Rate::Of::messages && rate.per == std::chrono::seconds{1};
+        });
+        limits.rates.push_back(
+            {Rate::Of::messages, static_cast<std::uint64_t>(*settings.max_rate)});
+    }
+    constexpr std::uint64_t mqtt_limit = std::uint64_t{255} << 20U;
+    limits.message_size = static_cast<std::size_t>(
+        std::min(settings.max_message_size.value_or(limits.message_size), mqtt_limit));
+    return limits;
+}
+
+void MqttConnection::refresh_limits() {
+    if (!std::exchange(limits_stale_, false)) {
+        return;
+    }
+    limits_ = limits_of(*context_.platform, *context_.settings);
+    if (!connect_result_.connack.qos1) {
+        limits_.resend_window = std::max(
+            limits_.resend_window, dead_connection_timeout(connect_result_.options.keepalive));
+    }
+    inflight_.set_window(limits_.window);
+    context_.throttle->set(limits_.rates, limits_.quota);
+    context_.publisher->set_limits(limits_);
+}
+
+std::size_t MqttConnection::max_payload() const {
+    const std::size_t packet = connect_result_.connack.packet_size;
+    return std::min(
+        limits_.message_size,
+        packet - std::min(packet, base_topic_length_ + longest_device_name_ + packet_overhead));
+}
+
+PayloadBudget MqttConnection::payload_budget() const {
+    PayloadBudget result{std::min(max_payload(), context_.size_estimator->estimate()),
+                         std::numeric_limits<std::size_t>::max()};
+    for (const Rate& rate : limits_.rates) {
+        if (rate.of == Rate::Of::points) {
+            result.points =
+                static_cast<std::size_t>(std::min<std::uint64_t>(result.points, rate.count));
+        }
+    }
+    return result;
+}
+
+/// Each step gives nothing if it made progress, else the time at which it could.
+Steady::time_point MqttConnection::send() {
+    for (int step = 0; step < max_steps_per_run; ++step) {
+        refresh_limits();
+        const auto now = Steady::now();
+        std::optional<Steady::time_point> blocked;
+        if (!filters_.empty() && inflight_.has_capacity(false)) {
+            inflight_.subscribe(filters_.front(), connect_result_.options.subscription_qos);
+            filters_.pop_front();
+        } else if (!started()) {
+            blocked = never;
+        } else if (const UnbufferedMessage* unbuffered = context_.unbuffered_queue->next()) {
+            blocked = send_unbuffered(*unbuffered, now);
+        } else if (data_credit_ > 0) {
+            blocked = send_data(now);
+            blocked = data_credit_ > 0 ? blocked : std::nullopt;
+        } else if (!forward_polls()) {
+            blocked = send_data(now);
+        }
+        if (blocked) {
+            return *blocked;
+        }
+    }
+    return Steady::now();
+}
+
+bool MqttConnection::all_sent() const {
+    const BacklogPublisher& publisher = *context_.publisher;
+    return !closing_ && publisher.exhausted() && publisher.next() == nullptr &&
+           inflight_.has_capacity_for_data(publisher.awaited_receipts());
+}
+
+bool MqttConnection::forward_polls() {
+    if (!context_.polls || !devices_ || closing_) {
+        return false;
+    }
+    const DeviceUpdates::Names names = devices_->take_polled();
+    for (const std::string& name : names) {
+        context_.platform->device_polled(name);
+    }
+    data_credit_ = names.size();
+    return !names.empty();
+}
+
+std::optional<Steady::time_point> MqttConnection::send_unbuffered(const UnbufferedMessage& next,
+                                                                  Steady::time_point now) {
+    const Message& message = next.message;
+    if (message.payload.size() > limits_.message_size ||
+        message.payload.size() + message.topic.size() + message.correlation.size() +
+                packet_overhead / 2 >
+            connect_result_.connack.packet_size) {
+        log::warning("uplink {}: a message on {} is left out: its {} bytes are more than the "
+                     "broker or `max_message_size` allows",
+                     context_.settings->name, message.topic, message.payload.size());
+        context_.unbuffered_queue->take();
+        return std::nullopt;
+    }
+    const bool isolated = context_.unbuffered_queue->suspected(message.topic);
+    if (!inflight_.has_capacity(isolated)) {
+        return never;
+    }
+    if (const auto free = context_.throttle->free_at(cost_of(message, false), now); free > now) {
+        return free;
+    }
+    UnbufferedMessage unbuffered = context_.unbuffered_queue->take();
+    Message copy = unbuffered.message;
+    publish(std::move(copy), {.isolated = isolated, .unbuffered = std::move(unbuffered)}, now);
+    return std::nullopt;
+}
+
+std::optional<Steady::time_point> MqttConnection::send_data(Steady::time_point now) {
+    BacklogPublisher& publisher = *context_.publisher;
+    if (phase_ != Phase::open || !context_.platform->ready()) {
+        data_credit_ = 0;
+        return never;
+    }
+    if (!inflight_.has_capacity_for_data(publisher.awaited_receipts())) {
+        return never;
+    }
+    const BacklogPublisher::BatchMessage* next = publisher.next();
+    // Nothing is encoded before it could leave, so that batches grow while the rate is spent.
+    const Cost cost = next != nullptr ? cost_of(next->message, true) : Cost{1, 1, 1, 1};
+    if (const auto free = context_.throttle->free_at(cost, now); free > now) {
+        return free;
+    }
+    if (next == nullptr) {
+        if (closing_ && now >= closing_->encode_until) {
+            return never;
+        }
+        if (publisher.encode_next(payload_budget(), max_payload(), now)) {
+            return std::nullopt;
+        }
+        data_credit_ = 0;
+        return publisher.encode_due();
+    }
+    if (!inflight_.has_capacity(next->isolated)) {
+        return never;
+    }
+    BacklogPublisher::BatchMessage pending = publisher.take(now);
+    const bool needs_receipt = !pending.message.receipt.empty();
+    publish(std::move(pending.message),
+            {.isolated = pending.isolated,
+             .batch_id = pending.batch_id,
+             .needs_receipt = needs_receipt},
+            now);
+    data_credit_ -= std::min<std::size_t>(data_credit_, 1);
+    return std::nullopt;
+}
+
+void MqttConnection::publish(Message message, InflightMessage entry, Steady::time_point now) {
+    context_.platform->finalize(message);
+    context_.throttle->charge(cost_of(message, entry.batch_id.has_value()), now);
+    inflight_.publish(std::move(message), std::move(entry));
+}
+
+} // namespace fieldferry::uplink
