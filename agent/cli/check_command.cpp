@@ -64,8 +64,9 @@ void print_link_report(const polling::LinkForecast& link, const config::Settings
             rows.push_back(std::exchange(row, {"", "", ""}));
         }
         if (!device->catalog->complete() || !row.front().empty()) {
-            row.emplace_back(device->catalog->complete() ? "nothing to poll"
-                                                         : "tells its points on first contact");
+            row.emplace_back(device->catalog->complete()
+                                 ? "nothing to poll"
+                                 : "points are read from the device when it first answers");
             rows.push_back(std::move(row));
         }
     }
@@ -100,7 +101,7 @@ void print_report(const CheckReport& report) {
                    site.console->password.empty() ? ", read-only" : "");
     }
     for (const auto& [key, value] : report.overrides) {
-        fmt::print("override, set from afar: {} = {}\n", printable(key), printable(value));
+        fmt::print("override, set remotely: {} = {}\n", printable(key), printable(value));
     }
 }
 
@@ -150,8 +151,8 @@ Exit check_configuration(const Arguments& arguments) {
     for (const polling::LinkForecast& link : report.links) {
         if (link.load > 0.8) {
             report.warnings.push_back(fmt::format(
-                "link {}: it would be {:.0f}% busy before the devices' own time to answer, so "
-                "polls may be skipped; lengthen an `interval`, or raise the baud rate",
+                "link {}: it would be {:.0f}% busy, not counting the devices' response times, so "
+                "polls may be skipped; increase an `interval` or the baud rate",
                 link.link->name, 100 * *link.load));
         }
     }
@@ -170,7 +171,7 @@ Exit check_configuration(const Arguments& arguments) {
 const SubcommandRegistration check_registration{{
     .name = "check",
     .summary = "Validate the configuration, and print what will be polled",
-    .examples = "It touches no device and no broker, and may run beside the agent.",
+    .examples = "It connects to no device or broker, so you can run it while the agent runs.",
     .run = check_configuration,
 }};
 

@@ -12,7 +12,7 @@ namespace fieldferry::cli {
 std::unique_ptr<api::Api> api_for_device(const Arguments& arguments, const std::string& device,
                                          app::StandaloneMode mode) {
     if (device.empty() || device.find('/') != std::string::npos) {
-        throw Abort(Exit::usage, "DEVICE is a name under `devices` in the configuration");
+        throw Abort(Exit::usage, "DEVICE must be a name under `devices` in the configuration");
     }
     try {
         if (auto agent = app::connect_to_agent(data_dir(arguments))) {

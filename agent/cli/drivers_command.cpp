@@ -124,18 +124,19 @@ void print_description(const Json& entry) {
     if (entry.at("kind") == "profile") {
         fmt::print("A profile for the {} driver, in {}\n", text("driver"), text("file"));
     } else {
-        fmt::print("Addresses {} to {}; {} {} unless set\n", entry.at("addresses")[0].get<int>(),
-                   entry.at("addresses")[1].get<int>(), entry.at("baud").get<int>(),
-                   text("format"));
+        fmt::print("Addresses {} to {}; default line settings {} {}\n",
+                   entry.at("addresses")[0].get<int>(), entry.at("addresses")[1].get<int>(),
+                   entry.at("baud").get<int>(), text("format"));
         print_options("options", entry.at("options"));
-        print_options("keys of a point", entry.at("point_options"));
+        print_options("point options", entry.at("point_options"));
     }
     print_described_points(entry.value("options", Json::array()).empty() ? "points"
-                                                                         : "points, for example",
+                                                                         : "example points",
                            entry.at("points"), false);
     print_described_points("parameters", entry.at("points"), true);
     if (entry.value("learns_points", false)) {
-        fmt::print("\nIt tells its points on first contact: see `fieldferry read DEVICE`.\n");
+        fmt::print("\nThe points are read from the device when it first answers. To list them, run "
+                   "`fieldferry read DEVICE`.\n");
     }
 }
 
@@ -179,8 +180,8 @@ Exit list_drivers(const Arguments& arguments) {
 
 const SubcommandRegistration drivers_registration{{
     .name = "drivers",
-    .summary = "List the drivers and profiles, or show one's options and points",
-    .argument_specs = {{"NAME", "A driver or a profile"}},
+    .summary = "List the drivers and profiles, or show the options and points of one",
+    .argument_specs = {{"NAME", "The name of a driver or a profile"}},
     .examples = "Example:\n  fieldferry drivers kl-m4603",
     .run = list_drivers,
 }};

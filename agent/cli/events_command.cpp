@@ -18,8 +18,8 @@ std::string event_type_argument(const Arguments& arguments) {
     std::string type = arguments.value("--type").value_or("");
     if (!type.empty() && std::ranges::find(types, type) == types.end()) {
         const std::string hint = did_you_mean(type, types);
-        throw Abort(Exit::usage, fmt::format("no event has the type `{}`; {}", printable(type),
-                                             hint.empty() ? "there are " + join(types) : hint));
+        throw Abort(Exit::usage, fmt::format("unknown event type `{}`; {}", printable(type),
+                                             hint.empty() ? "choose from " + join(types) : hint));
     }
     return type;
 }
@@ -54,8 +54,10 @@ Exit list_events(const Arguments& arguments) {
 
 const SubcommandRegistration events_registration{{
     .name = "events",
-    .summary = "Print stored events, the audit of commands among them",
-    .argument_specs = {{"--type", "Only these, such as command, alarm, offline or dropped", "TYPE"},
+    .summary = "Print stored events, including the audit log of commands",
+    .argument_specs = {{"--type",
+                        "Only events of this type, such as command, alarm, offline or dropped",
+                        "TYPE"},
                        since_flag(),
                        until_flag()},
     .examples = "Examples:\n"

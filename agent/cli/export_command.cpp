@@ -27,7 +27,7 @@ bool exports_json(const Arguments& arguments) {
         lower(arguments.value("--format").value_or(arguments.json ? "jsonl" : "csv"));
     if (format != "csv" && format != "jsonl") {
         throw Abort(Exit::usage,
-                    fmt::format("--format takes csv or jsonl, not `{}`", printable(format)));
+                    fmt::format("--format must be csv or jsonl, not `{}`", printable(format)));
     }
     for (const char* flag : {"--wide", "--decimal-comma"}) {
         if (format == "jsonl" && arguments.has(flag)) {
@@ -78,8 +78,8 @@ void export_wide(const ExportSource& source, CsvStyle style) {
             return csv.column_count() <= max_wide_columns;
         }));
     if (csv.column_count() > max_wide_columns) {
-        throw Abort(Exit::failure, "there are more points than a spreadsheet has columns: choose "
-                                   "one --device, or leave out --wide");
+        throw Abort(Exit::failure, "there are more points than a spreadsheet has columns; choose "
+                                   "one --device, or omit --wide");
     }
     // A sample with new points was taken after the export began, and so ends it.
     print_samples(source, csv.header(), [&](std::string& lines, const storage::Sample& sample) {
@@ -117,14 +117,14 @@ Exit export_samples(const Arguments& arguments) {
 const SubcommandRegistration export_registration{{
     .name = "export",
     .summary = "Print stored samples, also while the agent runs",
-    .argument_specs = {{"--device", "Only this device's", "DEVICE"},
+    .argument_specs = {{"--device", "Only the samples of this device", "DEVICE"},
                        since_flag(),
                        until_flag(),
-                       {"--format", "csv (default), or jsonl for one telemetry message a line",
+                       {"--format", "csv (default), or jsonl for one telemetry message per line",
                         "FORMAT"},
-                       {"--wide", "CSV with a column for each point, not a row for each value"},
+                       {"--wide", "CSV with one column per point, instead of one row per value"},
                        {"--decimal-comma",
-                        "CSV with 23,1 and semicolons, for spreadsheets that want it"}},
+                        "CSV with decimal commas (23,1) and semicolons between cells"}},
     .examples = "Examples:\n"
                 "  fieldferry export --device boiler --since 24h --wide > boiler.csv\n"
                 "  fieldferry export --since 2027-01-15 --until 2027-01-16 --format jsonl",

@@ -124,21 +124,22 @@ std::optional<Timestamp> time_argument(const Arguments& arguments, const std::st
     if (const auto time = parse_time_text(trim(*text))) {
         return time;
     }
-    throw Abort(Exit::usage,
-                fmt::format("{}: `{}` is no time; write 2h (ago), 2027-01-15, \"2027-01-15 08:00\" "
-                            "(UTC), 2027-01-15T08:00+01:00 or Unix milliseconds",
-                            flag, printable(*text)));
+    throw Abort(
+        Exit::usage,
+        fmt::format(
+            "{}: `{}` is not a valid time; write 2h (ago), 2027-01-15, \"2027-01-15 08:00\" "
+            "(UTC), 2027-01-15T08:00+01:00 or Unix milliseconds",
+            flag, printable(*text)));
 }
 
 } // namespace
 
 ArgumentSpec since_flag() {
-    return {"--since", "From this time on: 2h (ago), 2027-01-15T08:00 (UTC) or Unix milliseconds",
-            "TIME"};
+    return {"--since", "Start time: 2h (ago), 2027-01-15T08:00 (UTC) or Unix milliseconds", "TIME"};
 }
 
 ArgumentSpec until_flag() {
-    return {"--until", "Up to and including this time", "TIME"};
+    return {"--until", "End time (inclusive), in the same formats as --since", "TIME"};
 }
 
 storage::HistoryFilter time_range_filter(const Arguments& arguments) {

@@ -20,7 +20,7 @@ struct Invocation {
 
 void add_common_flags(CLI::App& app, Invocation& invocation) {
     app.add_option("-c,--config", invocation.arguments.config_file,
-                   "The configuration (default: " + invocation.arguments.config_file + ")")
+                   "The configuration file (default: " + invocation.arguments.config_file + ")")
         ->type_name("FILE");
     app.add_flag("--json", invocation.arguments.json, "Print results as JSON");
     app.add_option("--log-level", invocation.log_level,
@@ -70,7 +70,7 @@ void reject_unknown_arguments(const CLI::App& app, const Subcommand* command) {
     }
     const std::string hint = did_you_mean(extras.front(), known);
     const std::string name = command != nullptr ? "fieldferry " + command->name : "fieldferry";
-    throw Abort(Exit::usage, fmt::format("{} does not take `{}`; {}", name, extras.front(),
+    throw Abort(Exit::usage, fmt::format("{} does not accept `{}`; {}", name, extras.front(),
                                          hint.empty() ? "see `" + name + " --help`" : hint));
 }
 
@@ -108,7 +108,7 @@ Exit run_program(int argc, char** argv) {
     }
     const auto level = log::parse_level(invocation.log_level);
     if (!level) {
-        throw Abort(Exit::usage, "--log-level takes debug, info, warning, error or off");
+        throw Abort(Exit::usage, "--log-level must be debug, info, warning, error or off");
     }
     log::set_level(*level);
     const Exit exit = invocation.command->run(invocation.arguments);

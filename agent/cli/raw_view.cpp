@@ -115,7 +115,7 @@ void add_register_query(api::Request& request, std::string_view range) {
     if (!modbus::parse_table(table) || first < 0 || last < first || last > 65535 ||
         last - first >= modbus::max_read_registers) {
         throw Abort(Exit::usage,
-                    "--raw takes a table (holding, input, coil or discrete) and up to 125 "
+                    "--raw needs a table (holding, input, coil or discrete) and up to 125 "
                     "zero-based addresses, such as input:0-7 or holding:100");
     }
     request.query["table"] = table;

@@ -40,7 +40,9 @@ api::Request read_request(const Arguments& arguments, const std::string& device)
     request.query["trace"] = arguments.has("--trace") ? "1" : "0";
     if (const auto range = arguments.value("--raw")) {
         if (arguments.has("--parameters") || !arguments.values("POINT").empty()) {
-            throw Abort(Exit::usage, "--raw reads registers, so it takes no POINT or --parameters");
+            throw Abort(
+                Exit::usage,
+                "--raw reads registers, so it cannot be combined with POINT or --parameters");
         }
         request.path = "devices/" + device + "/registers";
         add_register_query(request, *range);
@@ -106,12 +108,14 @@ const SubcommandRegistration read_registration{{
     .name = "read",
     .summary = "Read a device now",
     .argument_specs =
-        {{.name = "DEVICE", .help = "A device of the configuration", .required = true},
+        {{.name = "DEVICE", .help = "The name of a device in the configuration", .required = true},
          {.name = "POINT", .help = "Points or parameters (default: every point)", .repeated = true},
-         {"--parameters", "Read every parameter instead"},
-         {"--raw", "Show Modbus registers, such as input:0-7, under every type and order", "RANGE"},
+         {"--parameters", "Read all parameters instead of the points"},
+         {"--raw",
+          "Show Modbus registers, such as input:0-7, decoded as every data type and byte order",
+          "RANGE"},
          {"--watch", "Read again at the device's interval, until Ctrl-C"},
-         {"--trace", "Show the bytes on the wire, on standard error"}},
+         {"--trace", "Print the bytes sent and received to standard error"}},
     .examples = "Examples:\n"
                 "  fieldferry read boiler\n"
                 "  fieldferry read boiler temperature --watch --trace\n"

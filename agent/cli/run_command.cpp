@@ -12,7 +12,8 @@ Exit run_agent(const Arguments& arguments) {
 const SubcommandRegistration run_registration{{
     .name = "run",
     .summary = "Run the agent in the foreground",
-    .examples = "SIGTERM and SIGINT stop it with everything stored. SIGHUP reloads the file.",
+    .examples = "On SIGTERM or SIGINT, the agent stores all data and stops. SIGHUP reloads the "
+                "configuration.",
     .run = run_agent,
 }};
 

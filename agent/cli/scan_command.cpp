@@ -26,7 +26,7 @@ void stop_scan_on_signals() {
 scan::ScanResult scan_with_progress(const scan::ScanOptions& options) {
     scan::Progress progress;
     progress.print_line(
-        "Scanning, the likeliest settings first. Ctrl-C stops, and prints what was found.");
+        "Scanning, most likely settings first. Press Ctrl-C to stop and print what was found.");
     const auto on_target = [&](const scan::ScanTarget& target, std::size_t done,
                                std::size_t total) {
         progress.show(done, total, describe(options.link, target));
@@ -43,7 +43,7 @@ const char* no_device_message(const scan::ScanOptions& options, const scan::Scan
         return "no device was found before the scan was stopped";
     }
     return options.link.kind == config::LinkKind::serial
-               ? "no device was found; check its power, swap the wires A and B, or try other "
+               ? "no device was found; check its power, swap the A and B wires, or try other "
                  "--addresses, --baud and --format, `--framing ascii` or a longer --timeout"
                : "no device was found; check the port and a serial server's line settings, or try "
                  "other --addresses, `--framing ascii` or a longer --timeout";
@@ -57,10 +57,11 @@ Exit scan_link(const Arguments& arguments) {
     stop_scan_on_signals();
     const scan::ScanResult result = scan_with_progress(*options);
     for (const scan::ScanTarget& target : result.unidentified) {
-        fmt::print(stderr,
-                   "bytes that are no reply came near {}: two devices with one address, another "
-                   "master, noise, or a device that needs a longer --timeout\n",
-                   describe(options->link, target));
+        fmt::print(
+            stderr,
+            "received bytes that are not a valid reply near {}; possible causes: two devices with "
+            "the same address, another master, noise, or a device that needs a longer --timeout\n",
+            describe(options->link, target));
     }
     if (arguments.json) {
         fmt::print("{}", to_json_list(options->link, result));
@@ -68,7 +69,7 @@ Exit scan_link(const Arguments& arguments) {
         fmt::print("{}", to_configuration(options->link, result));
     }
     if (!result.failure.empty()) {
-        throw Abort(Exit::failure, "the scan cannot go on: " + result.failure);
+        throw Abort(Exit::failure, "the scan cannot continue: " + result.failure);
     }
     if (result.found.empty()) {
         throw Abort(Exit::failure, no_device_message(*options, result));
@@ -82,17 +83,22 @@ ArgumentSpec scan_list_flag(const char* name, const char* help) {
 
 const SubcommandRegistration scan_registration{{
     .name = "scan",
-    .summary = "Find devices and their line settings, by reads only, and print their configuration",
+    .summary = "Find devices and their line settings (read-only), and print a configuration",
     .argument_specs =
-        {{"--serial", "The serial port to search", "PATH"},
-         {"--tcp", "The network address to search (port 502 unless given)", "HOST:PORT"},
-         scan_list_flag("--addresses", "Such as 1-50 or 1,7,20-30 (default: 0-255)"),
-         scan_list_flag("--baud", "Such as 9600,19200 (default: the eight from 1200 to 115200)"),
-         scan_list_flag("--format", "Such as 8E1 (default: 8N1,8E1,8O1)"),
+        {{"--serial", "The serial port to scan", "PATH"},
+         {"--tcp", "The host to scan (default port: 502)", "HOST:PORT"},
+         scan_list_flag("--addresses",
+                        "Device addresses (slave IDs), such as 1-50 or 1,7,20-30 (default: 0-255)"),
+         scan_list_flag(
+             "--baud", "Baud rates, such as 9600,19200 (default: eight rates from 1200 to 115200)"),
+         scan_list_flag("--format",
+                        "Data bits, parity and stop bits, such as 8E1 (default: 8N1,8E1,8O1)"),
          scan_list_flag("--framing", "tcp, rtu or ascii (default: rtu; with --tcp, tcp,rtu)"),
-         scan_list_flag("--driver", "Look only for these drivers' devices (default: all)"),
-         {"--timeout", "The wait for a first reply (default: 100ms; with --tcp, 300ms)", "TIME"},
-         {"--rs485", "For a built-in port, as in a link: true, rts-high or rts-low", "MODE"}},
+         scan_list_flag("--driver", "Scan only with these drivers (default: all)"),
+         {"--timeout", "The timeout for a first reply (default: 100ms; with --tcp, 300ms)", "TIME"},
+         {"--rs485",
+          "RS-485 direction control (DE/RE) of a built-in port: true, rts-high or rts-low",
+          "MODE"}},
     .examples = "Examples:\n"
                 "  fieldferry scan --serial /dev/ttyUSB0 > site.yaml\n"
                 "  fieldferry scan --serial /dev/ttyUSB0 --addresses 1-10 --baud 9600\n"

@@ -59,13 +59,14 @@ Exit simulate(const Arguments& arguments) {
 
 const SubcommandRegistration simulate_registration{{
     .name = "simulate",
-    .summary = "Play the devices of a configuration, at the far end of its links",
-    .argument_specs = {{"--pace", "Answer on serial links no sooner than the baud rate allows"},
-                       {"--any-host", "Listen on and dial other addresses than loopback"}},
+    .summary = "Simulate the devices of a configuration on their links",
+    .argument_specs =
+        {{"--pace", "Delay replies on serial links by their transmission time at the baud rate"},
+         {"--any-host", "Allow listening on and connecting to non-loopback addresses"}},
     .examples = "Example:\n"
                 "  fieldferry simulate -c site.yaml &\n"
                 "  fieldferry run -c site.yaml\n\n"
-                "A serial link needs a free path, such as ./bus, where a pty is linked.",
+                "A serial link needs an unused path, such as ./bus. It becomes a symlink to a pty.",
     .run = simulate,
 }};
 

@@ -46,7 +46,7 @@ void print_summary(const Json& status, std::int64_t uptime) {
     const Json& buffer = status.at("buffer");
     const std::string id = cell(status, "agent");
     fmt::print("{}fieldferry {}, up {}{}\n", id.empty() ? "" : id + ": ", cell(status, "version"),
-               elapsed_text(uptime), status.at("healthy") == true ? "" : ", but HANGING");
+               elapsed_text(uptime), status.at("healthy") == true ? "" : ", but STALLED");
     fmt::print("buffer: {} samples in {} of {}, stream {}\n", cell(buffer, "samples"),
                format_size(buffer.at("size")), format_size(buffer.at("max_size")),
                cell(buffer, "stream"));
@@ -94,12 +94,13 @@ void print_status(const Json& status) {
                               cell(d, "failed_polls"), cell(d, "skipped_polls"),
                               cell(d, "problem")};
                   });
-    print_section({"LEFT OUT", "WHY"}, status.at("unusable"), [](const Json& d) -> StatusRow {
-        return {cell(d, "name"), cell(d, "problem")};
-    });
+    print_section({"UNUSABLE DEVICE", "REASON"}, status.at("unusable"),
+                  [](const Json& d) -> StatusRow {
+                      return {cell(d, "name"), cell(d, "problem")};
+                  });
     print_section({"ALARM", "STATE", "POINT", "VALUE"}, status.at("alarms"), [&](const Json& a) {
         return a.at("active") ? StatusRow{cell(a, "name"), state(a, "active"), cell(a, "point"),
-                                          a.at("stale") ? "no good reading" : cell(a, "value")}
+                                          a.at("stale") ? "no valid reading" : cell(a, "value")}
                               : StatusRow{};
     });
     print_section(
@@ -113,9 +114,10 @@ Exit show_status(const Arguments& arguments) {
     const std::filesystem::path folder = data_dir(arguments);
     const auto agent = app::connect_to_agent(folder);
     if (!agent) {
-        throw Abort(Exit::failure, fmt::format("no agent is running on {}; start one with "
-                                               "`fieldferry run` or `systemctl start fieldferry`",
-                                               folder.string()));
+        throw Abort(Exit::failure,
+                    fmt::format("no agent is running with the data folder {}; start one with "
+                                "`fieldferry run` or `systemctl start fieldferry`",
+                                folder.string()));
     }
     const Json status = call_api(*agent, {.path = "status"});
     if (arguments.json) {

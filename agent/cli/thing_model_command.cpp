@@ -21,11 +21,11 @@ const config::UplinkSettings& modelled_uplink(const config::Settings& site,
         }
     }
     if (names.empty()) {
-        throw Abort(Exit::usage, "a thing model is for an uplink with `platform: alibaba`, and the "
+        throw Abort(Exit::usage, "a thing model needs an uplink with `platform: alibaba`, and the "
                                  "configuration has none");
     }
     if (chosen == nullptr || (!wanted && names.size() > 1)) {
-        throw Abort(Exit::usage, "name one of the Alibaba uplinks: " + join(names));
+        throw Abort(Exit::usage, "specify one of the Alibaba uplinks: " + join(names));
     }
     return *chosen;
 }
@@ -58,9 +58,10 @@ std::shared_ptr<const devices::Catalog> learned_catalog(const Arguments& argumen
     const auto api = api_for_device(arguments, device, app::StandaloneMode::read);
     if (const Json answer = call_api(*api, {.path = "devices/" + device + "/read"});
         answer.contains("error")) {
-        throw Abort(Exit::failure,
-                    fmt::format("{} names its own points, so it must answer first: {}", device,
-                                printable(answer.at("error").value("message", ""))));
+        throw Abort(
+            Exit::failure,
+            fmt::format("the points of {} are read from the device, so it must be online: {}",
+                        device, printable(answer.at("error").value("message", ""))));
     }
     const Json description = call_api(*api, {.path = "devices/" + device});
     std::vector<devices::Point> points;
@@ -92,7 +93,8 @@ Exit print_thing_model(const Arguments& arguments) {
 const SubcommandRegistration thing_model_registration{{
     .name = "thing-model",
     .summary = "Print the thing model to import into an Alibaba Cloud IoT product",
-    .argument_specs = {{.name = "UPLINK", .help = "Which uplink, if several are Alibaba's"}},
+    .argument_specs = {{.name = "UPLINK",
+                        .help = "The name of the uplink, if there are several Alibaba uplinks"}},
     .examples = "Example:\n"
                 "  fieldferry thing-model > model.json",
     .run = print_thing_model,

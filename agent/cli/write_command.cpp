@@ -43,7 +43,7 @@ Json command_of(const Arguments& arguments, std::map<std::string, const Json*>& 
     }
     if (const auto duration = arguments.value("--for")) {
         if (!parse_duration(*duration)) {
-            throw Abort(Exit::usage, "--for takes a duration, such as 5s or 10m");
+            throw Abort(Exit::usage, "--for needs a duration, such as 5s or 10m");
         }
         command["for"] = *duration;
     }
@@ -86,24 +86,26 @@ Exit write_device(const Arguments& arguments) {
     }
     std::fflush(stdout);
     const std::string code = reply.at("error").value("code", "");
-    throw Abort(Exit::failure,
-                fmt::format("{}: {}{}", code, printable(reply.at("error").value("message", "")),
-                            code == "needs_confirm" ? " (here: --confirm)" : ""));
+    throw Abort(
+        Exit::failure,
+        fmt::format("{}: {}{}", code, printable(reply.at("error").value("message", "")),
+                    code == "needs_confirm" ? " (on the command line, add --confirm)" : ""));
 }
 
 const SubcommandRegistration write_registration{{
     .name = "write",
-    .summary = "Switch a relay or set a parameter, under the same rules as from MQTT",
+    .summary = "Write points or parameters, with the same checks as for MQTT commands",
     .argument_specs =
-        {{.name = "DEVICE", .help = "A device of the configuration", .required = true},
+        {{.name = "DEVICE", .help = "The name of a device in the configuration", .required = true},
          {.name = "ASSIGNMENT",
           .help = "A number in the point's unit, a label, or on or off",
           .placeholder = "POINT=VALUE",
           .required = true,
           .repeated = true},
-         {"--for", "Restore the earlier values afterwards; needs the agent", "DURATION"},
-         {"--confirm", "Allow a guarded point"},
-         {"--id", "A repeat with the same id writes nothing", "ID"}},
+         {"--for", "Restore the previous values after this time; needs a running agent",
+          "DURATION"},
+         {"--confirm", "Allow writing a guarded point"},
+         {"--id", "The command's ID; a repeated command with the same ID writes nothing", "ID"}},
     .examples = "Examples:\n"
                 "  fieldferry write io relay1=on --for 5s\n"
                 "  fieldferry write tank address=2 --confirm",

@@ -42,7 +42,7 @@ Authenticator::Attempt Authenticator::try_password(const std::string& peer,
     if (digest(password) == password_) {
         return {.accepted = true};
     }
-    log::warning("console: a wrong password from {}", peer);
+    log::warning("console: wrong password from {}", peer);
     Failures& failures = failures_[key];
     failures.count = std::min(failures.count + 1, tries_without_delay + 6);
     const std::chrono::seconds wait{1 << std::max(failures.count - tries_without_delay, 0)};
@@ -53,7 +53,7 @@ Authenticator::Attempt Authenticator::try_password(const std::string& peer,
 std::string Authenticator::open_session(Steady::time_point now) {
     std::array<std::uint8_t, 32> random{};
     if (getrandom(random.data(), random.size(), 0) != std::ssize(random)) {
-        throw std::runtime_error("the kernel gave no random bytes");
+        throw std::runtime_error("cannot get random bytes from the kernel");
     }
     std::string token = to_hex(random);
     std::erase(token, ' ');

@@ -22,7 +22,7 @@ struct Metric {
 };
 
 constexpr auto status_metrics = std::to_array<Metric>({
-    {"", "healthy", "healthy", "Whether polling and committing move."},
+    {"", "healthy", "healthy", "Whether polling and committing make progress."},
     {"", "started", "start_time_seconds", "When the agent started.", 1000},
     {"buffer", "size", "buffer_bytes", "Size of the buffer's files."},
     {"buffer", "max_size", "buffer_limit_bytes", "The buffer's max_size."},
@@ -33,19 +33,20 @@ constexpr auto status_metrics = std::to_array<Metric>({
     {"uplink", "backlog", "uplink_backlog_samples", "Samples that wait for delivery."},
     {"uplink", "event_backlog", "uplink_backlog_events", "Events that wait for delivery."},
     {"uplink", "delivered", "uplink_delivered_total", "Samples acknowledged."},
-    {"uplink", "dropped", "uplink_dropped_total", "Samples that the uplink will never get."},
+    {"uplink", "dropped", "uplink_dropped_total", "Samples dropped for this uplink."},
     {"uplink", "connects", "uplink_connects_total", "Connections made."},
     {"link", "open", "link_open", "Whether the port or socket is open."},
     {"link", "exchanges", "link_exchanges_total", "Requests sent."},
     {"link", "timeouts", "link_timeouts_total", "Requests with no reply."},
-    {"link", "bad_frames", "link_bad_frames_total", "Requests with a garbled reply."},
-    {"link", "opens", "link_opens_total", "Times that the port or socket was opened."},
-    {"link", "busy_ms", "link_busy_seconds_total", "Time in exchanges. Its rate is the load.",
-     1000},
+    {"link", "bad_frames", "link_bad_frames_total", "Requests with a corrupt reply."},
+    {"link", "opens", "link_opens_total", "Number of times the port or socket was opened."},
+    {"link", "busy_ms", "link_busy_seconds_total",
+     "Time spent on requests and replies. Its rate is the link's load.", 1000},
     {"device", "online", "device_online", "Whether the device answers."},
     {"device", "polls", "device_polls_total", "Polls made."},
     {"device", "failed_polls", "device_failed_polls_total", "Polls with no answer."},
-    {"device", "skipped_polls", "device_skipped_polls_total", "Polls skipped for an overrun."},
+    {"device", "skipped_polls", "device_skipped_polls_total",
+     "Polls skipped because of an overrun."},
     {"alarm", "active", "alarm_active", "Whether the alarm is raised."},
 });
 
@@ -102,7 +103,7 @@ void add_status(MetricsWriter& out, UnorderedJson& status) {
 }
 
 void add_values(MetricsWriter& out, api::Api& api, const UnorderedJson& devices) {
-    out.begin("value", "A point's newest reading. Absent while it has none.");
+    out.begin("value", "A point's latest reading. Absent while there is none.");
     for (const UnorderedJson& summary : devices) {
         const std::string name = summary.value("name", "");
         UnorderedJson device =

@@ -96,19 +96,19 @@ http::Response Router::answer(const http::Request& request) {
 http::Response Router::dispatch(const http::Request& request) {
     if (const std::string host = request.header("host"); !is_own_host(host, names_)) {
         return reject(403, "bad_host",
-                      fmt::format("this console does not go by the name `{}`; use its address, or "
-                                  "add the name to `hosts` under `console`",
+                      fmt::format("the host name `{}` is not allowed for this console; use its IP "
+                                  "address, or add the name to `hosts` under `console`",
                                   host));
     }
     const bool is_api = request.path.starts_with(api_prefix);
     if (request.method != "GET" && (request.method != "POST" || !is_api)) {
-        return reject(405, "bad_request", "this method is not used here");
+        return reject(405, "bad_request", "this HTTP method is not allowed for this path");
     }
     if (!is_api && request.path != "/metrics") {
         return request.path == "/healthz" ? health() : page_file(request);
     }
     if (is_cross_site(request)) {
-        return reject(403, "bad_origin", "the request comes from another site's page");
+        return reject(403, "bad_origin", "cross-site requests are not allowed");
     }
     if (request.path == "/api/v1/login") {
         return log_in(request);
@@ -127,7 +127,7 @@ http::Response Router::session(const http::Request& request) {
         return {.body = JsonObject{}.add("writable", authenticator_.has_value()).str()};
     }
     if (request.method != "POST") {
-        return reject(405, "bad_request", "a session is ended with POST");
+        return reject(405, "bad_request", "to log out, use POST");
     }
     if (authenticator_) {
         authenticator_->close_session(credentials(request, "bearer").value_or(""));
@@ -137,7 +137,8 @@ http::Response Router::session(const http::Request& request) {
 
 http::Response Router::log_in(const http::Request& request) {
     if (!authenticator_) {
-        return reject(403, "not_allowed", "this console is read-only; give it a `password`");
+        return reject(403, "not_allowed",
+                      "this console is read-only; set `password` under `console` to allow logins");
     }
     const Json body = parse_json(request.body).value_or(Json{});
     if (request.method != "POST" || !body.contains("password") || !body["password"].is_string()) {
@@ -177,7 +178,7 @@ std::optional<http::Response> Router::check_credentials(const http::Request& req
         return std::nullopt;
     }
     return unauthorized(token ? "the session has ended; log in again"
-                              : "log in, or give the password by basic authentication");
+                              : "log in, or send the password with HTTP basic authentication");
 }
 
 std::optional<http::Response> Router::check_password(const std::string& peer,

@@ -21,7 +21,7 @@ tl::expected<std::unique_ptr<Server>, std::string>
 Server::start(const config::ConsoleSettings& settings, api::Api& api) {
     if (settings.password.empty() && !net::is_loopback(settings.listen.host)) {
         return tl::unexpected{
-            std::string{"a console needs a `password` to listen beyond loopback"}};
+            std::string{"a console needs a `password` to listen on a non-loopback address"}};
     }
     auto server = std::make_unique<RunningServer>(settings, api);
     auto listener = http::Listener::start(settings.listen, {settings.cert, settings.key},
@@ -34,7 +34,7 @@ Server::start(const config::ConsoleSettings& settings, api::Api& api) {
     server->listener = std::move(*listener);
     log::info("the console is at {}://{}/{}", settings.cert.empty() ? "http" : "https",
               net::to_string(settings.listen),
-              settings.password.empty() ? " (read-only, as it has no password)" : "");
+              settings.password.empty() ? " (read-only, because it has no password)" : "");
     return std::unique_ptr<Server>{std::move(server)};
 }
 

@@ -103,8 +103,8 @@ ErrorOr<WireAddress> to_wire_address(const Address& address, Base base) {
         const auto range = modbus::parse_reference(
             address.hex ? "" : fmt::format("{:0{}}", address.number, address.digits));
         if (!range) {
-            return make_error("it is not Modicon notation, which has five or six digits and counts "
-                              "from 00001, 10001, 30001 or 40001");
+            return make_error("it is not Modicon notation, which has five or six digits and starts "
+                              "at 00001, 10001, 30001 or 40001");
         }
         return WireAddress{range->table, range->begin};
     }

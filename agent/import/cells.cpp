@@ -134,8 +134,8 @@ ErrorOr<double> read_number(std::string_view cell, std::optional<char> mark) {
         mark = own ? own : mark;
         if (!mark) {
             return make_error(quote_cell(cell) +
-                              " may have a decimal mark or a thousands mark; say "
-                              "`--decimal point` or `--decimal comma`");
+                              " may have a decimal mark or a thousands separator; use `--decimal "
+                              "point` or `--decimal comma`");
         }
         const char grouping = *mark == '.' ? ',' : '.';
         for (std::size_t at = 0; (at = text.find(grouping, at)) != std::string::npos;) {

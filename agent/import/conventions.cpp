@@ -65,7 +65,7 @@ private:
             const bool padded = cell.size() == 4 && cell[0] == '0' && whole_number(cell) > 9U;
             if (cell.size() <= 4 && whole_number(cell, 16) && (lettered || padded)) {
                 errors_.push_back(fmt::format(
-                    "the address {} on line {} may be hex; say `--radix 16` or `--radix 10`",
+                    "the address {} on line {} may be hex; use `--radix 16` or `--radix 10`",
                     quote_cell(cell), row.line()));
                 return;
             }
@@ -90,8 +90,8 @@ private:
             return Base::modicon;
         }
         if (all([](const Address& a) { return a.hex; })) {
-            notes_.push_back(
-                {0, "hex addresses are taken as those on the wire; else use `--base 1`"});
+            notes_.push_back({0, "hex addresses are assumed to be zero-based, as on the wire; if "
+                                 "they are not, use `--base 1`"});
             return Base::zero;
         }
         return any_address([](const Address& a) { return a.number == 0; })
@@ -106,12 +106,11 @@ private:
             return;
         }
         const Address& first = addresses_.front();
-        std::string message = fmt::format(
-            "the file does not say what address {0} is on the wire: use `--base 0` if it is {0}, "
-            "`--base 1` if {1}",
-            first.number, first.number - 1);
+        std::string message = fmt::format("the address numbering is ambiguous: use `--base 0` if "
+                                          "address {0} is {0} on the wire, `--base 1` if it is {1}",
+                                          first.number, first.number - 1);
         if (const auto place = to_wire_address(first, Base::modicon); place && place->table) {
-            message += fmt::format(", `--base modicon` if {} {}", to_string(*place->table),
+            message += fmt::format(", `--base modicon` if it is {} {}", to_string(*place->table),
                                    place->address);
             may_be_modicon_ = true;
         }
@@ -128,11 +127,12 @@ private:
             std::ranges::any_of(layout_.body, is_heading)) {
             return;
         }
-        errors_.push_back(fmt::format("{}the file does not name the table: use `--table "
-                                      "holding` (function 03), `input` (04), "
-                                      "`coil` (01), `discrete` (02), or `by-access` if only "
-                                      "writable rows are holding or coil",
-                                      may_be_modicon_ ? "unless it is Modicon, " : ""));
+        errors_.push_back(
+            fmt::format("{}the register table is not specified: use `--table "
+                        "holding` (function 03), `input` (04), "
+                        "`coil` (01), `discrete` (02), or `by-access` if only "
+                        "writable rows are holding or coil",
+                        may_be_modicon_ ? "unless the addresses are in Modicon notation, " : ""));
     }
 
     void detect_decimal_mark(char separator) {
@@ -167,7 +167,7 @@ private:
             const double factor = read_number(cell, found_.decimal_mark).value_or(1);
             if (factor > 1 || factor <= 0 || (has_scale && factor != 1)) {
                 errors_.push_back(fmt::format(
-                    "the file does not say what the factor {0} on line {1} does: use `--column "
+                    "the factor {0} on line {1} is ambiguous: use `--column "
                     "scale={2}` if it multiplies, `divisor={2}` if it divides, or `exponent={2}` "
                     "if it is a power of ten",
                     quote_cell(cell), row->line(), column_of(ColumnRole::factor)));

@@ -38,7 +38,7 @@ private:
     /// Maps often state one factor twice, as "0.1" and "0.1 V".
     ErrorOr<void> scale_by(double factor) {
         if (factor != 1 && point_.scale != 1 && std::abs(factor / point_.scale - 1) > 1e-9) {
-            return make_error("it has two factors that disagree");
+            return make_error("it has two different factors");
         }
         point_.scale = point_.scale == 1 ? factor : point_.scale;
         return {};
@@ -72,7 +72,8 @@ private:
             return scale_by(role == ColumnRole::divisor ? 1 / *factor : *factor);
         }
         const auto other = row_called(text);
-        return other ? take_scale_register(*other) : make_error("its factor: " + factor.error());
+        return other ? take_scale_register(*other)
+                     : make_error("invalid factor: " + factor.error());
     }
 
     ErrorOr<void> read_exponent() {
@@ -120,7 +121,7 @@ private:
                                       ColumnRole::scaled_low, ColumnRole::scaled_high}) {
             const auto end = read_number(cell(role), mark_);
             if (!end) {
-                return make_error("its raw and scaled range: " + end.error());
+                return make_error("invalid raw or scaled range: " + end.error());
             }
             ends.push_back(*end);
         }
@@ -162,7 +163,7 @@ private:
         }
         return read_number(cell(ColumnRole::offset), mark_)
             .map([&](double offset) { point_.offset += offset; })
-            .map_error([](const std::string& why) { return "its offset: " + why; });
+            .map_error([](const std::string& why) { return "invalid offset: " + why; });
     }
 
     void add_labels() {

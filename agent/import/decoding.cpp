@@ -21,8 +21,8 @@ constexpr std::size_t sniffed_bytes = 65536;
 ErrorOr<std::string> converted(std::string& bytes, const std::string& encoding) {
     iconv_t converter = iconv_open("UTF-8", encoding.c_str());
     if (reinterpret_cast<std::intptr_t>(converter) == -1) {
-        return make_error("this system does not know the encoding " + quote_cell(encoding) +
-                          "; `iconv -l` lists those for `--encoding`");
+        return make_error("this system does not support the encoding " + quote_cell(encoding) +
+                          "; `iconv -l` lists the valid names for `--encoding`");
     }
     const std::unique_ptr<void, decltype(&iconv_close)> owner{converter, iconv_close};
     std::string text;
@@ -36,9 +36,10 @@ ErrorOr<std::string> converted(std::string& bytes, const std::string& encoding) 
             errno != E2BIG;
         text.append(block.data(), out);
         if (failed) {
-            return make_error("line " + std::to_string(std::ranges::count(text, '\n') + 1) +
-                              " is not " + encoding +
-                              "; name the right one with `--encoding`, or save the file as UTF-8");
+            return make_error(
+                "line " + std::to_string(std::ranges::count(text, '\n') + 1) + " is not " +
+                encoding +
+                "; specify the correct encoding with `--encoding`, or save the file as UTF-8");
         }
     }
     return text;

@@ -88,22 +88,21 @@ void resolve_write_conflicts(ImportResult& imported) {
             bits |= masks[i];
         }
         if (!point.writable) {
-            imported.notes.push_back(
-                {point.line,
-                 "made read-only: an earlier row writes the same bits, or it is too long"});
+            imported.notes.push_back({point.line, "made read-only: an earlier row writes the same "
+                                                  "bits, or the value is too long for one write"});
         }
     }
 }
 
 void note_assumptions(const Layout& layout, ImportResult& imported) {
     if (!std::ranges::all_of(imported.points, &MapPoint::order_known)) {
-        imported.notes.push_back({0,
-                                  "wide values are taken as high word first; if `fieldferry read "
-                                  "--raw` shows otherwise, use `--order`"});
+        imported.notes.push_back(
+            {0, "multi-register values are assumed to be high word first; if `fieldferry read "
+                "--raw` shows otherwise, use `--order`"});
     }
     if (!layout.has(ColumnRole::type)) {
-        imported.notes.push_back({0, "no column gives types, so registers are taken as u16; "
-                                     "`--column type=COLUMN` names one"});
+        imported.notes.push_back({0, "no type column was found, so registers are assumed to be "
+                                     "u16; specify one with `--column type=COLUMN`"});
     }
 }
 
@@ -150,20 +149,20 @@ private:
             return make_error("it is a header");
         }
         if (other_header_ != 0) {
-            return make_error(fmt::format("line {} starts a table with other columns; import that "
-                                          "from a file of its own",
-                                          other_header_));
+            return make_error(fmt::format(
+                "line {} starts a table with other columns; import that table from a separate file",
+                other_header_));
         }
         for (const auto& filter : layout_.filters) {
             if (lower(row[filter.first]) != lower(filter.second)) {
-                return make_error("`--where` leaves it out");
+                return make_error("it is excluded by `--where`");
             }
         }
         const std::string_view device = has_address ? layout_.cell(row, ColumnRole::device) : "";
         device_ = device_.empty() ? device : device_;
         if (!device.empty() && device != device_) {
             return make_error(
-                fmt::format("it is of another device; import that with `--where {}={}`",
+                fmt::format("it belongs to another device; import that device with `--where {}={}`",
                             layout_.column_label(layout_.columns.at(ColumnRole::device).front()),
                             shortened(device, 40)));
         }
@@ -201,7 +200,7 @@ ErrorOr<void> import_sheet(const Sheet& sheet, const ImportOptions& options,
     }
     PointCollector{{*layout, options, *conventions, std::nullopt}, imported}.collect();
     if (imported.points.size() > max_points) {
-        return make_error("it is over the limit of 100,000 points; split the map");
+        return make_error("the map exceeds the limit of 100,000 points; split it");
     }
     assign_names(imported.points);
     fix_string_lengths(imported);
@@ -218,7 +217,7 @@ ErrorOr<ImportResult> import_map(std::string bytes, const Flags& flags) {
         return make_error(options.error());
     }
     if (bytes.size() > max_map_bytes) {
-        return make_error("it is over the limit of 32MB");
+        return make_error("the file exceeds the limit of 32MB");
     }
     ImportResult imported;
     const auto sheet = decode_map(std::move(bytes), options->encoding, imported.notes)

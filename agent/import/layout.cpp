@@ -54,8 +54,8 @@ public:
         for (const auto& entry : options.columns) {
             const auto role = role_named(lower(entry.first));
             if (!role) {
-                return make_error(fmt::format("--column: {} is none of {}", quote_cell(entry.first),
-                                              join(role_names())));
+                return make_error(fmt::format("--column: {} is not one of {}",
+                                              quote_cell(entry.first), join(role_names())));
             }
             user_roles_.insert(*role);
             if (entry.second == "none") {
@@ -102,14 +102,13 @@ public:
 
     ErrorOr<void> check_address() const {
         if (!layout_.has(ColumnRole::address)) {
-            return make_error(
-                "no header names a column of addresses; say which it is, by its header "
-                "or number, such as `--column name=1,address=2,type=3`");
+            return make_error("no address column was found; specify it by its header or number, "
+                              "such as `--column name=1,address=2,type=3`");
         }
         const auto& columns = layout_.columns.at(ColumnRole::address);
         if (columns.size() > 1) {
             return make_error(
-                fmt::format("two columns hold addresses; choose `--column address={}` "
+                fmt::format("two columns contain addresses; choose `--column address={}` "
                             "or `--column address={}`",
                             layout_.column_label(columns[0]), layout_.column_label(columns[1])));
         }
@@ -209,7 +208,7 @@ ErrorOr<Layout> find_layout(const Sheet& sheet, const ImportOptions& options) {
     Layout layout;
     find_header(layout, sheet.rows, options);
     if (layout.body.empty()) {
-        return make_error("it has a header and no rows");
+        return make_error("the file has a header but no rows");
     }
     ColumnFinder finder{layout};
     return finder.apply_user_columns(options)

@@ -33,7 +33,7 @@ public:
             }
             names.emplace_back(choice.first);
         }
-        errors.push_back(fmt::format("{} takes one of {}", flag, join(names)));
+        errors.push_back(fmt::format("{} must be one of {}", flag, join(names)));
         return std::nullopt;
     }
 
@@ -48,7 +48,7 @@ public:
             } else if (!pairs.empty()) {
                 pairs.back().second.append(",").append(item); // a comma of the value's own
             } else if (!item.empty()) {
-                errors.push_back(fmt::format("{} takes {}", flag, shape));
+                errors.push_back(fmt::format("{} needs {}", flag, shape));
             }
         }
         return pairs;
@@ -104,7 +104,7 @@ ErrorOr<ImportOptions> read_options(const Flags& flags) {
         } else if (separator->size() == 1 && (separator->front() & 0x80) == 0) {
             options.separator = separator->front();
         } else {
-            reader.errors.emplace_back("--separator takes one character, or `tab`");
+            reader.errors.emplace_back("--separator must be one character, or `tab`");
         }
     }
     options.columns = reader.pairs("--column", "ROLE=COLUMN, such as address=Register or name=2");

@@ -71,7 +71,7 @@ private:
         const std::uint32_t each = context_.conventions.length_per_register;
         const std::uint32_t registers = (length->number + each - 1) / each;
         if (address_.span != 0 && address_.span != registers) {
-            return make_error("its length and its range of addresses disagree");
+            return make_error("its length does not match its address range");
         }
         return registers;
     }
@@ -89,7 +89,7 @@ private:
             type_ = *known;
         } else if (!text.empty()) {
             return make_error("the type " + quote_cell(text) +
-                              " is unknown; `--type CODE=TYPE` defines it");
+                              " is unknown; define it with `--type CODE=TYPE`");
         } else if (*registers > 1) {
             return make_error(fmt::format("it spans {} registers and has no type", *registers));
         }
@@ -103,8 +103,7 @@ private:
     /// Takes one more statement of the table.
     ErrorOr<void> merge_table(std::optional<Table> table, ColumnRole role) {
         if (!table) {
-            return make_error(quote_cell(cell(role)) +
-                              " names no table or function that reads one");
+            return make_error(quote_cell(cell(role)) + " is not a known table or function code");
         }
         if (table_ && table_ != table) {
             return make_error(fmt::format("its address is in the {} table, but {} is not",
@@ -129,15 +128,16 @@ private:
         const bool stated = table_ || context_.heading;
         const auto table = table_ ? table_ : context_.heading ? context_.heading : chosen_table();
         if (!merged || !table) {
-            return merged ? make_error("it names no table; `--table` gives one") : merged;
+            return merged ? make_error("it has no table; specify one with `--table`") : merged;
         }
         point_.table = *table;
         if (point_.writable && (table == Table::input || table == Table::discrete)) {
             point_.writable = false;
             if (!stated) {
-                return make_error(fmt::format("it is writable, so it is not in the {} table; see "
-                                              "`--table by-access`",
-                                              to_string(*table)));
+                return make_error(
+                    fmt::format("it is writable, so it cannot be in the {} table; see "
+                                "`--table by-access`",
+                                to_string(*table)));
             }
         }
         return {};
@@ -158,8 +158,9 @@ private:
         if ((type_.family != TypeName::Family::boolean && type_.bits != 1 &&
              !cell(ColumnRole::type).empty()) ||
             address_.bit > 0U) {
-            return make_error(fmt::format("the {} table holds single bits, and this is not one",
-                                          to_string(point_.table)));
+            return make_error(
+                fmt::format("the {} table holds single bits, but this row is not a single bit",
+                            to_string(point_.table)));
         }
         point_.encoding = modbus::Encoding::of(modbus::Type::boolean);
         return {};
@@ -168,7 +169,7 @@ private:
     ErrorOr<void> read_field() {
         modbus::Encoding& encoding = point_.encoding;
         if (point_.address + encoding.registers > modbus::table_size) {
-            return make_error("it runs past the last register");
+            return make_error("it extends past the last register");
         }
         const bool is_part = type_.bits != 0 && type_.bits < 16;
         const bool is_flag = encoding.type == modbus::Type::boolean;
@@ -187,8 +188,8 @@ private:
             names_bit = true;
             count = bits->span != 0 ? bits->span : count;
         } else if (is_part && !context_.options.first_byte_high) {
-            return make_error("it is part of a register, and maps count the two bytes either way; "
-                              "say `--first-byte low` or `--first-byte high`");
+            return make_error("it is part of a register, and maps differ in which byte comes "
+                              "first; use `--first-byte low` or `--first-byte high`");
         }
         if (!names_bit && !is_part) {
             return {};
@@ -215,7 +216,7 @@ private:
             order = read_order(text);
             if (!order) {
                 return make_error("the order " + quote_cell(text) +
-                                  " is none of ABCD, CDAB, BADC and DCBA");
+                                  " is not ABCD, CDAB, BADC or DCBA");
             }
         }
         order = order || !wide ? order : context_.options.order;

@@ -46,7 +46,7 @@ public:
             const std::string_view line = take_line(text);
             if (csv_parse(&parser, line.data(), line.size(), on_cell, on_row, this) !=
                 line.size()) {
-                parse_error = "there is not enough memory to read it";
+                parse_error = "there is not enough memory to read the file";
             }
         }
         csv_set_opts(&parser, CSV_STRICT | CSV_STRICT_FINI);
@@ -60,7 +60,7 @@ public:
 
 private:
     void report_unclosed_quote() {
-        parse_error = fmt::format("line {} opens a quote (\") that it does not close", row_.line());
+        parse_error = fmt::format("line {} opens a quote (\") that is not closed", row_.line());
     }
 
     static void on_cell(void* data, std::size_t size, void* self) {
@@ -78,7 +78,7 @@ private:
             if (column_ < max_columns) {
                 row_.set(column_, cell);
             } else if (parse_error.empty()) {
-                parse_error = fmt::format("line {} is over the limit of {} columns", row_.line(),
+                parse_error = fmt::format("line {} exceeds the limit of {} columns", row_.line(),
                                           max_columns);
             }
         }
@@ -90,7 +90,7 @@ private:
             rows.push_back(std::exchange(row_, Row{}));
         }
         if (rows.size() > max_rows) {
-            parse_error = "it is over the limit of 100,000 points; split the map";
+            parse_error = "the map exceeds the limit of 100,000 points; split it";
         }
         column_ = 0;
         ended_ = true;
@@ -149,7 +149,7 @@ ErrorOr<Sheet> read_sheet(std::string_view text, std::optional<char> separator) 
         return make_error(splitter.parse_error);
     }
     if (splitter.rows.empty()) {
-        return make_error("it is empty");
+        return make_error("the file is empty");
     }
     return Sheet{chosen, std::move(splitter.rows)};
 }

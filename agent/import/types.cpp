@@ -169,11 +169,11 @@ ErrorOr<modbus::Encoding> encoding_of(const TypeName& type, std::uint32_t regist
     const auto own =
         type.family == Family::boolean ? Type::boolean : number_type(type.family, bits);
     if (!own) {
-        return make_error("no type has its width");
+        return make_error("no supported type has this width");
     }
     const auto encoding = modbus::Encoding::of(*own);
     if (registers != 0 && registers != encoding.registers) {
-        return make_error(fmt::format("it spans {} registers, and {} takes {}", registers,
+        return make_error(fmt::format("it spans {} registers, but {} needs {}", registers,
                                       to_string(*own), encoding.registers));
     }
     return encoding;

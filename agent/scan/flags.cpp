@@ -70,7 +70,7 @@ public:
     tl::expected<ScanOptions, std::string> read() {
         if (has("--serial") == has("--tcp")) {
             return tl::unexpected<std::string>{
-                "scan takes either `--serial PATH` or `--tcp HOST:PORT`"};
+                "scan needs either `--serial PATH` or `--tcp HOST:PORT`"};
         }
         if (has("--serial")) {
             read_serial();
@@ -113,7 +113,7 @@ private:
                 items.push_back(*item);
             } else {
                 errors_.push_back(
-                    fmt::format("{} takes {}, not `{}`", flag, expected, printable(word)));
+                    fmt::format("{} accepts {}, not `{}`", flag, expected, printable(word)));
             }
         }
         return items;
@@ -132,7 +132,7 @@ private:
         link.path =
             std::filesystem::absolute(flags_.at("--serial").back(), empty_path).lexically_normal();
         if (empty_path) {
-            errors_.emplace_back("--serial takes a path, such as /dev/ttyUSB0");
+            errors_.emplace_back("--serial needs a path, such as /dev/ttyUSB0");
         }
         for (const auto rs485 :
              list("--rs485", "", parse_scan_rs485, "true, rts-high or rts-low")) {
@@ -145,7 +145,7 @@ private:
             list("--format", "8N1,8E1,8O1", parse_format, "formats, such as 8N1 or 8N1,8E1");
         for (const Framing framing : framings("rtu")) {
             if (framing == Framing::tcp) {
-                errors_.emplace_back("with --serial, --framing takes rtu or ascii");
+                errors_.emplace_back("with --serial, --framing must be rtu or ascii");
             }
             for (const int baud : bauds) {
                 for (const LineFormat format : formats) {
@@ -159,7 +159,7 @@ private:
         const std::string& text = flags_.at("--tcp").back();
         const auto endpoint = net::parse_endpoint(text, modbus_port);
         if (!endpoint) {
-            errors_.push_back(fmt::format("--tcp takes HOST:PORT, such as 192.0.2.10:502, not `{}`",
+            errors_.push_back(fmt::format("--tcp needs HOST:PORT, such as 192.0.2.10:502, not `{}`",
                                           printable(text)));
         }
         options_.link.name = "net";
@@ -167,8 +167,9 @@ private:
         options_.timeouts.ping = network_ping_timeout;
         for (const char* flag : {"--baud", "--format", "--rs485"}) {
             if (has(flag)) {
-                errors_.push_back(fmt::format(
-                    "{} is for --serial; a serial server's line is set on the server", flag));
+                errors_.push_back(fmt::format("{} is only for --serial; configure a serial "
+                                              "server's line settings on the server itself",
+                                              flag));
             }
         }
         for (const Framing framing : framings("tcp,rtu")) {

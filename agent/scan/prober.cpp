@@ -58,10 +58,10 @@ Prober::RequestKey Prober::request_key(const Exchange& exchange) const {
 
 Result<Bytes> Prober::exchange(const Exchange& exchange) {
     if (exchange.intent == Intent::write) {
-        return fail(Fault::bad_value, "a scan writes nothing");
+        return fail(Fault::bad_value, "a scan must not write");
     }
     if (halted() || (pinging_ && answered_)) {
-        return fail(Fault::link_down, "nothing more is asked");
+        return fail(Fault::link_down, "the scan sends no more requests");
     }
     RequestKey key = request_key(exchange);
     if (unanswered_.contains(key)) {
@@ -98,7 +98,7 @@ Result<Bytes> Prober::send(const Exchange& exchange, Duration timeout) {
         const bool sent = link_->status().exchanges != before;
         make_link(); // the old one would rest before it tried again
         if (sent) {
-            return fail(Fault::timeout, "the far end hung up");
+            return fail(Fault::timeout, "the peer closed the connection");
         }
         if (left == 0 || stop_) {
             failure_ = reply.error().message;

@@ -44,7 +44,7 @@ std::vector<Setting> connection_keys(const config::LinkSettings& link, const Fou
     std::vector<Setting> keys{{"driver", found.driver->info().name},
                               {"link", link.name},
                               {"address", std::to_string(target.address),
-                               found.at_every_address ? "it answers whatever the address" : ""}};
+                               found.at_every_address ? "the device answers at any address" : ""}};
     if (is_serial(link)) {
         keys.push_back({"baud", std::to_string(target.mode.line.baud)});
         keys.push_back({"format", to_string(target.mode.line.format)});
@@ -134,7 +134,8 @@ std::string describe(const config::LinkSettings& link, const ScanTarget& target)
 }
 
 std::string to_configuration(const config::LinkSettings& link, const ScanResult& result) {
-    std::string out = result.complete ? "" : "# The scan was not finished: there may be more.\n";
+    std::string out =
+        result.complete ? "" : "# The scan was not finished: there may be more devices.\n";
     out += "links:\n" + link_entry(link, result.echo) + "devices:\n";
     std::map<std::string, int> uses;
     for (const FoundDevice& found : result.found) {

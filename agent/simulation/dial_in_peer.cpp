@@ -96,8 +96,8 @@ private:
             return true;
         }
         if (!std::equal(accept.begin(), accept.end(), handshake_reply_.begin())) {
-            log::warning("link {}: the call was refused with {}", link_.name,
-                         to_hex(handshake_reply_));
+            log::warning("link {}: the registration packet was rejected with the reply {}",
+                         link_.name, to_hex(handshake_reply_));
             return false;
         }
         begin_serving(now);

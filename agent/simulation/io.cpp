@@ -43,10 +43,10 @@ resolve_simulated(const net::Endpoint& endpoint, bool any_host) {
         return !any_host && !net::is_loopback(address);
     });
     if (addresses.empty()) {
-        return tl::unexpected{fmt::format(
-            "{} is not a loopback address; write 127.0.0.1 in its place, or pass --any-host to "
-            "let simulated devices onto the network",
-            host)};
+        return tl::unexpected{
+            fmt::format("{} is not a loopback address; use 127.0.0.1 instead, or pass --any-host "
+                        "to allow simulated devices on the network",
+                        host)};
     }
     return addresses;
 }

@@ -89,9 +89,9 @@ PeerResult open_serial_peer(const std::string& path, std::shared_ptr<Bus> bus, b
     if (symlink(pty->name.c_str(), path.c_str()) != 0) {
         const std::string cause =
             errno == EEXIST
-                ? path + " exists and is never replaced (is another simulation running?)"
-                : fmt::format("cannot make {}: {}", path, errno_text(errno));
-        return tl::unexpected{cause + "; give `serial` a free path, such as ./bus"};
+                ? path + " already exists and will not be replaced (is another simulation running?)"
+                : fmt::format("cannot create {}: {}", path, errno_text(errno));
+        return tl::unexpected{cause + "; set `serial` to an unused path, such as ./bus"};
     }
     EventHandlers handlers;
     handlers.push_back(std::make_unique<SerialLine>(std::move(*pty), path, std::move(bus), pace));

@@ -78,7 +78,7 @@ PeerResult open_tcp_peer(const net::Endpoint& endpoint, const std::shared_ptr<Bu
     }
     if (handlers.empty()) {
         return tl::unexpected{fmt::format(
-            "cannot listen on {}: {}; give `tcp` an address of this machine and a free port "
+            "cannot listen on {}: {}; set `tcp` to an address of this machine and a free port "
             "above 1023",
             to_string(endpoint), errno_text(error))};
     }

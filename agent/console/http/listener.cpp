@@ -82,7 +82,7 @@ void send_response(evhttp_request* to, const Response& response) {
 
 /// Out of descriptors, the caller stays queued and would wake us without end.
 void pause_after_failed_accept(evconnlistener* acceptor, void* /*http*/) {
-    log::warning("the console cannot take a connection: {}", errno_text(errno));
+    log::warning("the console cannot accept a connection: {}", errno_text(errno));
     constexpr timeval delay{1, 0};
     const auto resume = [](evutil_socket_t, short, void* argument) {
         evconnlistener_enable(static_cast<evconnlistener*>(argument));
@@ -113,7 +113,7 @@ public:
         }
     }
 
-    /// False when the process is out of descriptors or memory.
+    /// False when the process has no free file descriptors or memory.
     bool serve(Fd socket) {
         if (!base_ || wakeup_.fd() < 0) {
             return false;
@@ -167,7 +167,7 @@ private:
             limiter_.resume(request_id);
             send_response(request, {.status = 503,
                                     .body = R"({"error":{"code":"busy","message":)"
-                                            R"("too many requests are under way; try again"}})"});
+                                            R"("too many requests are in progress; try again"}})"});
         }
     }
 
@@ -216,7 +216,7 @@ Listener::start(const net::Endpoint& endpoint, const TlsFiles& tls, Handler hand
     event_set_log_callback([](int, const char* message) { log::debug("libevent: {}", message); });
     auto listener = std::make_unique<EventListener>(std::move(handler), std::move(certificate));
     if (!listener->serve(std::move(*socket))) {
-        return cannot_listen("the process is out of descriptors");
+        return cannot_listen("the process has no free file descriptors");
     }
     return std::unique_ptr<Listener>{std::move(listener)};
 }

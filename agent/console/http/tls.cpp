@@ -44,7 +44,7 @@ SSL* Tls::new_session() {
         if (const auto loaded = load()) {
             log::info("the console uses the new certificate in {}", files_.cert);
         } else {
-            log::warning("{}; the earlier one stays in use", loaded.error());
+            log::warning("{}; the previous certificate stays in use", loaded.error());
         }
     }
     return SSL_new(context_.get());

@@ -43,7 +43,7 @@ void WorkerPool::work(const std::stop_token& stop) {
         waiting_.pop_front();
         lock.unlock();
         request.stop = stop;
-        Response response{500, "text/plain", "the agent's log says what went wrong\n"};
+        Response response{500, "text/plain", "internal error; see the agent's log\n"};
         try {
             response = handler_(request);
         } catch (const std::exception& error) {

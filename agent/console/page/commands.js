@@ -128,7 +128,7 @@ function confirmation(question, verb, guarded, timed) {
     h(`button.${kind}`, {value: answer, onclick: () => dialog.close(answer)}, text);
   const dialog = h("dialog.card", null,
     h("h2", null, question),
-    guarded && h("p", null, "This point is guarded: a wrong value can cut the device off."),
+    guarded && h("p", null, "This point is guarded: a wrong value can make the device unreachable."),
     timed && duration,
     h("footer", null, button("", "no", "Cancel"), button("primary", "yes", verb)));
   document.body.append(dialog);

@@ -64,7 +64,7 @@ export function deviceView(app, name) {
     return h(`li.point.${charted ? "charted" : ""}`, {"data-key": point.name},
       h(".label", null,
         chartable
-          ? h("button.name", {title: "Chart it", onclick: () => chart.show(point)}, point.name)
+          ? h("button.name", {title: "Show in the chart", onclick: () => chart.show(point)}, point.name)
           : h("span.name", null, point.name),
         about && h("small.muted", null, about),
         rule && h("small.rule", null, ruleText(rule, app.status.ts))),
@@ -130,7 +130,7 @@ function aboutCard(device) {
     .map(([name, text]) => [format.sentence(name.replace(/_/g, " ")), text]);
   return card("About", null, facts([
     ["Polls", format.count(device.polls)],
-    ["Unanswered", format.count(device.failed_polls)],
+    ["Failed", format.count(device.failed_polls)],
     ["Skipped", format.count(device.skipped_polls)],
   ]), identity.length > 0 && h(".identity", null, facts(identity)));
 }
@@ -162,7 +162,7 @@ function pager(app, step) {
         type: "search", placeholder: "Find by name", "aria-label": "Find by name", oninput: find,
       }),
       h("ul.points", null, shown(points).map(row)),
-      shown(points).length === 0 && empty(search ? "Nothing matches." : "None are known yet."),
+      shown(points).length === 0 && empty(search ? "Nothing matches." : "No points are known yet."),
       hidden > 0 && h("button.wide", {onclick: showMore}, `Show more (${format.count(hidden)})`),
     ];
   }

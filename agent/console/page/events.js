@@ -27,12 +27,12 @@ export function eventsView(app) {
   function render() {
     const {alarms, ts} = app.status;
     return events && [
-      heading("Events", "Alarms, and the audit of every write from any source"),
+      heading("Events", "Alarms, and the audit log of every write from any source"),
       alarms.length > 0 && card("Alarms", null,
         h("ul.points", null, alarms.map(alarm => alarmRow(alarm, ts)))),
       card("History", tabs(FILTERS, type, next => ask(next, PAGE)),
         h("ol.events", null, events.map(eventRow)),
-        events.length === 0 && empty("There are no such events."),
+        events.length === 0 && empty("No matching events."),
         events.length === limit && limit < MAX_EVENTS &&
           h("button.wide", {onclick: () => ask(type, limit + PAGE)}, "Show older")),
     ];
@@ -43,7 +43,7 @@ export function eventsView(app) {
 
 function alarmRow(alarm, now) {
   const reading = alarm.value === undefined ? "" : ` at ${format.value(alarm.value)}`;
-  const cause = alarm.stale ? " for want of a reading" : reading;
+  const cause = alarm.stale ? " because there is no valid reading" : reading;
   const history = `raised${cause}, ${format.elapsed(alarm.since, now)} ago`;
   return h("li.point", {"data-key": alarm.name},
     h(".label", null, h("span.name", null, alarm.name),
@@ -78,8 +78,8 @@ function describeOther(event) {
 /** For each type of event: its tone, its text, and a detail. */
 const DESCRIBE = new Map(Object.entries({
   start: event => ["plain", "The agent started", `version ${event.version}`],
-  online: event => ["good", `${event.device} answers`],
-  offline: event => ["bad", `${event.device} does not answer`, reason(event)],
+  online: event => ["good", `${event.device} is online`],
+  offline: event => ["bad", `${event.device} is offline`, reason(event)],
   alarm: event => [event.active ? "bad" : "good",
     `${event.name} ${event.active ? "raised" : "cleared"}`,
     joined(event.device, event.point, event.value !== undefined && format.value(event.value))],
@@ -87,7 +87,7 @@ const DESCRIBE = new Map(Object.entries({
     `${assignments(event) || event.device}${event.for ? ` for ${event.for}` : ""}: ${event.status}`,
     joined(`from ${event.source}`, reason(event))],
   config: event => [["applied", "confirmed"].includes(event.status) ? "good" : "bad",
-    `Change of the configuration ${event.status}`,
+    `Configuration change ${event.status}`,
     joined(event.source && `from ${event.source}`, (event.changed || []).join(", "), event.reason)],
   dropped: event => ["bad", `${event.device || "Events"} ${event.from} to ${event.to} dropped`,
     joined(`uplink ${event.uplink}`, event.reason)],

@@ -88,7 +88,7 @@ export function chartPanel(app, device) {
     const title = point.unit ? `${point.name} (${point.unit})` : point.name;
     return h("section.card", {"data-key": "chart"},
       h("header", null,
-        h("", null, h("h2", null, title), h("p.muted", null, "Choose a point's name to chart it")),
+        h("", null, h("h2", null, title), h("p.muted", null, "Select a point's name to show its history")),
         tabs(SPANS, span, setSpan)),
       h(`.plot.${message ? "blank" : ""}`, null,
         h("canvas", {role: "img", "aria-label": `Chart of ${point.name}`}),

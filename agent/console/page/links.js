@@ -67,14 +67,14 @@ export function linksView(app) {
   function framesCard() {
     return card(`Last frames on ${watched}`,
       h("button", {onclick: togglePause}, paused ? "Resume" : "Pause"),
-      frames.length === 0 && empty("Nothing has crossed this link yet."),
+      frames.length === 0 && empty("No frames on this link yet."),
       h("p.legend.muted", null, "Newest first: ",
         Object.entries(ARROWS).map(([kind, arrow]) => `${arrow} ${kind}`).join(", ")),
       h("ol.frames", {tabindex: 0}, [...frames].reverse().map(frameRow)));
   }
 
   const render = () => [
-    heading("Links", "Counts are since the start; the load is that of the last ten seconds"),
+    heading("Links", "Counts since the agent started; load over the last ten seconds"),
     app.status.links.length === 0 && empty("The configuration has no links yet."),
     h(".columns.links", null, h(".stack", null, app.status.links.map(linkCard)),
       watched && h(".beside", null, framesCard())),

@@ -73,7 +73,7 @@ function content() {
   const stale = failure && !gone && app.status;
   return h("main", {"data-key": location.hash},
     h("", {role: "alert"}, failure && notice("bad", `${format.sentence(failure.message)}. `,
-      stale && `What is shown is from ${format.moment(app.status.ts)}.`)),
+      stale && `The data shown is from ${format.moment(app.status.ts)}.`)),
     !gone && h(`.view.${stale ? "stale" : ""}`, null,
       (app.status && view.render()) || (!failure && empty("Loading…"))));
 }
@@ -100,7 +100,7 @@ function access() {
   }
   return app.session.writable
     ? h("button", {onclick: () => api.logOut().then(refresh, refresh)}, "Log out")
-    : h("span", {title: "Give the console a password to send commands"}, "Read-only");
+    : h("span", {title: "To send commands, set a console password"}, "Read-only");
 }
 
 window.addEventListener("hashchange", navigate);

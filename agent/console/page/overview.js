@@ -30,13 +30,13 @@ export function overviewView(app) {
 function notices({healthy, buffer, uplinks, alarms, overrides, unusable, ts}) {
   const entry = (tone, subject, text) => notice(tone, h("strong", null, subject), ` ${text}`);
   return [
-    !healthy && entry("bad", "Stalled.", "Polling or committing hangs."),
+    !healthy && entry("bad", "Stalled.", "Polling or storing makes no progress."),
     buffer.problem && entry("bad", "Buffer:", buffer.problem),
     alarms.filter(alarm => alarm.active).map(alarm => entry("bad", `Alarm ${alarm.name}`,
       `on ${alarm.point}, raised ${format.elapsed(alarm.since, ts)} ago`)),
     uplinks.filter(uplink => uplink.problem)
       .map(uplink => entry("warn", `Uplink ${uplink.name}:`, uplink.problem)),
-    unusable.map(device => entry("warn", `Device ${device.name} is left out:`, device.problem)),
+    unusable.map(device => entry("warn", `Device ${device.name} is unusable:`, device.problem)),
     overrides.map(rule => entry("plain", rule.point, ruleText(rule, ts))),
   ];
 }

@@ -67,7 +67,7 @@ export function reading(point, {values, errors}) {
 export function ruleText(rule, now) {
   const value = format.value(rule.value);
   if (rule.kind === "restore") {
-    const soon = rule.due > now ? `in ${format.elapsed(now, rule.due)}` : "as soon as it can";
+    const soon = rule.due > now ? `in ${format.elapsed(now, rule.due)}` : "as soon as possible";
     return `returns to ${value} ${soon}`;
   }
   return rule.kind === "hold" ? `held at ${value} by an alarm` : `failsafe: ${value}`;

@@ -62,8 +62,8 @@ TEST_CASE("a Chinese sheet in GBK, under a title") {
 
 TEST_CASE("what could read the wrong register is asked for, all at once") {
     CHECK_THAT(row_under("address;gain", "40004;10", {}),
-               ContainsSubstring("`--base 1` if 40003") &&
-                   ContainsSubstring("modicon` if holding 3") &&
+               ContainsSubstring("`--base 1` if it is 40003") &&
+                   ContainsSubstring("modicon` if it is holding 3") &&
                    ContainsSubstring("--table holding") && ContainsSubstring("divisor=gain"));
     CHECK_THAT(row_under("address", "001A"), ContainsSubstring("--radix 16"));
     CHECK_THAT(row_under("address;register", "0;40001"),
@@ -129,7 +129,8 @@ TEST_CASE("factors in their many places") {
     CHECK_THAT(row_under("address;unit", "1;1/min"), ContainsSubstring("u16, unit: \"1/min\""));
     CHECK_THAT(row_under("address;scale;unit", "1;0,1;0.1 V"),
                ContainsSubstring("scale: 0.1, unit: V"));
-    CHECK_THAT(row_under("address;scale;unit", "1;10;0.1 V"), ContainsSubstring("disagree"));
+    CHECK_THAT(row_under("address;scale;unit", "1;10;0.1 V"),
+               ContainsSubstring("two different factors"));
     CHECK_THAT(row_under("address;formula", "1;x * Math.pow(10, sf['5'])"),
                ContainsSubstring("scale_register: 5"));
     CHECK_THAT(row_under("address;formula", "1;x * x"), ContainsSubstring("is not a factor"));
@@ -169,17 +170,18 @@ TEST_CASE("one profile holds one device") {
 }
 
 TEST_CASE("each skipped row is listed by its line") {
-    CHECK(imported("name,address,type\n\"two\nlines\",1,u16\n# note,2\nranges,3 - 9,-\n"
-                   "fault,3,BIT02\nwide,3-4,u16\nstatus,-,-\n,1,-\ncode,address,name\n7,8,u16\n") ==
-          "  two_lines: {table: holding, register: 1, type: u16}\n"
-          "4: it is a comment\n"
-          "5: it spans 7 registers and has no type\n"
-          "6: the type `BIT02` is unknown; `--type CODE=TYPE` defines it\n"
-          "7: it spans 2 registers, and u16 takes 1\n"
-          "8: it has no address\n"
-          "9: it repeats an address, with no name or type\n"
-          "10: it is a header\n"
-          "11: line 10 starts a table with other columns; import that from a file of its own\n");
+    CHECK(
+        imported("name,address,type\n\"two\nlines\",1,u16\n# note,2\nranges,3 - 9,-\n"
+                 "fault,3,BIT02\nwide,3-4,u16\nstatus,-,-\n,1,-\ncode,address,name\n7,8,u16\n") ==
+        "  two_lines: {table: holding, register: 1, type: u16}\n"
+        "4: it is a comment\n"
+        "5: it spans 7 registers and has no type\n"
+        "6: the type `BIT02` is unknown; define it with `--type CODE=TYPE`\n"
+        "7: it spans 2 registers, but u16 needs 1\n"
+        "8: it has no address\n"
+        "9: it repeats an address, with no name or type\n"
+        "10: it is a header\n"
+        "11: line 10 starts a table with other columns; import that table from a separate file\n");
 }
 
 TEST_CASE("what is no map is refused with the mend") {

@@ -57,8 +57,8 @@ TEST_CASE("all wrong flags are named at once") {
                                       {"--timeout", {"5"}},
                                       {"--driver", {"kh150"}}});
     REQUIRE_FALSE(options);
-    for (const char* part : {"`host:0x`", "--baud is for --serial", "`9-3`", "`256`", "not ``",
-                             "--timeout takes", "kh105"}) {
+    for (const char* part : {"`host:0x`", "--baud is only for --serial", "`9-3`", "`256`", "not ``",
+                             "--timeout accepts", "kh105"}) {
         CHECK_THAT(options.error(), ContainsSubstring(part));
     }
     CHECK_FALSE(parse_flags({}));
