@@ -57,19 +57,19 @@ struct Subcommand {
     std::function<Exit(const Arguments&)> run;
 };
 
-/// One of these at file scope adds a command to the program.
+/// Define one at file scope to add a subcommand to the program.
 struct SubcommandRegistration {
     explicit SubcommandRegistration(Subcommand command);
 };
 
-/// By name.
+/// Sorted by name.
 const std::vector<Subcommand>& subcommands();
 
-/// The configuration with the changes made from afar. Aborts with all its mistakes. A shell may
-/// lack the service's secrets, so they are not asked for.
+/// The configuration with its remote overrides. Aborts with a list of all errors. Secrets are
+/// optional, because a shell may not have those of the service.
 std::shared_ptr<const config::Settings> load_settings(const Arguments& arguments);
 
-/// The configuration's `data_dir`, whatever mistakes the rest of the file has.
+/// The configuration's `data_dir`, even if the rest of the file has errors.
 std::filesystem::path data_dir(const Arguments& arguments);
 
 } // namespace fieldferry::cli

@@ -24,7 +24,7 @@ std::string event_type_argument(const Arguments& arguments) {
     return type;
 }
 
-/// Text is quoted unless it is one word, so that it cannot pass for further fields.
+/// Text is quoted unless it is one word, so that it cannot be mistaken for more fields.
 std::string event_field(const Json& value) {
     const auto* text = value.get_ptr<const std::string*>();
     const bool bare =

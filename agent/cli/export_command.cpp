@@ -11,7 +11,7 @@
 namespace fieldferry::cli {
 namespace {
 
-/// A spreadsheet's 16,384, less the columns that every row has.
+/// A spreadsheet's 16,384 columns, minus those that every row has.
 constexpr std::size_t max_wide_columns = 16'379;
 
 struct ExportSource {
@@ -37,7 +37,7 @@ bool exports_json(const Arguments& arguments) {
     return format == "jsonl";
 }
 
-/// Before anything is printed, so that a mistyped name does not pass for a quiet device.
+/// Runs before any output, so that a mistyped name does not look like a device with no samples.
 void check_export_source(const ExportSource& source) {
     const auto devices = storage::stored_devices(source.data_dir);
     if (!devices) {
@@ -71,7 +71,7 @@ void print_samples(const ExportSource& source, const std::string& header,
 
 void export_wide(const ExportSource& source, CsvStyle style) {
     WideCsv csv(style);
-    // The second pass meets any damage again, and prints what is whole.
+    // Errors are ignored here: the second pass reports them, and prints the intact samples.
     static_cast<void>(
         storage::read_samples(source.data_dir, source.filter, [&](const auto& sample) {
             csv.add_columns(sample.layout);

@@ -13,7 +13,7 @@
 namespace fieldferry::cli {
 namespace {
 
-/// Stops just past the limit, which the importer then names.
+/// Stops reading just past the size limit, so that the importer reports it.
 std::string read_map_file(const std::string& path) {
     const auto close = [](std::FILE* file) { std::fclose(file); };
     const std::unique_ptr<std::FILE, decltype(close)> file{

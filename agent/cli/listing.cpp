@@ -11,7 +11,7 @@
 namespace fieldferry::cli {
 namespace {
 
-/// Takes a date and time apart, from the left.
+/// Parses a date and time from left to right.
 class DateParser {
 public:
     explicit DateParser(std::string_view text) : rest_(text) {}

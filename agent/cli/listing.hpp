@@ -6,16 +6,16 @@
 #include "agent/cli/command.hpp"
 #include "storage/history.hpp"
 
-// What `export` and `events` share.
+// Code shared by `export` and `events`.
 namespace fieldferry::cli {
 
 ArgumentSpec since_flag();
 ArgumentSpec until_flag();
 
-/// With the times of `--since` and `--until`.
+/// A filter with the times of `--since` and `--until`.
 storage::HistoryFilter time_range_filter(const Arguments& arguments);
 
-/// False once nobody reads the output, as after `| head`. Aborts if it cannot be written.
+/// Returns false when the pipe is closed, as after `| head`. Aborts on other write errors.
 bool write_output(std::string_view text);
 
 void abort_unless(const tl::expected<void, std::string>& read);

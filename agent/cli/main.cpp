@@ -52,7 +52,7 @@ void add_argument(CLI::App& app, const ArgumentSpec& spec, Arguments& arguments)
     }
 }
 
-/// Names a mistyped command or flag, with its likely spelling.
+/// Reports an unknown subcommand or flag, and suggests a similar one.
 void reject_unknown_arguments(const CLI::App& app, const Subcommand* command) {
     const std::vector<std::string> extras = app.remaining(true);
     if (extras.empty()) {
@@ -74,7 +74,7 @@ void reject_unknown_arguments(const CLI::App& app, const Subcommand* command) {
                                          hint.empty() ? "see `" + name + " --help`" : hint));
 }
 
-/// Returns how to exit when there is nothing to run.
+/// Returns the exit code when there is nothing to run.
 std::optional<Exit> parse(int argc, char** argv, Invocation& invocation) {
     CLI::App app{"An MQTT edge agent: polls field instruments, stores every reading, and "
                  "forwards it.",
@@ -123,7 +123,7 @@ Exit run_program(int argc, char** argv) {
 
 int main(int argc, char** argv) {
     using fieldferry::cli::Exit;
-    // A closed socket or pipe is an error to handle, never the end of the program.
+    // A closed socket or pipe is handled as an error, and must not kill the program.
     std::signal(SIGPIPE, SIG_IGN);
     try {
         return static_cast<int>(fieldferry::cli::run_program(argc, argv));

@@ -47,7 +47,7 @@ struct RawRegisters {
     std::vector<std::uint16_t> words;
 };
 
-/// A float of an unlikely size is cut short, so that the likely ones stand out.
+/// Very large and very small floats are shortened, so that plausible values are easy to see.
 std::string raw_cell(const Reading& reading) {
     if (!reading) {
         return "-";
@@ -84,7 +84,7 @@ std::string narrow_table(const RawRegisters& raw) {
     return format_table(rows);
 }
 
-/// Of the types that take `registers`. Empty if fewer were read.
+/// The table of the types that are `registers` wide. Empty if fewer registers were read.
 std::string wide_table(const RawRegisters& raw, std::size_t registers) {
     TextRows rows{{raw.table, "type", "ABCD", "CDAB", "BADC", "DCBA"}};
     for (std::size_t at = 0; at + registers <= raw.words.size(); ++at) {

@@ -6,13 +6,14 @@
 #include "agent/api/api.hpp"
 #include "agent/base/json.hpp"
 
-// `read --raw`: registers under every type and order, so that the user sees which is right.
+// `read --raw`: shows registers as every type and byte order, so that the user can pick the right
+// one.
 namespace fieldferry::cli {
 
-/// Adds what `range` asks for: "input:0-7", "100", "coil:0x10-0x17". Aborts for anything else.
+/// Adds `range` to the query: "input:0-7", "100", "coil:0x10-0x17". Aborts if it is invalid.
 void add_register_query(api::Request& request, std::string_view range);
 
-/// `answer` is that of the `registers` route.
+/// `answer` is the response of the `registers` route.
 std::string raw_tables(const Json& answer);
 
 /// Adds `readings`: for each register, the values that start there, by type and order.

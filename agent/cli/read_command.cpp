@@ -89,7 +89,7 @@ Exit read_device(const Arguments& arguments) {
     }
     const Duration interval{
         call_api(*api, {.path = "devices/" + device}).value("interval_ms", 0LL)};
-    // Ends with a signal, or when the reader of a pipe has had enough.
+    // Ends with a signal, or when the output pipe is closed.
     while (std::fflush(stdout) == 0) {
         const auto began = Steady::now();
         if (!arguments.json) {

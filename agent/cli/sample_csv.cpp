@@ -13,11 +13,11 @@ namespace {
 
 constexpr std::string_view csv_byte_order_mark = "\xEF\xBB\xBF";
 constexpr std::string_view csv_replacement = "\xEF\xBF\xBD";
-/// Where a spreadsheet may cut a cell, if it guesses another separator than ours.
+/// Characters at which a spreadsheet may split a cell if it guesses the wrong separator.
 constexpr std::string_view csv_breaks = ",;\t\r\n";
 
 bool starts_formula(std::string_view text) {
-    // East Asian versions take the full-width signs too.
+    // East Asian versions accept the full-width signs too.
     constexpr std::array<std::string_view, 8> signs{"=", "+", "-", "@", "＝", "＋", "－", "＠"};
     text.remove_prefix(std::min(text.size(), text.find_first_not_of(" \"\t\r\n")));
     return std::any_of(signs.begin(), signs.end(),

@@ -18,7 +18,7 @@ public:
     /// With a decimal comma, cells are separated by semicolons.
     explicit CsvStyle(bool decimal_comma) : decimal_comma_(decimal_comma) {}
 
-    /// Never one that a spreadsheet would run as a formula.
+    /// Escapes text that a spreadsheet would run as a formula.
     void text(std::string& out, std::string_view text) const;
     void value(std::string& out, const Value& value) const;
     /// The time, device and `seq`, with which each row starts.
@@ -52,18 +52,18 @@ class WideCsv {
 public:
     explicit WideCsv(CsvStyle style) : style_(style) {}
 
-    /// Before the header: gives each of the layout's points a column.
+    /// Adds a column for each point of the layout. Call it before `header`.
     void add_columns(const std::shared_ptr<const storage::Layout>& layout);
     [[nodiscard]] std::size_t column_count() const { return columns_.size(); }
 
     [[nodiscard]] std::string header() const;
-    /// False if the sample has points that got no column.
+    /// False if the sample has points that have no column.
     bool append(std::string& out, const storage::Sample& sample);
 
 private:
     using Point = std::tuple<std::string, std::string, std::string>; ///< device, name and unit
 
-    /// Where a device's points go, for the layout that it had last.
+    /// The CSV column of each point of a device, for its latest layout.
     struct ColumnMap {
         std::shared_ptr<const storage::Layout> layout;
         std::vector<std::size_t> columns;

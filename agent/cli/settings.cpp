@@ -29,7 +29,7 @@ std::shared_ptr<const config::Settings> load_settings(const Arguments& arguments
 }
 
 std::filesystem::path data_dir(const Arguments& arguments) {
-    // The package's file is for the service alone, but its group may use the socket.
+    // Only the service can read the packaged file, but members of its group may use the socket.
     if (arguments.config_file == default_config_file && access(default_config_file, R_OK) != 0 &&
         errno == EACCES) {
         return config::AgentSettings{}.data_dir;

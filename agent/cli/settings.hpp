@@ -5,7 +5,7 @@
 
 namespace fieldferry::cli {
 
-/// Aborts with all its mistakes.
+/// Aborts with a list of all errors in the configuration.
 std::shared_ptr<const config::Settings> load_settings(const Arguments& arguments,
                                                       config::Secrets secrets);
 

@@ -30,7 +30,7 @@ const config::UplinkSettings& modelled_uplink(const config::Settings& site,
     return *chosen;
 }
 
-/// As much of a point as a thing model shows, from the API's description of it.
+/// The fields of a point that a thing model needs, from the API's description.
 devices::Point described_point(const Json& described, bool parameter) {
     devices::Point point{.name = described.at("name").get<std::string>(),
                          .unit = described.value("unit", ""),
@@ -52,7 +52,7 @@ devices::Point described_point(const Json& described, bool parameter) {
     return point;
 }
 
-/// For a device that names its own points, and so must be asked.
+/// For a device whose point list must be read from the device itself.
 std::shared_ptr<const devices::Catalog> learned_catalog(const Arguments& arguments,
                                                         const std::string& device) {
     const auto api = api_for_device(arguments, device, app::StandaloneMode::read);
@@ -77,7 +77,7 @@ Exit print_thing_model(const Arguments& arguments) {
     const auto site = load_settings(arguments, config::Secrets::needed);
     const std::optional<std::string> name = arguments.value("UPLINK");
     const config::UplinkSettings& uplink = modelled_uplink(*site, name);
-    if (!site->unusable.empty()) { // a model without it would pass for whole
+    if (!site->unusable.empty()) { // the model would look complete without that device
         throw Abort(Exit::usage, site->unusable.front().reason);
     }
     std::vector<std::shared_ptr<const devices::Catalog>> catalogs;

@@ -10,7 +10,7 @@
 namespace fieldferry::cli {
 namespace {
 
-/// A shell has only text. The point says whether "off" is a label, a switch or a word.
+/// Arguments are text. The point's type decides whether "off" is a label, a boolean or a string.
 Json typed_value(const std::string& text, const Json* point) {
     const auto is_label = [&](const Json& label) {
         return lower(label.get<std::string>()) == lower(text);

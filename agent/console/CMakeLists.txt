@@ -2,7 +2,7 @@ pkg_check_modules(libevent REQUIRED IMPORTED_TARGET libevent_core libevent_extra
 fieldferry_library(console PUBLIC fieldferry::api fieldferry::config
   PRIVATE PkgConfig::libevent OpenSSL::SSL nlohmann_json::nlohmann_json)
 
-# The same file serves every architecture, so a cross build takes the build machine's.
+# The file is the same for every architecture, so a cross build uses the build machine's copy.
 find_file(FIELDFERRY_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js
           NO_CMAKE_FIND_ROOT_PATH REQUIRED DOC "Chart.js 3, from the package libjs-chart.js")
 file(GLOB page CONFIGURE_DEPENDS page/*)

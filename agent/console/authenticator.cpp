@@ -31,7 +31,7 @@ Authenticator::Attempt Authenticator::try_password(const std::string& peer,
     std::erase_if(failures_, [now](const auto& entry) {
         return now > entry.second.next_try + failure_expiry;
     });
-    // Past the limit all newcomers share one count, so a supply of addresses buys no more guesses.
+    // Past the limit, all new peers share one counter, so more addresses give no more guesses.
     const bool counted_alone = failures_.contains(peer) || failures_.size() < max_failing_peers;
     const std::string key = counted_alone ? peer : "";
     if (const auto known = failures_.find(key); known != failures_.end() &&

@@ -8,12 +8,13 @@
 namespace fieldferry::console {
 namespace {
 
-/// Not the ordered kind, whose look-ups are too slow for a device with thousands of points.
+/// Look-ups in ordered JSON are too slow for a device with thousands of points.
 using UnorderedJson = nlohmann::json;
 
 /// One field of the status. A name that ends in `_total` is a counter.
 struct Metric {
-    /// "link": the field is in each of `links`, labelled by name. Else at the top, or in `buffer`.
+    /// "link": the field is in each of `links`, labelled by name. Otherwise it is at the top level
+    /// or in `buffer`.
     std::string_view part;
     std::string_view field;
     std::string_view name;
@@ -67,7 +68,7 @@ public:
                              name.ends_with("_total") ? "counter" : "gauge");
     }
 
-    /// Leaves out what is no number or switch.
+    /// Skips values that are not numbers or booleans.
     void add(const std::string& labels, const UnorderedJson& value, double divisor = 1) {
         if (value.is_number() || value.is_boolean()) {
             const double number = value.is_number() ? value.get<double>() : value == true ? 1 : 0;

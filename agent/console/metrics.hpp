@@ -5,7 +5,7 @@
 
 namespace fieldferry::console {
 
-/// The agent's status in Prometheus's text format; with `values`, each point's newest number too.
+/// The agent's status in Prometheus's text format; with `values`, also each point's latest value.
 http::Response metrics(api::Api& api, bool values);
 
 } // namespace fieldferry::console

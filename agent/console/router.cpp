@@ -40,7 +40,7 @@ std::optional<std::string> credentials(const http::Request& request, const std::
     return std::string{trim(std::string_view{header}.substr(scheme.size()))};
 }
 
-/// From base64 of "user:password". The user may be anyone.
+/// From base64 of "user:password". The user name is ignored.
 std::string basic_password(const std::string& encoded) {
     std::string pair(encoded.size(), '\0');
     EVP_DecodeBlock(reinterpret_cast<unsigned char*>(pair.data()),

@@ -9,7 +9,7 @@
 
 namespace fieldferry::console {
 
-/// Decides who may ask what, and answers from the page's files or the API. For any thread.
+/// Authorises requests, and answers them from the page's files or the API. Thread-safe.
 class Router {
 public:
     Router(const config::ConsoleSettings& settings, api::Api& api);
@@ -23,7 +23,7 @@ private:
     http::Response call_api(const http::Request& request);
     http::Response health();
 
-    /// These give nothing to a caller who may go on.
+    /// These return an error response, or nothing if the client is authorised.
     std::optional<http::Response> check_credentials(const http::Request& request);
     std::optional<http::Response> check_password(const std::string& peer,
                                                  std::string_view password);

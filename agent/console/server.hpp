@@ -17,7 +17,7 @@ public:
     static tl::expected<std::unique_ptr<Server>, std::string>
     start(const config::ConsoleSettings& settings, api::Api& api);
 
-    /// Waits for no client, only for the calls to `api` that are under way.
+    /// Waits for running calls to `api`, but not for clients.
     virtual ~Server() = default;
 };
 

@@ -36,7 +36,7 @@ std::optional<Address> single_address(std::string_view text, int radix) {
     return address;
 }
 
-/// Undoes what a spreadsheet makes of 40001: "40,001", "40.001", "40'001", "40,001.00".
+/// Removes a spreadsheet's number formatting from 40001: "40,001", "40.001", "40'001", "40,001.00".
 void remove_grouping(std::string& text) {
     const std::size_t mark = text.find_first_of(",.'");
     if (mark >= 1 && mark <= 3 && text[0] != '0' && whole_number(text.substr(0, mark)) &&

@@ -2,7 +2,7 @@
 
 #include "agent/import/import.hpp"
 
-// The spellings of addresses and tables.
+// Parses the notations for addresses and tables.
 namespace fieldferry::import {
 
 enum class Base : std::uint8_t { zero, one, modicon };
@@ -12,17 +12,17 @@ struct Address {
     std::uint32_t number = 0;
     std::size_t digits = 0;
     bool hex = false;
-    std::optional<modbus::Table> table; ///< of "4x0001", whose number counts from 1
+    std::optional<modbus::Table> table; ///< for "4x0001", which is one-based
     std::uint32_t span = 0;             ///< registers, if the cell is a range
     std::optional<std::uint32_t> bit;
 };
 
 /// "40001", "0x9C40", "9C40H", "4x0001", "100-101", "0x10~0x11", "40001.3", "0x10.b8".
-/// `radix` is that of digits with no mark.
+/// `radix` applies to numbers with no prefix or suffix.
 std::optional<Address> read_address(std::string_view cell, int radix);
 
 struct WireAddress {
-    std::optional<modbus::Table> table; ///< if the notation names it
+    std::optional<modbus::Table> table; ///< if the notation includes it
     std::uint32_t address = 0;          ///< on the wire
 };
 

@@ -15,7 +15,7 @@ namespace {
 constexpr std::size_t max_labels = 256;
 constexpr std::size_t max_cell_size = 8192;
 
-/// The ASCII character that stands for `c`, or 0.
+/// The ASCII equivalent of `c`, or 0.
 char plain_form(char32_t c) {
     if (c <= ' ' || (c >= 0x7F && c <= 0xA0) || (c >= 0x2000 && c <= 0x200B) || c == 0x2028 ||
         c == 0x2029 || c == 0x202F || c == 0x3000 || c == 0xFEFF || c == 0xFFFE || c == 0xFFFF) {

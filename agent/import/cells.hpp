@@ -2,7 +2,7 @@
 
 #include "agent/import/import.hpp"
 
-// The spellings of text and numbers in a cell.
+// Parses text and numbers in a cell.
 namespace fieldferry::import {
 
 /// One line with no space around it. Full-width and typographic forms become ASCII, and a
@@ -12,7 +12,7 @@ std::string clean_cell(std::string_view cell);
 /// For comparing: lower case, without ASCII spaces and punctuation.
 std::string key_of(std::string_view text);
 
-/// Whether `word` is in `words`, which spaces separate.
+/// Whether `word` is in the space-separated list `words`.
 bool in_word_list(std::string_view word, std::string_view words);
 
 bool has_text(std::string_view text, std::string_view part);
@@ -21,7 +21,7 @@ bool has_text(std::string_view text, std::string_view part);
 bool take_prefix(std::string_view& text, std::string_view prefix);
 bool take_suffix(std::string_view& text, std::string_view suffix);
 
-/// A cell in a message: between backticks, and cut short.
+/// A cell for use in a message: in backticks, and truncated.
 std::string quote_cell(std::string_view cell);
 
 /// At most `bytes` long, and cut between characters.
@@ -39,7 +39,7 @@ ErrorOr<double> read_number(std::string_view cell, std::optional<char> mark);
 /// A number, or "x0.1", "/10", "1/10", "x * 0.1".
 ErrorOr<double> read_factor(std::string_view cell, std::optional<char> mark);
 
-/// "0=off; 1=auto", or the like in JSON. Empty for anything else.
+/// "0=off; 1=auto", or the same as a JSON object. Empty for anything else.
 std::vector<Label> read_labels(std::string_view cell);
 
 /// Whether an access cell, such as "R/W", allows writing.

@@ -156,7 +156,7 @@ private:
         }
     }
 
-    /// Fractions multiply. A 10 may do either, and a -1 may be a power of ten.
+    /// A fraction is a multiplier. But 10 may multiply or divide, and -1 may be a power of ten.
     void check_factor() {
         if (!layout_.has(ColumnRole::factor)) {
             return;
@@ -198,7 +198,7 @@ private:
         }
     }
 
-    /// The rows whose type has a width show what the lengths count.
+    /// Rows with a fixed-width type show whether lengths are in registers, bytes or bits.
     void detect_length_unit() {
         const std::string header = lower(layout_.header_of(ColumnRole::length));
         std::map<std::uint32_t, std::size_t> votes;
@@ -239,7 +239,7 @@ ErrorOr<Conventions> detect_conventions(Layout& layout, const ImportOptions& opt
 std::optional<modbus::Table> table_heading(const Row& row) {
     const std::string_view text = row.text();
     const bool alone = row.size() != 0 && row[row.size() - 1] == text;
-    // "Inputs" alone heads terminals as often as input registers.
+    // The heading "Inputs" means input terminals as often as input registers.
     const bool plain = !in_word_list(key_of(shortened(text, 64)), "input inputs 输入 di hold");
     return alone && plain ? table_named(text.substr(0, text.find('('))) : std::nullopt;
 }

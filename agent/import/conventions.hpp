@@ -4,7 +4,7 @@
 
 namespace fieldferry::import {
 
-/// What holds for all the rows of a file.
+/// The conventions that apply to all rows of a file.
 struct Conventions {
     Base base = Base::zero;
     int radix = 10;
@@ -14,12 +14,12 @@ struct Conventions {
     std::map<std::string_view, std::string_view> address_cells;
 };
 
-/// From the user's word, or from what the file proves. Fails with a question for each of the rest.
+/// Uses the flags, or the file where it is unambiguous. Fails with one line per ambiguity.
 /// It may change the role of a column in `layout`.
 ErrorOr<Conventions> detect_conventions(Layout& layout, const ImportOptions& options,
                                         char separator, std::vector<Diagnostic>& notes);
 
-/// The table that a heading such as "Input registers" names for the rows below it.
+/// The table that a heading such as "Input registers" sets for the rows below it.
 std::optional<modbus::Table> table_heading(const Row& row);
 
 } // namespace fieldferry::import

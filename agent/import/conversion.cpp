@@ -1,4 +1,4 @@
-// From a row's factors, unit and limits to its point's.
+// Reads a point's scale, unit and limits from its row.
 #include <algorithm>
 #include <cmath>
 
@@ -54,7 +54,7 @@ private:
         return {};
     }
 
-    /// The address of the row that `name` names, as SunSpec's "A_SF" does.
+    /// The address of the row called `name`, such as SunSpec's "A_SF".
     [[nodiscard]] std::optional<std::string_view> row_called(std::string_view name) const {
         const auto& cells = context_.conventions.address_cells;
         const auto found = cells.find(name);
@@ -77,7 +77,7 @@ private:
     }
 
     ErrorOr<void> read_exponent() {
-        // Beside a factor or a float, decimals only say how to show the value.
+        // With a factor or a float, decimals affect only how the value is displayed.
         const bool by_decimals = cell(ColumnRole::exponent).empty() && point_.scale == 1 &&
                                  cell(ColumnRole::scale).empty() && !is_float(point_.encoding.type);
         const std::string_view text =
@@ -173,7 +173,7 @@ private:
         }
     }
 
-    /// Only limits that leave something to write.
+    /// Limits are kept only if they allow some value to be written.
     void add_limits() {
         const auto min = read_number(cell(ColumnRole::min), mark_);
         const auto max = read_number(cell(ColumnRole::max), mark_);

@@ -45,7 +45,7 @@ ErrorOr<std::string> converted(std::string& bytes, const std::string& encoding) 
     return text;
 }
 
-/// What a byte-order mark, or the zero bytes of ASCII letters, reveal. Else empty.
+/// The encoding according to a byte-order mark or the zero bytes of UTF-16. Otherwise empty.
 std::string marked_encoding(std::string_view bytes) {
     for (const auto& mark : {std::pair{"\xFF\xFE\0\0"sv, "UTF-32LE"},
                              {"\0\0\xFE\xFF"sv, "UTF-32BE"},
@@ -67,7 +67,7 @@ std::string marked_encoding(std::string_view bytes) {
     return zeros[1] > zeros[0] ? "UTF-16LE" : "UTF-16BE";
 }
 
-/// In western text, a byte past ASCII mostly stands alone, as in "°C".
+/// In western text, a non-ASCII byte usually occurs alone, as in "°C".
 bool looks_western(std::string_view bytes) {
     std::size_t high = 0;
     std::size_t pairs = 0;
@@ -94,7 +94,7 @@ bool is_mostly_utf8(std::string_view bytes) {
     return good > 2 * bad;
 }
 
-/// uchardet needs more text than a map has to tell Windows-1252 or GBK, so it is asked last.
+/// uchardet needs more text than a map has to detect Windows-1252 or GBK, so it is tried last.
 std::string legacy_encoding(std::string& bytes) {
     const auto chinese = converted(bytes, "GB18030");
     if (chinese && has_text(*chinese, "地址")) {

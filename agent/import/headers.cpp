@@ -9,7 +9,7 @@ namespace {
 
 struct HeaderSpelling {
     std::string_view role;
-    std::string_view plain; ///< as `key_of` gives them
+    std::string_view plain; ///< as `key_of` returns them
     std::string_view weak;
 };
 

@@ -2,7 +2,7 @@
 
 #include "agent/import/sheet.hpp"
 
-// What columns are called.
+// Recognises column headers.
 namespace fieldferry::import {
 
 enum class ColumnRole : std::uint8_t {
@@ -31,21 +31,21 @@ enum class ColumnRole : std::uint8_t {
     raw_high,
     scaled_low,
     scaled_high,
-    factor, ///< multiplies in some files and divides in others; never the user's word
+    factor, ///< multiplies in some files and divides in others; not accepted by `--column`
 };
 
-/// As `--column` spells them.
+/// The role names that `--column` accepts.
 std::vector<std::string> role_names();
 std::optional<ColumnRole> role_named(std::string_view name);
 
 struct HeaderMatch {
     ColumnRole role = ColumnRole::name;
-    bool weak = false; ///< gives way to a column with a plainer header
+    bool weak = false; ///< a column with a more specific header has priority
 };
 
 std::optional<HeaderMatch> match_header(std::string_view header);
 
-/// It names an address column and one more.
+/// Whether the row has an address header and at least one other known header.
 bool is_header(const Row& row);
 
 } // namespace fieldferry::import

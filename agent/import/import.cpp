@@ -51,7 +51,7 @@ void assign_names(std::vector<MapPoint>& points) {
     }
 }
 
-/// "string[16]" counts registers, unless one such text would then run into the next point.
+/// "string[16]" counts registers, unless a string would then overlap the next point.
 void fix_string_lengths(ImportResult& imported) {
     std::set<RegisterKey> starts;
     for (const MapPoint& point : imported.points) {
@@ -70,7 +70,7 @@ void fix_string_lengths(ImportResult& imported) {
     }
 }
 
-/// `check` refuses two writable points on the same bits, and text too long for one write.
+/// `check` rejects two writable points on the same bits, and text too long for one write.
 void resolve_write_conflicts(ImportResult& imported) {
     std::map<RegisterKey, std::uint16_t> written;
     for (MapPoint& point : imported.points) {
@@ -106,7 +106,7 @@ void note_assumptions(const Layout& layout, ImportResult& imported) {
     }
 }
 
-/// Walks the rows, and keeps those of one device.
+/// Converts the rows of one device to points.
 class PointCollector {
 public:
     PointCollector(const RowContext& context, ImportResult& imported)

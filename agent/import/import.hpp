@@ -10,20 +10,20 @@
 #include <fieldferry/modbus/range.hpp>
 #include <fieldferry/point.hpp>
 
-// From a register map, as a spreadsheet saved it, to a profile.
+// Converts a register map that was saved from a spreadsheet to a profile.
 namespace fieldferry::import {
 
 inline constexpr std::size_t max_map_bytes = std::size_t{32} << 20U;
 inline constexpr std::size_t max_points = 100'000;
 
-/// A result, or why there is none, in words for the user.
+/// A value, or an error message for the user.
 template <typename T> using ErrorOr = tl::expected<T, std::string>;
 
 inline tl::unexpected<std::string> make_error(std::string reason) {
     return tl::unexpected{std::move(reason)};
 }
 
-/// What the user says of the file, as typed: the values of each flag, by its name ("--base").
+/// The values of each flag as the user typed them, by flag name ("--base").
 using Flags = std::map<std::string, std::vector<std::string>>;
 
 using ValueRange = std::pair<double, double>;
@@ -54,12 +54,12 @@ struct Diagnostic {
 
 struct ImportResult {
     std::vector<MapPoint> points;    ///< may be empty, when every row was skipped
-    std::optional<int> unit_address; ///< if the file names one
-    std::vector<Diagnostic> skipped; ///< every row that is no point, but blank ones and the header
+    std::optional<int> unit_address; ///< the slave ID, if the file has one
+    std::vector<Diagnostic> skipped; ///< rows that are not points, except blank rows and the header
     std::vector<Diagnostic> notes;   ///< what was assumed or changed
 };
 
-/// Fails with a line for each thing that the file leaves open, naming the flag that settles it.
+/// Fails with a line for each ambiguity in the file, with the flag that resolves it.
 ErrorOr<ImportResult> import_map(std::string bytes, const Flags& flags);
 
 /// YAML that passes `check`. `origin` is the map's file name.

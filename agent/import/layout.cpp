@@ -92,7 +92,7 @@ public:
                 }
             }
         }
-        // A type column by any other name.
+        // Find a type column with an unknown header by its content.
         for (std::size_t column = 0; column < layout_.header.size(); ++column) {
             if (!layout_.has(ColumnRole::type) && mostly(column, read_type)) {
                 assign_role(ColumnRole::type, column);
@@ -122,7 +122,7 @@ private:
                                       flag, quote_cell(name)));
     }
 
-    /// Of the cells that are not empty.
+    /// Whether most non-empty cells pass `test`.
     template <typename Test> [[nodiscard]] bool mostly(std::size_t column, Test test) const {
         int balance = 0;
         for (const Row& row : sample_) {
@@ -131,7 +131,7 @@ private:
         return balance > 0;
     }
 
-    /// Headers mislead: "Type" may name the table, and "Register" may hold types or counts.
+    /// Headers can mislead: "Type" may hold the table, and "Register" may hold types or counts.
     [[nodiscard]] std::optional<ColumnRole> role_by_content(ColumnRole role,
                                                             std::size_t column) const {
         const auto is_access = [](std::string_view cell) {

@@ -7,12 +7,12 @@
 
 namespace fieldferry::import {
 
-/// Which column holds what. It refers to its sheet.
+/// The role of each column. It points into its sheet, which must outlive it.
 struct Layout {
     std::span<const Row> titles; ///< above the header
     Row header;                  ///< blank if there is none
     std::span<const Row> body;
-    std::map<ColumnRole, std::vector<std::size_t>> columns; ///< the likeliest first
+    std::map<ColumnRole, std::vector<std::size_t>> columns; ///< most likely first
     std::vector<std::pair<std::size_t, std::string>> filters;
 
     [[nodiscard]] bool has(ColumnRole role) const { return columns.contains(role); }
@@ -20,11 +20,11 @@ struct Layout {
     [[nodiscard]] std::string_view cell(const Row& row, ColumnRole role) const;
     /// Empty when it has no column.
     [[nodiscard]] std::string_view header_of(ColumnRole role) const;
-    /// A column as `--column` would name it.
+    /// A column as `--column` accepts it.
     [[nodiscard]] std::string column_label(std::size_t column) const;
 };
 
-/// By the user's word, else by the headers, else by what the cells hold.
+/// Assigns columns by the flags first, then by the headers, then by the cells' content.
 ErrorOr<Layout> find_layout(const Sheet& sheet, const ImportOptions& options);
 
 } // namespace fieldferry::import

@@ -8,7 +8,7 @@
 namespace fieldferry::import {
 namespace {
 
-/// Notes every mistake.
+/// Collects all errors, so that they are reported together.
 class FlagReader {
 public:
     explicit FlagReader(const Flags& flags) : flags_(flags) {}
@@ -37,7 +37,7 @@ public:
         return std::nullopt;
     }
 
-    /// Of "A=B", repeated or joined by commas.
+    /// Parses "A=B" values, repeated or joined by commas.
     Pairs pairs(const std::string& flag, std::string_view shape) {
         Pairs pairs;
         const auto found = flags_.find(flag);
@@ -46,7 +46,7 @@ public:
             if (const std::size_t sign = item.find('='); sign != std::string_view::npos) {
                 pairs.emplace_back(trim(item.substr(0, sign)), trim(item.substr(sign + 1)));
             } else if (!pairs.empty()) {
-                pairs.back().second.append(",").append(item); // a comma of the value's own
+                pairs.back().second.append(",").append(item); // the comma is part of the value
             } else if (!item.empty()) {
                 errors.push_back(fmt::format("{} needs {}", flag, shape));
             }

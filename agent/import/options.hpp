@@ -7,7 +7,7 @@ namespace fieldferry::import {
 
 using Pairs = std::vector<std::pair<std::string, std::string>>;
 
-/// The flags, checked. What they leave open is then filled in from the file.
+/// The validated flags. Options that are not set are detected from the file.
 struct ImportOptions {
     std::optional<modbus::Table> table;
     bool table_by_access = false; ///< writable rows are holding or coil, others input or discrete

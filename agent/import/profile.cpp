@@ -26,7 +26,7 @@ std::string yaml_text(std::string_view text) {
         if (c == '"' || c == '\\') {
             quoted += '\\';
         } else if (c == '{' && quoted.back() == '$') {
-            quoted += ' '; // or the map could read the agent's environment
+            quoted += ' '; // otherwise the map could read the agent's environment variables
         }
         quoted += c;
     }

@@ -58,7 +58,7 @@ private:
         return {};
     }
 
-    /// In registers, by the address range or the length column; 0 if neither says.
+    /// In registers, by the address range or the length column; 0 if there is neither.
     [[nodiscard]] ErrorOr<std::uint32_t> read_length() const {
         const std::string_view text = cell(ColumnRole::length);
         if (text.empty()) {
@@ -100,7 +100,7 @@ private:
         });
     }
 
-    /// Takes one more statement of the table.
+    /// Applies the table from one more cell, which must match any table found before.
     ErrorOr<void> merge_table(std::optional<Table> table, ColumnRole role) {
         if (!table) {
             return make_error(quote_cell(cell(role)) + " is not a known table or function code");
@@ -173,7 +173,7 @@ private:
         }
         const bool is_part = type_.bits != 0 && type_.bits < 16;
         const bool is_flag = encoding.type == modbus::Type::boolean;
-        // To a spreadsheet, 100.0 is 100.
+        // A spreadsheet may write 100 as 100.0, so ".0" is not always a bit number.
         std::uint32_t low = address_.bit.value_or(0);
         bool names_bit = address_.bit && (low != 0 || is_flag || is_part);
         std::uint32_t count = is_part ? type_.bits : 1;

@@ -15,7 +15,7 @@ namespace {
 constexpr std::size_t max_columns = 256;
 constexpr std::size_t max_rows = max_points + 10'000; // titles and appendices too
 
-/// Removes the first line, with its end of any kind.
+/// Removes the first line, including any kind of line ending.
 std::string_view take_line(std::string_view& text) {
     std::size_t end = std::min(text.find_first_of("\r\n"), text.size());
     for (const std::string_view ending : {"\r\r\n", "\r\n", "\r", "\n"}) {
@@ -29,7 +29,7 @@ std::string_view take_line(std::string_view& text) {
     return line;
 }
 
-/// Collects libcsv's cells. It is fed a line at a time, so that each row knows its own.
+/// Collects libcsv's cells. It is fed a line at a time, so that each row gets its line number.
 class CsvSplitter {
 public:
     CsvSplitter(std::string_view text, char separator) : separator_(separator) {
@@ -69,7 +69,7 @@ private:
     static void on_row(int /*ending*/, void* self) { static_cast<CsvSplitter*>(self)->end_row(); }
 
     void add_cell(std::string_view raw) {
-        // A stray quote swallows rows up to the next one, which is then left inside the cell.
+        // An unclosed quote joins all rows up to the next quote, which then stays inside the cell.
         if (raw.find_first_of("\r\n") != std::string_view::npos &&
             std::ranges::count(raw, '"') % 2 != 0 && std::ranges::count(raw, separator_) > 1) {
             report_unclosed_quote();
@@ -102,7 +102,7 @@ private:
     bool ended_ = true;
 };
 
-/// The one that parts the most rows into several cells, and then into the most cells.
+/// The separator that splits the most rows into several cells, and then into the most cells.
 char likeliest_separator(std::string_view text) {
     char best = ',';
     std::pair<std::size_t, std::size_t> best_score{0, 0};

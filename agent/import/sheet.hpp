@@ -16,7 +16,7 @@ public:
     /// Up to the last cell that is not empty.
     [[nodiscard]] std::size_t size() const { return ends_.size(); }
     [[nodiscard]] std::size_t line() const { return line_; }
-    /// All the cells run together.
+    /// All cells, concatenated.
     [[nodiscard]] std::string_view text() const { return text_; }
 
 private:
@@ -30,7 +30,7 @@ struct Sheet {
     std::vector<Row> rows; ///< none is blank
 };
 
-/// Finds the separator unless it is given.
+/// Detects the separator unless it is given.
 ErrorOr<Sheet> read_sheet(std::string_view text, std::optional<char> separator);
 
 } // namespace fieldferry::import

@@ -45,7 +45,7 @@ constexpr std::array<TypeSpelling, 16> type_spellings{{
     {Family::filler, 0, "reserved internal pad padding 保留 预留"},
 }};
 
-/// Those that end in another come first.
+/// A spelling comes before any other spelling that is its suffix.
 constexpr std::array<std::pair<std::string_view, Order>, 15> order_spellings{{
     {"abcd", Order::abcd},
     {"cdab", Order::cdab},
@@ -99,7 +99,7 @@ std::optional<TypeName> plain_type(std::string_view key) {
                             .size = number.value_or(0),
                             .size_in_characters = word.starts_with("char")};
         }
-        // "BIT02" may be a place or a width, and "4 byte" or "2 word" count no bits.
+        // "BIT02" may be a position or a width, and "4 byte" or "2 word" is not a bit count.
         if (number && (spelling.family == Family::boolean || in_word_list(word, "byte 字节") ||
                        (spelling.bits != 0 && *number < 16))) {
             return std::nullopt;
@@ -123,7 +123,7 @@ std::optional<TypeName> read_type(std::string_view cell) {
     if (cell.size() == 2 && has_text("<>!", cell.substr(0, 1))) {
         return struct_type(cell);
     }
-    // "int16[4]" is a list, and "u16*0.1" has a factor: neither may lose its end.
+    // "int16[4]" is a list, and "u16*0.1" has a factor: the suffix must not be ignored.
     const std::string key = key_of(shortened(cell, 64));
     auto type = plain_type(key);
     for (const auto& spelling : order_spellings) {

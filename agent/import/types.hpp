@@ -4,7 +4,7 @@
 
 namespace fieldferry::import {
 
-/// What a type cell says.
+/// A parsed type cell.
 struct TypeName {
     enum class Family : std::uint8_t {
         unsigned_integer,
@@ -17,7 +17,7 @@ struct TypeName {
     };
 
     Family family = Family::unsigned_integer;
-    std::uint32_t bits = 0; ///< 0 leaves the width to the row's length, as "UINT" does
+    std::uint32_t bits = 0; ///< 0 if the row's length sets the width, as for "UINT"
     std::uint32_t size = 0; ///< of "string[8]"
     bool size_in_characters = false;
     std::optional<modbus::Order> order;
@@ -30,7 +30,7 @@ std::optional<TypeName> read_type(std::string_view cell);
 /// "CDAB", "word swap", "big endian".
 std::optional<modbus::Order> read_order(std::string_view cell);
 
-/// `registers` is the row's length, or 0 if it states none.
+/// `registers` is the row's length, or 0 if it has none.
 ErrorOr<modbus::Encoding> encoding_of(const TypeName& type, std::uint32_t registers);
 
 } // namespace fieldferry::import

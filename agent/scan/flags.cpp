@@ -62,7 +62,7 @@ std::optional<config::Rs485> parse_scan_rs485(std::string_view text) {
     return std::nullopt;
 }
 
-/// Gathers every mistake.
+/// Collects all errors, so that they are reported together.
 class FlagReader {
 public:
     explicit FlagReader(const Flags& flags) : flags_(flags) {}

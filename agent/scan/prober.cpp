@@ -8,7 +8,7 @@
 namespace fieldferry::scan {
 namespace {
 
-// A server that takes one client at a time needs a moment to notice that the last has left.
+// A server that accepts one client at a time needs a moment to notice a disconnect.
 constexpr int reconnections = 5;
 constexpr Duration reconnection_pause{300};
 
@@ -25,10 +25,10 @@ bool Prober::ping(const Driver& driver, const ScanTarget& target) {
 }
 
 std::optional<ProbeResult> Prober::probe(const Driver& driver, const ScanTarget& target) {
-    // Some replies carry no address, so none to a knock may still be under way.
+    // Some replies contain no address, so wait until no late reply to a ping can arrive.
     std::this_thread::sleep_until(late_replies_until_);
     auto finding = run(driver, target, false);
-    if (!finding || halted()) { // a probe that was cut short may have miscounted
+    if (!finding || halted()) { // an interrupted probe may have counted wrongly
         return std::nullopt;
     }
     return ProbeResult{std::move(*finding), address_asked_};
@@ -47,7 +47,7 @@ int Prober::address() const {
 }
 
 Prober::RequestKey Prober::request_key(const Exchange& exchange) const {
-    // The transaction number that starts a Modbus TCP request does not make it another request.
+    // Modbus TCP requests that differ only in the transaction ID count as the same request.
     const bool numbered =
         target_.mode.framing == Framing::tcp && exchange.late_reply == LateReply::numbered;
     std::string request{as_text(exchange.request)};
@@ -83,8 +83,8 @@ Result<Bytes> Prober::exchange(const Exchange& exchange) {
 
 Result<Bytes> Prober::send(const Exchange& exchange, Duration timeout) {
     Exchange quick = exchange;
-    // On a line, waiting out each silence would double the time. On a network, a server that
-    // expects another framing must never join two of our reads into what it takes for a write.
+    // On a serial line, waiting for late replies would double the scan time. On a network, a server
+    // that expects another framing must never parse two joined reads as a write.
     const bool serial = settings_.kind == config::LinkKind::serial;
     quick.late_reply = serial ? LateReply::numbered : LateReply::reconnect;
     const bool has_worked = !last_sent_.empty();
@@ -96,7 +96,7 @@ Result<Bytes> Prober::send(const Exchange& exchange, Duration timeout) {
             return reply;
         }
         const bool sent = link_->status().exchanges != before;
-        make_link(); // the old one would rest before it tried again
+        make_link(); // the old link would wait before it reconnects
         if (sent) {
             return fail(Fault::timeout, "the peer closed the connection");
         }

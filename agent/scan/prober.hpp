@@ -13,22 +13,21 @@
 
 namespace fieldferry::scan {
 
-/// How long a reply is waited for.
+/// Reply timeouts for pings and for probes.
 struct ScanTimeouts {
     Duration ping{100};
-    bool set_by_user =
-        false; ///< by the user, so it holds even for a device that is known to be slower
+    bool set_by_user = false; ///< then `ping` applies even to devices known to be slower
     Duration probe{1000};
 };
 
-/// What a driver made of a spot.
+/// What a driver found at a target.
 struct ProbeResult {
     Finding finding;
     bool by_address = true; ///< false when the driver's requests were the same for any address
 };
 
-/// The channel that drivers probe through. It lets no write pass, and waits only once for a
-/// request that several drivers send.
+/// The channel that drivers probe through. It blocks all writes, and waits for only one timeout on
+/// a request that several drivers send.
 class Prober final : private Channel {
 public:
     Prober(config::LinkSettings settings, ScanTimeouts timeouts, const std::atomic<bool>& stop);
@@ -36,12 +35,12 @@ public:
     Prober& operator=(const Prober&) = delete;
     ~Prober() override = default;
 
-    /// Whether anything answers the driver's first requests. It is quick, and so may be misled by
-    /// a late reply to an earlier knock: only `probe` tells what is there.
+    /// Whether anything answers the driver's first requests. The timeout is short, so a late reply
+    /// to an earlier ping can give a false positive. Only `probe` identifies a device.
     bool ping(const Driver& driver, const ScanTarget& target);
     std::optional<ProbeResult> probe(const Driver& driver, const ScanTarget& target);
 
-    /// Whether knocks met bytes that were no reply, since this was last asked.
+    /// Whether pings received bytes that were not a valid reply since the last call.
     bool take_unexpected_bytes() { return std::exchange(unexpected_bytes_, false); }
     [[nodiscard]] bool echo_detected() const { return echo_; }
     /// Why the link cannot be opened; empty while it can.
@@ -49,7 +48,7 @@ public:
     [[nodiscard]] bool halted() const { return stop_ || !failure_.empty(); }
 
 private:
-    /// A request that got no answer: whether it was a knock, the baud rate, the format, its bytes.
+    /// Identifies a request: whether it is a ping, the baud rate, the format, and its bytes.
     using RequestKey = std::tuple<bool, int, std::string, std::string>;
 
     Result<Bytes> exchange(const Exchange& exchange) override;
@@ -74,7 +73,7 @@ private:
     mutable bool address_asked_ = false;
 
     std::set<RequestKey> unanswered_;
-    Steady::time_point late_replies_until_; ///< a reply to a knock may come until then
+    Steady::time_point late_replies_until_; ///< when a reply to a ping can no longer arrive
     Bytes last_sent_;
     bool unexpected_bytes_ = false;
     bool echo_ = false;

@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t bar_width = 20;
 constexpr std::chrono::seconds line_period{10};
 
-/// A bar that wraps cannot be drawn over.
+/// A bar that wraps cannot be redrawn in place.
 std::size_t terminal_columns() {
     winsize size{};
     return ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : 80;

@@ -10,7 +10,7 @@ namespace fieldferry::scan {
 /// "[#####...............] 25%, 3 min left"
 std::string progress_text(std::size_t done, std::size_t total, Steady::duration elapsed);
 
-/// The progress bar on standard error. Into a file it goes as a line now and then.
+/// The progress bar on standard error. If that is not a terminal, it prints a line periodically.
 class Progress {
 public:
     Progress();
@@ -19,7 +19,7 @@ public:
     ~Progress() { erase(); }
 
     void show(std::size_t done, std::size_t total, std::string_view activity);
-    /// A line that stays.
+    /// Prints a line that the bar does not overwrite.
     void print_line(std::string_view line) const;
 
 private:

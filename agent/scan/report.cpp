@@ -18,7 +18,7 @@ bool is_serial(const config::LinkSettings& link) {
     return link.kind == config::LinkKind::serial;
 }
 
-/// Quoted unless it is plainly one word.
+/// Quoted unless it is one simple word.
 std::string yaml_scalar(std::string_view text) {
     constexpr std::string_view plain =
         "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/_.-";
@@ -38,7 +38,7 @@ bool needs_framing(const config::LinkSettings& link, const FoundDevice& found) {
     return usual != framings.end() && *usual != found.target.mode.framing;
 }
 
-/// The keys that say how the device is reached.
+/// The configuration keys for connecting to the device.
 std::vector<Setting> connection_keys(const config::LinkSettings& link, const FoundDevice& found) {
     const ScanTarget& target = found.target;
     std::vector<Setting> keys{{"driver", found.driver->info().name},
@@ -87,8 +87,8 @@ std::string link_entry(const config::LinkSettings& link, bool echo) {
     return fmt::format("  {}: {{{}{}}}\n", link.name, keys, echo ? ", echo: true" : "");
 }
 
-/// A device's own text goes into comments, so only ASCII is let through: YAML also ends a line at
-/// some other characters.
+/// Text from a device goes into comments. Only ASCII is allowed, because YAML treats some other
+/// characters as line ends.
 std::string identity_comments(const Identity& identity) {
     std::string lines;
     for (const auto& [field, text] : identity) {

@@ -4,7 +4,7 @@
 
 #include "agent/scan/scan.hpp"
 
-// What a scan found, in words.
+// Formats the results of a scan.
 namespace fieldferry::scan {
 
 /// "address 3 at 9600 8N1", or on a network "address 3 with framing rtu".

@@ -7,10 +7,10 @@ namespace {
 
 using DriverRef = std::shared_ptr<const Driver>;
 
-/// A noisy line must not make every spot slow.
+/// A noisy line must not make every target slow.
 constexpr std::size_t max_unidentified_targets = 5;
 
-/// A protocol of its own goes wherever bytes pass unchanged.
+/// A non-Modbus protocol works wherever bytes pass unchanged, which is the `rtu` framing.
 bool supports_target(const DriverInfo& info, const ScanTarget& target) {
     const bool supports_framing = info.framings.empty()
                                       ? target.mode.framing == Framing::rtu
@@ -19,8 +19,9 @@ bool supports_target(const DriverInfo& info, const ScanTarget& target) {
            target.address <= info.max_address;
 }
 
-/// Whether `driver` would meet at `target` the device that was found already. The format does not
-/// count, since some ports ignore parity. Devices of different protocols may share an address.
+/// Whether probing `target` with `driver` would reach the device in `found` again. The format is
+/// not compared, because some ports ignore parity. Devices of different protocols may share an
+/// address.
 bool is_same_device(const FoundDevice& found, const DriverRef& driver, const ScanTarget& target) {
     const bool both_modbus =
         !found.driver->info().framings.empty() && !driver->info().framings.empty();
@@ -41,7 +42,7 @@ public:
         : options_(options), observer_(observer), drivers_(options.drivers),
           order_(options.modes, options.addresses, factory_lines_of(drivers_)),
           prober_(options.link, options.timeouts, stop) {
-        // A driver whose points the user defines would take any device for its own.
+        // Drivers with user-defined points match any device, so they go last.
         std::stable_partition(drivers_.begin(), drivers_.end(), [](const DriverRef& driver) {
             return driver->info().point_options.empty();
         });
@@ -82,7 +83,7 @@ private:
         return found_new;
     }
 
-    /// Stray bytes are most often a slow device's reply, to this spot or the one before.
+    /// Unexpected bytes are usually a slow device's reply to this target or the previous one.
     void rescan(const std::optional<ScanTarget>& previous, const ScanTarget& target) {
         const bool before = previous && visit(*previous, false);
         const bool here = visit(target, false);
@@ -116,7 +117,7 @@ private:
         result_.found.push_back(std::move(found));
     }
 
-    /// Of two formats that work, the one that the device came with is the true one.
+    /// If two formats work, the device's factory default is assumed to be the correct one.
     void prefer_factory_format(FoundDevice& found) {
         ScanTarget factory = found.target;
         factory.mode.line.format = found.driver->info().factory_line.format;
@@ -126,7 +127,7 @@ private:
         }
     }
 
-    /// Many Modbus TCP devices ignore the address. The two least likely ones tell.
+    /// Many Modbus TCP devices ignore the unit ID. Test that with the two least likely addresses.
     bool answers_at_any_address(const FoundDevice& found) {
         constexpr std::size_t min_addresses = 16;
         std::vector<ScanTarget> others;

@@ -8,7 +8,7 @@
 
 #include "agent/scan/prober.hpp"
 
-// Finds the devices on a link, by asking each driver about each address.
+// Finds the devices on a link, by probing each address with each driver.
 namespace fieldferry::scan {
 
 struct ScanOptions {
@@ -27,20 +27,20 @@ struct FoundDevice {
 };
 
 struct ScanResult {
-    std::vector<FoundDevice> found;       ///< by address
-    std::vector<ScanTarget> unidentified; ///< bytes came, but no reply that a driver knows
-    bool echo = false;                    ///< the adapter hears itself
+    std::vector<FoundDevice> found;       ///< sorted by address
+    std::vector<ScanTarget> unidentified; ///< bytes arrived that no driver recognised
+    bool echo = false;                    ///< the adapter echoes what it sends
     bool complete = false;
     std::string failure; ///< why the link was lost, if it was
 };
 
 struct ScanObserver {
-    /// Before each spot, with how many are done, and how many there are.
+    /// Called before each target, with the number of targets done and their total.
     std::function<void(const ScanTarget&, std::size_t done, std::size_t total)> on_target;
     std::function<void(const FoundDevice&)> on_found;
 };
 
-/// Once `stop` is set it returns what it has, after the exchange under way.
+/// When `stop` is set, it finishes the current request and returns the results so far.
 ScanResult run_scan(const ScanOptions& options, const ScanObserver& observer,
                     const std::atomic<bool>& stop);
 

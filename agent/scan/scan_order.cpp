@@ -37,7 +37,7 @@ std::size_t rarity_of(const LineMode& mode, std::span<const LineSettings> factor
     return mode.framing == Framing::tcp ? rarity : 2 * rarity;
 }
 
-/// People count from 1, and factories also like the ends of the range.
+/// Users number devices from 1, and factory defaults are often at the ends of the range.
 int rank_of_address(int address) {
     constexpr int first_few = 10;
     if (address == 0 || address == 247 || address >= 254) {
@@ -65,7 +65,7 @@ std::optional<ScanTarget> ScanOrder::next() {
         return std::nullopt;
     }
     ModeCursor& cursor = *std::ranges::min_element(cursors_, {}, [this](const ModeCursor& each) {
-        // High addresses are far rarer than odd line settings, hence the square.
+        // High addresses are much rarer than unusual line settings, so the rank is squared.
         const std::size_t rank = each.visited + 1;
         return std::pair{each.visited == addresses_.size(), rank * rank * each.rarity};
     });

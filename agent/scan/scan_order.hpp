@@ -8,15 +8,15 @@
 
 namespace fieldferry::scan {
 
-/// One way of speaking on a link.
+/// One combination of line settings and framing.
 struct LineMode {
-    LineSettings line; ///< means nothing on a network link
+    LineSettings line; ///< unused on a network link
     Framing framing = Framing::rtu;
 
     bool operator==(const LineMode&) const = default;
 };
 
-/// An address, and how it is spoken to.
+/// An address to probe, and the mode to use.
 struct ScanTarget {
     LineMode mode;
     int address = 1;
@@ -24,23 +24,23 @@ struct ScanTarget {
     bool operator==(const ScanTarget&) const = default;
 };
 
-/// Every address in every way, the likeliest first. The ways take turns, so that the first address
-/// at a rare baud rate comes before the hundredth at a common one.
+/// Yields every address in every mode, most likely first. The modes are interleaved, so that the
+/// first address at a rare baud rate comes before the hundredth at a common one.
 class ScanOrder {
 public:
-    /// `factory_lines` are those that devices are shipped with.
+    /// `factory_lines` are the devices' factory default settings.
     ScanOrder(std::span<const LineMode> modes, std::vector<int> addresses,
               std::span<const LineSettings> factory_lines);
 
-    /// Nothing once all have been given.
+    /// Empty after the last target.
     std::optional<ScanTarget> next();
 
-    /// A device was found this way, and its neighbours are probably set alike.
+    /// A device was found in this mode, so others on the bus probably use it too.
     void prioritise(const LineMode& mode);
-    /// Leaves out all that remains.
+    /// Skips all remaining targets.
     void finish();
 
-    /// The likeliest first.
+    /// Most likely first.
     [[nodiscard]] const std::vector<int>& addresses() const { return addresses_; }
     [[nodiscard]] std::size_t size() const { return cursors_.size() * addresses_.size(); }
     [[nodiscard]] std::size_t visited() const;
@@ -48,7 +48,7 @@ public:
 private:
     struct ModeCursor {
         LineMode mode;
-        std::size_t rarity = 1; ///< the higher, the later its turns
+        std::size_t rarity = 1; ///< a rarer mode is tried later
         std::size_t visited = 0;
     };
 

@@ -15,7 +15,7 @@ std::optional<Reply> Bus::answer(ByteView request, std::optional<int> baud,
                                  Steady::time_point now) {
     const auto uptime = std::chrono::duration_cast<Duration>(now - start_);
     for (const auto& device : devices_) {
-        // Taken first, since the request may change it.
+        // Copied first, because the request may change the line settings.
         const LineSettings line = device->placement().line;
         if (baud && *baud != line.baud) {
             continue;

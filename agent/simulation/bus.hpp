@@ -10,16 +10,17 @@ namespace fieldferry::simulation {
 
 struct Reply {
     Bytes bytes;
-    /// On a real line: the request, the silence that ends it, and the reply.
+    /// The time that the request, the inter-frame gap and the reply take on a real line.
     std::chrono::microseconds time_on_wire{0};
 };
 
-/// The devices at the far end of one link. All its connections share them.
+/// The simulated devices on one link. All its connections share them.
 class Bus {
 public:
     void add(std::unique_ptr<Simulator> device) { devices_.push_back(std::move(device)); }
 
-    /// The reply of the device whose whole request this is. `baud` is empty on a network.
+    /// The reply of the device that accepts this as a complete request. `baud` is empty on a
+    /// network.
     std::optional<Reply> answer(ByteView request, std::optional<int> baud, Steady::time_point now);
 
 private:
@@ -27,11 +28,11 @@ private:
     Steady::time_point start_ = Steady::now();
 };
 
-/// Finds the requests in what one connection carries.
+/// Finds the requests in the byte stream of one connection.
 ///
-/// Real devices tell frames apart by the silence between them, which ptys and sockets do not
-/// keep: under load a request comes in pieces, or joined to an unanswered one before it. So a
-/// request ends with the newest byte, and starts within the newest piece or with an earlier one.
+/// Real devices separate frames by the gap between them, which ptys and sockets do not preserve:
+/// under load a request arrives in chunks, or joined to an earlier unanswered one. So a request
+/// ends at the newest byte, and starts within the newest chunk or at the start of an earlier chunk.
 class RequestAssembler {
 public:
     explicit RequestAssembler(std::shared_ptr<Bus> bus) : bus_(std::move(bus)) {}

@@ -7,19 +7,19 @@
 namespace fieldferry::simulation {
 namespace {
 
-// Real modems take a minute or so for each; a demonstration should not.
+// Real DTUs use about a minute for each, which is too slow for a demonstration.
 constexpr Duration reconnect_delay{500};
 constexpr Duration heartbeat_period{2000};
 constexpr Duration registration_timeout{10'000};
 
-/// What the caller says first.
+/// The first bytes that the client sends.
 Bytes registration_packet(const config::LinkSettings& link) {
     if (!link.handshake) {
         return link.identity;
     }
     Bytes bytes = link.handshake->prefix;
     bytes.insert(bytes.end(), link.identity.begin(), link.identity.end());
-    // A link that takes any caller names no identity.
+    // A link that accepts any client has no identity, so pad with zeros.
     bytes.resize(link.handshake->prefix.size() + link.handshake->identity_length, '0');
     return bytes;
 }
@@ -47,7 +47,7 @@ public:
 private:
     enum class Phase : std::uint8_t { waiting, connecting, awaiting_handshake, serving };
 
-    /// This and the steps below return false to hang up.
+    /// This and the steps below return false to close the connection.
     bool step(bool ready, Steady::time_point now) {
         switch (phase_) {
         case Phase::waiting: return start_connecting(now);

@@ -7,16 +7,16 @@
 #include "agent/base/fd.hpp"
 #include "agent/base/net/sockets.hpp"
 
-// Descriptors that never block.
+// Non-blocking I/O on file descriptors.
 namespace fieldferry::simulation {
 
-/// What is waiting, which may be nothing; no value once the far end has gone.
+/// The available bytes, possibly none. No value after the peer has closed the connection.
 std::optional<Bytes> read_some(const Fd& fd);
 
-/// False when not all would go. Frames are small, so the far end has then stopped reading.
+/// False on a partial write. Frames are small, so that means the peer has stopped reading.
 bool write_all(const Fd& fd, ByteView bytes);
 
-/// A wildcard host stands for loopback. Others than loopback are refused unless `any_host`.
+/// A wildcard host means loopback. Other addresses are rejected unless `any_host` is set.
 tl::expected<std::vector<net::SocketAddress>, std::string>
 resolve_simulated(const net::Endpoint& endpoint, bool any_host);
 

@@ -18,8 +18,8 @@ std::string symlink_target(const std::string& path) {
     return std::filesystem::read_symlink(path, not_a_symlink);
 }
 
-/// Whether a simulation that was killed left this behind: a symlink to a pty that has gone, or
-/// whose number has since been given to a newer one.
+/// Whether this was left by a killed simulation: a symlink to a pty that does not exist, or whose
+/// number was reused for a newer pty.
 bool is_stale_pty_link(const std::string& path) {
     struct stat link {};
     struct stat pty {};
@@ -48,7 +48,7 @@ public:
     bool handle(bool ready, Steady::time_point now, EventHandlers& /*newcomers*/) override {
         send_if_due(now);
         const Bytes chunk = ready ? read_some(pty_.master).value_or(Bytes{}) : Bytes{};
-        // The line is half duplex: what is sent while a device talks is lost.
+        // The line is half duplex: bytes sent while a device transmits are lost.
         if (chunk.empty() || reply_at_ != never) {
             return true;
         }

@@ -37,7 +37,7 @@ std::unique_ptr<Simulator> make_simulator(const config::DeviceSettings& device,
     if (!link.handshake || link.identity.empty()) {
         return device.driver->simulate(device.setup);
     }
-    // So that the device can give the same name when asked as when it dialled.
+    // So that the device reports the same identity as in its registration packet.
     DeviceSetup setup = device.setup;
     setup.options.set("identity", std::string{as_text(link.identity)});
     return device.driver->simulate(setup);
@@ -53,7 +53,7 @@ PeerResult open_peer(const config::LinkSettings& link, const std::shared_ptr<Bus
     return open_dial_in_peer(link, bus, options.any_host);
 }
 
-/// `ppoll`, since a character at 9600 baud takes about as long as `poll`'s whole unit.
+/// Uses `ppoll`, because `poll`'s 1 ms resolution is about one character at 9600 baud.
 void wait_for_any(std::vector<pollfd>& descriptors, Steady::time_point due) {
     if (due == never) {
         ppoll(descriptors.data(), descriptors.size(), nullptr, nullptr);

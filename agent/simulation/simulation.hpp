@@ -11,11 +11,11 @@
 namespace fieldferry::simulation {
 
 struct SimulationOptions {
-    bool pace = false;     ///< replies on a serial line take as long as its baud rate makes them
-    bool any_host = false; ///< listen on and dial other addresses than loopback
+    bool pace = false;     ///< delay serial replies by their transmission time
+    bool any_host = false; ///< allow non-loopback addresses
 };
 
-/// A device that is played, and where.
+/// A simulated device, and where it can be reached.
 struct SimulatedDevice {
     std::string device;
     std::string driver;
@@ -24,16 +24,16 @@ struct SimulatedDevice {
     std::string where; ///< "on /tmp/bus at 9600 8N1"
 };
 
-/// Plays the devices of a configuration at the far end of their links, on the caller's thread.
+/// Simulates the devices of a configuration on their links, on the calling thread.
 class Simulation {
 public:
-    /// Opens every pty and port, or says for each link why it cannot.
+    /// Opens every pty and port, or returns an error for each link that fails.
     static tl::expected<Simulation, std::vector<std::string>> open(const config::Settings& settings,
                                                                    SimulationOptions options);
 
     [[nodiscard]] const std::vector<SimulatedDevice>& devices() const { return devices_; }
 
-    /// Until `stop` becomes readable.
+    /// Runs until `stop` becomes readable.
     void run(const Fd& stop);
 
 private:

@@ -47,7 +47,7 @@ public:
             net::tune_socket(client.get());
             new_handlers.push_back(std::make_unique<TcpConnection>(std::move(client), bus_));
         } else if (errno == EMFILE || errno == ENFILE) {
-            // The caller stays in the queue, and would wake the loop without end.
+            // The connection stays in the accept queue, and would cause a busy loop.
             resume_at_ = now + std::chrono::seconds{1};
         }
         return true;

@@ -3,7 +3,7 @@
 #include <array>
 #include <cstdlib>
 
-// The kernel's own termios2 holds the rate as a number. It cannot be used beside <termios.h>.
+// The kernel's own termios2 holds the rate as a number. It cannot be used with <termios.h>.
 #include <asm/termbits.h>
 #include <fcntl.h>
 #include <sys/ioctl.h>

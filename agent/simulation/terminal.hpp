@@ -9,14 +9,14 @@ namespace fieldferry::simulation {
 
 struct Pty {
     Fd master;
-    Fd slave; ///< held open, or the master would hang up whenever the agent closes the port
+    Fd slave; ///< kept open, so that the master gets no POLLHUP when the agent closes the port
     std::string name;
 };
 
-/// Raw, at 9600 baud. On failure `errno` says why.
+/// Raw, at 9600 baud. Sets `errno` on failure.
 std::optional<Pty> open_pty();
 
-/// The rate that the other end has set. A pty keeps no parity, so that cannot be known.
+/// The rate that the other end has set. A pty does not store the parity.
 int baud_of(const Pty& pty);
 
 } // namespace fieldferry::simulation

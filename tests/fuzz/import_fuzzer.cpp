@@ -11,13 +11,13 @@ namespace {
 
 using namespace fieldferry;
 
-/// Whatever is imported passes `check`.
+/// Every imported profile must pass `check`.
 void check(const std::string& map, const import::Flags& flags) {
     const auto imported = import::import_map(map, flags);
     if (!imported || imported->points.empty()) {
         return;
     }
-    // A profile's keys, indented, are a device's.
+    // An indented profile is a valid device section.
     std::string site = "links: {l: {serial: any}}\ndevices:\n d:\n  link: l\n  ";
     for (const char c : import::to_profile(*imported, "map")) {
         site += c;

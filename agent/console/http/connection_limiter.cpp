@@ -45,8 +45,8 @@ void ConnectionLimiter::add_client(bufferevent* stream) {
     event_active(client.timer.get(), EV_TIMEOUT, 0);
 }
 
-/// libevent 2.1 shows a connection only with its first request. But before it reads a byte, it has
-/// made the connection the argument of the stream's callbacks.
+/// libevent 2.1 exposes a connection only with its first request. But before it reads a byte, it
+/// sets the connection as the argument of the stream's callbacks.
 void ConnectionLimiter::attach_connection(Client& client) {
     void* connection = nullptr;
     bufferevent_getcb(client.stream, nullptr, nullptr, nullptr, &connection);
@@ -70,7 +70,7 @@ void ConnectionLimiter::attach_connection(Client& client) {
             std::find_if(clients_.begin(), clients_.end(), [](const Client& each) {
                 return each.connection != nullptr && each.pending_request == nullptr;
             });
-        evhttp_connection_free(longest_idle->connection); // the newcomer, at worst
+        evhttp_connection_free(longest_idle->connection); // possibly the new connection
     }
 }
 

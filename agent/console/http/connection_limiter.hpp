@@ -10,18 +10,19 @@
 
 namespace fieldferry::console::http {
 
-/// Sets the limits that libevent lacks: on the number of connections, on the time that a whole
-/// request or reply may take, and on what is sent ahead. For the network thread only.
+/// Adds the limits that libevent does not have: on the number of connections, on the time that a
+/// whole request or reply may take, and on unread input. For the network thread only.
 class ConnectionLimiter {
 public:
     explicit ConnectionLimiter(event_base* base) : base_(base) {}
 
-    /// For each new connection, before libevent has it. Over the limit, the idlest is dropped.
+    /// Call it for each new connection, before libevent gets it. Over the limit, the connection
+    /// that was idle longest is closed.
     void add_client(bufferevent* stream);
 
-    /// Stops the connection's clock while `request` is worked on. Returns its ticket.
+    /// Suspends the connection's timeout while `request` is handled. Returns the request's ID.
     std::uint64_t suspend(evhttp_request* request);
-    /// The request to answer now; null if its client has gone.
+    /// The request to answer now; null if its client has disconnected.
     evhttp_request* resume(std::uint64_t request_id);
 
 private:
@@ -38,7 +39,7 @@ private:
     void remove_client(const Client& client);
 
     event_base* base_;
-    std::list<Client> clients_; ///< the one that was served longest ago is first
+    std::list<Client> clients_; ///< least recently served first
     std::uint64_t last_request_id_ = 0;
 };
 

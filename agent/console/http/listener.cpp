@@ -80,7 +80,7 @@ void send_response(evhttp_request* to, const Response& response) {
     evhttp_send_reply(to, response.status, nullptr, nullptr);
 }
 
-/// Out of descriptors, the caller stays queued and would wake us without end.
+/// With no free descriptors, the connection stays in the accept queue and would cause a busy loop.
 void pause_after_failed_accept(evconnlistener* acceptor, void* /*http*/) {
     log::warning("the console cannot accept a connection: {}", errno_text(errno));
     constexpr timeval delay{1, 0};
@@ -155,7 +155,7 @@ private:
                                                   BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE)
                  : bufferevent_socket_new(base_.get(), -1, BEV_OPT_CLOSE_ON_FREE);
         if (stream == nullptr) {
-            throw std::bad_alloc{}; // given null, libevent would go on without TLS
+            throw std::bad_alloc{}; // with null, libevent would continue without TLS
         }
         limiter_.add_client(stream);
         return stream;

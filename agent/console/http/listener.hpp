@@ -15,14 +15,14 @@ struct TlsFiles {
     std::string key;
 };
 
-/// Serves HTTP in bounded memory. One thread reads and writes for all clients, so a slow one holds
-/// up nobody; the handler gets only whole requests, on other threads.
+/// Serves HTTP in bounded memory. One thread reads and writes for all clients, so a slow client
+/// blocks no other. The handler gets only complete requests, on other threads.
 class Listener {
 public:
     static tl::expected<std::unique_ptr<Listener>, std::string>
     start(const net::Endpoint& endpoint, const TlsFiles& tls, Handler handler);
 
-    /// Waits for the calls to the handler that are under way, and drops all clients.
+    /// Waits for running handler calls, and closes all connections.
     virtual ~Listener() = default;
 };
 

@@ -11,12 +11,12 @@
 
 namespace fieldferry::console::http {
 
-/// The server's certificate. It follows its files, so a renewal needs no restart.
+/// The server's certificate. It is reloaded when its files change, so a renewal needs no restart.
 class Tls {
 public:
     explicit Tls(TlsFiles files) : files_(std::move(files)) {}
 
-    /// After a failure the earlier certificate stays in use.
+    /// After a failure the previous certificate stays in use.
     tl::expected<void, std::string> load();
 
     /// For one connection, which owns it.

@@ -11,7 +11,7 @@
 
 namespace fieldferry::console::http {
 
-/// Runs the handler away from the network thread. A thread is made only when all others are busy.
+/// Runs the handler outside the network thread. A thread is started only when all others are busy.
 class WorkerPool {
 public:
     using RequestId = std::uint64_t;
@@ -22,10 +22,10 @@ public:
         : handler_(std::move(handler)), on_response_(std::move(on_response)) {}
     WorkerPool(const WorkerPool&) = delete;
     WorkerPool& operator=(const WorkerPool&) = delete;
-    /// Tells all threads before it waits for any.
+    /// Requests all threads to stop before it joins any.
     ~WorkerPool();
 
-    /// False, with nothing done, when every thread is taken.
+    /// False, with nothing done, when every thread is busy.
     [[nodiscard]] bool submit(RequestId request_id, Request request);
     Responses collect();
 

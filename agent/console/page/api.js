@@ -1,5 +1,5 @@
-// The agent's JSON API. The token is kept by origin, which a cookie would not be, and the browser
-// never sends it by itself.
+// The agent's JSON API. The token is in localStorage: unlike a cookie, that is separate for each
+// origin, and the browser never sends it automatically.
 
 const TOKEN = "fieldferry-token";
 
@@ -41,10 +41,10 @@ async function call(path, timeoutMs, body) {
   return answer;
 }
 
-/** For what the agent answers at once. */
+/** For requests that the agent answers immediately. */
 export const get = (path, query) => call(withQuery(path, query), 8000);
 
-/** For what waits for a device or searches the buffer. */
+/** For requests that wait for a device or search the buffer. */
 export const getSlowly = (path, query) => call(withQuery(path, query), 120000);
 
 export const post = (path, json) => call(path, 120000, json);

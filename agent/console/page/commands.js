@@ -1,4 +1,4 @@
-// Switches and forms for a device's writable points, and what came of each command.
+// Switches and forms for a device's writable points, and the result of each command.
 import * as api from "./api.js";
 import {h} from "./dom.js";
 import * as format from "./format.js";
@@ -29,7 +29,7 @@ export function commandControls(app, device, onReply) {
     app.refresh();
   }
 
-  /** A stray tap must move nothing, so a switch always asks. */
+  /** An accidental tap must not switch anything, so a switch always asks for confirmation. */
   async function confirmAndSend(point, json, question, verb) {
     const timed = !point.parameter && !point.write_only;
     const answer = await confirmation(question, verb, point.guarded, timed);
@@ -104,7 +104,7 @@ function field(point) {
   const labels = Object.entries(point.labels || {});
   const choices = choicesOf(point);
   if (!choices) {
-    // Labels may name only some values, such as 0 for "off", so they are no more than suggested.
+    // Labels may name only some values, such as 0 for "off", so they are only suggestions.
     const list = labels.length > 0 && `labels-${point.name}`;
     return [h("input", {...attributes, list, autocomplete: "off", placeholder: "new value"}),
       list && h("datalist", {id: list}, labels.map(([, value]) => h("option", {value})))];
@@ -113,14 +113,14 @@ function field(point) {
     choices.map(choice => h("option", {value: choice}, format.value(choice, point))));
 }
 
-/** What is no number goes as text: the agent takes it as a label, or says what is wrong. */
+/** Input that is not a number is sent as text: the agent accepts a label or returns an error. */
 function toJson(point, text) {
   const number = text.trim().replace(/^(-?)0+(?=\d)/, "$1"); // JSON has no leading zeros
   const numeric = point.type !== "string" && /^-?\d+(\.\d+)?([eE][+-]?\d+)?$/.test(number);
   return numeric ? number : JSON.stringify(text);
 }
 
-/** Resolves to the command's further keys, or to null if the user backs out. */
+/** Resolves to the command's additional keys, or to null if the user cancels. */
 function confirmation(question, verb, guarded, timed) {
   const duration = h("select", {name: "for", "aria-label": "For how long"},
     DURATIONS.map(([value, text]) => h("option", {value}, text)));
@@ -128,7 +128,8 @@ function confirmation(question, verb, guarded, timed) {
     h(`button.${kind}`, {value: answer, onclick: () => dialog.close(answer)}, text);
   const dialog = h("dialog.card", null,
     h("h2", null, question),
-    guarded && h("p", null, "This point is guarded: a wrong value can make the device unreachable."),
+    guarded &&
+      h("p", null, "This point is guarded: a wrong value can make the device unreachable."),
     timed && duration,
     h("footer", null, button("", "no", "Cancel"), button("primary", "yes", verb)));
   document.body.append(dialog);

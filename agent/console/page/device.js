@@ -64,7 +64,7 @@ export function deviceView(app, name) {
     return h(`li.point.${charted ? "charted" : ""}`, {"data-key": point.name},
       h(".label", null,
         chartable
-          ? h("button.name", {title: "Show in the chart", onclick: () => chart.show(point)}, point.name)
+          ? h("button.name", {title: "Show chart", onclick: () => chart.show(point)}, point.name)
           : h("span.name", null, point.name),
         about && h("small.muted", null, about),
         rule && h("small.rule", null, ruleText(rule, app.status.ts))),

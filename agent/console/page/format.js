@@ -46,7 +46,7 @@ export function value(reading, point = {}) {
   return typeof reading === "object" ? JSON.stringify(reading) : String(reading);
 }
 
-/** A key of the agent's JSON. Points may have names, such as `constructor`, that all objects do. */
+/** A key of the agent's JSON. Skips inherited keys, as a point may be called `constructor`. */
 export function own(object, key) {
   return object && Object.prototype.hasOwnProperty.call(object, key) ? object[key] : undefined;
 }

@@ -25,7 +25,7 @@ export function chartPanel(app, device) {
   const chartable = ({points}) => points.filter(each => each.type !== "string");
 
   function load(details) {
-    // A reload of the agent may have taken the charted point away.
+    // A reload of the agent may have removed the charted point.
     const points = chartable(details);
     point = points.find(each => point && each.name === point.name) ||
       points.find(each => each.unit) || points.find(each => each.writable) || points[0];
@@ -45,7 +45,7 @@ export function chartPanel(app, device) {
     if (thisRound !== round) {
       return;
     }
-    // A search of a large buffer costs the agent, so the longer it takes, the rarer it is made.
+    // Searching a large buffer is expensive, so a slower search is repeated less often.
     due = began + Math.max(span / 400, 20 * (performance.now() - began));
     const rows = history.rows || [];
     message = rows.some(row => row[1] !== null) ? "" : history.message || "No readings yet.";
@@ -88,7 +88,7 @@ export function chartPanel(app, device) {
     const title = point.unit ? `${point.name} (${point.unit})` : point.name;
     return h("section.card", {"data-key": "chart"},
       h("header", null,
-        h("", null, h("h2", null, title), h("p.muted", null, "Select a point's name to show its history")),
+        h("", null, h("h2", null, title), h("p.muted", null, "Select a point to show its chart")),
         tabs(SPANS, span, setSpan)),
       h(`.plot.${message ? "blank" : ""}`, null,
         h("canvas", {role: "img", "aria-label": `Chart of ${point.name}`}),

@@ -6,7 +6,7 @@ import {badge, card, empty, facts, heading, meter, notice} from "./parts.js";
 const ARROWS = {sent: "→", received: "←", discarded: "×"};
 
 export function linksView(app) {
-  const earlier = []; // the statuses of the last ten seconds, from which the load is taken
+  const earlier = []; // the statuses of the last ten seconds, for calculating the load
   let watched = null;
   let frames = [];
   let paused = false;

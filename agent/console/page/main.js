@@ -1,4 +1,4 @@
-// The frame around the views, and the loop that keeps them fresh.
+// The frame around the views, and the loop that refreshes them.
 //
 // A view is made by a function of the `app` below, and has `load()`, which is called each second,
 // `render()`, and perhaps `close()`.
@@ -53,7 +53,7 @@ async function refresh() {
   }
   failure = outcome;
   if (failure && failure.status !== 404) {
-    app.session = null; // the agent may come back with another configuration
+    app.session = null; // the agent may restart with another configuration
   }
   login = failure && failure.status === 401 ? login || loginView(app) : null;
   draw();

@@ -63,7 +63,7 @@ export function reading(point, {values, errors}) {
     point.unit && h("span.unit", null, ` ${point.unit}`));
 }
 
-/** What to say of a local rule that is in force on a point. */
+/** The description of a local rule that is active on a point. */
 export function ruleText(rule, now) {
   const value = format.value(rule.value);
   if (rule.kind === "restore") {

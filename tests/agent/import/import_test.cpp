@@ -11,11 +11,11 @@ Flags holding(Flags more = {}) {
     return more;
 }
 
-/// The points' lines, then those of the skipped rows; or the refusal.
+/// The points' lines, then those of the skipped rows; or the error.
 std::string imported(std::string map, const Flags& flags = holding()) {
     const auto result = import_map(std::move(map), flags);
     if (!result) {
-        return "refused: " + result.error();
+        return "error: " + result.error();
     }
     std::string text = to_profile(*result, "map");
     text.erase(0, text.find("points:\n") + 8);
@@ -25,7 +25,7 @@ std::string imported(std::string map, const Flags& flags = holding()) {
     return text;
 }
 
-/// What one row becomes.
+/// The import result of one row.
 std::string row_under(const std::string& header, const std::string& row,
                       const Flags& flags = holding()) {
     return imported("name;" + header + "\np;" + row + '\n', flags);
@@ -60,7 +60,7 @@ TEST_CASE("a Chinese sheet in GBK, under a title") {
         "  温度: {table: input, register: 10, type: u16, scale: 0.1}\n1: it is above the header\n");
 }
 
-TEST_CASE("what could read the wrong register is asked for, all at once") {
+TEST_CASE("all ambiguities that could select a wrong register are reported together") {
     CHECK_THAT(row_under("address;gain", "40004;10", {}),
                ContainsSubstring("`--base 1` if it is 40003") &&
                    ContainsSubstring("modicon` if it is holding 3") &&
@@ -96,7 +96,7 @@ TEST_CASE("addresses and tables") {
                ContainsSubstring("a: {table: input") && ContainsSubstring("b: {table: coil"));
 }
 
-TEST_CASE("the spellings of types") {
+TEST_CASE("type names in many notations") {
     const std::vector<std::pair<std::string, std::string>> spellings{
         {"1;Word", "u16}"},
         {"1;uint16_t", "u16}"},
@@ -124,7 +124,7 @@ TEST_CASE("the spellings of types") {
                ContainsSubstring("length: 4"));
 }
 
-TEST_CASE("factors in their many places") {
+TEST_CASE("factors in scale, unit, formula and range columns") {
     CHECK_THAT(row_under("address;unit", "1;0.01A"), ContainsSubstring("scale: 0.01, unit: A"));
     CHECK_THAT(row_under("address;unit", "1;1/min"), ContainsSubstring("u16, unit: \"1/min\""));
     CHECK_THAT(row_under("address;scale;unit", "1;0,1;0.1 V"),
@@ -184,7 +184,7 @@ TEST_CASE("each skipped row is listed by its line") {
         "11: line 10 starts a table with other columns; import that table from a separate file\n");
 }
 
-TEST_CASE("what is no map is refused with the mend") {
+TEST_CASE("invalid input is rejected with a message that gives the fix") {
     CHECK_THAT(imported("PK\x03\x04rest"), ContainsSubstring("as CSV"));
     CHECK_THAT(imported("\x7F\x01\0\x02\x03\x04\x05\x06\x07"s),
                ContainsSubstring("not a text file"));

@@ -24,7 +24,7 @@ std::vector<std::string> describe_all(ScanOrder& order, const ScanOptions& optio
     return targets;
 }
 
-TEST_CASE("every spot is visited once, the likeliest first") {
+TEST_CASE("every target is visited once, most likely first") {
     const ScanOptions options = serial_options();
     const std::array factory{LineSettings{115200, {}}};
     ScanOrder order{options.modes, options.addresses, factory};
@@ -40,7 +40,7 @@ TEST_CASE("every spot is visited once, the likeliest first") {
     CHECK(position("address 1 at 1200 8O1") < position("address 200 at 9600 8N1"));
 }
 
-TEST_CASE("line settings that have shown a device go first") {
+TEST_CASE("line settings at which a device was found are tried first") {
     const ScanOptions options = serial_options(
         {{"--baud", {"9600,2400", "9600"}}, {"--format", {"8e1"}}, {"--addresses", {"3, 1-3"}}});
     ScanOrder order{options.modes, options.addresses, {}};
@@ -50,7 +50,7 @@ TEST_CASE("line settings that have shown a device go first") {
     CHECK(targets[1] == "address 2 at 2400 8E1");
 }
 
-TEST_CASE("all wrong flags are named at once") {
+TEST_CASE("all invalid flags are reported together") {
     const auto options = parse_flags({{"--tcp", {"host:0x"}},
                                       {"--baud", {"9600"}},
                                       {"--addresses", {"9-3,256,"}},
@@ -64,13 +64,13 @@ TEST_CASE("all wrong flags are named at once") {
     CHECK_FALSE(parse_flags({}));
 }
 
-TEST_CASE("the time left follows from the pace so far") {
+TEST_CASE("the remaining time is estimated from the progress so far") {
     CHECK(progress_text(0, 8, 0s) == "[....................] 0%");
     CHECK(progress_text(2, 8, 60s) == "[#####...............] 25%, 3 min left");
     CHECK(progress_text(6, 8, 60s) == "[###############.....] 75%, 20 s left");
 }
 
-TEST_CASE("a device's text stays in its comment") {
+TEST_CASE("text from a device cannot escape its YAML comment") {
     const Finding finding{
         .identity = {{"vendor", "a\nb: c\u2028d"}},
         .settings = {{"points.x.table", "input"}, {"points.x.unit", "a: b", "why"}}};
