@@ -16,7 +16,7 @@ namespace fieldferry::log {
 namespace {
 
 /// A token bucket for one log statement: a burst, then a line a minute.
-class Allowance {
+class RateLimiter {
 public:
     /// How many lines were held back since the last; nothing if this one is held back too.
     std::optional<std::uint64_t> take(Steady::time_point now) {
@@ -24,11 +24,11 @@ public:
             std::min(burst, tokens_ + std::chrono::duration<double>(now - last_).count() / 60);
         last_ = now;
         if (tokens_ < 1) {
-            ++held_back_;
+            ++suppressed_;
             return std::nullopt;
         }
         tokens_ -= 1;
-        return std::exchange(held_back_, 0);
+        return std::exchange(suppressed_, 0);
     }
 
 private:
@@ -36,19 +36,19 @@ private:
 
     double tokens_ = burst;
     Steady::time_point last_;
-    std::uint64_t held_back_ = 0;
+    std::uint64_t suppressed_ = 0;
 };
 
 class Sink {
 public:
-    void write(Level level, const char* statement, std::string line, bool thin) {
+    void write(Level level, const char* statement, std::string line, bool rate_limited) {
         const std::lock_guard lock(mutex_);
-        const auto held_back = thin ? allowances_[statement].take(Steady::now()) : 0;
-        if (!held_back) {
+        const auto suppressed = rate_limited ? limiters_[statement].take(Steady::now()) : 0;
+        if (!suppressed) {
             return;
         }
-        if (*held_back > 0) {
-            line += fmt::format(" ({} more like this were not logged)", *held_back);
+        if (*suppressed > 0) {
+            line += fmt::format(" ({} more like this were not logged)", *suppressed);
         }
         const auto index = static_cast<std::size_t>(level);
         line.insert(0, to_journal_ ? priorities.at(index)
@@ -63,7 +63,7 @@ private:
     // The journal stamps lines itself, and takes their priority from a prefix.
     bool to_journal_ = std::getenv("JOURNAL_STREAM") != nullptr;
     std::mutex mutex_;
-    std::map<const char*, Allowance> allowances_;
+    std::map<const char*, RateLimiter> limiters_;
 };
 
 std::atomic<Level> threshold{Level::info};

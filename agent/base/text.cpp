@@ -128,8 +128,8 @@ std::string printable(std::string_view text) {
 }
 
 std::string did_you_mean(std::string_view word, std::span<const std::string> candidates) {
-    constexpr std::size_t longest_word = 64;
-    if (word.size() > longest_word) {
+    constexpr std::size_t max_word_length = 64;
+    if (word.size() > max_word_length) {
         return {};
     }
     const std::string lowered = lower(word);

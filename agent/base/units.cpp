@@ -41,7 +41,7 @@ std::optional<Number> parse_whole(std::string_view text, Base... base) {
 }
 
 std::optional<std::int64_t> parse_quantity(std::string_view text, std::span<const Unit> units,
-                                           double most) {
+                                           double max) {
     text = trim(text);
     const std::size_t digits = std::min(text.find_first_not_of("0123456789."), text.size());
     const auto amount = parse_whole<double>(text.substr(0, digits));
@@ -50,7 +50,7 @@ std::optional<std::int64_t> parse_quantity(std::string_view text, std::span<cons
         return 0;
     }
     for (const Unit& unit : units) {
-        if (amount && unit.name == name && *amount * static_cast<double>(unit.factor) <= most) {
+        if (amount && unit.name == name && *amount * static_cast<double>(unit.factor) <= max) {
             return std::llround(*amount * static_cast<double>(unit.factor));
         }
     }
@@ -67,11 +67,11 @@ std::optional<Value> parse_number(std::string_view text) {
     }
     const bool hex = text.starts_with("0x") || text.starts_with("0X");
     if (const auto size = parse_whole<std::uint64_t>(text.substr(hex ? 2 : 0), hex ? 16 : 10)) {
-        constexpr std::uint64_t most = std::numeric_limits<std::int64_t>::max();
+        constexpr std::uint64_t max = std::numeric_limits<std::int64_t>::max();
         if (!negative) {
-            return *size <= most ? Value{static_cast<std::int64_t>(*size)} : Value{*size};
+            return *size <= max ? Value{static_cast<std::int64_t>(*size)} : Value{*size};
         }
-        if (*size <= most + 1) {
+        if (*size <= max + 1) {
             return Value{static_cast<std::int64_t>(0 - *size)};
         }
     }

@@ -24,18 +24,18 @@ public:
         }
         failures_ = 0;
         ever_answered_ = true;
-        max_failures_ = few;
+        max_failures_ = initial_limit;
     }
 
     /// True when the connection should be replaced.
     [[nodiscard]] bool failed(int address) {
         std::erase(answering_, address);
         // A device that answered last time may be asked too rarely to wait for.
-        if (++failures_ < (answering_.empty() ? max_failures_ : many)) {
+        if (++failures_ < (answering_.empty() ? max_failures_ : limit_while_some_answer)) {
             return false;
         }
         if (dial_in_ && !ever_answered_) {
-            max_failures_ = std::min(max_failures_ * 2, most);
+            max_failures_ = std::min(max_failures_ * 2, max_limit);
         }
         failures_ = 0;
         return true;
@@ -43,17 +43,17 @@ public:
 
     [[nodiscard]] bool ever_answered() const { return ever_answered_; }
     /// Some device answered the last request that it was sent.
-    [[nodiscard]] bool answers() const { return !answering_.empty(); }
+    [[nodiscard]] bool any_device_answers() const { return !answering_.empty(); }
 
 private:
-    static constexpr int few = 3;
-    static constexpr int many = 12;
-    static constexpr int most = 768;
+    static constexpr int initial_limit = 3;
+    static constexpr int limit_while_some_answer = 12;
+    static constexpr int max_limit = 768;
 
     bool dial_in_;
     std::vector<int> answering_;
     int failures_ = 0; ///< in a row
-    int max_failures_ = few;
+    int max_failures_ = initial_limit;
     bool ever_answered_ = false;
 };
 

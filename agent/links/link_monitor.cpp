@@ -31,8 +31,8 @@ void LinkMonitor::exchanged(std::optional<Fault> fault, Steady::duration busy) {
 }
 
 void LinkMonitor::record(TraceEntry::Kind kind, ByteView bytes) {
-    constexpr std::size_t longest_kept = 520; // any Modbus frame, ASCII too
-    const auto kept = bytes.first(std::min(bytes.size(), longest_kept));
+    constexpr std::size_t max_kept_bytes = 520; // any Modbus frame, ASCII too
+    const auto kept = bytes.first(std::min(bytes.size(), max_kept_bytes));
     const std::lock_guard lock(mutex_);
     TraceEntry& entry = ring_.at(oldest_);
     oldest_ = (oldest_ + 1) % ring_.size();

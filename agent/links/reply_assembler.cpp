@@ -100,13 +100,13 @@ bool ReplyAssembler::examine(std::size_t offset) {
     if (is_padding(received_[offset])) {
         candidates_[offset + 1] = true;
     }
-    const bool heartbeat = step_over(offset, noise_.heartbeat);
-    const bool registration = step_over(offset, noise_.registration);
+    const bool heartbeat = skip_token(offset, noise_.heartbeat);
+    const bool registration = skip_token(offset, noise_.registration);
     const bool frame = echo_due_ ? look_for_echo(offset) : look_for_reply(offset);
     return heartbeat || registration || frame;
 }
 
-bool ReplyAssembler::step_over(std::size_t offset, ByteView token) {
+bool ReplyAssembler::skip_token(std::size_t offset, ByteView token) {
     const auto rest = received().subspan(offset);
     if (!token.empty() && starts_with(rest, token)) {
         candidates_[offset + token.size()] = true;
@@ -153,7 +153,7 @@ bool ReplyAssembler::look_for_reply(std::size_t offset) {
         echo_detected_ = true;
         reason_is_likely_ = false;
     }
-    const bool maybe_echo = !noise_.echo && step_over(offset, request);
+    const bool maybe_echo = !noise_.echo && skip_token(offset, request);
     return maybe_echo || verdict.kind == Verdict::Kind::incomplete;
 }
 

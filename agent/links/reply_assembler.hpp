@@ -56,7 +56,7 @@ private:
     State evaluate();
     /// These say whether more bytes could change the outcome at `offset`.
     bool examine(std::size_t offset);
-    bool step_over(std::size_t offset, ByteView token);
+    bool skip_token(std::size_t offset, ByteView token);
     bool look_for_echo(std::size_t offset);
     bool look_for_reply(std::size_t offset);
     void join_packets();

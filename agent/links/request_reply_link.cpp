@@ -13,13 +13,13 @@ namespace fieldferry::links {
 namespace {
 
 /// Lets one lost SYN be sent again.
-constexpr Duration shortest_connect_time{3000};
+constexpr Duration min_connect_timeout{3000};
 /// USB adapters and modems deliver a frame in pieces. This much silence says that it is over.
-constexpr Duration end_of_pieces{50};
+constexpr Duration max_fragment_gap{50};
 /// Fewer bytes than this, alone on the line, are a glitch: the reply may still come.
-constexpr std::size_t shortest_frame = 4;
+constexpr std::size_t min_frame_bytes = 4;
 /// A reply gets time for this many characters on top of the timeout: the longest Modbus frame.
-constexpr std::size_t longest_frame = 520;
+constexpr std::size_t max_frame_bytes = 520;
 
 tl::unexpected<Error> link_stopped() {
     return fail(Fault::link_down, "the link is being closed");
@@ -54,22 +54,22 @@ Result<Bytes> RequestReplyLink::exchange(const Exchange& exchange) {
     auto reply = attempt(exchange, progress);
     // The far end may have hung up while we were idle. Only a read can safely be sent again.
     const bool was_stale = !reply && reply.error().code.fault == Fault::link_down &&
-                           progress.reused && !progress.heard && !waiter_.interrupted();
-    bool asked_twice = false;
+                           progress.reused && !progress.received && !waiter_.interrupted();
+    bool sent_twice = false;
     if (was_stale && (!progress.sent || exchange.intent == Intent::read)) {
-        asked_twice = progress.sent;
+        sent_twice = progress.sent;
         progress = {};
         reply = attempt(exchange, progress);
     }
     if (!progress.sent) {
-        if (asked_twice) {
+        if (sent_twice) {
             guard_against_late_reply(exchange, Steady::now() + target_.timeout);
         }
         transport_->release(PeerHealth::untested);
         return reply;
     }
     // A modem may have passed on both requests, and then a second reply is on its way.
-    if (!reply || (asked_twice && exchange.late_reply == LateReply::wait_out)) {
+    if (!reply || (sent_twice && exchange.late_reply == LateReply::wait_out)) {
         guard_against_late_reply(exchange, progress.deadline);
     }
     was_answered_ = reply.has_value();
@@ -85,10 +85,10 @@ Result<Bytes> RequestReplyLink::exchange(const Exchange& exchange) {
 Result<Bytes> RequestReplyLink::attempt(const Exchange& exchange, Progress& progress) {
     progress.reused = transport_->fd() >= 0;
     return prepare(exchange)
-        .and_then([&] { return await_turn(exchange); })
+        .and_then([&] { return wait_for_idle_line(exchange); })
         .and_then([&] { return send(exchange, progress); })
         .and_then([&] { return receive(exchange, progress); })
-        .and_then([&] { return conclude(exchange); });
+        .and_then([&] { return extract_reply(exchange); });
 }
 
 Result<void> RequestReplyLink::prepare(const Exchange& exchange) {
@@ -96,7 +96,7 @@ Result<void> RequestReplyLink::prepare(const Exchange& exchange) {
         return too_late_to_write();
     }
     if (transport_->fd() < 0) {
-        const auto deadline = Steady::now() + std::max(target_.timeout, shortest_connect_time);
+        const auto deadline = Steady::now() + std::max(target_.timeout, min_connect_timeout);
         if (auto opened = transport_->open(std::min(deadline, send_by(exchange))); !opened) {
             return Steady::now() >= send_by(exchange) ? too_late_to_write() : opened;
         }
@@ -109,19 +109,19 @@ Result<void> RequestReplyLink::prepare(const Exchange& exchange) {
 }
 
 /// Keeps the gaps, and throws away all that has come since the last exchange.
-Result<void> RequestReplyLink::await_turn(const Exchange& exchange) {
+Result<void> RequestReplyLink::wait_for_idle_line(const Exchange& exchange) {
     const auto start = Steady::now();
     const auto gap = std::max(last_gap_, frame_gap()) + exchange.gap;
-    const bool frames_may_straddle = is_serial() || start < quiet_until_;
-    auto turn = std::max(ready_at(), last_end_ + gap);
+    const bool frame_may_be_arriving = is_serial() || start < quiet_until_;
+    auto send_at = std::max(ready_at(), last_end_ + gap);
     // A read with a number of its own cannot take an old reply, so it spares the look for one.
     if (settings_.kind == config::LinkKind::tcp && exchange.intent == Intent::read &&
-        exchange.late_reply == LateReply::numbered && turn <= start && was_answered_) {
+        exchange.late_reply == LateReply::numbered && send_at <= start && was_answered_) {
         return {};
     }
-    const auto close_and_retry = std::max(start, turn) + target_.timeout + wire_time(longest_frame);
-    while (turn <= send_by(exchange)) {
-        const auto stale = read_some(turn);
+    const auto give_up_at = std::max(start, send_at) + target_.timeout + wire_time(max_frame_bytes);
+    while (send_at <= send_by(exchange)) {
+        const auto stale = read_some(send_at);
         if (!stale) {
             return fail(stale.error());
         }
@@ -130,14 +130,14 @@ Result<void> RequestReplyLink::await_turn(const Exchange& exchange) {
         }
         record(TraceEntry::Kind::discarded, *stale);
         const auto now = Steady::now();
-        if (now > close_and_retry) {
+        if (now > give_up_at) {
             return fail(Fault::bad_frame, "the line never falls silent, so nothing was sent: is "
                                           "another master on it, or are its wires swapped?");
         }
-        if (frames_may_straddle) {
-            const bool padding = stale->size() < shortest_frame &&
+        if (frame_may_be_arriving) {
+            const bool padding = stale->size() < min_frame_bytes &&
                                  std::all_of(stale->begin(), stale->end(), is_padding);
-            turn = std::max(turn, now + gap + (padding ? Duration{0} : end_of_pieces));
+            send_at = std::max(send_at, now + gap + (padding ? Duration{0} : max_fragment_gap));
         }
     }
     return too_late_to_write();
@@ -172,7 +172,7 @@ Result<void> RequestReplyLink::receive(const Exchange& exchange, Progress& progr
     const auto first_deadline = progress.deadline;
     while (assembler_.state() != ReplyAssembler::State::complete) {
         const bool corrupt = assembler_.state() == ReplyAssembler::State::corrupt;
-        const auto silence = Steady::now() + end_of_pieces + frame_gap();
+        const auto silence = Steady::now() + max_fragment_gap + frame_gap();
         const auto bytes =
             read_some(corrupt ? std::min(silence, progress.deadline) : progress.deadline);
         if (!bytes) {
@@ -180,10 +180,10 @@ Result<void> RequestReplyLink::receive(const Exchange& exchange, Progress& progr
             return fail(bytes.error());
         }
         if (!bytes->empty()) {
-            progress.heard = assembler_.add(*bytes) != ReplyAssembler::State::silent;
+            progress.received = assembler_.add(*bytes) != ReplyAssembler::State::silent;
             progress.deadline =
-                first_deadline + wire_time(std::min(assembler_.received().size(), longest_frame));
-        } else if (corrupt && assembler_.received().size() < shortest_frame && !noise.echo) {
+                first_deadline + wire_time(std::min(assembler_.received().size(), max_frame_bytes));
+        } else if (corrupt && assembler_.received().size() < min_frame_bytes && !noise.echo) {
             // Keep the glitch to complain of, unless something better comes.
             const auto more = read_some(progress.deadline);
             if (!more || more->empty()) {
@@ -202,7 +202,7 @@ Result<void> RequestReplyLink::receive(const Exchange& exchange, Progress& progr
     return {};
 }
 
-Result<Bytes> RequestReplyLink::conclude(const Exchange& exchange) {
+Result<Bytes> RequestReplyLink::extract_reply(const Exchange& exchange) {
     const bool complete = assembler_.state() == ReplyAssembler::State::complete;
     if (exchange.intent == Intent::read && (complete || assembler_.echo_detected())) {
         echo_detected_ = assembler_.echo_detected();
@@ -238,7 +238,7 @@ void RequestReplyLink::guard_against_late_reply(const Exchange& exchange,
     } else if (exchange.late_reply != LateReply::numbered) {
         // Even if the connection is gone: a serial server passes the reply to the next one.
         quiet_until_ = deadline + std::max(target_.timeout, exchange.slowest_reply) +
-                       std::min(target_.timeout / 4, end_of_pieces);
+                       std::min(target_.timeout / 4, max_fragment_gap);
     }
 }
 
@@ -250,8 +250,8 @@ PeerHealth RequestReplyLink::assess_peer(const Exchange& exchange, const Result<
     if (reply.error().code.fault == Fault::link_down) {
         return PeerHealth::untested;
     }
-    const bool mute = dead_connection_detector_.failed(address());
-    if (transport_->fd() >= 0 && mute && transport_->worth_replacing()) {
+    const bool is_dead = dead_connection_detector_.failed(address());
+    if (transport_->fd() >= 0 && is_dead && transport_->reopening_may_help()) {
         // A device that is simply absent is in the log already.
         const auto level =
             dead_connection_detector_.ever_answered() || settings_.kind == config::LinkKind::listen
@@ -262,10 +262,11 @@ PeerHealth RequestReplyLink::assess_peer(const Exchange& exchange, const Result<
         log::write(level, "link {}: closing {}, where nothing answers; it last sent {}",
                    fmt::make_format_args(settings_.name, peer, sent));
         transport_->close("closed because nothing answered");
-    } else if (exchange.intent == Intent::write && transport_->holds_unsent()) {
+    } else if (exchange.intent == Intent::write && transport_->has_unsent()) {
         transport_->close("closed so that a write cannot arrive late");
     }
-    return dead_connection_detector_.answers() ? PeerHealth::doubtful : PeerHealth::silent;
+    return dead_connection_detector_.any_device_answers() ? PeerHealth::partly_answering
+                                                          : PeerHealth::silent;
 }
 
 Result<ByteView> RequestReplyLink::read_some(Steady::time_point until) {

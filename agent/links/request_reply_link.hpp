@@ -38,16 +38,16 @@ private:
     struct Progress {
         bool reused = false; ///< the descriptor was open before
         bool sent = false;
-        bool heard = false;
+        bool received = false;
         Steady::time_point deadline;
     };
 
     Result<Bytes> attempt(const Exchange& exchange, Progress& progress);
     Result<void> prepare(const Exchange& exchange);
-    Result<void> await_turn(const Exchange& exchange);
+    Result<void> wait_for_idle_line(const Exchange& exchange);
     Result<void> send(const Exchange& exchange, Progress& progress);
     Result<void> receive(const Exchange& exchange, Progress& progress);
-    Result<Bytes> conclude(const Exchange& exchange);
+    Result<Bytes> extract_reply(const Exchange& exchange);
     void guard_against_late_reply(const Exchange& exchange, Steady::time_point deadline);
     PeerHealth assess_peer(const Exchange& exchange, const Result<Bytes>& reply);
 

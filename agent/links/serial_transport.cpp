@@ -92,7 +92,7 @@ public:
     }
 
     /// Only when the path has come to lead elsewhere: silence on a bus is no fault of the port.
-    [[nodiscard]] bool worth_replacing() const override {
+    [[nodiscard]] bool reopening_may_help() const override {
         struct stat now {};
         return stat(settings().path.c_str(), &now) != 0 || now.st_rdev != device_;
     }

@@ -12,17 +12,17 @@ namespace fieldferry::links {
 namespace {
 
 /// Most replies come within this, and then cost one system call. It cannot be interrupted.
-constexpr Duration quick_reply{50};
+constexpr Duration blocking_read_timeout{50};
 
 class TcpTransport final : public ReconnectingTransport {
 public:
     using ReconnectingTransport::ReconnectingTransport;
-    ~TcpTransport() override { net::forget_unacknowledged(socket_.get()); }
+    ~TcpTransport() override { net::discard_unacknowledged_on_close(socket_.get()); }
 
     [[nodiscard]] int fd() const override { return socket_.get(); }
     ssize_t write(ByteView bytes) override { return net::send_bytes(fd(), bytes); }
     [[nodiscard]] Duration read_wait() const override { return read_wait_; }
-    [[nodiscard]] bool holds_unsent() const override { return net::has_unacknowledged(fd()); }
+    [[nodiscard]] bool has_unsent() const override { return net::has_unacknowledged(fd()); }
 
 private:
     Result<std::string> connect(Steady::time_point deadline) override {
@@ -38,7 +38,9 @@ private:
             if (socket) {
                 socket_ = std::move(*socket);
                 net::tune_socket(fd());
-                read_wait_ = net::let_reads_wait(fd(), quick_reply) ? quick_reply : Duration{0};
+                read_wait_ = net::set_read_timeout(fd(), blocking_read_timeout)
+                                 ? blocking_read_timeout
+                                 : Duration{0};
                 return net::address_text(addresses_[i]);
             }
             number = socket.error();
@@ -49,7 +51,7 @@ private:
     }
 
     void disconnect() override {
-        net::forget_unacknowledged(socket_.get());
+        net::discard_unacknowledged_on_close(socket_.get());
         socket_.reset();
     }
 

@@ -16,8 +16,8 @@ namespace fieldferry::links {
 /// What an exchange showed of the far end.
 enum class PeerHealth : std::uint8_t {
     untested,
-    answered, ///< just now
-    doubtful, ///< not this time, but some device did when it was last asked
+    answered,         ///< just now
+    partly_answering, ///< not this time, but some device did when it was last asked
     silent,
 };
 
@@ -42,9 +42,9 @@ public:
     [[nodiscard]] virtual Duration read_wait() const { return Duration{0}; }
 
     /// Whether a fresh descriptor could help when nothing answers.
-    [[nodiscard]] virtual bool worth_replacing() const { return true; }
+    [[nodiscard]] virtual bool reopening_may_help() const { return true; }
     /// Whether bytes that were written could still reach the device at some later time.
-    [[nodiscard]] virtual bool holds_unsent() const { return false; }
+    [[nodiscard]] virtual bool has_unsent() const { return false; }
 };
 
 /// The parts of a link that its transport works with. They outlive it.

@@ -147,10 +147,10 @@ void tune_socket(int fd) {
     set(IPPROTO_TCP, TCP_KEEPCNT, 4);
 }
 
-bool let_reads_wait(int fd, Duration longest) {
+bool set_read_timeout(int fd, Duration timeout) {
     timeval limit{};
-    limit.tv_sec = static_cast<time_t>(longest.count() / 1000);
-    limit.tv_usec = static_cast<suseconds_t>(longest.count() % 1000 * 1000);
+    limit.tv_sec = static_cast<time_t>(timeout.count() / 1000);
+    limit.tv_usec = static_cast<suseconds_t>(timeout.count() % 1000 * 1000);
     return setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof(limit)) == 0 &&
            fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NONBLOCK) == 0;
 }
@@ -173,7 +173,7 @@ bool has_unacknowledged(int fd) {
     return ioctl(fd, SIOCOUTQ, &count) == 0 && count > 0;
 }
 
-void forget_unacknowledged(int fd) {
+void discard_unacknowledged_on_close(int fd) {
     if (has_unacknowledged(fd)) {
         const linger at_once{1, 0};
         setsockopt(fd, SOL_SOCKET, SO_LINGER, &at_once, sizeof(at_once));

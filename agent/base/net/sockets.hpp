@@ -58,8 +58,8 @@ Result<Fd> listen_on(const std::vector<SocketAddress>& addresses);
 /// No delay for small packets, and keep-alive probes that find a dead peer within two minutes.
 void tune_socket(int fd);
 
-/// Makes a read of a non-blocking socket wait for up to `longest`. Returns whether it does.
-bool let_reads_wait(int fd, Duration longest);
+/// Makes a read of a non-blocking socket wait for up to `timeout`. Returns whether it does.
+bool set_read_timeout(int fd, Duration timeout);
 
 /// What has arrived on a non-blocking descriptor, which may be no bytes. Nothing once the peer has
 /// closed it.
@@ -73,6 +73,6 @@ bool has_unacknowledged(int fd);
 
 /// Makes `close` throw away what is unacknowledged. The kernel would else go on sending it for
 /// minutes, and a write could reach its device long after it was given up.
-void forget_unacknowledged(int fd);
+void discard_unacknowledged_on_close(int fd);
 
 } // namespace fieldferry::net

@@ -26,10 +26,10 @@ void Waiter::sleep(Steady::time_point until) const {
 
 Waited Waiter::wait(int fd, short events, Steady::time_point until) const {
     // A process that was out of descriptors has no eventfd, and must look at the flag instead.
-    const Steady::duration longest = wakeup_.fd() >= 0 ? Duration{3'600'000} : Duration{100};
+    const Steady::duration max_wait = wakeup_.fd() >= 0 ? Duration{3'600'000} : Duration{100};
     std::array<pollfd, 2> watched{{{fd, events, 0}, {wakeup_.fd(), POLLIN, 0}}};
     while (!interrupted_) {
-        const auto left = std::clamp(until - Steady::now(), Steady::duration{0}, longest);
+        const auto left = std::clamp(until - Steady::now(), Steady::duration{0}, max_wait);
         const auto seconds = std::chrono::floor<std::chrono::seconds>(left);
         timespec limit{};
         limit.tv_sec = static_cast<time_t>(seconds.count());

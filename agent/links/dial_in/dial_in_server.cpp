@@ -92,7 +92,7 @@ void DialInServer::release(DialInSlot& slot, const DialInConnection* used, PeerH
         return;
     }
     slot.health = health;
-    if (health != PeerHealth::doubtful && std::exchange(slot.contested, false)) {
+    if (health != PeerHealth::partly_answering && std::exchange(slot.replacement_pending, false)) {
         wakeup_.notify();
     }
 }
@@ -146,7 +146,7 @@ Steady::time_point DialInServer::run_timers() {
     for (auto rest = pending_.begin(); rest != pending_.end();) {
         const auto client = rest++;
         if (now >= client->decide_at ||
-            (client->replaces != nullptr && !client->replaces->contested)) {
+            (client->replaces != nullptr && !client->replaces->replacement_pending)) {
             read_registration(client, false);
         }
     }
@@ -190,7 +190,7 @@ void DialInServer::accept_client(ListenPort& port) {
     read_registration(std::prev(pending_.end()), false);
 }
 
-void DialInServer::read_registration(PendingClients::iterator client, bool last_chance) {
+void DialInServer::read_registration(PendingClients::iterator client, bool is_final) {
     std::array<std::uint8_t, max_registration_bytes> space{};
     const auto bytes = net::read_available(client->connection.socket, space);
     if (!bytes) {
@@ -201,10 +201,10 @@ void DialInServer::read_registration(PendingClients::iterator client, bool last_
         client->decide_at = Steady::time_point::max();
     }
     client->sent.insert(client->sent.end(), bytes->begin(), bytes->end());
-    decide(client, last_chance || client->sent.size() >= max_registration_bytes);
+    decide(client, is_final || client->sent.size() >= max_registration_bytes);
 }
 
-void DialInServer::decide(PendingClients::iterator client, bool last_chance) {
+void DialInServer::decide(PendingClients::iterator client, bool is_final) {
     std::vector<DialInSlot*> slots;
     std::vector<const config::LinkSettings*> links;
     for (DialInSlot* slot : slots_) {
@@ -223,7 +223,7 @@ void DialInServer::decide(PendingClients::iterator client, bool last_chance) {
     if (client->replaces == nullptr) {
         client->decide_at = std::min({client->decide_at, now + time_to_wait(match.wait),
                                       client->arrived + registration_timeout});
-        if (now < client->decide_at && !last_chance) {
+        if (now < client->decide_at && !is_final) {
             return;
         }
     }
@@ -242,20 +242,20 @@ void DialInServer::decide(PendingClients::iterator client, bool last_chance) {
     const bool same_device = !match.identity.empty() && match.identity == slot.identity;
     if (!slot.connection || same_device || slot.health == PeerHealth::silent) {
         assign(client, slot, match);
-    } else if (client->replaces == nullptr && !last_chance) {
+    } else if (client->replaces == nullptr && !is_final) {
         // It may be the same device after a power cut. The next exchange will tell.
         client->replaces = &slot;
         client->decide_at = now + registration_timeout;
-        slot.contested = true;
+        slot.replacement_pending = true;
         if (slot.on_dial_in) {
             slot.on_dial_in();
         }
-    } else if (last_chance || now >= client->decide_at ||
-               (!slot.contested && slot.health == PeerHealth::answered)) {
+    } else if (is_final || now >= client->decide_at ||
+               (!slot.replacement_pending && slot.health == PeerHealth::answered)) {
         reject(client, match.refusal,
                fmt::format("link {} has a caller that still answers", slot.link.settings.name));
     } else {
-        slot.contested = true;
+        slot.replacement_pending = true;
     }
 }
 
@@ -320,11 +320,11 @@ void DialInServer::drop_connection(DialInSlot& slot, const std::string& reason) 
               net::address_text(slot.connection->from), reason);
     idle_connections_.erase(fd);
     watch(fd, false);
-    net::forget_unacknowledged(fd);
+    net::discard_unacknowledged_on_close(fd);
     shutdown(fd, SHUT_RDWR); // ends an exchange that is waiting on it
     slot.connection.reset();
     slot.link.monitor.closed(fmt::format("{} ({})", slot.port->state(), reason));
-    if (std::exchange(slot.contested, false)) {
+    if (std::exchange(slot.replacement_pending, false)) {
         wakeup_.notify();
     }
 }

@@ -24,8 +24,9 @@ struct DialInSlot {
         connection; ///< shared with the link, which may be reading when it is replaced
     Bytes identity; ///< that the call gave
     PeerHealth health = PeerHealth::untested;
-    bool in_use = false;    ///< by an exchange; else the switchboard reads the call
-    bool contested = false; ///< another caller waits to see whether this one still answers
+    bool in_use = false; ///< by an exchange; else the switchboard reads the call
+    bool replacement_pending =
+        false; ///< another caller waits to see whether this one still answers
 };
 
 /// Keeps the ports of all `listen` links on one thread, and puts each caller through to its link.
@@ -64,8 +65,8 @@ private:
     Steady::time_point run_timers();
     void handle_event(int fd);
     void accept_client(ListenPort& port);
-    void read_registration(PendingClients::iterator client, bool last_chance);
-    void decide(PendingClients::iterator client, bool last_chance);
+    void read_registration(PendingClients::iterator client, bool is_final);
+    void decide(PendingClients::iterator client, bool is_final);
     void assign(PendingClients::iterator client, DialInSlot& slot, const RegistrationMatch& match);
     void reject(PendingClients::iterator client, ByteView answer, std::string_view why);
     void discard_idle_input(DialInSlot& slot);

@@ -44,7 +44,7 @@ public:
     }
 
     ssize_t write(ByteView bytes) override { return net::send_bytes(fd(), bytes); }
-    [[nodiscard]] bool holds_unsent() const override { return net::has_unacknowledged(fd()); }
+    [[nodiscard]] bool has_unsent() const override { return net::has_unacknowledged(fd()); }
 
 private:
     DialInServer& dial_in_server_;

@@ -13,7 +13,7 @@ bool is_name_byte(std::uint8_t byte) {
 }
 
 /// "site10" is a stranger to the link of "site1": its readings must not pass for that site's.
-bool runs_on(ByteView rest, const config::LinkSettings& link) {
+bool is_longer_name(ByteView rest, const config::LinkSettings& link) {
     const auto begins = [&](ByteView token) {
         return !token.empty() && (starts_with(rest, token) || starts_with(token, rest));
     };
@@ -23,7 +23,7 @@ bool runs_on(ByteView rest, const config::LinkSettings& link) {
            !starts_with(rest, link.identity);
 }
 
-ByteView without_filler(ByteView field) {
+ByteView without_padding(ByteView field) {
     while (!field.empty() && (field.back() == 0 || field.back() == ' ')) {
         field = field.first(field.size() - 1);
     }
@@ -43,13 +43,13 @@ public:
         if (!link.identity.empty()) {
             consider_identity(index, link);
         } else if (!link.handshake) {
-            takes_anyone_ = index;
+            catch_all_ = index;
         }
     }
 
-    RegistrationMatch verdict() {
-        if (!best_.link && takes_anyone_ && best_.refusal.empty()) {
-            best_.link = takes_anyone_;
+    RegistrationMatch result() {
+        if (!best_.link && catch_all_ && best_.refusal.empty()) {
+            best_.link = catch_all_;
         }
         if (!best_.link) {
             best_.answer = best_.refusal;
@@ -71,12 +71,12 @@ private:
             return;
         }
         const auto given =
-            without_filler(sent_.subspan(handshake.prefix.size(), handshake.identity_length));
-        const auto wanted = without_filler(link.identity);
+            without_padding(sent_.subspan(handshake.prefix.size(), handshake.identity_length));
+        const auto wanted = without_padding(link.identity);
         const bool named = given.size() == wanted.size() && starts_with(given, wanted);
         if (link.identity.empty() || named) {
-            claim(index, link.identity.empty() ? 0 : length, given, RegistrationMatch::Wait::none,
-                  handshake.accept);
+            add_candidate(index, link.identity.empty() ? 0 : length, given,
+                          RegistrationMatch::Wait::none, handshake.accept);
         }
         if (!best_.link) {
             best_.identity.assign(given.begin(), given.end());
@@ -87,14 +87,15 @@ private:
     void consider_identity(std::size_t index, const config::LinkSettings& link) {
         if (!starts_with(sent_, link.identity)) {
             undecided_ |= starts_with(link.identity, sent_);
-        } else if (!runs_on(sent_.subspan(link.identity.size()), link)) {
-            claim(index, link.identity.size(), link.identity, RegistrationMatch::Wait::brief, {});
+        } else if (!is_longer_name(sent_.subspan(link.identity.size()), link)) {
+            add_candidate(index, link.identity.size(), link.identity,
+                          RegistrationMatch::Wait::brief, {});
         }
     }
 
     /// The claim that explains the most bytes wins.
-    void claim(std::size_t index, std::size_t specificity, ByteView identity,
-               RegistrationMatch::Wait wait, const Bytes& answer) {
+    void add_candidate(std::size_t index, std::size_t specificity, ByteView identity,
+                       RegistrationMatch::Wait wait, const Bytes& answer) {
         if (specificity >= specificity_) {
             specificity_ = specificity;
             best_.link = index;
@@ -107,7 +108,7 @@ private:
     ByteView sent_;
     RegistrationMatch best_;
     std::size_t specificity_ = 0;
-    std::optional<std::size_t> takes_anyone_;
+    std::optional<std::size_t> catch_all_;
     bool undecided_ = false;
 };
 
@@ -115,11 +116,11 @@ private:
 
 RegistrationMatch match_registration(ByteView sent,
                                      std::span<const config::LinkSettings* const> links) {
-    RegistrationMatcher evaluate(sent);
+    RegistrationMatcher matcher(sent);
     for (std::size_t index = 0; index < links.size(); ++index) {
-        evaluate.consider(index, *links[index]);
+        matcher.consider(index, *links[index]);
     }
-    return evaluate.verdict();
+    return matcher.result();
 }
 
 } // namespace fieldferry::links

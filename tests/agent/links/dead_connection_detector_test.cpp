@@ -5,9 +5,9 @@ using fieldferry::links::DeadConnectionDetector;
 
 namespace {
 
-int failures_until_replaced(DeadConnectionDetector& watch, int address) {
+int failures_until_replaced(DeadConnectionDetector& detector, int address) {
     int count = 1;
-    while (!watch.failed(address)) {
+    while (!detector.failed(address)) {
         ++count;
     }
     return count;
@@ -16,25 +16,25 @@ int failures_until_replaced(DeadConnectionDetector& watch, int address) {
 } // namespace
 
 TEST_CASE("a connection on which nothing answers is soon replaced") {
-    DeadConnectionDetector watch{false};
-    watch.answered(1);
-    CHECK(failures_until_replaced(watch, 1) == 3);
+    DeadConnectionDetector detector{false};
+    detector.answered(1);
+    CHECK(failures_until_replaced(detector, 1) == 3);
 }
 
 TEST_CASE("a silent device does not cost the others their connection") {
-    DeadConnectionDetector watch{false};
+    DeadConnectionDetector detector{false};
     for (int round = 0; round < 20; ++round) {
-        watch.answered(1);
+        detector.answered(1);
         for (int address = 2; address < 8; ++address) {
-            REQUIRE_FALSE(watch.failed(address));
+            REQUIRE_FALSE(detector.failed(address));
         }
     }
 }
 
 TEST_CASE("a caller that has never answered gets more tries on each call") {
-    DeadConnectionDetector watch{true};
+    DeadConnectionDetector detector{true};
     for (const int tries : {3, 6, 12}) {
-        watch.connected();
-        CHECK(failures_until_replaced(watch, 1) == tries);
+        detector.connected();
+        CHECK(failures_until_replaced(detector, 1) == tries);
     }
 }

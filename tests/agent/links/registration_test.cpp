@@ -17,7 +17,7 @@ config::LinkSettings gateway_link(std::string_view identity) {
             .handshake = Handshake{to_bytes("HI"), 4, to_bytes("yes"), to_bytes("no")}};
 }
 
-RegistrationMatch greet(std::string_view sent, std::initializer_list<config::LinkSettings> port) {
+RegistrationMatch match(std::string_view sent, std::initializer_list<config::LinkSettings> port) {
     std::vector<const config::LinkSettings*> links;
     for (const config::LinkSettings& link : port) {
         links.push_back(&link);
@@ -29,56 +29,56 @@ RegistrationMatch greet(std::string_view sent, std::initializer_list<config::Lin
 
 TEST_CASE("a caller is waited for only while it could still be somebody") {
     const auto port = {modem_link("north"), modem_link("south")};
-    CHECK(greet("", port).wait == Wait::full);
-    CHECK(greet("sou", port).wait == Wait::full);
-    CHECK_FALSE(greet("sou", port).link);
-    CHECK(greet("south", port).link == 1U);
-    CHECK(greet("west", port).wait == Wait::none);
-    CHECK_FALSE(greet("west", port).link);
+    CHECK(match("", port).wait == Wait::full);
+    CHECK(match("sou", port).wait == Wait::full);
+    CHECK_FALSE(match("sou", port).link);
+    CHECK(match("south", port).link == 1U);
+    CHECK(match("west", port).wait == Wait::none);
+    CHECK_FALSE(match("west", port).link);
 }
 
 TEST_CASE("an identity that begins another is not taken for it") {
     const auto port = {modem_link("site10"), modem_link("site1")};
-    CHECK(greet("site1", port).link == 1U);
-    CHECK(greet("site1", port).wait == Wait::extended);
-    CHECK(greet("site10", port).link == 0U);
-    CHECK(greet("site10", port).wait == Wait::brief);
-    CHECK_FALSE(greet("site11", port).link);
-    CHECK_FALSE(greet("site100", port).link);
+    CHECK(match("site1", port).link == 1U);
+    CHECK(match("site1", port).wait == Wait::extended);
+    CHECK(match("site10", port).link == 0U);
+    CHECK(match("site10", port).wait == Wait::brief);
+    CHECK_FALSE(match("site11", port).link);
+    CHECK_FALSE(match("site100", port).link);
 }
 
 TEST_CASE("a line end, a heartbeat or the identity again may follow it") {
     const auto sent = GENERATE("north\r\n", "northping", "northpi", "northnorth");
-    CHECK(greet(sent, {modem_link("north", "ping")}).link == 0U);
+    CHECK(match(sent, {modem_link("north", "ping")}).link == 0U);
 }
 
 TEST_CASE("a link without an identity takes those whom no other wants") {
     const auto port = {modem_link(""), modem_link("north")};
-    CHECK(greet("north", port).link == 1U);
-    CHECK(greet("west", port).link == 0U);
-    CHECK(greet("", port).wait == Wait::extended);
-    CHECK(greet("", {modem_link("")}).wait == Wait::none);
+    CHECK(match("north", port).link == 1U);
+    CHECK(match("west", port).link == 0U);
+    CHECK(match("", port).wait == Wait::extended);
+    CHECK(match("", {modem_link("")}).wait == Wait::none);
 }
 
 TEST_CASE("a handshake is accepted or refused by the name inside it") {
     const auto port = {gateway_link("abcd"), gateway_link("ab"), modem_link("")};
-    CHECK(greet("HIabcd", port).link == 0U);
-    CHECK(greet("HIabcd", port).answer == to_bytes("yes"));
-    CHECK(greet("HIab  ", port).link == 1U);
-    CHECK(greet("HIab", port).wait != Wait::none);
+    CHECK(match("HIabcd", port).link == 0U);
+    CHECK(match("HIabcd", port).answer == to_bytes("yes"));
+    CHECK(match("HIab  ", port).link == 1U);
+    CHECK(match("HIab", port).wait != Wait::none);
 
-    const RegistrationMatch stranger = greet("HIwxyz", port);
-    CHECK_FALSE(stranger.link);
-    CHECK(stranger.answer == to_bytes("no"));
-    CHECK(stranger.identity == to_bytes("wxyz"));
+    const RegistrationMatch unknown = match("HIwxyz", port);
+    CHECK_FALSE(unknown.link);
+    CHECK(unknown.answer == to_bytes("no"));
+    CHECK(unknown.identity == to_bytes("wxyz"));
 }
 
 TEST_CASE("a named gateway goes to its own link before one that takes any") {
     const auto port = {gateway_link("abcd"), gateway_link("")};
-    CHECK(greet("HIabcd", port).link == 0U);
-    CHECK(greet("HIwxyz", port).link == 1U);
+    CHECK(match("HIabcd", port).link == 0U);
+    CHECK(match("HIwxyz", port).link == 1U);
 }
 
 TEST_CASE("of two equal links, the one that a reload brought wins") {
-    CHECK(greet("north", {modem_link("north"), modem_link("north")}).link == 1U);
+    CHECK(match("north", {modem_link("north"), modem_link("north")}).link == 1U);
 }

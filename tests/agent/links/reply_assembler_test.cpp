@@ -23,8 +23,8 @@ Bytes chain(std::initializer_list<Bytes> parts) {
 }
 
 /// A Modbus RTU request, by default for two registers, and what is heard after it.
-struct Listening {
-    explicit Listening(const Noise& noise = {}, const Bytes& pdu = {3, 0, 0, 0, 2})
+struct PendingRequest {
+    explicit PendingRequest(const Noise& noise = {}, const Bytes& pdu = {3, 0, 0, 0, 2})
         : exchange{rtu(pdu), [pdu](ByteView received) {
                        return modbus::frame_reply(Framing::rtu, {1, pdu}, received);
                    }} {
@@ -32,7 +32,7 @@ struct Listening {
     }
 
     /// Stops at the first verdict, as a link does. Empty if there is no reply.
-    Bytes hear(const Bytes& bytes, std::size_t piece = ReplyAssembler::capacity) {
+    Bytes receive(const Bytes& bytes, std::size_t piece = ReplyAssembler::capacity) {
         for (ByteView rest = bytes; !rest.empty();) {
             const std::size_t count = std::min(piece, rest.size());
             if (assembler.add(rest.first(count)) == State::complete) {
@@ -50,45 +50,47 @@ struct Listening {
 } // namespace
 
 TEST_CASE("a reply is found behind any noise, in pieces of any size") {
-    const Bytes beat = to_bytes("hb");
+    const Bytes heartbeat = to_bytes("hb");
     const Bytes name = to_bytes("north");
     const Bytes reply = rtu({3, 4, 'h', 'b', 0x00, 0xFF});
-    const auto noise = GENERATE_COPY(Bytes{}, Bytes{0x00}, Bytes{0xFF, 0x00, 0xFF}, beat, name,
-                                     chain({name, beat, name}), chain({beat, {0x00}, beat}));
+    const auto noise =
+        GENERATE_COPY(Bytes{}, Bytes{0x00}, Bytes{0xFF, 0x00, 0xFF}, heartbeat, name,
+                      chain({name, heartbeat, name}), chain({heartbeat, {0x00}, heartbeat}));
     const std::size_t piece = GENERATE(1U, 2U, 5U, 100U);
-    Listening line{{.heartbeat = beat, .registration = name}};
-    CHECK(line.hear(chain({noise, reply, noise}), piece) == reply);
+    PendingRequest line{{.heartbeat = heartbeat, .registration = name}};
+    CHECK(line.receive(chain({noise, reply, noise}), piece) == reply);
 }
 
 TEST_CASE("what lay around the reply is kept for the trace") {
-    Listening line;
-    line.hear(chain({{0x00, 0xFF}, rtu({3, 4, 1, 2, 3, 4}), {0x55}}));
+    PendingRequest line;
+    line.receive(chain({{0x00, 0xFF}, rtu({3, 4, 1, 2, 3, 4}), {0x55}}));
     CHECK(to_hex(line.assembler.before()) == "00 FF");
     CHECK(to_hex(line.assembler.after()) == "55");
 }
 
 TEST_CASE("a heartbeat may look like the start of the reply") {
-    const auto beat = GENERATE(Bytes{1}, Bytes{1, 3}, Bytes{1, 3, 4});
+    const auto heartbeat = GENERATE(Bytes{1}, Bytes{1, 3}, Bytes{1, 3, 4});
     const Bytes reply = rtu({3, 4, 1, 3, 4, 1});
-    CHECK(Listening{{.heartbeat = beat}}.hear(reply, 1) == reply);
-    CHECK(Listening{{.heartbeat = beat}}.hear(chain({beat, reply}), 1) == reply);
+    CHECK(PendingRequest{{.heartbeat = heartbeat}}.receive(reply, 1) == reply);
+    CHECK(PendingRequest{{.heartbeat = heartbeat}}.receive(chain({heartbeat, reply}), 1) == reply);
 }
 
 TEST_CASE("a registration is cut from between a reply's packets, but not from its data") {
     const Bytes name = to_bytes("ID");
     const Bytes holds_name = rtu({3, 4, 'I', 'D', 'I', 'D'});
-    CHECK(Listening{{.registration = name}}.hear(chain({name, holds_name}), 1) == holds_name);
+    CHECK(PendingRequest{{.registration = name}}.receive(chain({name, holds_name}), 1) ==
+          holds_name);
 
     const Bytes reply = rtu({3, 4, 9, 8, 7, 6});
     const auto cut = reply.begin() + GENERATE(range(1, 9));
     const Bytes packets = chain({name, {reply.begin(), cut}, name, {cut, reply.end()}});
-    CHECK(Listening{{.registration = name}}.hear(packets, 1) == reply);
+    CHECK(PendingRequest{{.registration = name}}.receive(packets, 1) == reply);
 }
 
 TEST_CASE("noise alone is silence, and half a reply is named") {
-    const Bytes beat = to_bytes("hb");
-    Listening line{{.heartbeat = beat}};
-    CHECK(line.assembler.add(chain({{0x00}, beat, {0xFF}})) == State::silent);
+    const Bytes heartbeat = to_bytes("hb");
+    PendingRequest line{{.heartbeat = heartbeat}};
+    CHECK(line.assembler.add(chain({{0x00}, heartbeat, {0xFF}})) == State::silent);
     CHECK(line.assembler.add(Bytes{1, 3, 4, 0}) == State::partial);
     CHECK(line.assembler.error_text() == "the reply was cut short");
 }
@@ -98,38 +100,38 @@ TEST_CASE("no flipped bit gives a reply") {
     for (std::size_t bit = 0; bit < 8 * reply.size(); ++bit) {
         Bytes damaged = reply;
         damaged[bit / 8] ^= static_cast<std::uint8_t>(1U << (bit % 8));
-        CHECK(Listening{}.hear(chain({{0x00}, damaged, {0xFF}})).empty());
+        CHECK(PendingRequest{}.receive(chain({{0x00}, damaged, {0xFF}})).empty());
     }
 }
 
 TEST_CASE("unknown bytes and another device's reply are not stepped over") {
     const Bytes pdu{3, 4, 1, 2, 3, 4};
-    CHECK(Listening{}.hear(chain({{0x55}, rtu(pdu)})).empty());
-    CHECK(Listening{}.hear(rtu(pdu, 2)).empty());
+    CHECK(PendingRequest{}.receive(chain({{0x55}, rtu(pdu)})).empty());
+    CHECK(PendingRequest{}.receive(rtu(pdu, 2)).empty());
 }
 
 TEST_CASE("the echo of a write is not its reply") {
     const Bytes write{5, 0, 1, 0xFF, 0};
-    Listening line{{.echo = true}, write};
-    CHECK(line.hear(chain({{0x00}, rtu(write)}), 1).empty());
+    PendingRequest line{{.echo = true}, write};
+    CHECK(line.receive(chain({{0x00}, rtu(write)}), 1).empty());
     CHECK(line.assembler.state() == State::silent);
-    CHECK(line.hear(rtu(write)) == rtu(write));
+    CHECK(line.receive(rtu(write)) == rtu(write));
 }
 
 TEST_CASE("a wrong setting of echo is noticed either way") {
     const Bytes reply = rtu({3, 4, 1, 2, 3, 4});
-    Listening echoing;
-    CHECK(echoing.hear(chain({echoing.exchange.request, reply}), 1) == reply);
+    PendingRequest echoing;
+    CHECK(echoing.receive(chain({echoing.exchange.request, reply}), 1) == reply);
     CHECK(echoing.assembler.echo_detected());
 
-    Listening plain{{.echo = true}};
-    CHECK(plain.hear(reply).empty());
+    PendingRequest plain{{.echo = true}};
+    CHECK(plain.receive(reply).empty());
     CHECK_THAT(plain.assembler.error_text(), ContainsSubstring("`echo: true`"));
 }
 
 TEST_CASE("endless padding is bounded") {
-    Listening line;
-    CHECK(line.hear(Bytes(3 * ReplyAssembler::capacity, 0xFF), 1000).empty());
+    PendingRequest line;
+    CHECK(line.receive(Bytes(3 * ReplyAssembler::capacity, 0xFF), 1000).empty());
     CHECK(line.assembler.received().size() == ReplyAssembler::capacity);
     CHECK(line.assembler.error_text() == "the far end sends without end");
 }
