@@ -13,7 +13,7 @@ inline constexpr std::uint8_t read_measurement = 0x43;
 inline constexpr std::uint8_t error_flag = 0x80;
 
 inline constexpr std::size_t frame_overhead = 5;
-inline constexpr unsigned most_channels = 48;
+inline constexpr unsigned max_channels = 48;
 
 /// The manual's text puts the high byte first, and its example the low one, as Modbus does.
 enum class CrcOrder : std::uint8_t { standard, swapped };

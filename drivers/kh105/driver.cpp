@@ -12,36 +12,38 @@ namespace {
 constexpr Duration request_gap{10};
 
 /// Requests to the indicator at the channel's address.
-class Dialogue {
+class IndicatorClient {
 public:
-    Dialogue(Channel& channel, CrcOrder order)
+    IndicatorClient(Channel& channel, CrcOrder order)
         : channel_(channel), order_(order), address_(static_cast<std::uint8_t>(channel.address())) {
     }
 
-    Result<Bytes> measurement(std::uint8_t channel) { return ask(read_measurement, {0, channel}); }
+    Result<Bytes> measurement(std::uint8_t channel) {
+        return transact(read_measurement, {0, channel});
+    }
 
-    Result<Bytes> parameter(Place place) {
-        const Bytes which{place.channel, place.code()};
-        auto value = ask(read_parameter, which);
+    Result<Bytes> parameter(PointAddress point_address) {
+        const Bytes which{point_address.channel, point_address.code()};
+        auto value = transact(read_parameter, which);
         // This request has the very shape of its reply, so an echo would pass for a value.
         if (value && *value == which) {
-            if (const auto alone = rule_out_echo(place.channel); !alone) {
+            if (const auto alone = rule_out_echo(point_address.channel); !alone) {
                 return fail(alone.error());
             }
         }
         return value;
     }
 
-    Result<void> set(Place place, std::int64_t value) {
-        Bytes data{place.channel, place.code()};
+    Result<void> set(PointAddress point_address, std::int64_t value) {
+        Bytes data{point_address.channel, point_address.code()};
         append_word(data, static_cast<std::uint16_t>(value));
-        const auto reply = ask(write_parameter, std::move(data));
+        const auto reply = transact(write_parameter, std::move(data));
         return reply ? Result<void>{} : fail(reply.error());
     }
 
 private:
     /// The data of the reply.
-    Result<Bytes> ask(std::uint8_t function, Bytes data) {
+    Result<Bytes> transact(std::uint8_t function, Bytes data) {
         const Frame request{address_, function, std::move(data)};
         const auto bytes = channel_.exchange(
             {.request = encode(request, order_),
@@ -97,34 +99,36 @@ public:
 
     [[nodiscard]] std::vector<Batch> plan(std::span<const PointIndex> points) const override {
         return group_by_request(points, [](PointIndex point) {
-            const Place place{point};
-            const std::string what =
-                place.measured() ? "" : " parameter " + std::to_string(place.code());
-            return Batch{.description = "channel " + std::to_string(place.channel) + what,
+            const PointAddress point_address{point};
+            const std::string what = point_address.measured()
+                                         ? ""
+                                         : " parameter " + std::to_string(point_address.code());
+            return Batch{.description = "channel " + std::to_string(point_address.channel) + what,
                          .request_bytes = frame_overhead + 2,
-                         .reply_bytes =
-                             frame_overhead +
-                             reply_count(place.measured() ? read_measurement : read_parameter)};
+                         .reply_bytes = frame_overhead + reply_count(point_address.measured()
+                                                                         ? read_measurement
+                                                                         : read_parameter)};
         });
     }
 
     Result<void> read(Channel& channel, std::span<const PointIndex> points,
                       std::span<Reading> readings) override {
-        Dialogue dialogue{channel, order_};
-        const Place first{points.front()};
+        IndicatorClient client{channel, order_};
+        const PointAddress first{points.front()};
         const auto data =
-            first.measured() ? dialogue.measurement(first.channel) : dialogue.parameter(first);
+            first.measured() ? client.measurement(first.channel) : client.parameter(first);
         if (!data) {
             return fail(data.error());
         }
         for (std::size_t i = 0; i < points.size(); ++i) {
-            readings[i] = decode_point(Place{points[i]}, *data);
+            readings[i] = decode_point(PointAddress{points[i]}, *data);
         }
         return {};
     }
 
     Result<void> write(Channel& channel, PointIndex point, const Value& value) override {
-        return Dialogue{channel, order_}.set(Place{point}, std::get<std::int64_t>(value));
+        return IndicatorClient{channel, order_}.set(PointAddress{point},
+                                                    std::get<std::int64_t>(value));
     }
 
 private:
@@ -149,10 +153,10 @@ bool speaks_modbus(Channel& channel) {
 }
 
 /// The highest channel that gives a value, and at least 1; nothing when no indicator answers.
-std::optional<unsigned> count_channels(Dialogue dialogue) {
+std::optional<unsigned> count_channels(IndicatorClient client) {
     std::optional<unsigned> count;
-    for (std::uint8_t channel = 1; channel <= most_channels; ++channel) {
-        const auto reply = dialogue.measurement(channel);
+    for (std::uint8_t channel = 1; channel <= max_channels; ++channel) {
+        const auto reply = client.measurement(channel);
         if (!reply && !is_refusal(reply.error())) {
             break;
         }
@@ -200,7 +204,7 @@ private:
                      .help = "How many channels to read, from the first",
                      .required = true,
                      .min = 1,
-                     .max = most_channels},
+                     .max = max_channels},
                     {.name = "crc",
                      .kind = OptionKind::choice,
                      .help = "`swapped` sends and expects the CRC's high byte first",

@@ -5,8 +5,8 @@
 namespace fieldferry::kh105 {
 namespace {
 
-constexpr unsigned points_a_channel = measured_points + parameter_count;
-constexpr int most_decimals = 3;
+constexpr unsigned points_per_channel = measured_points + parameter_count;
+constexpr int max_decimals = 3;
 
 struct StatusBit {
     const char* suffix;
@@ -34,7 +34,7 @@ const std::array<Parameter, parameter_count>& parameters() {
     static const std::array<Parameter, parameter_count> all{{
         {"_input", {0, 16}, inputs},
         {"_cold_junction", {0, 2}, {{0, "none"}, {1, "internal"}, {2, "Cu50"}}},
-        {"_decimals", {0, most_decimals}},
+        {"_decimals", {0, max_decimals}},
         {"_filter", {0, 99}},
         {"_offset", display},
         {"_range_low", display},
@@ -50,11 +50,11 @@ const std::array<Parameter, parameter_count>& parameters() {
 
 } // namespace
 
-Place::Place(PointIndex point)
-    : channel(static_cast<std::uint8_t>(1 + point / points_a_channel)),
-      slot(point % points_a_channel) {}
+PointAddress::PointAddress(PointIndex point)
+    : channel(static_cast<std::uint8_t>(1 + point / points_per_channel)),
+      slot(point % points_per_channel) {}
 
-std::uint8_t Place::code() const {
+std::uint8_t PointAddress::code() const {
     return static_cast<std::uint8_t>(1 + slot - measured_points);
 }
 
@@ -83,20 +83,20 @@ std::vector<PointInfo> list_points(unsigned channels) {
     return points;
 }
 
-Reading decode_point(Place place, ByteView data) {
+Reading decode_point(PointAddress point_address, ByteView data) {
     const auto count = static_cast<std::int16_t>(word_at(data, 0));
-    if (!place.measured()) {
+    if (!point_address.measured()) {
         return std::int64_t{count};
     }
     const int decimals = data[2];
     const std::uint8_t status = data[3];
-    if (place.slot >= 2) {
-        return (status & status_bits.at(place.slot - 2).mask) != 0;
+    if (point_address.slot >= 2) {
+        return (status & status_bits.at(point_address.slot - 2).mask) != 0;
     }
-    if (place.slot == 1) {
+    if (point_address.slot == 1) {
         return std::int64_t{status};
     }
-    if (decimals > most_decimals) {
+    if (decimals > max_decimals) {
         return tl::unexpected{ErrorCode{Fault::invalid_value}};
     }
     return decimal(count, -decimals);

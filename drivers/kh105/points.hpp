@@ -13,8 +13,8 @@ inline constexpr unsigned measured_points = 7;
 inline constexpr unsigned parameter_count = 12;
 
 /// What a point's index stands for.
-struct Place {
-    explicit Place(PointIndex point);
+struct PointAddress {
+    explicit PointAddress(PointIndex point);
 
     std::uint8_t channel; ///< from 1
     unsigned slot;        ///< among the channel's points
@@ -32,7 +32,7 @@ Limits limits_of(std::uint8_t code);
 
 std::vector<PointInfo> list_points(unsigned channels);
 
-/// `data` is that of the reply that `place` is read with.
-Reading decode_point(Place place, ByteView data);
+/// `data` is that of the reply that `point_address` is read with.
+Reading decode_point(PointAddress point_address, ByteView data);
 
 } // namespace fieldferry::kh105

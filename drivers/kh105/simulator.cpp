@@ -27,13 +27,13 @@ SimulatedIndicator::SimulatedIndicator(Placement placement, unsigned channels, C
       channels_(channels, Settings{0, 8, 1, 1, 10, 0, 0, 1000, 0, 800, 5, 1, 2}) {
     if (!signal_) {
         signal_ = [seed = static_cast<unsigned>(placement.address)](unsigned channel, Duration up) {
-            return static_cast<int>(wander(350, 750, up, seed * most_channels + channel));
+            return static_cast<int>(wander(350, 750, up, seed * max_channels + channel));
         };
     }
 }
 
-std::optional<Bytes> SimulatedIndicator::answer(ByteView heard, Duration uptime) {
-    std::optional<Frame> frame = decode(heard, order_);
+std::optional<Bytes> SimulatedIndicator::answer(ByteView received, Duration uptime) {
+    std::optional<Frame> frame = decode(received, order_);
     if (!frame || frame->address != placement_.address) {
         return std::nullopt;
     }

@@ -20,7 +20,7 @@ public:
     /// Without a `signal` the channels wander.
     SimulatedIndicator(Placement placement, unsigned channels, CrcOrder order, Signal signal = {});
 
-    std::optional<Bytes> answer(ByteView heard, Duration uptime) override;
+    std::optional<Bytes> answer(ByteView received, Duration uptime) override;
     [[nodiscard]] Placement placement() const override { return placement_; }
 
 private:

@@ -14,16 +14,18 @@ constexpr std::size_t relay_bank = 1;
 constexpr modbus::Block online_block{Table::coil, online_coils, 2};
 
 /// With the gateway's own meaning of the exception.
-tl::unexpected<Error> fail_in_own_words(Error error) {
-    const auto say = [&](const char* words) {
+tl::unexpected<Error> fail_with_vendor_text(Error error) {
+    const auto set_message = [&](const char* words) {
         error.message = "exception " + to_hex({&error.code.exception, 1}) + ": " + words;
     };
     switch (error.code.exception) {
-    case modbus::device_failure: say("a unit of the gateway has failed or is offline"); break;
-    case wrong_protocol: say("the gateway refuses the protocol id"); break;
-    case wrong_length: say("the gateway refuses the request's length"); break;
-    case wrong_unit: say("the gateway has no such unit"); break;
-    case wrong_contents: say("the gateway refuses the registers' contents"); break;
+    case modbus::device_failure:
+        set_message("a unit of the gateway has failed or is offline");
+        break;
+    case wrong_protocol: set_message("the gateway refuses the protocol id"); break;
+    case wrong_length: set_message("the gateway refuses the request's length"); break;
+    case wrong_unit: set_message("the gateway has no such unit"); break;
+    case wrong_contents: set_message("the gateway refuses the registers' contents"); break;
     default: break;
     }
     return fail(std::move(error));
@@ -77,7 +79,7 @@ modbus::Master Gateway::master(Channel& channel, std::uint8_t unit) const {
                       : modbus::Master{channel, framing_};
 }
 
-Result<std::vector<bool>> Gateway::ask_online(Channel& channel) const {
+Result<std::vector<bool>> Gateway::read_online_coils(Channel& channel) const {
     return master(channel, gateway_unit)
         .read_bits(online_block.table, online_block.start, online_block.count);
 }
@@ -98,7 +100,7 @@ Result<modbus::Words> Gateway::fetch(Channel& channel, Bank& bank) const {
     return words;
 }
 
-void Gateway::ask_text_fields(Channel& channel, Identity& identity) const {
+void Gateway::read_text_fields(Channel& channel, Identity& identity) const {
     for (const TextField& field : text_fields) {
         const auto words =
             master(channel, gateway_unit).read_registers(Table::holding, field.start, field.count);
@@ -115,7 +117,7 @@ void Gateway::ask_text_fields(Channel& channel, Identity& identity) const {
 Result<Identity> Gateway::greet(Channel& channel) {
     std::vector<bool> online(banks_.size(), true);
     if (over_tcp()) {
-        const auto coils = ask_online(channel);
+        const auto coils = read_online_coils(channel);
         if (!coils && !is_refusal(coils.error())) {
             return fail(coils.error());
         }
@@ -134,11 +136,11 @@ Result<Identity> Gateway::greet(Channel& channel) {
         } else if (!is_refusal(words.error())) {
             return fail(words.error());
         } else if (!over_tcp() && i != relay_bank) {
-            return fail_in_own_words(words.error()); // no coil would tell when to ask again
+            return fail_with_vendor_text(words.error()); // no coil would tell when to ask again
         }
     }
     if (over_tcp()) {
-        ask_text_fields(channel, identity);
+        read_text_fields(channel, identity);
     }
     banks_ = std::move(banks);
     changed_ = false;
@@ -167,7 +169,7 @@ Result<void> Gateway::read(Channel& channel, std::span<const PointIndex> points,
     Bank& bank = banks_[which];
     const auto words = fetch(channel, bank);
     if (!words) {
-        return fail_in_own_words(words.error());
+        return fail_with_vendor_text(words.error());
     }
     const std::vector<Sensor> now = decode_sensors(*words);
     changed_ = changed_ || !std::ranges::equal(now, bank.sensors, &Sensor::is);
@@ -182,9 +184,9 @@ Result<void> Gateway::read(Channel& channel, std::span<const PointIndex> points,
 
 Result<void> Gateway::read_online(Channel& channel, std::span<const PointIndex> points,
                                   std::span<Reading> readings) {
-    const auto online = ask_online(channel);
+    const auto online = read_online_coils(channel);
     if (!online) {
-        return fail_in_own_words(online.error());
+        return fail_with_vendor_text(online.error());
     }
     for (std::size_t i = 0; i < points.size(); ++i) {
         readings[i] = static_cast<bool>(online->at(source_of(points[i]).position));
@@ -207,7 +209,7 @@ Result<void> Gateway::write(Channel& channel, PointIndex point, const Value& val
     modbus::Master unit = master(channel, bank.unit);
     const auto done = over_tcp() ? unit.write_registers(address, encode_switch(relay.code, on))
                                  : unit.write_coil(address, on);
-    return done ? done : fail_in_own_words(done.error());
+    return done ? done : fail_with_vendor_text(done.error());
 }
 
 } // namespace fieldferry::kl_h1200

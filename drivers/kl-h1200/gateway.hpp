@@ -37,9 +37,9 @@ private:
     [[nodiscard]] bool over_tcp() const { return framing_ == Framing::tcp; }
     [[nodiscard]] Source source_of(PointIndex point) const;
     modbus::Master master(Channel& channel, std::uint8_t unit) const;
-    Result<std::vector<bool>> ask_online(Channel& channel) const;
+    Result<std::vector<bool>> read_online_coils(Channel& channel) const;
     Result<modbus::Words> fetch(Channel& channel, Bank& bank) const;
-    void ask_text_fields(Channel& channel, Identity& identity) const;
+    void read_text_fields(Channel& channel, Identity& identity) const;
     Result<void> read_online(Channel& channel, std::span<const PointIndex> points,
                              std::span<Reading> readings);
 

@@ -53,23 +53,23 @@ modbus::Served<std::uint16_t> read_unit(const Words& used, Table table, std::uin
 
 } // namespace
 
-SimulatedGateway::SimulatedGateway(const DeviceSetup& setup, Fitting fitting)
-    : framing_(setup.framing), placement_(setup.placement), fitting_(std::move(fitting)),
+SimulatedGateway::SimulatedGateway(const DeviceSetup& setup, Hardware hardware)
+    : framing_(setup.framing), placement_(setup.placement), hardware_(std::move(hardware)),
       text_fields_(lay_out_text(setup.options.text("identity").value_or("1200000000000001"))) {
-    if (!fitting_.inputs) {
-        fitting_.inputs = model_a_inputs;
+    if (!hardware_.inputs) {
+        hardware_.inputs = model_a_inputs;
     }
 }
 
-std::optional<Bytes> SimulatedGateway::answer(ByteView heard, Duration uptime) {
-    const Words inputs = fitting_.inputs(uptime);
-    return framing_ == Framing::tcp ? answer_tcp(heard, inputs) : answer_rtu(heard, inputs);
+std::optional<Bytes> SimulatedGateway::answer(ByteView received, Duration uptime) {
+    const Words inputs = hardware_.inputs(uptime);
+    return framing_ == Framing::tcp ? answer_tcp(received, inputs) : answer_rtu(received, inputs);
 }
 
-std::optional<Bytes> SimulatedGateway::answer_tcp(ByteView heard, const Words& inputs) {
-    Bytes standard(heard.begin(), heard.end());
+std::optional<Bytes> SimulatedGateway::answer_tcp(ByteView received, const Words& inputs) {
+    Bytes standard(received.begin(), received.end());
     const bool foreign =
-        heard.size() > 4 && word_at(heard, 0) == transaction_id && word_at(heard, 2) != 0;
+        received.size() > 4 && word_at(received, 0) == transaction_id && word_at(received, 2) != 0;
     if (foreign) {
         standard[2] = standard[3] = 0;
     }
@@ -101,7 +101,7 @@ Bytes SimulatedGateway::respond(const modbus::Frame& request, const Words& input
         unit.read = [&](Table table, auto address) { return read_unit(inputs, table, address); };
     } else if (request.unit != relay_unit) {
         return modbus::exception_reply(function, wrong_unit);
-    } else if (!fitting_.relays_online) {
+    } else if (!hardware_.relays_online) {
         return modbus::exception_reply(function, modbus::device_failure);
     } else if (function == write_registers) {
         unit.write = [&](Table, auto start, auto values) { return write_relays(start, values); };
@@ -115,7 +115,7 @@ Bytes SimulatedGateway::respond(const modbus::Frame& request, const Words& input
 
 SimulatedGateway::Word SimulatedGateway::read_gateway(Table table, std::uint16_t address) const {
     if (table == Table::coil && (address == online_coils || address == online_coils + 1)) {
-        return static_cast<std::uint16_t>(address == online_coils || fitting_.relays_online);
+        return static_cast<std::uint16_t>(address == online_coils || hardware_.relays_online);
     }
     if (table == Table::holding && address < text_fields_.size() / 2) {
         return word_at(text_fields_, std::size_t{2} * address);
@@ -152,8 +152,8 @@ modbus::Served<void> SimulatedGateway::write_relays(std::uint16_t start, modbus:
     return {};
 }
 
-std::optional<Bytes> SimulatedGateway::answer_rtu(ByteView heard, const Words& inputs) {
-    std::optional<modbus::Frame> frame = modbus::unwrap(Framing::rtu, heard);
+std::optional<Bytes> SimulatedGateway::answer_rtu(ByteView received, const Words& inputs) {
+    std::optional<modbus::Frame> frame = modbus::unwrap(Framing::rtu, received);
     if (!frame || frame->unit != placement_.address) {
         return std::nullopt;
     }

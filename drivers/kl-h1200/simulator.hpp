@@ -10,7 +10,7 @@
 namespace fieldferry::kl_h1200 {
 
 /// How a simulated gateway is fitted.
-struct Fitting {
+struct Hardware {
     /// The registers of its input channels. Without it, those of a model A, wandering.
     std::function<modbus::Words(Duration uptime)> inputs;
     bool relays_online = true;
@@ -20,16 +20,16 @@ struct Fitting {
 /// to a write lacks its start address, and that to a read of coils overstates its length.
 class SimulatedGateway final : public Simulator {
 public:
-    explicit SimulatedGateway(const DeviceSetup& setup, Fitting fitting = {});
+    explicit SimulatedGateway(const DeviceSetup& setup, Hardware hardware = {});
 
-    std::optional<Bytes> answer(ByteView heard, Duration uptime) override;
+    std::optional<Bytes> answer(ByteView received, Duration uptime) override;
     [[nodiscard]] Placement placement() const override { return placement_; }
 
 private:
     using Word = modbus::Served<std::uint16_t>;
 
-    std::optional<Bytes> answer_tcp(ByteView heard, const modbus::Words& inputs);
-    std::optional<Bytes> answer_rtu(ByteView heard, const modbus::Words& inputs);
+    std::optional<Bytes> answer_tcp(ByteView received, const modbus::Words& inputs);
+    std::optional<Bytes> answer_rtu(ByteView received, const modbus::Words& inputs);
     Bytes respond(const modbus::Frame& request, const modbus::Words& inputs);
     [[nodiscard]] Word read_gateway(modbus::Table table, std::uint16_t address) const;
     [[nodiscard]] modbus::Words relay_registers() const;
@@ -37,7 +37,7 @@ private:
 
     Framing framing_;
     Placement placement_;
-    Fitting fitting_;
+    Hardware hardware_;
     Bytes text_fields_;
     std::array<bool, 2> relays_{};
 };

@@ -7,7 +7,7 @@ namespace fieldferry::kl_m4603 {
 namespace {
 
 constexpr std::size_t line_ending = 3; // the checksum and CR
-constexpr std::size_t longest_line = 128;
+constexpr std::size_t max_line_length = 128;
 
 std::string two_digits(int address) {
     return {static_cast<char>('0' + address / 10), static_cast<char>('0' + address % 10)};
@@ -43,10 +43,10 @@ std::optional<std::string_view> from_line(ByteView bytes) {
 Verdict frame_line(ByteView received, const std::function<bool(std::string_view)>& fits) {
     const auto length = static_cast<std::size_t>(
         std::find_if_not(received.begin(), received.end(), is_text) - received.begin());
-    if (length == received.size() && length < longest_line) {
+    if (length == received.size() && length < max_line_length) {
         return Verdict::incomplete();
     }
-    if (length >= longest_line || received[length] != '\r') {
+    if (length >= max_line_length || received[length] != '\r') {
         return Verdict::garbled("the reply is not a line of text");
     }
     const auto text = from_line(received.first(length + 1));

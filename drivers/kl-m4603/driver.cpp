@@ -9,8 +9,8 @@ namespace {
 constexpr Duration slowest_reply{200};
 
 /// The text of the reply.
-Result<std::string> ask(Channel& channel, const std::string& request, Intent intent,
-                        const std::function<bool(std::string_view)>& fits) {
+Result<std::string> transact(Channel& channel, const std::string& request, Intent intent,
+                             const std::function<bool(std::string_view)>& fits) {
     const auto line =
         channel.exchange({.request = to_line(request),
                           .framer = [&](ByteView received) { return frame_line(received, fits); },
@@ -22,9 +22,10 @@ Result<std::string> ask(Channel& channel, const std::string& request, Intent int
     return std::string{from_line(*line).value_or("")};
 }
 
-Result<State> ask_state(Channel& channel) {
-    const auto reply = ask(channel, state_request(channel.address()), Intent::read,
-                           [](std::string_view text) { return parse_state(text).has_value(); });
+Result<State> read_state(Channel& channel) {
+    const auto reply =
+        transact(channel, state_request(channel.address()), Intent::read,
+                 [](std::string_view text) { return parse_state(text).has_value(); });
     if (!reply) {
         return fail(reply.error());
     }
@@ -32,11 +33,12 @@ Result<State> ask_state(Channel& channel) {
 }
 
 /// Asks for the state first: a module that tells only that is still worth polling.
-Result<Identity> ask_identity(Channel& channel) {
-    if (const auto state = ask_state(channel); !state) {
+Result<Identity> read_identity(Channel& channel) {
+    if (const auto state = read_state(channel); !state) {
         return fail(state.error());
     }
-    const auto version = ask(channel, version_request(channel.address()), Intent::read, is_version);
+    const auto version =
+        transact(channel, version_request(channel.address()), Intent::read, is_version);
     return version ? Identity{{"version", *version}} : Identity{};
 }
 
@@ -56,7 +58,7 @@ public:
         return points;
     }
 
-    Result<Identity> greet(Channel& channel) override { return ask_identity(channel); }
+    Result<Identity> greet(Channel& channel) override { return read_identity(channel); }
 
     [[nodiscard]] std::vector<Batch> plan(std::span<const PointIndex> points) const override {
         return {{.points = {points.begin(), points.end()},
@@ -67,7 +69,7 @@ public:
 
     Result<void> read(Channel& channel, std::span<const PointIndex> points,
                       std::span<Reading> readings) override {
-        const auto state = ask_state(channel);
+        const auto state = read_state(channel);
         if (!state) {
             return fail(state.error());
         }
@@ -80,15 +82,15 @@ public:
 
     /// A write sets all four relays, so the other three come from a fresh read.
     Result<void> write(Channel& channel, PointIndex point, const Value& value) override {
-        const auto state = ask_state(channel);
+        const auto state = read_state(channel);
         if (!state) {
             return fail(state.error());
         }
         const unsigned bit = 1U << (point - input_count);
         const unsigned relays = std::get<bool>(value) ? state->relays | bit : state->relays & ~bit;
         const int address = channel.address();
-        const auto reply = ask(channel, relays_request(address, relays), Intent::write,
-                               [&](std::string_view text) { return is_done(text, address); });
+        const auto reply = transact(channel, relays_request(address, relays), Intent::write,
+                                    [&](std::string_view text) { return is_done(text, address); });
         return reply ? Result<void>{} : fail(reply.error());
     }
 };
@@ -106,7 +108,7 @@ public:
     }
 
     std::optional<Finding> probe(Channel& channel, Framing /*framing*/) const override {
-        const auto identity = ask_identity(channel);
+        const auto identity = read_identity(channel);
         return identity ? std::optional{Finding{.identity = *identity}} : std::nullopt;
     }
 

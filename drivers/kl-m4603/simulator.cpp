@@ -13,8 +13,8 @@ SimulatedModule::SimulatedModule(Placement placement, Signal signal)
     }
 }
 
-std::optional<Bytes> SimulatedModule::answer(ByteView heard, Duration uptime) {
-    const std::optional<std::string_view> text = from_line(heard);
+std::optional<Bytes> SimulatedModule::answer(ByteView received, Duration uptime) {
+    const std::optional<std::string_view> text = from_line(received);
     if (!text) {
         return std::nullopt;
     }

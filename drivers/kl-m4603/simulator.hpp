@@ -15,7 +15,7 @@ public:
     /// Without a `signal` the inputs change now and then.
     explicit SimulatedModule(Placement placement, Signal signal = {});
 
-    std::optional<Bytes> answer(ByteView heard, Duration uptime) override;
+    std::optional<Bytes> answer(ByteView received, Duration uptime) override;
     [[nodiscard]] Placement placement() const override { return placement_; }
 
 private:

@@ -7,7 +7,7 @@ namespace fieldferry::kl_n4000 {
 namespace {
 
 /// Asks for an input first, so that a gateway that drops function 0x2B does not stop the polls.
-Result<Identity> ask_identity(Channel& channel, Framing framing) {
+Result<Identity> read_identity(Channel& channel, Framing framing) {
     modbus::Master master{channel, framing};
     if (const auto first = master.read_registers(modbus::Table::input, 0, 1);
         !first && !is_refusal(first.error())) {
@@ -28,7 +28,7 @@ class Module final : public modbus::MappedDevice {
 public:
     using MappedDevice::MappedDevice;
 
-    Result<Identity> greet(Channel& channel) override { return ask_identity(channel, framing()); }
+    Result<Identity> greet(Channel& channel) override { return read_identity(channel, framing()); }
 };
 
 std::optional<Model> model_of(const DeviceSetup& setup) {
@@ -65,7 +65,7 @@ public:
     }
 
     std::optional<Finding> probe(Channel& channel, Framing framing) const override {
-        Identity identity = ask_identity(channel, framing).value_or(Identity{});
+        Identity identity = read_identity(channel, framing).value_or(Identity{});
         const std::string name = identity["model"].substr(0, std::string_view{"KL-N4118"}.size());
         const std::vector<std::string> endings = range_endings(name);
         if (endings.empty()) {

@@ -15,7 +15,7 @@ std::uint16_t code_of(const List& list, const Item& item, int first_code) {
 }
 
 /// Within 4 to 20 mA on a 20 mA module.
-Signal wandering(unsigned seed) {
+Signal default_signal(unsigned seed) {
     return [seed](unsigned channel, Duration uptime) {
         return static_cast<std::uint16_t>(wander(3000, 9000, uptime, seed + channel));
     };
@@ -26,7 +26,7 @@ Signal wandering(unsigned seed) {
 SimulatedModule::SimulatedModule(const DeviceSetup& setup, Model model, Signal signal)
     : UnitSimulator(setup.framing, setup.placement), model_(std::move(model)),
       signal_(signal ? std::move(signal)
-                     : wandering(8 * static_cast<unsigned>(setup.placement.address))),
+                     : default_signal(8 * static_cast<unsigned>(setup.placement.address))),
       serial_(std::to_string(41'000'000 + setup.placement.address)),
       settings_{{address_register, static_cast<std::uint16_t>(setup.placement.address)},
                 {baud_register, code_of(baud_rates, setup.placement.line.baud, first_baud_code)},

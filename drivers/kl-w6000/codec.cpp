@@ -31,16 +31,16 @@ Field live_bit(const char* stem, unsigned address, unsigned channel) {
     return field;
 }
 
-void add_points(std::vector<Field>& fields, Fitting fitting) {
-    for (unsigned channel = 0; channel < fitting.inputs; ++channel) {
+void add_points(std::vector<Field>& fields, ChannelCounts counts) {
+    for (unsigned channel = 0; channel < counts.inputs; ++channel) {
         fields.push_back(live_bit("di", 0, channel));
     }
-    for (std::uint16_t channel = 0; channel < fitting.outputs; ++channel) {
+    for (std::uint16_t channel = 0; channel < counts.outputs; ++channel) {
         Field& relay = fields.emplace_back(live_bit("relay", 1, channel));
         relay.info.writable = true;
         relay.coil = channel;
     }
-    for (unsigned channel = 0; channel < fitting.analog; ++channel) {
+    for (unsigned channel = 0; channel < counts.analog; ++channel) {
         fields.push_back(live(numbered("ai", channel), 2 + 2 * channel, modbus::decode_signed));
         fields.push_back(
             live(numbered("ai", channel, "_raw"), 3 + 2 * channel, modbus::decode_unsigned));
@@ -121,11 +121,11 @@ void add_calibration(std::vector<Field>& fields, unsigned channel) {
 
 } // namespace
 
-std::vector<Field> register_map(Fitting fitting) {
+std::vector<Field> register_map(ChannelCounts counts) {
     std::vector<Field> fields;
-    add_points(fields, fitting);
+    add_points(fields, counts);
     add_guarded_settings(fields);
-    for (unsigned channel = 0; channel < std::min(fitting.analog, calibrated_channels); ++channel) {
+    for (unsigned channel = 0; channel < std::min(counts.analog, calibrated_channels); ++channel) {
         add_calibration(fields, channel);
     }
     return fields;

@@ -7,11 +7,11 @@
 // The KL-W6000 series: Modbus RTU frames, also over TCP.
 namespace fieldferry::kl_w6000 {
 
-inline constexpr std::uint16_t most_channels = 16;
+inline constexpr std::uint16_t max_channels = 16;
 inline constexpr std::uint16_t calibrated_channels = 8;
 
 /// The inputs' bits, the relays' bits, then each analog channel's value and raw count.
-inline constexpr modbus::Block live_block{modbus::Table::input, 0, 2 + 2 * most_channels};
+inline constexpr modbus::Block live_block{modbus::Table::input, 0, 2 + 2 * max_channels};
 
 namespace holding {
 inline constexpr std::uint16_t serial = 0x00; ///< the batch number and the address
@@ -45,12 +45,12 @@ constexpr std::uint16_t calibration_register(unsigned channel, Calibration which
 }
 
 /// How many of each to publish.
-struct Fitting {
-    std::uint16_t inputs = most_channels;
-    std::uint16_t outputs = most_channels;
-    std::uint16_t analog = most_channels;
+struct ChannelCounts {
+    std::uint16_t inputs = max_channels;
+    std::uint16_t outputs = max_channels;
+    std::uint16_t analog = max_channels;
 };
 
-std::vector<modbus::Field> register_map(Fitting fitting);
+std::vector<modbus::Field> register_map(ChannelCounts counts);
 
 } // namespace fieldferry::kl_w6000

@@ -19,7 +19,7 @@ std::optional<std::uint16_t> read_setting(Master& master, std::uint16_t address)
 }
 
 /// Empty if the unit refuses function 03 or ignores it: the manual shows only 04 and 05.
-Identity ask_identity(Master& master) {
+Identity read_identity(Master& master) {
     Identity identity;
     if (const auto serial = read_setting(master, holding::serial)) {
         identity["serial"] = std::to_string(*serial >> 8) + '-' + std::to_string(*serial & 0xFF);
@@ -40,7 +40,7 @@ public:
         if (const auto live = read_live_block(master); !live && !is_refusal(live.error())) {
             return fail(live.error());
         }
-        return ask_identity(master);
+        return read_identity(master);
     }
 };
 
@@ -54,9 +54,9 @@ bool looks_like_a_unit(Master& master, int address) {
     return !master.read_registers(Table::input, live_block.count, 2);
 }
 
-Fitting fitting_of(const DeviceSetup& setup) {
+ChannelCounts channel_counts_of(const DeviceSetup& setup) {
     const auto count = [&](std::string_view name) {
-        return static_cast<std::uint16_t>(setup.options.integer(name).value_or(most_channels));
+        return static_cast<std::uint16_t>(setup.options.integer(name).value_or(max_channels));
     };
     return {count("inputs"), count("outputs"), count("analog")};
 }
@@ -65,9 +65,9 @@ OptionSpec count_option(const char* name, const char* what) {
     return {.name = name,
             .kind = OptionKind::integer,
             .help = std::string{"How many "} + what + " the unit has",
-            .fallback = std::to_string(most_channels),
+            .fallback = std::to_string(max_channels),
             .min = 0,
-            .max = most_channels};
+            .max = max_channels};
 }
 
 class UnitDriver final : public Driver {
@@ -75,11 +75,11 @@ public:
     [[nodiscard]] const DriverInfo& info() const override { return info_; }
 
     [[nodiscard]] Created create(const DeviceSetup& setup) const override {
-        return std::make_unique<Unit>(setup.framing, register_map(fitting_of(setup)));
+        return std::make_unique<Unit>(setup.framing, register_map(channel_counts_of(setup)));
     }
 
     [[nodiscard]] std::unique_ptr<Simulator> simulate(const DeviceSetup& setup) const override {
-        return std::make_unique<SimulatedUnit>(setup, fitting_of(setup));
+        return std::make_unique<SimulatedUnit>(setup, channel_counts_of(setup));
     }
 
     std::optional<Finding> probe(Channel& channel, Framing framing) const override {
@@ -89,7 +89,7 @@ public:
             !looks_like_a_unit(master, channel.address())) {
             return std::nullopt;
         }
-        Finding finding{.identity = ask_identity(master)};
+        Finding finding{.identity = read_identity(master)};
         for (const OptionSpec& option : info_.options) {
             finding.settings.push_back(
                 {option.name, option.fallback, "lower it to what the unit has"});

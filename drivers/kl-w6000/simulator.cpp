@@ -9,22 +9,21 @@ namespace {
 constexpr std::uint16_t low_count = 800;
 constexpr std::uint16_t high_count = 4000;
 
-Signals wandering(unsigned inputs, unsigned seed) {
+Signals default_signal(unsigned inputs, unsigned seed) {
     return {[=](Duration uptime) { return wander_bits(inputs, uptime, seed); },
             [=](unsigned channel, Duration uptime) {
                 return static_cast<std::uint16_t>(
-                    wander(1200, 3600, uptime, seed * most_channels + channel));
+                    wander(1200, 3600, uptime, seed * max_channels + channel));
             }};
 }
 
 } // namespace
 
-SimulatedUnit::SimulatedUnit(const DeviceSetup& setup, Fitting fitting, Signals signals)
-    : UnitSimulator(setup.framing, setup.placement), fitting_(fitting),
-      signals_(std::move(signals)),
+SimulatedUnit::SimulatedUnit(const DeviceSetup& setup, ChannelCounts counts, Signals signals)
+    : UnitSimulator(setup.framing, setup.placement), counts_(counts), signals_(std::move(signals)),
       factory_address_(static_cast<std::uint16_t>(setup.placement.address)) {
     if (!signals_.inputs) {
-        signals_ = wandering(fitting.inputs, factory_address_);
+        signals_ = default_signal(counts.inputs, factory_address_);
     }
     restore_factory_settings();
 }
@@ -71,7 +70,7 @@ unsigned SimulatedUnit::live_register(unsigned address, Duration uptime) const {
         return address == 0 ? signals_.inputs(uptime) : relays_;
     }
     const unsigned channel = address / 2 - 1;
-    if (channel >= fitting_.analog) {
+    if (channel >= counts_.analog) {
         return 0;
     }
     const std::uint16_t raw = signals_.raw_count(channel, uptime);
@@ -92,14 +91,14 @@ int SimulatedUnit::scaled(unsigned channel, int raw) const {
 }
 
 modbus::Served<void> SimulatedUnit::switch_relays(unsigned start, modbus::WordView values) {
-    if (start + values.size() > most_channels) {
+    if (start + values.size() > max_channels) {
         return modbus::refuse(modbus::illegal_address);
     }
     for (unsigned i = 0; i < values.size(); ++i) {
         const unsigned bit = 1U << (start + i);
         relays_ = values[i] != 0 ? relays_ | bit : relays_ & ~bit;
     }
-    relays_ &= (1U << fitting_.outputs) - 1;
+    relays_ &= (1U << counts_.outputs) - 1;
     return {};
 }
 

@@ -21,7 +21,7 @@ struct Signals {
 class SimulatedUnit final : public modbus::UnitSimulator {
 public:
     /// Without `signals` the inputs wander.
-    SimulatedUnit(const DeviceSetup& setup, Fitting fitting, Signals signals = {});
+    SimulatedUnit(const DeviceSetup& setup, ChannelCounts counts, Signals signals = {});
 
 private:
     modbus::Served<std::uint16_t> read(modbus::Table table, std::uint16_t address,
@@ -34,7 +34,7 @@ private:
     modbus::Served<void> switch_relays(unsigned start, modbus::WordView values);
     void restore_factory_settings();
 
-    Fitting fitting_;
+    ChannelCounts counts_;
     Signals signals_;
     std::uint16_t factory_address_;
     unsigned relays_ = 0;

@@ -107,21 +107,21 @@ bool ModbusDevice::wants_greeting() const {
 
 std::vector<Batch> ModbusDevice::plan(std::span<const PointIndex> points) const {
     std::vector<Batch> batches;
-    const std::vector<Need> needs = planner_.needs(points_, points);
-    for (std::span rest{needs}; !rest.empty();) {
+    const std::vector<PointRead> reads = planner_.reads(points_, points);
+    for (std::span rest{reads}; !rest.empty();) {
         const auto request = planner_.first_request(rest);
         rest = rest.subspan(request.size());
 
-        const Range range = hull(request);
+        const Range range = covering_range(request);
         const std::size_t data =
             holds_bits(range.table) ? (range.size() + 7) / 8 : 2 * range.size();
         Batch batch{.description = to_string(range),
                     .request_bytes = framed_size(framing_, 5),
                     .reply_bytes = framed_size(framing_, 2 + data)};
         std::set<Range> distant;
-        for (const Need& need : request) {
-            batch.points.push_back(points[need.slot]);
-            const Range scale = points_[points[need.slot]].scale_range();
+        for (const PointRead& point_read : request) {
+            batch.points.push_back(points[point_read.slot]);
+            const Range scale = points_[points[point_read.slot]].scale_range();
             if (!range.contains(scale) && distant.insert(scale).second) {
                 batch.description += ", scale " + std::to_string(scale.begin) + " before and after";
                 batch.request_bytes += 2 * framed_size(framing_, 5);

@@ -11,49 +11,49 @@ Range joined(const Range& a, const Range& b) {
 
 } // namespace
 
-Range hull(std::span<const Need> needs) {
-    Range range = needs.front().range;
-    for (const Need& need : needs) {
-        range.end = std::max(range.end, need.range.end);
+Range covering_range(std::span<const PointRead> reads) {
+    Range range = reads.front().range;
+    for (const PointRead& point_read : reads) {
+        range.end = std::max(range.end, point_read.range.end);
     }
     return range;
 }
 
 Range Planner::range_for(const Point& point) const {
     if (point.scale_register) {
-        if (const Range both = joined(point.range(), point.scale_range()); may_ask(both)) {
+        if (const Range both = joined(point.range(), point.scale_range()); can_request(both)) {
             return both;
         }
     }
     return point.range();
 }
 
-std::vector<Need> Planner::needs(std::span<const Point> points,
-                                 std::span<const PointIndex> wanted) const {
-    std::vector<Need> needs(wanted.size());
-    for (std::uint32_t slot = 0; slot < needs.size(); ++slot) {
-        needs[slot] = {range_for(points[wanted[slot]]), slot};
+std::vector<PointRead> Planner::reads(std::span<const Point> points,
+                                      std::span<const PointIndex> wanted) const {
+    std::vector<PointRead> reads(wanted.size());
+    for (std::uint32_t slot = 0; slot < reads.size(); ++slot) {
+        reads[slot] = {range_for(points[wanted[slot]]), slot};
     }
-    const auto before = [](const Need& a, const Need& b) { return a.range < b.range; };
-    if (!std::is_sorted(needs.begin(), needs.end(), before)) { // a planned batch is
-        std::stable_sort(needs.begin(), needs.end(), before);
+    const auto before = [](const PointRead& a, const PointRead& b) { return a.range < b.range; };
+    if (!std::is_sorted(reads.begin(), reads.end(), before)) { // a planned batch is
+        std::stable_sort(reads.begin(), reads.end(), before);
     }
-    return needs;
+    return reads;
 }
 
-std::span<const Need> Planner::first_request(std::span<const Need> needs) const {
-    Range request = needs.front().range;
+std::span<const PointRead> Planner::first_request(std::span<const PointRead> reads) const {
+    Range request = reads.front().range;
     std::size_t count = 1;
-    for (; count < needs.size(); ++count) {
-        const Range& next = needs[count].range;
+    for (; count < reads.size(); ++count) {
+        const Range& next = reads[count].range;
         const Range merged = joined(request, next);
         if (next != request && (next.table != request.table ||
-                                next.begin > request.end + max_gap_ || !may_ask(merged))) {
+                                next.begin > request.end + max_gap_ || !can_request(merged))) {
             break;
         }
         request = merged;
     }
-    return needs.first(count);
+    return reads.first(count);
 }
 
 std::optional<Range> Planner::plain_request(std::span<const Point> points,
@@ -70,7 +70,7 @@ std::optional<Range> Planner::plain_request(std::span<const Point> points,
         }
         request.end = std::max(request.end, next.end);
     }
-    return may_ask(request) ? std::optional{request} : std::nullopt;
+    return can_request(request) ? std::optional{request} : std::nullopt;
 }
 
 void Planner::refused(const Range& range) {
@@ -102,22 +102,22 @@ std::set<Range>::const_iterator Planner::refusal_within(const Range& range) cons
     return refused_.end();
 }
 
-bool Planner::may_ask(const Range& range) const {
-    const std::uint32_t most = max_registers_ * (holds_bits(range.table) ? 16 : 1);
-    return range.size() <= most && (refused_.empty() || refusal_within(range) == refused_.end());
+bool Planner::can_request(const Range& range) const {
+    const std::uint32_t max = max_registers_ * (holds_bits(range.table) ? 16 : 1);
+    return range.size() <= max && (refused_.empty() || refusal_within(range) == refused_.end());
 }
 
-std::size_t parting(std::span<const Need> needs) {
+std::size_t split_position(std::span<const PointRead> reads) {
     std::size_t best = 0;
-    std::pair<std::uint32_t, std::size_t> best_merit{0, 0};
-    std::uint32_t reach = needs.front().range.end;
-    for (std::size_t i = 1; i < needs.size(); ++i) {
-        const Range& next = needs[i].range;
-        const std::pair merit{next.begin - std::min(reach, next.begin),
-                              std::min(i, needs.size() - i)};
-        if (next != needs[i - 1].range && merit > best_merit) {
+    std::pair<std::uint32_t, std::size_t> best_score{0, 0};
+    std::uint32_t reach = reads.front().range.end;
+    for (std::size_t i = 1; i < reads.size(); ++i) {
+        const Range& next = reads[i].range;
+        const std::pair score{next.begin - std::min(reach, next.begin),
+                              std::min(i, reads.size() - i)};
+        if (next != reads[i - 1].range && score > best_score) {
             best = i;
-            best_merit = merit;
+            best_score = score;
         }
         reach = std::max(reach, next.end);
     }

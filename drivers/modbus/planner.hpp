@@ -9,13 +9,13 @@
 namespace fieldferry::modbus {
 
 /// What must be read for one point.
-struct Need {
+struct PointRead {
     Range range;
     std::uint32_t slot = 0; ///< the point's place among those asked for
 };
 
 /// The least range that holds them all. They are sorted and of one table.
-Range hull(std::span<const Need> needs);
+Range covering_range(std::span<const PointRead> reads);
 
 /// Merges neighbouring points into requests, around what the device has refused.
 class Planner {
@@ -27,11 +27,11 @@ public:
     [[nodiscard]] Range range_for(const Point& point) const;
 
     /// Sorted by range.
-    [[nodiscard]] std::vector<Need> needs(std::span<const Point> points,
-                                          std::span<const PointIndex> wanted) const;
+    [[nodiscard]] std::vector<PointRead> reads(std::span<const Point> points,
+                                               std::span<const PointIndex> wanted) const;
 
     /// The leading needs that share a request; at least one.
-    [[nodiscard]] std::span<const Need> first_request(std::span<const Need> needs) const;
+    [[nodiscard]] std::span<const PointRead> first_request(std::span<const PointRead> reads) const;
 
     /// The common case, found in one pass: the one request that reads all these points, if they
     /// are in order and have no scale register.
@@ -49,7 +49,7 @@ public:
 
 private:
     [[nodiscard]] std::set<Range>::const_iterator refusal_within(const Range& range) const;
-    [[nodiscard]] bool may_ask(const Range& range) const;
+    [[nodiscard]] bool can_request(const Range& range) const;
 
     std::uint32_t max_registers_;
     std::uint32_t max_gap_;
@@ -59,6 +59,6 @@ private:
 
 /// Where to part a refused request: at its widest gap, which is likeliest to hold what the device
 /// lacks, or else in the middle. 0 when all the needs are the same.
-std::size_t parting(std::span<const Need> needs);
+std::size_t split_position(std::span<const PointRead> reads);
 
 } // namespace fieldferry::modbus

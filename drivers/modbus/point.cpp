@@ -19,7 +19,7 @@ public:
     Point parse(std::int64_t max_registers) {
         point_.writable = setup_.writable;
         point_.parameter = setup_.parameter;
-        parse_place();
+        parse_address();
         if (holds_bits(point_.table)) {
             parse_single_bit();
         } else {
@@ -29,47 +29,48 @@ public:
             parse_invalid();
         }
         if (point_.writable && (point_.table == Table::input || point_.table == Table::discrete)) {
-            complain("writable", "Modbus cannot write the " + std::string{to_string(point_.table)} +
-                                     " table; only holding registers and coils are writable");
+            add_error("writable", "Modbus cannot write the " +
+                                      std::string{to_string(point_.table)} +
+                                      " table; only holding registers and coils are writable");
         }
         return std::move(point_);
     }
 
 private:
-    void complain(std::string key, std::string message) {
+    void add_error(std::string key, std::string message) {
         mistakes_.push_back({setup_.name, std::move(key), std::move(message)});
     }
 
-    void parse_place() {
+    void parse_address() {
         const auto reference = keys_.text("ref");
         if (!reference) {
             point_.table = parse_table(keys_.text("table").value_or("")).value_or(Table::holding);
             point_.address = static_cast<std::uint16_t>(keys_.integer("register").value_or(0));
             if (!keys_.has("register")) {
-                complain("", "it needs a `register` (zero-based) or a `ref` (such as 40001)");
+                add_error("", "it needs a `register` (zero-based) or a `ref` (such as 40001)");
             }
         } else if (keys_.has("register") || keys_.has("table")) {
-            complain("ref", "`ref` names both the table and the register; give either `ref`, or "
-                            "`table` and `register`");
+            add_error("ref", "`ref` names both the table and the register; give either `ref`, or "
+                             "`table` and `register`");
         } else if (const auto place = parse_reference(*reference)) {
             point_.table = place->table;
             point_.address = static_cast<std::uint16_t>(place->begin);
         } else {
-            complain("ref", "`ref` is five or six digits, counting from 00001 (coil), 10001 "
-                            "(discrete), 30001 (input) or 40001 (holding); for an address on the "
-                            "wire, use `register`");
+            add_error("ref", "`ref` is five or six digits, counting from 00001 (coil), 10001 "
+                             "(discrete), 30001 (input) or 40001 (holding); for an address on the "
+                             "wire, use `register`");
         }
     }
 
     void parse_single_bit() {
         point_.encoding = Encoding::of(Type::boolean);
         if (keys_.text("type").value_or("bool") != "bool") {
-            complain("type", "coils and discrete inputs are `bool`; remove `type`");
+            add_error("type", "coils and discrete inputs are `bool`; remove `type`");
         }
         for (const char* key : {"order", "length", "bit", "bits", "invalid", "scale_register"}) {
             if (keys_.has(key)) {
-                complain(key, '`' + std::string{key} +
-                                  "` is for registers, not for coils or discrete inputs");
+                add_error(key, '`' + std::string{key} +
+                                   "` is for registers, not for coils or discrete inputs");
             }
         }
     }
@@ -83,19 +84,19 @@ private:
         if (encoding.type == Type::string) {
             encoding.registers = static_cast<std::uint8_t>(length.value_or(1));
             if (!length) {
-                complain("type", "a string needs its `length`, in registers of two characters");
+                add_error("type", "a string needs its `length`, in registers of two characters");
             }
         } else if (length) {
-            complain("length", "`length` is only for `type: string`");
+            add_error("length", "`length` is only for `type: string`");
         }
         const std::string size = "its " + std::to_string(encoding.registers) + " registers ";
         if (point_.range().end > table_size) {
-            complain("", size + "run past the last address, 65535");
+            add_error("", size + "run past the last address, 65535");
         }
         if (encoding.registers > max_registers) {
-            complain("", size + "do not fit in one request; raise `max_registers`");
+            add_error("", size + "do not fit in one request; raise `max_registers`");
         } else if (point_.writable && encoding.registers > max_write_registers) {
-            complain("length", size + "do not fit in one write, which takes 123");
+            add_error("length", size + "do not fit in one write, which takes 123");
         }
     }
 
@@ -116,14 +117,14 @@ private:
         };
         const int width = 16 * encoding.registers;
         if (bit && keys_.has("bits")) {
-            complain("bits", "give `bit` or `bits`, not both");
+            add_error("bits", "give `bit` or `bits`, not both");
         } else if (!is_integer(encoding.type)) {
-            complain(key, "only an integer has bits; use a `type` such as u16 or u32");
+            add_error(key, "only an integer has bits; use a `type` such as u16 or u32");
         } else if (end(0) < 0 || end(0) > end(1)) {
-            complain(key, "`bits` is the lowest and the highest bit of the field, such as [4, 7]");
+            add_error(key, "`bits` is the lowest and the highest bit of the field, such as [4, 7]");
         } else if (end(1) >= width) {
-            complain(key, std::string{to_string(encoding.type)} + " has the bits 0 to " +
-                              std::to_string(width - 1));
+            add_error(key, std::string{to_string(encoding.type)} + " has the bits 0 to " +
+                               std::to_string(width - 1));
         } else {
             encoding.first_bit = static_cast<std::uint8_t>(end(0));
             encoding.bit_count = static_cast<std::uint8_t>(end(1) - end(0) + 1);
@@ -149,12 +150,12 @@ private:
             address = place->begin;
         }
         if (!is_number()) {
-            complain("scale_register", "only a number can be scaled");
+            add_error("scale_register", "only a number can be scaled");
         } else if (*address >= std::int64_t{table_size}) {
-            complain("scale_register", "`scale_register` is an address from 0 to 65535, in the "
-                                       "point's own table");
+            add_error("scale_register", "`scale_register` is an address from 0 to 65535, in the "
+                                        "point's own table");
         } else if (*address >= point_.address && *address < std::int64_t{point_.range().end}) {
-            complain("scale_register", "`scale_register` lies within the value itself");
+            add_error("scale_register", "`scale_register` lies within the value itself");
         } else {
             point_.scale_register = static_cast<std::uint16_t>(*address);
         }
@@ -166,7 +167,7 @@ private:
         }
         const Encoding& own = point_.encoding;
         if (own.type == Type::string) {
-            complain("invalid", "`invalid` is for numbers, not for a string");
+            add_error("invalid", "`invalid` is for numbers, not for a string");
             return;
         }
         std::vector<Sentinel> sentinels;
@@ -191,9 +192,9 @@ private:
                                     add_as({Type::u64, own.order, own.registers}, value) ||
                                     add_as({Type::i64, own.order, own.registers}, value);
             if (!as_number && !as_pattern) {
-                complain("invalid", to_string(value) + " is no raw value of " +
-                                        std::string{to_string(own.type)} +
-                                        "; `invalid` is matched before scaling");
+                add_error("invalid", to_string(value) + " is no raw value of " +
+                                         std::string{to_string(own.type)} +
+                                         "; `invalid` is matched before scaling");
             }
         }
         point_.invalid = std::make_unique<const std::vector<Sentinel>>(std::move(sentinels));
@@ -278,14 +279,14 @@ std::vector<OptionSpec> point_options() {
 }
 
 tl::expected<std::vector<Point>, std::vector<Mistake>> parse_points(const DeviceSetup& setup) {
-    const std::int64_t most = setup.options.integer("max_registers").value_or(max_read_registers);
+    const std::int64_t max = setup.options.integer("max_registers").value_or(max_read_registers);
     std::vector<Point> points;
     points.reserve(setup.points.size());
     std::vector<Mistake> mistakes;
     WrittenBits written;
     for (const PointSetup& entry : setup.points) {
         const std::size_t earlier = mistakes.size();
-        points.push_back(PointParser{entry, mistakes}.parse(most));
+        points.push_back(PointParser{entry, mistakes}.parse(max));
         if (!entry.writable || mistakes.size() > earlier) {
             continue;
         }

@@ -7,7 +7,7 @@
 namespace fieldferry::modbus {
 namespace {
 
-Identity ask_identity(Master& master) {
+Identity read_identity(Master& master) {
     Identity identity;
     std::uint8_t object = 0;
     for (const char* field : {"vendor", "product", "revision"}) {
@@ -29,13 +29,13 @@ std::optional<Finding> probe_device(Channel& channel, Framing framing) {
                            Range{Table::input, 0, 1},   Range{Table::holding, 0, 2},
                            Range{Table::coil, 0, 1},    Range{Table::discrete, 0, 1}};
     Range example = tries.front();
-    bool heard = false;
+    bool received = false;
     bool silent = false;
     for (const Range& range : tries) {
         const auto words = read_range(master, range);
         // There is no exception 00: that is the error reply of another protocol.
         silent = !words && words.error().code.exception == 0;
-        heard = heard || !silent;
+        received = received || !silent;
         if (words) {
             example = range;
         }
@@ -43,10 +43,10 @@ std::optional<Finding> probe_device(Channel& channel, Framing framing) {
             break;
         }
     }
-    if (!heard) {
+    if (!received) {
         return std::nullopt;
     }
-    Finding finding{.certain = false, .identity = silent ? Identity{} : ask_identity(master)};
+    Finding finding{.certain = false, .identity = silent ? Identity{} : read_identity(master)};
     finding.settings = {{"points.first.table", std::string{to_string(example.table)}, ""},
                         {"points.first.register", "0",
                          "a placeholder: list the points from the manual, or name a `profile`"}};

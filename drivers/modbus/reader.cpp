@@ -6,7 +6,7 @@
 namespace fieldferry::modbus {
 namespace {
 
-constexpr int largest_exponent = 20;
+constexpr int max_exponent = 20;
 constexpr ErrorCode not_a_reading{Fault::invalid_value};
 
 bool is_exception(const Error& error) {
@@ -14,7 +14,7 @@ bool is_exception(const Error& error) {
 }
 
 /// Devices answer 03 rather than 02 when a request is too long for them, or crosses a block.
-bool may_yield_to_parting(const Error& error) {
+bool splitting_may_help(const Error& error) {
     return error.code.exception == illegal_address || error.code.exception == illegal_value;
 }
 
@@ -66,19 +66,19 @@ Result<std::vector<std::uint16_t>> read_range(Master& master, const Range& range
 
 std::optional<int> exponent_in(std::uint16_t word) {
     const int exponent = static_cast<std::int16_t>(word);
-    return std::abs(exponent) <= largest_exponent ? std::optional{exponent} : std::nullopt;
+    return std::abs(exponent) <= max_exponent ? std::optional{exponent} : std::nullopt;
 }
 
 Result<void> Reader::read() {
     const auto range = planner_.plain_request(points_, wanted_);
-    const auto heard = range ? read_plain(*range) : read_needs();
-    return heard && error_of_all_ ? fail(*error_of_all_) : heard;
+    const auto received = range ? read_plain(*range) : read_planned();
+    return received && batch_error_ ? fail(*batch_error_) : received;
 }
 
 Result<void> Reader::read_plain(const Range& range) {
     auto words = read_range(master_, range);
     if (!words) {
-        return fetch_in_parts(planner_.needs(points_, wanted_), range, std::move(words.error()));
+        return fetch_in_parts(planner_.reads(points_, wanted_), range, std::move(words.error()));
     }
     planner_.answered(range);
     for (std::size_t slot = 0; slot < wanted_.size(); ++slot) {
@@ -87,9 +87,9 @@ Result<void> Reader::read_plain(const Range& range) {
     return {};
 }
 
-Result<void> Reader::read_needs() {
-    const std::vector<Need> needs = planner_.needs(points_, wanted_);
-    for (std::span rest{needs}; !rest.empty();) {
+Result<void> Reader::read_planned() {
+    const std::vector<PointRead> reads = planner_.reads(points_, wanted_);
+    for (std::span rest{reads}; !rest.empty();) {
         const auto request = planner_.first_request(rest);
         if (auto fetched = fetch(request); !fetched) {
             return fail(std::move(fetched.error()));
@@ -99,20 +99,20 @@ Result<void> Reader::read_needs() {
     return {};
 }
 
-Result<bool> Reader::fetch(std::span<const Need> needs) {
-    const Range range = hull(needs);
-    auto exponents = distant_exponents(needs, range);
+Result<bool> Reader::fetch(std::span<const PointRead> reads) {
+    const Range range = covering_range(reads);
+    auto exponents = distant_exponents(reads, range);
     if (!exponents) {
         return fail(std::move(exponents.error()));
     }
     auto words = read_range(master_, range);
     if (!words) {
-        return fetch_in_parts(needs, range, std::move(words.error())).map([] { return false; });
+        return fetch_in_parts(reads, range, std::move(words.error())).map([] { return false; });
     }
     planner_.answered(range);
 
     // A value belongs to an exponent from another request only if that is the same afterwards.
-    auto afterwards = exponents->empty() ? exponents : distant_exponents(needs, range);
+    auto afterwards = exponents->empty() ? exponents : distant_exponents(reads, range);
     if (!afterwards) {
         return fail(std::move(afterwards.error()));
     }
@@ -122,15 +122,15 @@ Result<bool> Reader::fetch(std::span<const Need> needs) {
         }
     }
 
-    take(needs, range, *words, *exponents);
+    take(reads, range, *words, *exponents);
     return true;
 }
 
-void Reader::take(std::span<const Need> needs, const Range& range, WordView words,
+void Reader::take(std::span<const PointRead> reads, const Range& range, WordView words,
                   const Exponents& exponents) {
-    for (const Need& need : needs) {
-        const Point& point = point_of(need);
-        Reading& reading = readings_[need.slot];
+    for (const PointRead& point_read : reads) {
+        const Point& point = point_of(point_read);
+        Reading& reading = readings_[point_read.slot];
         take_raw(point, range, words, reading);
         if (point.scale_register && reading) {
             const Range scale = point.scale_range();
@@ -141,24 +141,24 @@ void Reader::take(std::span<const Need> needs, const Range& range, WordView word
     }
 }
 
-Result<void> Reader::fetch_in_parts(std::span<const Need> needs, const Range& range,
+Result<void> Reader::fetch_in_parts(std::span<const PointRead> reads, const Range& range,
                                     Error refusal) {
     if (!is_exception(refusal)) {
         return fail(std::move(refusal));
     }
-    if (!may_yield_to_parting(refusal)) {
-        mark(needs, std::move(refusal));
+    if (!splitting_may_help(refusal)) {
+        mark(reads, std::move(refusal));
         return {};
     }
-    if (const std::size_t cut = parting(needs); cut != 0) {
-        const auto left = fetch(needs.first(cut));
-        const auto right = left ? fetch(needs.subspan(cut)) : left;
+    if (const std::size_t cut = split_position(reads); cut != 0) {
+        const auto left = fetch(reads.first(cut));
+        const auto right = left ? fetch(reads.subspan(cut)) : left;
         if (!right) {
             return fail(right.error());
         }
         if (*left && *right) { // so the fault lies where they meet
-            const std::uint32_t left_end = hull(needs.first(cut)).end;
-            const std::uint32_t right_begin = needs[cut].range.begin;
+            const std::uint32_t left_end = covering_range(reads.first(cut)).end;
+            const std::uint32_t right_begin = reads[cut].range.begin;
             planner_.refused(left_end <= right_begin
                                  ? Range{range.table, left_end - 1, right_begin + 1}
                                  : range);
@@ -167,14 +167,15 @@ Result<void> Reader::fetch_in_parts(std::span<const Need> needs, const Range& ra
     }
 
     planner_.refused(range);
-    if (std::all_of(needs.begin(), needs.end(),
-                    [&](const Need& need) { return point_of(need).range() == range; })) {
-        mark(needs, std::move(refusal));
+    if (std::all_of(reads.begin(), reads.end(), [&](const PointRead& point_read) {
+            return point_of(point_read).range() == range;
+        })) {
+        mark(reads, std::move(refusal));
         return {};
     }
     // The range ran from a value to its scale register: try them apart.
-    for (const Need& need : needs) {
-        const Need alone{point_of(need).range(), need.slot};
+    for (const PointRead& point_read : reads) {
+        const PointRead alone{point_of(point_read).range(), point_read.slot};
         if (auto fetched = fetch({&alone, 1}); !fetched) {
             return fail(std::move(fetched.error()));
         }
@@ -182,11 +183,11 @@ Result<void> Reader::fetch_in_parts(std::span<const Need> needs, const Range& ra
     return {};
 }
 
-Result<Reader::Exponents> Reader::distant_exponents(std::span<const Need> needs,
+Result<Reader::Exponents> Reader::distant_exponents(std::span<const PointRead> reads,
                                                     const Range& range) {
     Exponents exponents;
-    for (const Need& need : needs) {
-        const Point& point = point_of(need);
+    for (const PointRead& point_read : reads) {
+        const Point& point = point_of(point_read);
         const Range scale = point.scale_range();
         if (!point.scale_register || range.contains(scale) || exponents.contains(scale.begin)) {
             continue;
@@ -203,12 +204,12 @@ Result<Reader::Exponents> Reader::distant_exponents(std::span<const Need> needs,
     return exponents;
 }
 
-void Reader::mark(std::span<const Need> needs, Error error) {
-    for (const Need& need : needs) {
-        readings_[need.slot] = tl::unexpected(error.code);
+void Reader::mark(std::span<const PointRead> reads, Error error) {
+    for (const PointRead& point_read : reads) {
+        readings_[point_read.slot] = tl::unexpected(error.code);
     }
-    if (needs.size() == wanted_.size()) {
-        error_of_all_ = std::move(error);
+    if (reads.size() == wanted_.size()) {
+        batch_error_ = std::move(error);
     }
 }
 

@@ -31,17 +31,18 @@ private:
 
     /// These two fail only if the device was not heard.
     Result<void> read_plain(const Range& range);
-    Result<void> read_needs();
+    Result<void> read_planned();
     /// True when the device answered the request as a whole. Fails only if it was not heard.
-    Result<bool> fetch(std::span<const Need> needs);
-    Result<void> fetch_in_parts(std::span<const Need> needs, const Range& range, Error refusal);
-    Result<Exponents> distant_exponents(std::span<const Need> needs, const Range& range);
-    void take(std::span<const Need> needs, const Range& range, WordView words,
+    Result<bool> fetch(std::span<const PointRead> reads);
+    Result<void> fetch_in_parts(std::span<const PointRead> reads, const Range& range,
+                                Error refusal);
+    Result<Exponents> distant_exponents(std::span<const PointRead> reads, const Range& range);
+    void take(std::span<const PointRead> reads, const Range& range, WordView words,
               const Exponents& exponents);
-    void mark(std::span<const Need> needs, Error error);
+    void mark(std::span<const PointRead> reads, Error error);
 
-    [[nodiscard]] const Point& point_of(const Need& need) const {
-        return points_[wanted_[need.slot]];
+    [[nodiscard]] const Point& point_of(const PointRead& point_read) const {
+        return points_[wanted_[point_read.slot]];
     }
 
     Master& master_;
@@ -49,7 +50,7 @@ private:
     std::span<const Point> points_;
     std::span<const PointIndex> wanted_;
     std::span<Reading> readings_;
-    std::optional<Error> error_of_all_;
+    std::optional<Error> batch_error_;
 };
 
 } // namespace fieldferry::modbus

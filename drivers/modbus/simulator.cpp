@@ -11,7 +11,7 @@
 
 #include <fieldferry/modbus/server.hpp>
 
-#include "drivers/modbus/motion.hpp"
+#include "drivers/modbus/value_generator.hpp"
 
 namespace fieldferry::modbus {
 namespace {
@@ -79,12 +79,12 @@ public:
             const Point& point = points[i];
             const auto seed =
                 static_cast<unsigned>(i) + 100U * static_cast<unsigned>(placement_.address);
-            Mover mover{point.encoding, Motion{setup.points[i], point, seed}};
+            SimulatedPoint simulated{point.encoding, ValueGenerator{setup.points[i], point, seed}};
             if (point.writable || point.parameter) {
-                tables_.put(point.range(), point.encoding, mover.motion.at(Duration{0}));
+                tables_.put(point.range(), point.encoding, simulated.generator.at(Duration{0}));
                 hold(point.range());
             } else {
-                movers_.emplace(point.range(), std::move(mover));
+                simulated_.emplace(point.range(), std::move(simulated));
             }
         }
         for (const Point& point : points) {
@@ -96,8 +96,8 @@ public:
         }
     }
 
-    std::optional<Bytes> answer(ByteView heard, Duration uptime) override {
-        auto frame = unwrap(framing_, heard);
+    std::optional<Bytes> answer(ByteView received, Duration uptime) override {
+        auto frame = unwrap(framing_, received);
         if (!frame || frame->unit != placement_.address) {
             return std::nullopt;
         }
@@ -110,7 +110,7 @@ public:
         const Range range{request->table, request->start,
                           std::uint32_t{request->start} + request->count};
         if (request->values.empty()) {
-            move(range, uptime);
+            update(range, uptime);
         }
         const std::uint8_t function = frame->pdu.front();
         frame->pdu = tables_.serve(frame->pdu);
@@ -123,9 +123,9 @@ public:
     [[nodiscard]] Placement placement() const override { return placement_; }
 
 private:
-    struct Mover {
+    struct SimulatedPoint {
         Encoding encoding;
-        Motion motion;
+        ValueGenerator generator;
     };
 
     void hold(const Range& range) {
@@ -140,11 +140,11 @@ private:
     }
 
     /// Brings the points that start within `range` up to date.
-    void move(const Range& range, Duration uptime) {
-        const auto end = movers_.lower_bound({range.table, range.end, 0});
-        for (auto it = movers_.lower_bound({range.table, range.begin, 0}); it != end; ++it) {
+    void update(const Range& range, Duration uptime) {
+        const auto end = simulated_.lower_bound({range.table, range.end, 0});
+        for (auto it = simulated_.lower_bound({range.table, range.begin, 0}); it != end; ++it) {
             if (!is_held(it->first)) {
-                tables_.put(it->first, it->second.encoding, it->second.motion.at(uptime));
+                tables_.put(it->first, it->second.encoding, it->second.generator.at(uptime));
             }
         }
     }
@@ -152,7 +152,7 @@ private:
     Placement placement_;
     Framing framing_;
     Tables tables_;
-    std::multimap<Range, Mover> movers_;
+    std::multimap<Range, SimulatedPoint> simulated_;
     /// Settings, scale registers and whatever has been written: they stay as they are.
     std::set<std::pair<Table, std::uint32_t>> held_;
 };

@@ -105,7 +105,7 @@ public:
     }
 
     /// No shortened reply gives a value, nor one with a flipped bit if it has a checksum.
-    void check_damage_is_refused(const Frames& frames, const Names& names) {
+    void check_corruption_is_rejected(const Frames& frames, const Names& names) {
         const Bytes good = from_hex(frames.reply).value_or(Bytes{});
         for (std::size_t length = 1; length < good.size(); ++length) {
             const std::string part = to_hex(ByteView{good}.first(length));

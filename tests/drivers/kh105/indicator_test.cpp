@@ -30,7 +30,7 @@ TEST_CASE("the manual's frames") {
         CHECK(bench.expect({frames}).read({"ch1", "ch1_status", "ch1_out1", "ch1_out2"}) ==
               "-12.5 16 true false");
         CHECK(bench.exchanges.at(0).gap >= Duration{10});
-        bench.check_damage_is_refused(frames, {"ch1"});
+        bench.check_corruption_is_rejected(frames, {"ch1"});
         check_answers(indicator, frames);
         check_answers(indicator, {"03 43 02 00 01 51 84", ""}); // the manual's misprint
     }

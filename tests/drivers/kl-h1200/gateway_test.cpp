@@ -12,7 +12,7 @@ DeviceSetup over_tcp() {
 }
 
 /// A model A whose other analog inputs are at 4 mA.
-kl_h1200::Fitting model_a(std::uint16_t ai1, std::array<std::uint16_t, 4> di, bool relays = true) {
+kl_h1200::Hardware model_a(std::uint16_t ai1, std::array<std::uint16_t, 4> di, bool relays = true) {
     const auto inputs = [=](Duration) {
         return modbus::Words{0xC003, ai1,   0xC103, 4000,  0xC203, 4000,  0xC303, 4000,
                              0xB140, di[0], 0xB240, di[1], 0xB340, di[2], 0xB440, di[3]};
@@ -74,7 +74,7 @@ TEST_CASE("the manual's frames over TCP") {
         CHECK(bench.expect({{inputs.request, exception}}).read({"ai1"}) == "exception_01");
         bench.expect({{relays.request, "15 01 00 00 00 0B 01 03 08 A1 40 FF FF A2 40 FF FF"}});
         CHECK(bench.read({"relay1"}) == "bad_frame");
-        bench.check_damage_is_refused(inputs, {"ai1"});
+        bench.check_corruption_is_rejected(inputs, {"ai1"});
         CHECK(bench.exchanges.back().late_reply == LateReply::reconnect);
     }
 }
@@ -94,7 +94,7 @@ TEST_CASE("the manual's frames over RTU") {
           "12 false true true false");
     CHECK(bench.expect({first_on}).write("relay1", true) == "ok");
     CHECK(bench.expect({second_off}).write("relay2", false) == "ok");
-    bench.check_damage_is_refused(relays, {"relay1"});
+    bench.check_corruption_is_rejected(relays, {"relay1"});
 
     SimulatedGateway gateway{setup_at(1), model_a(12000, {0, 0, on, on})};
     for (const Frames& frames : {inputs, first_on, second_off, relays}) {

@@ -41,7 +41,7 @@ TEST_CASE("the manual's frames") {
         const Frames some_on = lines("#0100nd", "=LBGab");
         CHECK(bench.expect({some_on}).read(all_points()) ==
               "false true false false false false true true true true true false");
-        bench.check_damage_is_refused(some_on, {"di1"});
+        bench.check_corruption_is_rejected(some_on, {"di1"});
         auto alarmed = simulated(1, 0xC2);
         check_answers(alarmed, lines("&0100Gbn", ">01io"));
         check_answers(alarmed, some_on);

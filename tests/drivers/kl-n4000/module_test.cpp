@@ -22,7 +22,7 @@ TEST_CASE("the manual's frames") {
     SECTION("inputs") {
         frames = {"01 04 00 00 00 02 71 CB", "01 04 04 00 25 10 33 A7 9A"};
         CHECK(bench.expect({frames}).read({"ai1", "ai2"}) == "0.074 8.294");
-        bench.check_damage_is_refused(frames, {"ai1", "ai2"});
+        bench.check_corruption_is_rejected(frames, {"ai1", "ai2"});
     }
     SECTION("line settings") {
         frames = {"01 03 00 31 00 02 95 C4", "01 03 04 00 06 00 00 1A 32"};
@@ -138,13 +138,13 @@ TEST_CASE("the identity, and the probe") {
 }
 
 TEST_CASE("a wrong model is refused with its mend") {
-    const auto complaint = [](const char* model) {
+    const auto error_for = [](const char* model) {
         const Created created = linked_driver().create(module_at(1, model));
         return created ? "" : created.error().at(0).message;
     };
-    CHECK_THAT(complaint("KL-N4118"), ContainsSubstring("KL-N4118-20mA or KL-N4118-10mA"));
-    CHECK_THAT(complaint("KL-N4118-5V"), ContainsSubstring("is no model"));
-    CHECK_THAT(complaint("KL-N4116-20mA"), ContainsSubstring("is no model"));
+    CHECK_THAT(error_for("KL-N4118"), ContainsSubstring("KL-N4118-20mA or KL-N4118-10mA"));
+    CHECK_THAT(error_for("KL-N4118-5V"), ContainsSubstring("is no model"));
+    CHECK_THAT(error_for("KL-N4116-20mA"), ContainsSubstring("is no model"));
 }
 
 } // namespace

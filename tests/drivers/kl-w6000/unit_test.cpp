@@ -26,7 +26,7 @@ TEST_CASE("the manual's frames") {
                                                     repeated("00 00 00 00", 12) + "B0 CE"};
     CHECK(bench.expect({all}).read({"di1", "relay1", "ai1", "ai1_raw", "ai4_raw", "ai5_raw"}) ==
           "false false 1195 2 2 0");
-    bench.check_damage_is_refused(all, {"ai1"});
+    bench.check_corruption_is_rejected(all, {"ai1"});
     const Frames relay_off{"01 05 00 00 00 00 CD CA", "01 05 00 00 00 00 CD CA"};
     CHECK(bench.expect({relay_off}).write("relay1", false) == "ok");
 

@@ -110,8 +110,8 @@ TEST_CASE("a plan covers each point exactly once, whatever the device lacks") {
             points.push_back(point_at(at, size == 1 ? "u16" : "u32",
                                       {{"table", std::string{to_string(ranges.back().table)}}}));
         }
-        const std::uint32_t most = 2 + below(124);
-        Polled polled{points, {{"max_registers", number(most)}, {"max_gap", number(below(20))}}};
+        const std::uint32_t max = 2 + below(124);
+        Polled polled{points, {{"max_registers", number(max)}, {"max_gap", number(below(20))}}};
         for (std::uint32_t at = 0; at <= 200; ++at) {
             polled.unit.memory[at] = static_cast<std::uint16_t>(at);
             if (below(200) < static_cast<unsigned>(round % 10)) {
@@ -127,7 +127,7 @@ TEST_CASE("a plan covers each point exactly once, whatever the device lacks") {
                     : std::to_string(range.size() == 1 ? range.begin : range.begin * 65537 + 1));
         }
         for (const Batch& batch : polled.device->plan(polled.all)) {
-            REQUIRE(batch.reply_bytes <= 9 + 2 * most);
+            REQUIRE(batch.reply_bytes <= 9 + 2 * max);
         }
         for (int poll = 0; poll < 3; ++poll) {
             REQUIRE(polled.poll() == wanted); // a point read twice would have its text twice
@@ -178,7 +178,7 @@ TEST_CASE("write_function serves a device with one of the functions, and a failu
     CHECK(write_all(usual) == "6:0+1 16:1+2 5:5+1");
     CHECK(write_all(single) == "6:0+1 6:1+1 6:2+1 5:5+1");
     CHECK(write_all(multiple) == "16:0+1 16:1+2 15:5+1");
-    usual.unit.lacking = {6, 16};
+    usual.unit.unsupported = {6, 16};
     CHECK_THAT(usual.device->write(usual.unit, 0, std::int64_t{1}).error().message,
                ContainsSubstring("write_function: multiple"));
     CHECK_THAT(usual.device->write(usual.unit, 1, std::int64_t{1}).error().message,
@@ -192,7 +192,7 @@ TEST_CASE("a bit is written over a fresh read, and not at all without one") {
     CHECK(polled.device->write(polled.unit, 0, true));
     CHECK(polled.unit.memory[4] == 0x8009);
     CHECK(polled.unit.requests() == "3:4+1 3:4+1 6:4+1");
-    polled.unit.lacking = {3};
+    polled.unit.unsupported = {3};
     CHECK_FALSE(polled.device->write(polled.unit, 0, false));
     CHECK(polled.unit.requests() == "3:4+1");
 }

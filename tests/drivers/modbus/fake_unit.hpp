@@ -17,7 +17,7 @@ class FakeUnit final : public Channel {
 public:
     std::map<std::uint32_t, std::uint16_t> memory; ///< all else is 0
     std::set<std::uint32_t> missing;
-    std::set<int> lacking;             ///< functions
+    std::set<int> unsupported;         ///< functions
     std::uint8_t exception = 0;        ///< its answer to everything
     std::function<void()> after_reply; ///< lets its values move
 
@@ -31,7 +31,7 @@ public:
         CHECK((exchange.intent == Intent::write) == !request.values.empty());
         log_ += (log_.empty() ? "" : " ") + std::to_string(function) + ':' +
                 std::to_string(request.start) + '+' + std::to_string(request.count);
-        const std::uint8_t refusal = lacking.contains(function) ? 1 : exception;
+        const std::uint8_t refusal = unsupported.contains(function) ? 1 : exception;
         frame.pdu = refusal != 0 ? modbus::exception_reply(function, refusal)
                                  : modbus::serve(frame.pdu, handlers());
         if (after_reply) {

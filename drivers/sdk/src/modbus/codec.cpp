@@ -8,7 +8,7 @@
 namespace fieldferry::modbus {
 namespace {
 
-constexpr double largest_half = 65504;
+constexpr double max_half = 65504;
 
 template <typename Enum, typename Names>
 std::optional<Enum> enum_named(const Names& names, std::string_view name) {
@@ -120,14 +120,14 @@ Result<void> encode_text(Order order, const Value& value, std::span<std::uint16_
 
 /// In two's complement, if it is whole and fits. Integers never pass through a double.
 std::optional<std::uint64_t> whole_bits(const Value& value, unsigned width, bool with_sign) {
-    const std::uint64_t most = ones(with_sign ? width - 1 : width);
+    const std::uint64_t max = ones(with_sign ? width - 1 : width);
     if (const auto* number = std::get_if<std::uint64_t>(&value)) {
-        return *number <= most ? std::optional{*number} : std::nullopt;
+        return *number <= max ? std::optional{*number} : std::nullopt;
     }
     if (const auto* number = std::get_if<std::int64_t>(&value)) {
         const auto bits = static_cast<std::uint64_t>(*number);
-        return (*number < 0 ? with_sign && ~bits <= most : bits <= most) ? std::optional{bits}
-                                                                         : std::nullopt;
+        return (*number < 0 ? with_sign && ~bits <= max : bits <= max) ? std::optional{bits}
+                                                                       : std::nullopt;
     }
     const double number = to_number(value).value_or(0.5);
     if (number != std::round(number) || number < -0x1p63 || number >= 0x1p64) {
@@ -208,7 +208,7 @@ std::pair<double, double> limits(const Encoding& encoding) {
     case Type::boolean: return {0, 1};
     case Type::bcd16: return {0, 9999};
     case Type::bcd32: return {0, 99'999'999};
-    case Type::f16: return {-largest_half, largest_half};
+    case Type::f16: return {-max_half, max_half};
     case Type::f32:
         return {std::numeric_limits<float>::lowest(), std::numeric_limits<float>::max()};
     case Type::f64:

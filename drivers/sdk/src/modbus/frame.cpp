@@ -25,7 +25,7 @@ std::uint8_t lrc(ByteView bytes) {
     return static_cast<std::uint8_t>(0U - std::accumulate(bytes.begin(), bytes.end(), 0U));
 }
 
-Bytes spell_out(ByteView bytes) {
+Bytes to_ascii_frame(ByteView bytes) {
     std::string digits = to_hex(bytes);
     std::erase(digits, ' ');
     return to_bytes(':' + digits + "\r\n");
@@ -73,7 +73,7 @@ Bytes wrap(Framing framing, const Frame& frame) {
         append_word(bytes, static_cast<std::uint16_t>(crc << 8U | crc >> 8U));
     } else if (framing == Framing::ascii) {
         bytes.push_back(lrc(bytes));
-        return spell_out(bytes);
+        return to_ascii_frame(bytes);
     }
     return bytes;
 }

@@ -7,7 +7,7 @@
 namespace fieldferry::modbus {
 namespace {
 
-Block asked_for(const Field& field) {
+Block block_to_read(const Field& field) {
     return field.read_within.value_or(field.registers);
 }
 
@@ -22,7 +22,7 @@ Block joined(Block a, Block b) {
 
 std::vector<std::size_t> number_runs(const std::vector<Field>& fields) {
     const auto place = [&](std::size_t i) {
-        return std::pair{asked_for(fields[i]).table, asked_for(fields[i]).start};
+        return std::pair{block_to_read(fields[i]).table, block_to_read(fields[i]).start};
     };
     std::vector<std::size_t> order(fields.size());
     std::iota(order.begin(), order.end(), std::size_t{0});
@@ -31,7 +31,7 @@ std::vector<std::size_t> number_runs(const std::vector<Field>& fields) {
     std::vector<std::size_t> runs(fields.size());
     std::vector<Block> stretches;
     for (const std::size_t i : order) {
-        const Block block = asked_for(fields[i]);
+        const Block block = block_to_read(fields[i]);
         if (stretches.empty() || block.table != stretches.back().table ||
             block.start > end_of(stretches.back()) ||
             joined(stretches.back(), block).count > max_read_registers) {
@@ -83,9 +83,9 @@ std::vector<PointInfo> MappedDevice::points() const {
 }
 
 Block MappedDevice::covering(std::span<const PointIndex> points) const {
-    Block block = asked_for(fields_.at(points.front()));
+    Block block = block_to_read(fields_.at(points.front()));
     for (const PointIndex point : points) {
-        block = joined(block, asked_for(fields_.at(point)));
+        block = joined(block, block_to_read(fields_.at(point)));
     }
     return block;
 }

@@ -6,9 +6,9 @@ namespace fieldferry::modbus {
 namespace {
 
 constexpr std::uint8_t gateway_has_no_path = 0x0A;
-constexpr std::uint8_t gateway_heard_nothing = 0x0B;
+constexpr std::uint8_t gateway_target_no_response = 0x0B;
 
-std::string_view exception_words(std::uint8_t code) {
+std::string_view exception_text(std::uint8_t code) {
     switch (code) {
     case illegal_function: return "the device does not have this function";
     case illegal_address: return "the device has no such register or coil";
@@ -19,15 +19,15 @@ std::string_view exception_words(std::uint8_t code) {
     case 0x07: return "the device cannot do it now";
     case 0x08: return "the device's memory failed a parity check";
     case gateway_has_no_path: return "the gateway has no path to this address";
-    case gateway_heard_nothing: return "the device behind the gateway did not answer";
+    case gateway_target_no_response: return "the device behind the gateway did not answer";
     default: return "not a standard code; see the device's manual";
     }
 }
 
 Error exception_error(std::uint8_t code) {
-    const bool silent = code == gateway_has_no_path || code == gateway_heard_nothing;
+    const bool silent = code == gateway_has_no_path || code == gateway_target_no_response;
     return {silent ? ErrorCode{Fault::timeout} : ErrorCode{Fault::exception, code},
-            "exception " + hex_byte(code) + ": " + std::string{exception_words(code)}};
+            "exception " + hex_byte(code) + ": " + std::string{exception_text(code)}};
 }
 
 /// How every standard request starts.
@@ -40,8 +40,8 @@ Bytes request_head(std::uint8_t code, std::uint16_t address, std::size_t count_o
     return pdu;
 }
 
-Result<void> check_range(std::uint16_t start, std::size_t count, std::size_t most) {
-    if (count == 0 || count > most || start + count > 0x10000) {
+Result<void> check_range(std::uint16_t start, std::size_t count, std::size_t max) {
+    if (count == 0 || count > max || start + count > 0x10000) {
         return fail(Fault::bad_value, "one request cannot hold " + std::to_string(count) +
                                           " addresses from " + std::to_string(start));
     }

@@ -24,27 +24,27 @@ Verdict from_other_unit(std::uint8_t unit, const Frame& request) {
                             std::to_string(request.unit));
 }
 
-Verdict once_there_are(std::size_t length, ByteView bytes) {
+Verdict complete_at(std::size_t length, ByteView bytes) {
     return bytes.size() < length ? Verdict::incomplete() : Verdict::complete(length);
 }
 
-Verdict judge_data(std::size_t expected, ByteView pdu) {
+Verdict check_data(std::size_t expected, ByteView pdu) {
     if (pdu.size() >= 2 && pdu[1] != expected) {
         return Verdict::garbled("the reply has " + std::to_string(pdu[1]) + " data bytes, not " +
                                 std::to_string(expected));
     }
-    return once_there_are(2 + expected, pdu);
+    return complete_at(2 + expected, pdu);
 }
 
-Verdict judge_echo(ByteView request, ByteView pdu) {
+Verdict check_echo(ByteView request, ByteView pdu) {
     const ByteView echo = pdu.first(std::min(pdu.size(), write_reply_size));
     if (!std::equal(echo.begin(), echo.end(), request.begin())) {
         return Verdict::garbled("the reply does not repeat the write");
     }
-    return once_there_are(write_reply_size, pdu);
+    return complete_at(write_reply_size, pdu);
 }
 
-Verdict judge_identification(ByteView request, ByteView pdu) {
+Verdict check_identification(ByteView request, ByteView pdu) {
     if (pdu.size() >= 3 && (pdu[1] != request[1] || pdu[2] != request[2])) {
         return Verdict::garbled("the reply is to another kind of identification");
     }
@@ -61,16 +61,16 @@ Verdict judge_identification(ByteView request, ByteView pdu) {
             return Verdict::garbled("the identification is longer than a frame");
         }
     }
-    return once_there_are(length, pdu);
+    return complete_at(length, pdu);
 }
 
 /// Judges the standard reply PDU at the front of `pdu`, as early as its bytes allow.
-Verdict judge_pdu(ByteView request, ByteView pdu) {
+Verdict check_pdu(ByteView request, ByteView pdu) {
     if (pdu.empty()) {
         return Verdict::incomplete();
     }
     if (pdu[0] == (request[0] | function::exception_flag)) {
-        return once_there_are(2, pdu);
+        return complete_at(2, pdu);
     }
     if (pdu[0] != request[0]) {
         return Verdict::garbled("the reply is to function " + hex_byte(pdu[0]) + ", not " +
@@ -78,14 +78,14 @@ Verdict judge_pdu(ByteView request, ByteView pdu) {
     }
     switch (request[0]) {
     case function::read_coils:
-    case function::read_discrete: return judge_data(bytes_for_bits(word_at(request, 3)), pdu);
+    case function::read_discrete: return check_data(bytes_for_bits(word_at(request, 3)), pdu);
     case function::read_holding:
-    case function::read_input: return judge_data(std::size_t{2} * word_at(request, 3), pdu);
+    case function::read_input: return check_data(std::size_t{2} * word_at(request, 3), pdu);
     case function::write_coil:
     case function::write_register:
     case function::write_coils:
-    case function::write_registers: return judge_echo(request, pdu);
-    case function::identify: return judge_identification(request, pdu);
+    case function::write_registers: return check_echo(request, pdu);
+    case function::identify: return check_identification(request, pdu);
     default: return Verdict::garbled("function " + hex_byte(request[0]) + " is not standard");
     }
 }
@@ -100,18 +100,18 @@ bool is_short_write_reply(ByteView request, ByteView pdu) {
 }
 
 /// For framings that tell where the PDU ends. Gives `complete` or `garbled`.
-Verdict judge_whole_pdu(ByteView request, ByteView pdu, const Dialect& dialect) {
+Verdict check_whole_pdu(ByteView request, ByteView pdu, const Dialect& dialect) {
     if (may_reply_short(request, dialect) && is_short_write_reply(request, pdu)) {
         return Verdict::complete(pdu.size());
     }
-    Verdict verdict = judge_pdu(request, pdu);
+    Verdict verdict = check_pdu(request, pdu);
     if (verdict.kind != Verdict::Kind::garbled && verdict.length != pdu.size()) {
         return Verdict::garbled("the reply's length does not fit its contents");
     }
     return verdict;
 }
 
-Verdict judge_rtu(const Frame& request, ByteView received, const Dialect& dialect) {
+Verdict check_rtu(const Frame& request, ByteView received, const Dialect& dialect) {
     if (received[0] != request.unit) {
         return from_other_unit(received[0], request);
     }
@@ -125,7 +125,7 @@ Verdict judge_rtu(const Frame& request, ByteView received, const Dialect& dialec
             return Verdict::complete(length);
         }
     }
-    Verdict pdu = judge_pdu(request.pdu, received.subspan(1));
+    Verdict pdu = check_pdu(request.pdu, received.subspan(1));
     if (!is_complete(pdu)) {
         return pdu;
     }
@@ -133,12 +133,12 @@ Verdict judge_rtu(const Frame& request, ByteView received, const Dialect& dialec
     if (received.size() >= length && crc16(received.first(length)) != 0) {
         return Verdict::garbled("the reply's CRC is wrong");
     }
-    return once_there_are(length, received);
+    return complete_at(length, received);
 }
 
 Verdict frame_rtu(const Frame& request, ByteView received, const Dialect& dialect) {
     // Addresses 0 and 255 look like padding, so a byte is padding only once it starts no reply.
-    Verdict verdict = judge_rtu(request, received, dialect);
+    Verdict verdict = check_rtu(request, received, dialect);
     const bool starts_reply = received[0] == request.unit && received.size() >= 2 &&
                               (received[1] & ~function::exception_flag) == request.pdu[0];
     if (verdict.kind == Verdict::Kind::garbled && is_padding(received[0]) && !starts_reply) {
@@ -169,7 +169,7 @@ Verdict frame_tcp(const Frame& request, ByteView received, const Dialect& dialec
         return Verdict::incomplete();
     }
     Verdict verdict =
-        loose ? judge_pdu(request.pdu, pdu) : judge_whole_pdu(request.pdu, pdu, dialect);
+        loose ? check_pdu(request.pdu, pdu) : check_whole_pdu(request.pdu, pdu, dialect);
     return is_complete(verdict) ? Verdict::complete(mbap_size + verdict.length) : verdict;
 }
 
@@ -197,7 +197,7 @@ Verdict frame_ascii(const Frame& request, ByteView received, const Dialect& dial
     if (reply->unit != request.unit) {
         return from_other_unit(reply->unit, request);
     }
-    Verdict verdict = judge_whole_pdu(request.pdu, reply->pdu, dialect);
+    Verdict verdict = check_whole_pdu(request.pdu, reply->pdu, dialect);
     return is_complete(verdict) ? Verdict::complete(end + 2) : verdict;
 }
 

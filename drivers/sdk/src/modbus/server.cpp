@@ -9,8 +9,8 @@ constexpr std::size_t request_head_size = 5;
 
 Served<Request> decode_read(ByteView pdu) {
     const Request request{static_cast<Table>(pdu[0]), word_at(pdu, 1), word_at(pdu, 3)};
-    const std::size_t most = holds_bits(request.table) ? max_read_bits : max_read_registers;
-    if (pdu.size() != request_head_size || request.count == 0 || request.count > most) {
+    const std::size_t max = holds_bits(request.table) ? max_read_bits : max_read_registers;
+    if (pdu.size() != request_head_size || request.count == 0 || request.count > max) {
         return refuse(illegal_value);
     }
     return request;

@@ -9,9 +9,9 @@ inline constexpr int simulated_exponent = -1;
 
 /// How a simulated point's raw value moves: within what is usual for its unit, its limits and
 /// its type.
-class Motion {
+class ValueGenerator {
 public:
-    Motion(const PointSetup& setup, const Point& point, unsigned seed);
+    ValueGenerator(const PointSetup& setup, const Point& point, unsigned seed);
 
     [[nodiscard]] Value at(Duration uptime) const;
 

@@ -1,4 +1,4 @@
-#include "drivers/modbus/motion.hpp"
+#include "drivers/modbus/value_generator.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -6,14 +6,14 @@
 namespace fieldferry::modbus {
 namespace {
 
-struct Habit {
+struct TypicalRange {
     std::string_view unit;
     double low = 0;
     double high = 0;
     double growth = 0;
 };
 
-constexpr std::array<Habit, 21> habits{{
+constexpr std::array<TypicalRange, 21> typical_ranges{{
     {"V", 227, 233},
     {"A", 4, 9},
     {"Hz", 49.95, 50.05},
@@ -38,30 +38,31 @@ constexpr std::array<Habit, 21> habits{{
 }};
 
 /// In the units that the user sees.
-Habit habit_of(const PointSetup& setup) {
+TypicalRange typical_range_of(const PointSetup& setup) {
     if (setup.name.find("power_factor") != std::string::npos) {
         return {"", 0.92, 0.99};
     }
-    const auto* found = std::find_if(habits.begin(), habits.end(),
-                                     [&](const Habit& habit) { return habit.unit == setup.unit; });
-    if (found != habits.end()) {
+    const auto* found =
+        std::find_if(typical_ranges.begin(), typical_ranges.end(),
+                     [&](const TypicalRange& typical) { return typical.unit == setup.unit; });
+    if (found != typical_ranges.end()) {
         return *found;
     }
-    return setup.writable ? Habit{} : Habit{"", 20, 80};
+    return setup.writable ? TypicalRange{} : TypicalRange{"", 20, 80};
 }
 
 /// Keeps a habit that lies within the bounds, and else takes their middle part.
-Habit confined(Habit habit, std::pair<double, double> bounds) {
-    if (habit.growth > 0 && habit.low >= bounds.first && habit.low < bounds.second) {
-        habit.high = std::min(habit.high, bounds.second);
+TypicalRange confined(TypicalRange typical, std::pair<double, double> bounds) {
+    if (typical.growth > 0 && typical.low >= bounds.first && typical.low < bounds.second) {
+        typical.high = std::min(typical.high, bounds.second);
     }
-    if (habit.low >= bounds.first && habit.high <= bounds.second) {
-        return habit;
+    if (typical.low >= bounds.first && typical.high <= bounds.second) {
+        return typical;
     }
     if (!std::isfinite(bounds.second - bounds.first)) { // only one side is bounded
-        const double width = habit.high - habit.low;
-        return habit.low < bounds.first ? Habit{"", bounds.first, bounds.first + width}
-                                        : Habit{"", bounds.second - width, bounds.second};
+        const double width = typical.high - typical.low;
+        return typical.low < bounds.first ? TypicalRange{"", bounds.first, bounds.first + width}
+                                          : TypicalRange{"", bounds.second - width, bounds.second};
     }
     return {"", std::lerp(bounds.first, bounds.second, 0.3),
             std::lerp(bounds.first, bounds.second, 0.7)};
@@ -69,7 +70,7 @@ Habit confined(Habit habit, std::pair<double, double> bounds) {
 
 } // namespace
 
-Motion::Motion(const PointSetup& setup, const Point& point, unsigned seed)
+ValueGenerator::ValueGenerator(const PointSetup& setup, const Point& point, unsigned seed)
     : seed_(seed), whole_(!is_float(point.encoding.type)) {
     const ValueType type = value_type(point.encoding);
     if (type == ValueType::text) {
@@ -80,21 +81,21 @@ Motion::Motion(const PointSetup& setup, const Point& point, unsigned seed)
         high_ = point.writable ? 0 : 1;
         return;
     }
-    Habit shown = habit_of(setup);
+    TypicalRange shown = typical_range_of(setup);
     if (setup.shown_range) {
         shown = confined(shown, *setup.shown_range);
     }
     const double step = setup.scale * decimal(1, point.scale_register ? simulated_exponent : 0);
     const double from = (shown.low - setup.offset) / step;
     const double to = (shown.high - setup.offset) / step;
-    const Habit raw = confined({"", std::min(from, to), std::max(from, to), shown.growth / step},
-                               limits(point.encoding));
+    const TypicalRange raw = confined(
+        {"", std::min(from, to), std::max(from, to), shown.growth / step}, limits(point.encoding));
     low_ = raw.low;
     high_ = raw.high;
     growth_ = raw.growth;
 }
 
-Value Motion::at(Duration uptime) const {
+Value ValueGenerator::at(Duration uptime) const {
     if (text_) {
         return *text_;
     }
