@@ -45,11 +45,11 @@ tl::expected<AgentSettings, ConfigErrors> load_agent_section(const std::filesyst
     Reader reader{file, {}};
     const Node* root = reader.open(file);
     if (root == nullptr) {
-        return tl::unexpected(reader.mistakes().lines());
+        return tl::unexpected(reader.errors().lines());
     }
     const Field section = Field{reader, *root, ""}["agent"];
     if (const Field folder = section["data_dir"]; folder && !folder.file_path()) {
-        return tl::unexpected(reader.mistakes().lines());
+        return tl::unexpected(reader.errors().lines());
     }
     return read_agent(section);
 }

@@ -69,16 +69,16 @@ Field with_profile(const Field& device) {
     }
     Reader& reader = device.reader();
     const auto file = profile_file(named);
-    const Node* profile = file ? reader.open(*file, named.node().place()) : nullptr;
+    const Node* profile = file ? reader.open(*file, named.node().location()) : nullptr;
     if (profile == nullptr) {
         return {};
     }
     if (!profile->is_map()) {
-        named.mistake(file->string() + " must hold a device's keys, such as `driver` and `points`");
+        named.error(file->string() + " must hold a device's keys, such as `driver` and `points`");
         return {};
     }
     if (const Node* nested = profile->find("profile")) {
-        reader.mistake(nested->place(), "profile", "a profile cannot name another; copy its keys");
+        reader.error(nested->location(), "profile", "a profile cannot name another; copy its keys");
     }
     return {reader, reader.tree().merge(*profile, device.node()), device.path()};
 }

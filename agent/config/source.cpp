@@ -13,25 +13,25 @@ Node ReparsedFile::with(std::span<const Override> overrides) {
 Changed assemble(const std::filesystem::path& file, Texts texts, std::vector<Override> overrides,
                  std::span<const PlatformSpec> platforms, Secrets secrets) {
     Reader reader{file, std::move(texts)};
-    const auto mistaken = [&] { return tl::unexpected(Refusal{false, reader.mistakes().lines()}); };
+    const auto invalid = [&] { return tl::unexpected(Refusal{false, reader.errors().lines()}); };
     const auto forbidden = [](Violations why) {
         return tl::unexpected(Refusal{true, std::move(why)});
     };
 
     const Node* written = reader.open(file);
     if (written == nullptr) {
-        return mistaken();
+        return invalid();
     }
     if (written->is_null()) {
         // Taken at its word, a file that a failed save has left would drop every backlog.
-        reader.mistake(written->place(), "",
-                       "the file is empty; it needs a section such as `agent` or `devices`");
-        return mistaken();
+        reader.error(written->location(), "",
+                     "the file is empty; it needs a section such as `agent` or `devices`");
+        return invalid();
     }
     std::erase_if(overrides,
                   [&](const Override& each) { return each.base != base_of(*written, each.path); });
     Settings settings = read_settings({reader, *written, ""}, platforms, secrets);
-    if (!overrides.empty() && reader.mistakes().count() == 0) {
+    if (!overrides.empty() && reader.errors().count() == 0) {
         const Node changed = apply_overrides(*written, overrides, reader.tree());
         if (auto violations = check_keys(*written, changed); !violations.empty()) {
             return forbidden(std::move(violations));
@@ -49,8 +49,8 @@ Changed assemble(const std::filesystem::path& file, Texts texts, std::vector<Ove
         }
         settings = std::move(next);
     }
-    if (reader.mistakes().count() != 0) {
-        return mistaken();
+    if (reader.errors().count() != 0) {
+        return invalid();
     }
     settings.warnings = reader.warnings().lines();
     settings.source = std::make_shared<const Source>(Source{reader.texts(), std::move(overrides)});

@@ -15,7 +15,7 @@ namespace {
 
 constexpr std::string_view name_rule = "a name of letters, digits, `_` and `-`";
 
-std::string abridged(std::string_view text) {
+std::string truncated(std::string_view text) {
     std::string_view rest = text;
     for (int count = 0; count < 60 && !rest.empty(); ++count) {
         take_character(rest);
@@ -54,35 +54,34 @@ template <typename T> std::optional<T> held_option(std::optional<OptionValue> va
 
 } // namespace
 
-void Field::mistake(std::string_view message) const {
-    reader_->mistake(node_.place(), path_, message);
+void Field::error(std::string_view message) const {
+    reader_->error(node_.location(), path_, message);
 }
 
 void Field::warning(std::string_view message) const {
-    reader_->warning(node_.place(), path_, message);
+    reader_->warning(node_.location(), path_, message);
 }
 
 void Field::must_be(std::string_view expected) const {
-    mistake(node_.is_scalar()
-                ? fmt::format("must be {}, not `{}`", expected, abridged(node_.text()))
-                : fmt::format("must be {}", expected));
+    error(node_.is_scalar() ? fmt::format("must be {}, not `{}`", expected, truncated(node_.text()))
+                            : fmt::format("must be {}", expected));
 }
 
 void Field::unknown(std::string_view kind, std::string_view name,
                     std::span<const std::string> names) const {
-    std::string hint = reader_->mistakes().full() ? "" : did_you_mean(name, names);
+    std::string hint = reader_->errors().full() ? "" : did_you_mean(name, names);
     if (hint.empty() && !names.empty()) {
         const std::size_t shown = std::min<std::size_t>(names.size(), 40);
         hint = "choose from " + join(names.first(shown)) + (shown < names.size() ? ", …" : "");
     }
     // What came from the environment is shown as it was written.
     const bool expanded = node_.key() != name && node_.text().find("${") != std::string::npos;
-    mistake(fmt::format("unknown {} `{}`; {}", kind, abridged(expanded ? node_.text() : name),
-                        hint.empty() ? "none is defined" : hint));
+    error(fmt::format("unknown {} `{}`; {}", kind, truncated(expanded ? node_.text() : name),
+                      hint.empty() ? "none is defined" : hint));
 }
 
 Field Field::child(const Node& node) const {
-    return {*reader_, node, path_ + (path_.empty() ? "" : ".") + abridged(node.key())};
+    return {*reader_, node, path_ + (path_.empty() ? "" : ".") + truncated(node.key())};
 }
 
 Field Field::operator[](std::string_view key) const {
@@ -103,9 +102,9 @@ std::vector<Field> Field::entries() const {
             entries.push_back(child(entry));
         }
     } else if (!node_.is_null()) {
-        mistake(fmt::format("must hold entries written `key: value`{}",
-                            node_.is_list() ? ", with no `-` before them"
-                                            : ", with a space after the colon"));
+        error(fmt::format("must hold entries written `key: value`{}",
+                          node_.is_list() ? ", with no `-` before them"
+                                          : ", with a space after the colon"));
     }
     return entries;
 }
@@ -114,7 +113,7 @@ std::vector<Field> Field::named_entries() const {
     auto named = entries();
     for (const Field& entry : named) {
         if (!is_name(entry.node_.key())) {
-            entry.mistake(
+            entry.error(
                 fmt::format("must have {}, in at most {} bytes", name_rule, max_name_bytes));
         }
     }
@@ -137,7 +136,7 @@ std::optional<std::string> Field::text() const {
         return std::nullopt;
     }
     if (!node_.is_scalar()) {
-        mistake(
+        error(
             node_.is_null()
                 ? "has no value; give one (in quotes, if it starts with `#` or `&`), or remove the "
                   "key"
@@ -146,11 +145,11 @@ std::optional<std::string> Field::text() const {
     }
     auto expanded = expand_environment(node_.text());
     if (!expanded) {
-        mistake(expanded.error());
+        error(expanded.error());
         return std::nullopt;
     }
     if (expanded->find('\0') != std::string::npos) {
-        mistake("must not hold the character \\0");
+        error("must not hold the character \\0");
         return std::nullopt;
     }
     return std::move(*expanded);
@@ -237,8 +236,8 @@ std::optional<OptionValue> Field::option(const OptionSpec& spec) const {
     auto value = parse_option(spec, *written);
     if (!value) {
         const std::string hint = did_you_mean(*written, spec.choices);
-        mistake(fmt::format("must be {}, not `{}`{}{}", value.error(), abridged(node_.text()),
-                            hint.empty() ? "" : "; ", hint));
+        error(fmt::format("must be {}, not `{}`{}{}", value.error(), truncated(node_.text()),
+                          hint.empty() ? "" : "; ", hint));
         return std::nullopt;
     }
     return std::move(*value);

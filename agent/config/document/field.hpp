@@ -29,7 +29,7 @@ public:
     [[nodiscard]] const std::string& path() const { return path_; }
     [[nodiscard]] Reader& reader() const { return *reader_; }
 
-    void mistake(std::string_view message) const;
+    void error(std::string_view message) const;
     void warning(std::string_view message) const;
     /// "must be EXPECTED, not `what was written`". Never for a secret.
     void must_be(std::string_view expected) const;

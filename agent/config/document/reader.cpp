@@ -10,7 +10,7 @@ namespace fieldferry::config {
 namespace {
 
 /// A remark without the section and entry that its subject starts with, where more follows them.
-std::string gist(std::string_view subject, std::string_view message) {
+std::string dedup_key(std::string_view subject, std::string_view message) {
     const std::size_t entry_end = subject.find('.', subject.find('.') + 1);
     return fmt::format("{} {}",
                        entry_end == std::string_view::npos ? subject : subject.substr(entry_end),
@@ -19,22 +19,23 @@ std::string gist(std::string_view subject, std::string_view message) {
 
 } // namespace
 
-void Remarks::add(Place place, std::string gist, std::string text) {
+void Diagnostics::add(Location location, std::string dedup_key, std::string text) {
     ++count_;
-    if (!full() && said_.emplace(place.file, place.line, std::move(gist)).second) {
-        kept_.push_back({place, std::move(text)});
+    if (!full() && seen_.emplace(location.file, location.line, std::move(dedup_key)).second) {
+        kept_.push_back({location, std::move(text)});
     }
 }
 
-std::vector<std::string> Remarks::lines() const {
+std::vector<std::string> Diagnostics::lines() const {
     auto sorted = kept_;
-    std::stable_sort(sorted.begin(), sorted.end(), [](const Remark& a, const Remark& b) {
-        return std::tie(a.place.file, a.place.line) < std::tie(b.place.file, b.place.line);
+    std::stable_sort(sorted.begin(), sorted.end(), [](const Diagnostic& a, const Diagnostic& b) {
+        return std::tie(a.location.file, a.location.line) <
+               std::tie(b.location.file, b.location.line);
     });
     std::vector<std::string> lines;
     lines.reserve(sorted.size() + 1);
-    for (Remark& remark : sorted) {
-        lines.push_back(std::move(remark.text));
+    for (Diagnostic& diagnostic : sorted) {
+        lines.push_back(std::move(diagnostic.text));
     }
     if (full()) {
         lines.push_back(fmt::format("only the first {} are shown", kept_.size()));
@@ -45,8 +46,8 @@ std::vector<std::string> Remarks::lines() const {
 Reader::Reader(std::filesystem::path file, Texts texts)
     : file_(std::move(file)), texts_(std::move(texts)) {}
 
-const Node* Reader::open(const std::filesystem::path& file, std::optional<Place> from) {
-    if (weight_.excessive()) {
+const Node* Reader::open(const std::filesystem::path& file, std::optional<Location> from) {
+    if (expanded_size_.over_limit()) {
         return nullptr;
     }
     auto known = documents_.find(file);
@@ -57,16 +58,16 @@ const Node* Reader::open(const std::filesystem::path& file, std::optional<Place>
     if (!document.root) {
         return nullptr;
     }
-    if ((weight_ += document.weight).excessive()) {
-        mistake(from.value_or(Place{}), "",
-                "with its profiles expanded, the configuration is over the limit of 32MB or "
-                "5,000,000 keys and values");
+    if ((expanded_size_ += document.expanded_size).over_limit()) {
+        error(from.value_or(Location{}), "",
+              "with its profiles expanded, the configuration is over the limit of 32MB or "
+              "5,000,000 keys and values");
         return nullptr;
     }
     return &*document.root;
 }
 
-Document Reader::parse(const std::filesystem::path& file, std::optional<Place> from) {
+Document Reader::parse(const std::filesystem::path& file, std::optional<Location> from) {
     const auto number = static_cast<std::uint32_t>(files_.size());
     files_.push_back(file);
     if (!texts_.contains(file)) {
@@ -74,9 +75,9 @@ Document Reader::parse(const std::filesystem::path& file, std::optional<Place> f
         if (!text) {
             const ParseError& parse_error = text.error();
             if (from && parse_error.line == 0) {
-                mistake(*from, "", file.string() + ' ' + parse_error.message);
+                error(*from, "", file.string() + ' ' + parse_error.message);
             } else {
-                mistake({parse_error.line, number}, "", parse_error.message);
+                error({parse_error.line, number}, "", parse_error.message);
             }
             return {};
         }
@@ -84,23 +85,27 @@ Document Reader::parse(const std::filesystem::path& file, std::optional<Place> f
     }
     Document document = parse_yaml(*texts_.at(file), number, tree_);
     for (const ParseError& parse_error : document.parse_errors) {
-        mistake({parse_error.line, number}, "", parse_error.message);
+        error({parse_error.line, number}, "", parse_error.message);
     }
     return document;
 }
 
-void Reader::mistake(Place place, std::string_view subject, std::string_view message) {
-    mistakes_.add(place, gist(subject, message), remark(place, subject, message));
+void Reader::error(Location location, std::string_view subject, std::string_view message) {
+    errors_.add(location, dedup_key(subject, message),
+                format_diagnostic(location, subject, message));
 }
 
-void Reader::warning(Place place, std::string_view subject, std::string_view message) {
-    warnings_.add(place, gist(subject, message), remark(place, subject, message));
+void Reader::warning(Location location, std::string_view subject, std::string_view message) {
+    warnings_.add(location, dedup_key(subject, message),
+                  format_diagnostic(location, subject, message));
 }
 
-std::string Reader::remark(Place place, std::string_view subject, std::string_view message) const {
-    std::string where = place.file == remote ? "set from afar" : files_.at(place.file).string();
-    if (place.file != remote && place.line != 0) {
-        where += fmt::format(":{}", place.line);
+std::string Reader::format_diagnostic(Location location, std::string_view subject,
+                                      std::string_view message) const {
+    std::string where =
+        location.file == remote ? "set from afar" : files_.at(location.file).string();
+    if (location.file != remote && location.line != 0) {
+        where += fmt::format(":{}", location.line);
     }
     return printable(
         fmt::format("{}: {}{}{}", where, subject, subject.empty() ? "" : ": ", message));

@@ -16,26 +16,26 @@ namespace fieldferry::config {
 using Texts = std::map<std::filesystem::path, std::shared_ptr<const std::string>>;
 
 /// Mistakes, or warnings.
-class Remarks {
+class Diagnostics {
 public:
-    struct Remark {
-        Place place;
+    struct Diagnostic {
+        Location location;
         std::string text; ///< "file:line: subject: message"
     };
 
     /// What was said of a place is not said again for each device that shares it.
-    void add(Place place, std::string gist, std::string text);
+    void add(Location location, std::string dedup_key, std::string text);
 
     /// With those that were not kept.
     [[nodiscard]] std::size_t count() const { return count_; }
     [[nodiscard]] bool full() const { return kept_.size() >= 1000; }
-    [[nodiscard]] const std::vector<Remark>& kept() const { return kept_; }
+    [[nodiscard]] const std::vector<Diagnostic>& kept() const { return kept_; }
     /// By file and line.
     [[nodiscard]] std::vector<std::string> lines() const;
 
 private:
-    std::vector<Remark> kept_;
-    std::set<std::tuple<std::uint32_t, std::uint32_t, std::string>> said_;
+    std::vector<Diagnostic> kept_;
+    std::set<std::tuple<std::uint32_t, std::uint32_t, std::string>> seen_;
     std::size_t count_ = 0;
 };
 
@@ -50,30 +50,30 @@ public:
 
     /// Parsed once, however often it is asked for. Null, with a mistake, if it is unusable;
     /// `from` is where it was named.
-    const Node* open(const std::filesystem::path& file, std::optional<Place> from = {});
+    const Node* open(const std::filesystem::path& file, std::optional<Location> from = {});
 
-    void mistake(Place place, std::string_view subject, std::string_view message);
-    void warning(Place place, std::string_view subject, std::string_view message);
-    [[nodiscard]] std::string remark(Place place, std::string_view subject,
-                                     std::string_view message) const;
+    void error(Location location, std::string_view subject, std::string_view message);
+    void warning(Location location, std::string_view subject, std::string_view message);
+    [[nodiscard]] std::string format_diagnostic(Location location, std::string_view subject,
+                                                std::string_view message) const;
 
     [[nodiscard]] const std::filesystem::path& file() const { return file_; }
     [[nodiscard]] Tree& tree() { return tree_; }
     [[nodiscard]] const Texts& texts() const { return texts_; }
-    [[nodiscard]] const Remarks& mistakes() const { return mistakes_; }
-    [[nodiscard]] const Remarks& warnings() const { return warnings_; }
+    [[nodiscard]] const Diagnostics& errors() const { return errors_; }
+    [[nodiscard]] const Diagnostics& warnings() const { return warnings_; }
 
 private:
-    Document parse(const std::filesystem::path& file, std::optional<Place> from);
+    Document parse(const std::filesystem::path& file, std::optional<Location> from);
 
     std::filesystem::path file_;
     Texts texts_;
     Tree tree_;
     std::vector<std::filesystem::path> files_;
     std::map<std::filesystem::path, Document> documents_;
-    Weight weight_;
-    Remarks mistakes_;
-    Remarks warnings_;
+    ExpandedSize expanded_size_;
+    Diagnostics errors_;
+    Diagnostics warnings_;
 };
 
 } // namespace fieldferry::config

@@ -22,7 +22,7 @@ Field Section::operator[](std::string_view key) {
 Field Section::required(std::string_view key, std::string_view what) {
     Field value = (*this)[key];
     if (!value && field_ && (field_.node().is_map() || field_.node().is_null())) {
-        field_.mistake(fmt::format("needs `{}`: {}", key, what));
+        field_.error(fmt::format("needs `{}`: {}", key, what));
     }
     return value;
 }
@@ -57,18 +57,19 @@ void Section::finish() const {
         const Field at{field_.reader(), entry, field_.path()};
         const std::size_t colon = key.find_first_of(":= ");
         if (entry.is_null() && previous != nullptr && previous->is_scalar() &&
-            previous->place().line == entry.place().line && colon == std::string_view::npos) {
-            at.mistake(fmt::format("a comma ends the value of `{}` early; write decimals with a "
-                                   "point, and put quotes round a text with a comma",
-                                   previous->key()));
+            previous->location().line == entry.location().line && colon == std::string_view::npos) {
+            at.error(fmt::format("a comma ends the value of `{}` early; write decimals with a "
+                                 "point, and put quotes round a text with a comma",
+                                 previous->key()));
         } else if (entry.is_null() && colon != std::string_view::npos) {
-            at.mistake("an entry has no value; write a colon and a space after its key, and put "
-                       "quotes round a text with a comma");
+            at.error("an entry has no value; write a colon and a space after its key, and put "
+                     "quotes round a text with a comma");
         } else if (key.find("\u00A0") != std::string_view::npos) {
-            at.mistake("this key has a no-break space before or in it; type a plain one");
+            at.error("this key has a no-break space before or in it; type a plain one");
         } else {
             const std::vector<std::string> names(known_.begin(), known_.end());
-            Field{field_.reader(), Node{entry.place()}, field_.path()}.unknown("key", key, names);
+            Field{field_.reader(), Node{entry.location()}, field_.path()}.unknown("key", key,
+                                                                                  names);
         }
     }
 }

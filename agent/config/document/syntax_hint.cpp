@@ -14,7 +14,7 @@ bool contains(std::string_view text, std::string_view part) {
 }
 
 /// What is plainly wrong with one line; empty if nothing is.
-std::string_view slip_in(std::string_view line) {
+std::string_view line_error_hint(std::string_view line) {
     const std::string_view content = trim(line);
     if (content.empty() || content.starts_with('#')) {
         return {};
@@ -77,8 +77,8 @@ ParseError explain_syntax_error(std::string_view text, std::string_view message,
     while (!text.empty() && number < noticed) {
         const std::string_view line = text.substr(0, text.find('\n'));
         text.remove_prefix(std::min(line.size() + 1, text.size()));
-        if (++number >= last_good && !slip_in(line).empty()) {
-            return {number, lead + std::string{slip_in(line)}};
+        if (++number >= last_good && !line_error_hint(line).empty()) {
+            return {number, lead + std::string{line_error_hint(line)}};
         }
     }
     return {std::max(number, 1U), lead + std::string{reword(message)}};

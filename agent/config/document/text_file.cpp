@@ -53,7 +53,7 @@ tl::expected<std::string, ParseError> from_wide(std::string bytes, const char* e
     return text;
 }
 
-tl::expected<std::string, ParseError> tidy_text(std::string_view rest) {
+tl::expected<std::string, ParseError> normalize_text(std::string_view rest) {
     std::string text;
     text.reserve(rest.size());
     while (!rest.empty()) {
@@ -81,9 +81,9 @@ tl::expected<std::string, ParseError> tidy_text(std::string_view rest) {
 
 tl::expected<std::string, ParseError> decode_text(std::string bytes) {
     if (const char* encoding = wide_encoding(bytes)) {
-        return from_wide(std::move(bytes), encoding).and_then(tidy_text);
+        return from_wide(std::move(bytes), encoding).and_then(normalize_text);
     }
-    return tidy_text(bytes);
+    return normalize_text(bytes);
 }
 
 tl::expected<std::string, ParseError> read_text_file(const std::filesystem::path& file) {

@@ -44,7 +44,7 @@ Node Node::under(const Node& key) const {
     node.key_ = key.text().data();
     // No key that long is valid, and its start is enough to say so.
     node.key_size_ = static_cast<std::uint16_t>(std::min<std::size_t>(key.text().size(), 1000));
-    node.place_ = key.place_;
+    node.location_ = key.location_;
     return node;
 }
 
@@ -52,20 +52,20 @@ Node Node::replacing(const Node& entry) const {
     Node node = *this;
     node.key_ = entry.key_;
     node.key_size_ = entry.key_size_;
-    node.place_ = entry.place_;
+    node.location_ = entry.location_;
     return node;
 }
 
-Node Tree::scalar(std::string_view text, Place place, Node::Kind kind) {
-    Node node{place};
+Node Tree::scalar(std::string_view text, Location location, Node::Kind kind) {
+    Node node{location};
     node.kind_ = kind;
     node.data_ = copy_into(memory_, std::span{text});
     node.size_ = static_cast<std::uint32_t>(text.size());
     return node;
 }
 
-Node Tree::collection(Node::Kind kind, std::span<const Node> children, Place place) {
-    Node node{place};
+Node Tree::collection(Node::Kind kind, std::span<const Node> children, Location location) {
+    Node node{location};
     node.kind_ = kind;
     node.data_ = copy_into(memory_, children);
     node.size_ = static_cast<std::uint32_t>(children.size());
@@ -82,16 +82,16 @@ Node Tree::merge(const Node& base, const Node& over) {
     }
     std::vector<Node> merged;
     for (const Node& entry : base.children()) {
-        const auto laid = pending.extract(entry.key());
-        if (!laid) {
+        const auto applied = pending.extract(entry.key());
+        if (!applied) {
             merged.push_back(entry);
-        } else if (entry.is_map() || !laid.mapped()->is_null()) {
-            merged.push_back(merge(entry, *laid.mapped()));
+        } else if (entry.is_map() || !applied.mapped()->is_null()) {
+            merged.push_back(merge(entry, *applied.mapped()));
         }
     }
     std::copy_if(over.children().begin(), over.children().end(), std::back_inserter(merged),
                  [&](const Node& entry) { return pending.contains(entry.key()); });
-    return collection(Node::Kind::map, merged, over.place()).replacing(over);
+    return collection(Node::Kind::map, merged, over.location()).replacing(over);
 }
 
 Hash& Hash::add(std::string_view text) {

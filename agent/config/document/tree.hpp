@@ -8,7 +8,7 @@
 namespace fieldferry::config {
 
 /// Where something was written.
-struct Place {
+struct Location {
     std::uint32_t line = 0; ///< from 1
     std::uint32_t file = 0; ///< as the Reader counts them
 };
@@ -20,7 +20,7 @@ public:
     enum class Kind : std::uint8_t { null, plain, quoted, list, map };
 
     Node() = default;
-    explicit Node(Place place) : place_(place) {}
+    explicit Node(Location location) : location_(location) {}
 
     [[nodiscard]] Kind kind() const { return kind_; }
     [[nodiscard]] bool is_null() const { return kind_ == Kind::null; }
@@ -28,7 +28,7 @@ public:
     [[nodiscard]] bool is_list() const { return kind_ == Kind::list; }
     [[nodiscard]] bool is_map() const { return kind_ == Kind::map; }
 
-    [[nodiscard]] Place place() const { return place_; }
+    [[nodiscard]] Location location() const { return location_; }
     [[nodiscard]] std::string_view key() const { return {key_, key_size_}; }
     /// As written, `${…}` and all. Empty unless it is a scalar.
     [[nodiscard]] std::string_view text() const;
@@ -46,7 +46,7 @@ private:
 
     const char* key_ = nullptr;
     const void* data_ = nullptr;
-    Place place_;
+    Location location_;
     std::uint32_t size_ = 0;
     std::uint16_t key_size_ = 0;
     Kind kind_ = Kind::null;
@@ -55,8 +55,8 @@ private:
 /// Owns what nodes point to.
 class Tree {
 public:
-    Node scalar(std::string_view text, Place place, Node::Kind kind = Node::Kind::quoted);
-    Node collection(Node::Kind kind, std::span<const Node> children, Place place);
+    Node scalar(std::string_view text, Location location, Node::Kind kind = Node::Kind::quoted);
+    Node collection(Node::Kind kind, std::span<const Node> children, Location location);
 
     /// `over` laid on `base`, map by map. An empty value removes a setting and leaves a map as it
     /// is.

@@ -21,16 +21,16 @@ namespace fieldferry::config {
 namespace {
 
 /// Ends the parse, at the line of the last event.
-class ParseEnded : public std::runtime_error {
+class ParseAborted : public std::runtime_error {
 public:
     using std::runtime_error::runtime_error;
 };
 
 /// Hands the text to the scanner, which holds every token while a bracket may yet turn out to
 /// start a key. Bounding how far it reads ahead of the events bounds its memory.
-class Feed final : public std::streambuf {
+class ScannerInput final : public std::streambuf {
 public:
-    explicit Feed(std::string_view text) : text_(text) {
+    explicit ScannerInput(std::string_view text) : text_(text) {
         // Behind "---" a brace cannot start a key, so JSON streams too.
         const std::size_t first = text_.find_first_not_of(" \t\n");
         if (first != std::string::npos && text_[first] == '{') {
@@ -53,7 +53,7 @@ private:
         const std::string_view content = trim(rest.substr(0, length));
         ahead_ += content.starts_with('#') ? 0 : content.size();
         if (ahead_ > std::size_t{512} << 10U) {
-            throw ParseEnded(
+            throw ParseAborted(
                 fmt::format("a value here runs on for over 512KB; close its bracket or "
                             "quote, and nest at most {} levels",
                             max_levels));
@@ -68,10 +68,10 @@ private:
 
 class TreeBuilder final : public YAML::EventHandler {
 public:
-    TreeBuilder(Tree& tree, std::uint32_t file, Feed& feed, Document& document)
-        : tree_(tree), feed_(feed), document_(document), place_{1, file} {}
+    TreeBuilder(Tree& tree, std::uint32_t file, ScannerInput& input, Document& document)
+        : tree_(tree), input_(input), document_(document), location_{1, file} {}
 
-    [[nodiscard]] std::uint32_t line() const { return place_.line; }
+    [[nodiscard]] std::uint32_t line() const { return location_.line; }
 
     void OnDocumentStart(const YAML::Mark& /*mark*/) override { anchors_.clear(); }
     void OnDocumentEnd() override {}
@@ -79,28 +79,28 @@ public:
     void OnNull(const YAML::Mark& mark, YAML::anchor_t anchor) override {
         // An empty value's mark is at whatever follows it, so the line stays that of its key.
         const bool has_key = !open_.empty() && open_.back().key;
-        add({Node{has_key || open_.empty() ? place_ : arrive(mark)}, {0, 1}}, anchor, {0, 1});
+        add({Node{has_key || open_.empty() ? location_ : move_to(mark)}, {0, 1}}, anchor, {0, 1});
     }
 
     void OnAlias(const YAML::Mark& mark, YAML::anchor_t anchor) override {
-        arrive(mark);
+        move_to(mark);
         const auto found = anchors_.find(anchor);
         if (found == anchors_.end()) {
-            throw ParseEnded("this alias stands within its own anchor; move it out");
+            throw ParseAborted("this alias stands within its own anchor; move it out");
         }
-        add(found->second, YAML::NullAnchor, found->second.weight);
+        add(found->second, YAML::NullAnchor, found->second.expanded_size);
     }
 
     void OnScalar(const YAML::Mark& mark, const std::string& tag, YAML::anchor_t anchor,
                   const std::string& text) override {
         const auto kind = tag == "?" ? Node::Kind::plain : Node::Kind::quoted;
-        const Weight weight{text.size(), 1};
-        const Place place = arrive(mark);
+        const ExpandedSize expanded_size{text.size(), 1};
+        const Location location = move_to(mark);
         if (tag != "?" && tag != "!" && !tag.starts_with("tag:yaml.org,2002:")) {
-            parse_error(place,
-                        "tags mean nothing here; put quotes round a text that starts with `!`");
+            add_error(location,
+                      "tags mean nothing here; put quotes round a text that starts with `!`");
         }
-        add({tree_.scalar(text, place, kind), weight}, anchor, weight);
+        add({tree_.scalar(text, location, kind), expanded_size}, anchor, expanded_size);
     }
 
     void OnSequenceStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
@@ -118,61 +118,63 @@ public:
 private:
     struct Item {
         Node node;
-        Weight weight;
+        ExpandedSize expanded_size;
         std::size_t levels = 0;
     };
 
     struct Collection {
         Node::Kind kind = Node::Kind::map;
-        Place place;
+        Location location;
         YAML::anchor_t anchor = YAML::NullAnchor;
         std::vector<Node> children;
         std::optional<Node> key; ///< that waits for its value
-        Weight weight{0, 1};
+        ExpandedSize expanded_size{0, 1};
         std::size_t levels = 1;
     };
 
-    Place arrive(const YAML::Mark& mark) {
-        feed_.note_event();
-        place_.line = static_cast<std::uint32_t>(mark.line + 1);
-        return place_;
+    Location move_to(const YAML::Mark& mark) {
+        input_.note_event();
+        location_.line = static_cast<std::uint32_t>(mark.line + 1);
+        return location_;
     }
 
-    void parse_error(Place place, std::string message) {
+    void add_error(Location location, std::string message) {
         if (document_.parse_errors.size() == 1000) {
-            throw ParseEnded("too many mistakes; the rest was not read");
+            throw ParseAborted("too many mistakes; the rest was not read");
         }
-        document_.parse_errors.push_back({place.line, std::move(message)});
+        document_.parse_errors.push_back({location.line, std::move(message)});
     }
 
     void limit_levels(std::size_t more) const {
         if (open_.size() + more > max_levels) {
-            throw ParseEnded(fmt::format("this is nested over the limit of {} levels", max_levels));
+            throw ParseAborted(
+                fmt::format("this is nested over the limit of {} levels", max_levels));
         }
     }
 
     void open(Node::Kind kind, const YAML::Mark& mark, YAML::anchor_t anchor) {
-        const Place place = arrive(mark);
+        const Location location = move_to(mark);
         limit_levels(1);
-        open_.push_back({.kind = kind, .place = place, .anchor = anchor});
+        open_.push_back({.kind = kind, .location = location, .anchor = anchor});
     }
 
     void close() {
         Collection done = std::move(open_.back());
         open_.pop_back();
         if (done.kind == Node::Kind::map) {
-            done.children = settle_keys(done.children);
+            done.children = resolve_keys(done.children);
         }
-        add({tree_.collection(done.kind, done.children, done.place), done.weight, done.levels},
+        add({tree_.collection(done.kind, done.children, done.location), done.expanded_size,
+             done.levels},
             done.anchor, {0, 1});
     }
 
     /// `fresh` is the part of its weight that has yet to be counted.
-    void add(const Item& item, YAML::anchor_t anchor, Weight fresh) {
+    void add(const Item& item, YAML::anchor_t anchor, ExpandedSize fresh) {
         limit_levels(item.levels);
-        if ((document_.weight += fresh).excessive()) {
-            throw ParseEnded("with its aliases expanded, this is over the limit of 32MB or "
-                             "5,000,000 keys and values");
+        if ((document_.expanded_size += fresh).over_limit()) {
+            throw ParseAborted("with its aliases expanded, this is over the limit of 32MB or "
+                               "5,000,000 keys and values");
         }
         if (anchor != YAML::NullAnchor) {
             anchors_.emplace(anchor, item);
@@ -181,7 +183,7 @@ private:
             return add_root(item.node);
         }
         Collection& parent = open_.back();
-        parent.weight += item.weight;
+        parent.expanded_size += item.expanded_size;
         parent.levels = std::max(parent.levels, item.levels + 1);
         if (parent.kind == Node::Kind::list) {
             parent.children.push_back(item.node);
@@ -190,9 +192,9 @@ private:
         } else if (const Node key = *std::exchange(parent.key, std::nullopt); key.is_scalar()) {
             parent.children.push_back(item.node.under(key));
         } else {
-            parse_error(key.place(),
-                        "a key must be text; remove a doubled comma or brace, or put quotes "
-                        "round the key");
+            add_error(key.location(),
+                      "a key must be text; remove a doubled comma or brace, or put quotes "
+                      "round the key");
         }
     }
 
@@ -200,21 +202,22 @@ private:
         if (!document_.root || document_.root->is_null()) {
             document_.root = root;
         } else if (!root.is_null()) {
-            parse_error(root.place(), "a second document starts here; remove the `---` or the text "
-                                      "after the end of the first");
+            add_error(root.location(),
+                      "a second document starts here; remove the `---` or the text "
+                      "after the end of the first");
         }
     }
 
     /// Drops repeated keys, and puts in those that `<<` brings.
-    std::vector<Node> settle_keys(std::span<const Node> entries) {
-        std::unordered_map<std::string_view, Place> seen;
+    std::vector<Node> resolve_keys(std::span<const Node> entries) {
+        std::unordered_map<std::string_view, Location> seen;
         std::vector<Node> own;
         std::span<const Node> sources;
         for (const Node& entry : entries) {
-            if (const auto [first, fresh] = seen.emplace(entry.key(), entry.place()); !fresh) {
-                parse_error(entry.place(),
-                            fmt::format("the key `{}` is repeated from line {}; keep one",
-                                        printable(entry.key()), first->second.line));
+            if (const auto [first, fresh] = seen.emplace(entry.key(), entry.location()); !fresh) {
+                add_error(entry.location(),
+                          fmt::format("the key `{}` is repeated from line {}; keep one",
+                                      printable(entry.key()), first->second.line));
             } else if (entry.key() == "<<") {
                 sources = entry.is_list() ? entry.children() : std::span{&entry, 1};
             } else {
@@ -224,22 +227,22 @@ private:
         std::vector<Node> all;
         for (const Node& source : sources) {
             if (!source.is_map()) {
-                parse_error(seen.at("<<"),
-                            "`<<` takes the alias of a map, such as *meter, or a list of them");
+                add_error(seen.at("<<"),
+                          "`<<` takes the alias of a map, such as *meter, or a list of them");
                 continue;
             }
             std::copy_if(
                 source.children().begin(), source.children().end(), std::back_inserter(all),
-                [&](const Node& entry) { return seen.emplace(entry.key(), Place{}).second; });
+                [&](const Node& entry) { return seen.emplace(entry.key(), Location{}).second; });
         }
         all.insert(all.end(), own.begin(), own.end());
         return all;
     }
 
     Tree& tree_;
-    Feed& feed_;
+    ScannerInput& input_;
     Document& document_;
-    Place place_;
+    Location location_;
     std::vector<Collection> open_;
     std::unordered_map<YAML::anchor_t, Item> anchors_;
 };
@@ -248,19 +251,20 @@ private:
 
 Document parse_yaml(std::string_view text, std::uint32_t file, Tree& tree) {
     Document document{.root = Node{{1, file}}};
-    Feed feed{text};
-    TreeBuilder builder{tree, file, feed, document};
+    ScannerInput input{text};
+    TreeBuilder builder{tree, file, input, document};
     try {
-        std::istream stream{&feed};
+        std::istream stream{&input};
         YAML::Parser parser{stream};
         // A stray comma is an empty document that never gets consumed.
         for (int count = 0; parser.HandleNextDocument(builder); ++count) {
             if (count == 8) {
-                throw ParseEnded("this is not valid YAML; remove the stray comma or `---` nearby");
+                throw ParseAborted(
+                    "this is not valid YAML; remove the stray comma or `---` nearby");
             }
         }
         return document;
-    } catch (const ParseEnded& error) {
+    } catch (const ParseAborted& error) {
         document.parse_errors.push_back({builder.line(), error.what()});
     } catch (const YAML::Exception& error) {
         const auto line = static_cast<std::uint32_t>(std::max(error.mark.line, 0) + 1);

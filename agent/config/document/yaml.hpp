@@ -12,22 +12,22 @@ namespace fieldferry::config {
 inline constexpr std::size_t max_levels = 64;
 
 /// How much a value holds with its aliases expanded.
-struct Weight {
+struct ExpandedSize {
     std::uint64_t bytes = 0;
     std::uint64_t nodes = 0;
 
-    Weight& operator+=(const Weight& other) {
+    ExpandedSize& operator+=(const ExpandedSize& other) {
         bytes += other.bytes;
         nodes += other.nodes;
         return *this;
     }
     /// Fifty keys and values for each of 100,000 points are allowed.
-    [[nodiscard]] bool excessive() const { return bytes > max_text_bytes || nodes > 5'000'000; }
+    [[nodiscard]] bool over_limit() const { return bytes > max_text_bytes || nodes > 5'000'000; }
 };
 
 struct Document {
     std::optional<Node> root; ///< none when a flaw ended the parse
-    Weight weight;
+    ExpandedSize expanded_size;
     std::vector<ParseError> parse_errors; ///< they quote no value, since any may be a secret
 };
 

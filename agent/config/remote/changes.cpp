@@ -54,11 +54,11 @@ Changed patched(const Settings& present, std::span<const PlatformSpec> platforms
     const std::vector<Override> asked = split_patch(patch, tree.file());
     Violations violations = check_patch(asked, present.agent.remote_config);
 
-    std::vector<Override> in_turn = overrides_of(present);
-    in_turn.insert(in_turn.end(), asked.begin(), asked.end());
+    std::vector<Override> all_overrides = overrides_of(present);
+    all_overrides.insert(all_overrides.end(), asked.begin(), asked.end());
     if (violations.empty()) {
         violations =
-            check_credentials(tree.with(overrides_of(present)), tree.with(in_turn),
+            check_credentials(tree.with(overrides_of(present)), tree.with(all_overrides),
                               overrides_of(present).size(), secret_keys(platforms, present));
     }
     std::vector<Override> combined = combine(overrides_of(present), asked, tree.file());

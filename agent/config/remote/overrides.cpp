@@ -52,7 +52,7 @@ bool write_and_sync(const std::filesystem::path& file, std::string_view text) {
 tl::expected<StoredOverrides, OverridesError>
 read_overrides(const std::filesystem::path& data_dir) {
     const std::filesystem::path file = data_dir / overrides_name;
-    const auto parse_error = [&](const std::string& what, bool newer = false) {
+    const auto file_error = [&](const std::string& what, bool newer = false) {
         return tl::unexpected(OverridesError{file.string() + ' ' + what, newer});
     };
     if (access(file.c_str(), F_OK) != 0) {
@@ -60,12 +60,12 @@ read_overrides(const std::filesystem::path& data_dir) {
     }
     const auto text = read_text_file(file);
     if (!text) {
-        return parse_error(text.error().line == 0 ? text.error().message : "is damaged");
+        return file_error(text.error().line == 0 ? text.error().message : "is damaged");
     }
     try {
         const Json json = parse_json(*text, {max_text_bytes, 32}).value_or(Json{});
         if (json.at("format").get<int>() > overrides_format) {
-            return parse_error("was written by a newer fieldferry; upgrade, or delete it", true);
+            return file_error("was written by a newer fieldferry; upgrade, or delete it", true);
         }
         StoredOverrides kept{overrides_from_json(json.at("overrides"))};
         if (const auto trial = json.find("trial"); trial != json.end()) {
@@ -74,23 +74,23 @@ read_overrides(const std::filesystem::path& data_dir) {
         }
         return kept;
     } catch (const Json::exception&) {
-        return parse_error("is damaged");
+        return file_error("is damaged");
     }
 }
 
 tl::expected<void, std::string> write_overrides(const std::filesystem::path& data_dir,
                                                 const StoredOverrides& kept) {
     const std::filesystem::path file = data_dir / overrides_name;
-    const std::filesystem::path draft = file.string() + ".new";
+    const std::filesystem::path temporary = file.string() + ".new";
     Json json{{"format", overrides_format}, {"overrides", overrides_to_json(kept.overrides)}};
     if (kept.trial) {
         json["trial"] = {{"uplink", kept.trial->uplink},
                          {"before", overrides_to_json(kept.trial->before)}};
     }
-    if (!write_and_sync(draft, dump_json(json) + '\n') ||
-        std::rename(draft.c_str(), file.c_str()) != 0) {
+    if (!write_and_sync(temporary, dump_json(json) + '\n') ||
+        std::rename(temporary.c_str(), file.c_str()) != 0) {
         std::string why = file.string() + " cannot be written: " + errno_text(errno);
-        unlink(draft.c_str());
+        unlink(temporary.c_str());
         return tl::unexpected(std::move(why));
     }
     const Fd folder{::open(data_dir.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)};

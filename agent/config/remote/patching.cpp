@@ -13,22 +13,24 @@
 namespace fieldferry::config {
 namespace {
 
-Node node_from_json(const Json& json, Place place, Tree& tree) {
+Node node_from_json(const Json& json, Location location, Tree& tree) {
     if (json.is_null()) {
-        return Node{place};
+        return Node{location};
     }
     if (json.is_string()) {
-        return tree.scalar(json.get_ref<const std::string&>(), place);
+        return tree.scalar(json.get_ref<const std::string&>(), location);
     }
     if (!json.is_structured()) {
-        return tree.scalar(dump_json(json), place, Node::Kind::plain);
+        return tree.scalar(dump_json(json), location, Node::Kind::plain);
     }
     std::vector<Node> children;
     for (const auto& item : json.items()) {
-        const Node child = node_from_json(item.value(), place, tree);
-        children.push_back(json.is_object() ? child.under(tree.scalar(item.key(), place)) : child);
+        const Node child = node_from_json(item.value(), location, tree);
+        children.push_back(json.is_object() ? child.under(tree.scalar(item.key(), location))
+                                            : child);
     }
-    return tree.collection(json.is_object() ? Node::Kind::map : Node::Kind::list, children, place);
+    return tree.collection(json.is_object() ? Node::Kind::map : Node::Kind::list, children,
+                           location);
 }
 
 void collect_values(const Json& json, KeyPath& path, std::vector<Override>& found) {
@@ -49,23 +51,23 @@ class Patcher {
 public:
     Patcher(std::span<const Override> overrides, Tree& tree) : all_(overrides), tree_(tree) {}
 
-    std::optional<Node> lay(std::optional<Node> node, std::span<const std::uint32_t> chosen,
-                            std::size_t depth) {
+    std::optional<Node> apply(std::optional<Node> node, std::span<const std::uint32_t> chosen,
+                              std::size_t depth) {
         std::vector<std::string_view> order;
         std::unordered_map<std::string_view, std::vector<std::uint32_t>> below;
         for (const std::uint32_t index : chosen) {
             const Override& each = all_[index];
-            const Place place{index, Reader::remote};
+            const Location location{index, Reader::remote};
             const bool here = each.path.size() == depth;
             if (here && each.value != "{}") {
-                const Node value = node_from_json(Json::parse(each.value), place, tree_);
+                const Node value = node_from_json(Json::parse(each.value), location, tree_);
                 node = value.is_null() ? std::nullopt : std::optional{value};
                 order.clear();
                 below.clear();
                 continue;
             }
             if (!node || !node->is_map()) {
-                node = tree_.collection(Node::Kind::map, {}, place);
+                node = tree_.collection(Node::Kind::map, {}, location);
             }
             if (!here) {
                 auto& group = below[each.path[depth]];
@@ -83,11 +85,11 @@ public:
             const auto group = below.extract(key);
             if (!group && old != nullptr) {
                 entries.push_back(*old);
-            } else if (const auto laid =
-                           group ? lay(old != nullptr ? std::optional{*old} : std::nullopt,
-                                       group.mapped(), depth + 1)
+            } else if (const auto applied =
+                           group ? apply(old != nullptr ? std::optional{*old} : std::nullopt,
+                                         group.mapped(), depth + 1)
                                  : std::nullopt) {
-                entries.push_back(laid->under(tree_.scalar(key, laid->place())));
+                entries.push_back(applied->under(tree_.scalar(key, applied->location())));
             }
         };
         for (const Node& entry : node->children()) {
@@ -96,7 +98,7 @@ public:
         for (const std::string_view key : order) {
             add(key, nullptr);
         }
-        return tree_.collection(Node::Kind::map, entries, node->place());
+        return tree_.collection(Node::Kind::map, entries, node->location());
     }
 
 private:
@@ -169,8 +171,8 @@ std::vector<Override> combine(std::vector<Override> earlier, std::span<const Ove
             std::erase_if(earlier,
                           [&](const Override& old) { return is_within(old.path, each.path); });
         }
-        const bool in_vain = each.value == "null" && node_at(file, each.path) == nullptr;
-        if (!in_vain && std::ranges::count(earlier, each) == 0) {
+        const bool has_no_effect = each.value == "null" && node_at(file, each.path) == nullptr;
+        if (!has_no_effect && std::ranges::count(earlier, each) == 0) {
             earlier.push_back(each);
         }
     }
@@ -180,7 +182,7 @@ std::vector<Override> combine(std::vector<Override> earlier, std::span<const Ove
 Node apply_overrides(const Node& file, std::span<const Override> overrides, Tree& tree) {
     std::vector<std::uint32_t> all(overrides.size());
     std::iota(all.begin(), all.end(), 0U);
-    return Patcher{overrides, tree}.lay(file, all, 0).value_or(Node{});
+    return Patcher{overrides, tree}.apply(file, all, 0).value_or(Node{});
 }
 
 std::vector<KeyPath> differences(const Node& before, const Node& after) {

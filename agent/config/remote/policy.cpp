@@ -59,7 +59,7 @@ std::string_view reserved_kind(const KeyPath& path, const Node& changed) {
                : "";
 }
 
-bool goes_elsewhere(const Node& before, const Node& after) {
+bool destination_changed(const Node& before, const Node& after) {
     return std::ranges::any_of(differences(before, after), [](const KeyPath& path) {
         return matches_any(path, {"url", "proxy", "platform", "tls.insecure"});
     });
@@ -115,7 +115,7 @@ Violations check_keys(const Node& file, const Node& changed) {
     return violations;
 }
 
-Violations check_credentials(const Node& before, const Node& after, std::size_t first_fresh,
+Violations check_credentials(const Node& before, const Node& after, std::size_t first_new,
                              const SecretKeys& secrets) {
     Violations violations;
     const Node* earlier = before.find("uplinks");
@@ -125,7 +125,7 @@ Violations check_credentials(const Node& before, const Node& after, std::size_t 
     }
     for (const Node& uplink : uplinks->children()) {
         const Node* was = earlier->find(uplink.key());
-        if (was == nullptr || !goes_elsewhere(*was, uplink)) {
+        if (was == nullptr || !destination_changed(*was, uplink)) {
             continue;
         }
         for (const Node& entry : uplink.children()) {
@@ -134,7 +134,7 @@ Violations check_credentials(const Node& before, const Node& after, std::size_t 
             const bool is_secret =
                 is_file || (secrets.contains(entry.key()) && entry.key() != "proxy");
             if (is_secret &&
-                (entry.place().file != Reader::remote || entry.place().line < first_fresh)) {
+                (entry.location().file != Reader::remote || entry.location().line < first_new)) {
                 violations.push_back(fmt::format(
                     "uplinks.{}.{}: a new `url` or `proxy` needs its credentials given anew; {}",
                     uplink.key(), entry.key(),

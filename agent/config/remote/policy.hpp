@@ -29,8 +29,8 @@ Violations check_patch(std::span<const Override> patch, RemoteConfig level);
 Violations check_keys(const Node& file, const Node& changed);
 
 /// An uplink that goes elsewhere must not take along a secret from before the override at
-/// `first_fresh`, or it would hand that to whoever asked.
-Violations check_credentials(const Node& before, const Node& after, std::size_t first_fresh,
+/// `first_new`, or it would hand that to whoever asked.
+Violations check_credentials(const Node& before, const Node& after, std::size_t first_new,
                              const SecretKeys& secrets);
 
 /// Outputs, the local rules and what those depend on stay as the file has them.

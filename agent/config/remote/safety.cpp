@@ -9,45 +9,47 @@ namespace fieldferry::config {
 namespace {
 
 /// How much depends on a point, a device or a link. Each includes those before it.
-enum class Stake : std::uint8_t {
+enum class Protection : std::uint8_t {
     none,
-    output,  ///< it can be written
-    ruled,   ///< a failsafe, an interlock or an alarm acts on it
-    watched, ///< an alarm that writes is judged by it
+    output,      ///< it can be written
+    rule_target, ///< a failsafe, an interlock or an alarm acts on it
+    alarm_input, ///< an alarm that writes is judged by it
 };
 
-struct Stakes {
-    std::map<PointRef, Stake> points; ///< by the point's key in the file
-    std::map<std::string, Stake> devices;
-    std::map<std::string, Stake> links;
+struct Protections {
+    std::map<PointRef, Protection> points; ///< by the point's key in the file
+    std::map<std::string, Protection> devices;
+    std::map<std::string, Protection> links;
     std::set<std::string> alarms;
 };
 
-void raise(Stake& stake, Stake to) {
-    stake = std::max(stake, to);
+void raise(Protection& protection, Protection to) {
+    protection = std::max(protection, to);
 }
 
-void add_stakes(const Settings& site, Stakes& stakes) {
-    std::map<std::string, std::map<std::string, Stake>> named;
+void add_protections(const Settings& site, Protections& protections) {
+    std::map<std::string, std::map<std::string, Protection>> named;
     for (const AlarmSettings& alarm : site.alarms) {
         for (const auto* assignments : {&alarm.on_raise, &alarm.on_clear, &alarm.hold}) {
             for (const Assignment& assignment : *assignments) {
-                stakes.alarms.insert(alarm.name);
-                raise(named[alarm.point.device][alarm.point.point], Stake::watched);
-                raise(named[assignment.target.device][assignment.target.point], Stake::ruled);
+                protections.alarms.insert(alarm.name);
+                raise(named[alarm.point.device][alarm.point.point], Protection::alarm_input);
+                raise(named[assignment.target.device][assignment.target.point],
+                      Protection::rule_target);
             }
         }
     }
     for (const auto& group : site.interlocks) {
         for (const PointRef& ref : group) {
-            raise(named[ref.device][ref.point], Stake::ruled);
+            raise(named[ref.device][ref.point], Protection::rule_target);
         }
     }
     for (const auto& device : site.devices) {
         auto& own = named[device->name];
         for (const devices::Point& point : device->catalog->points()) {
             if (point.write) {
-                raise(own[point.name], point.write->failsafe ? Stake::ruled : Stake::output);
+                raise(own[point.name],
+                      point.write->failsafe ? Protection::rule_target : Protection::output);
             }
         }
         std::map<std::string, std::string> keys;
@@ -55,50 +57,55 @@ void add_stakes(const Settings& site, Stakes& stakes) {
             keys.emplace(point.name, point.key);
             // Such a point may turn out to be an output.
             if (!device->catalog->complete()) {
-                raise(own[point.name], point.failsafe ? Stake::ruled : Stake::output);
+                raise(own[point.name],
+                      point.failsafe ? Protection::rule_target : Protection::output);
             }
         }
-        for (const auto& [name, stake] : own) {
-            raise(stakes.points[{device->name, keys.emplace(name, name).first->second}], stake);
-            raise(stakes.devices[device->name], stake);
-            raise(stakes.links[device->link], stake);
+        for (const auto& [name, protection] : own) {
+            raise(protections.points[{device->name, keys.emplace(name, name).first->second}],
+                  protection);
+            raise(protections.devices[device->name], protection);
+            raise(protections.links[device->link], protection);
         }
     }
 }
 
-template <typename Map> Stake stake_in(const Map& stakes, const typename Map::key_type& key) {
-    const auto found = stakes.find(key);
-    return found != stakes.end() ? found->second : Stake::none;
+template <typename Map>
+Protection protection_in(const Map& protections, const typename Map::key_type& key) {
+    const auto found = protections.find(key);
+    return found != protections.end() ? found->second : Protection::none;
 }
 
 /// The least stake at which a key is fixed; `none` if it never is.
-Stake fixed_from(const KeyPath& path) {
+Protection locked_from(const KeyPath& path) {
     const bool of_point = path[0] == "devices" && path[2] == "points";
     const std::string& key = of_point ? path[std::min<std::size_t>(4, path.size() - 1)] : path[2];
     const auto is_one_of = [&](std::initializer_list<std::string_view> keys) {
         return std::ranges::count(keys, key) != 0;
     };
     if (is_one_of({"report", "heartbeat", "deadband", "description"}) && path[0] == "devices") {
-        return Stake::none;
+        return Protection::none;
     }
     if (key == "interval" || (path[0] == "devices" && key == "timeout")) {
-        return Stake::watched;
+        return Protection::alarm_input;
     }
-    return of_point || is_one_of({"driver", "profile"}) ? Stake::output : Stake::ruled;
+    return of_point || is_one_of({"driver", "profile"}) ? Protection::output
+                                                        : Protection::rule_target;
 }
 
 /// What hangs on the entry that `path`, of three keys or more, lies in.
-Stake stake_of(const KeyPath& path, const Stakes& stakes) {
+Protection protection_of(const KeyPath& path, const Protections& protections) {
     if (path[0] == "links") {
-        return stake_in(stakes.links, path[1]);
+        return protection_in(protections.links, path[1]);
     }
     if (path[0] != "devices") {
-        return Stake::none;
+        return Protection::none;
     }
     if (path[2] == "points") {
-        return path.size() > 3 ? stake_in(stakes.points, {path[1], path[3]}) : Stake::none;
+        return path.size() > 3 ? protection_in(protections.points, {path[1], path[3]})
+                               : Protection::none;
     }
-    return stake_in(stakes.devices, path[1]);
+    return protection_in(protections.devices, path[1]);
 }
 
 bool has_device(const Settings& site, const std::string& name) {
@@ -109,26 +116,27 @@ bool has_device(const Settings& site, const std::string& name) {
 
 Violations check_safety(std::span<const KeyPath> changes, const Settings& file,
                         const Settings& changed) {
-    Stakes stakes;
-    add_stakes(file, stakes);
-    add_stakes(changed, stakes);
+    Protections protections;
+    add_protections(file, protections);
+    add_protections(changed, protections);
     Violations violations;
     for (const KeyPath& path : changes) {
         if (path.size() < 3 || (path[0] == "devices" && !has_device(file, path[1]))) {
             continue;
         }
-        const Stake stake = stake_of(path, stakes);
-        const Stake limit = fixed_from(path);
-        const auto object = [&](const char* why) {
+        const Protection protection = protection_of(path, protections);
+        const Protection limit = locked_from(path);
+        const auto forbid = [&](const char* why) {
             violations.push_back(join(path, ".") + ": " + why +
                                  ", so it is never set from afar; edit the file");
         };
-        if (path[0] == "alarms" && stakes.alarms.contains(path[1])) {
-            object("this alarm writes");
-        } else if (limit != Stake::none && stake >= limit) {
-            object(stake == Stake::watched ? "an alarm that writes depends on it"
-                   : stake == Stake::ruled ? "a failsafe, an interlock or an alarm depends on it"
-                                           : "it decides what a command writes");
+        if (path[0] == "alarms" && protections.alarms.contains(path[1])) {
+            forbid("this alarm writes");
+        } else if (limit != Protection::none && protection >= limit) {
+            forbid(protection == Protection::alarm_input ? "an alarm that writes depends on it"
+                   : protection == Protection::rule_target
+                       ? "a failsafe, an interlock or an alarm depends on it"
+                       : "it decides what a command writes");
         }
     }
     return violations;

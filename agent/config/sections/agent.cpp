@@ -52,7 +52,7 @@ std::string read_password(Section& section) {
     const Field password = section["password"];
     const Field file = section["password_file"];
     if (password && file) {
-        file.mistake("give `password` or `password_file`, not both");
+        file.error("give `password` or `password_file`, not both");
     }
     const auto path = file.file_path();
     if (!path) {
@@ -60,12 +60,12 @@ std::string read_password(Section& section) {
     }
     const auto text = read_text_file(*path);
     if (!text) {
-        file.mistake(path->string() + ": " + text.error().message);
+        file.error(path->string() + ": " + text.error().message);
         return {};
     }
     std::string first_line = text->substr(0, text->find('\n'));
     if (first_line.empty()) {
-        file.mistake(path->string() + " must hold the password on its first line");
+        file.error(path->string() + " must hold the password on its first line");
     }
     return first_line;
 }
@@ -77,10 +77,10 @@ std::optional<ConsoleSettings> read_console(const Field& field) {
         [](const std::string& text) { return net::parse_endpoint(text, std::nullopt); },
         "an address and a port, such as 127.0.0.1:8080");
     ConsoleSettings console{.listen = endpoint.value_or(net::Endpoint{})};
-    const std::size_t earlier = field ? field.reader().mistakes().count() : 0;
+    const std::size_t earlier = field ? field.reader().errors().count() : 0;
     console.password = read_password(section);
-    const bool lacks_password =
-        field && console.password.empty() && field.reader().mistakes().count() == earlier;
+    const bool no_password =
+        field && console.password.empty() && field.reader().errors().count() == earlier;
 
     Section tls{section["tls"]};
     console.cert = tls.required("cert", "its certificate, a PEM file").file_path().value_or("");
@@ -94,9 +94,9 @@ std::optional<ConsoleSettings> read_console(const Field& field) {
     if (!endpoint) {
         return std::nullopt;
     }
-    if (!net::is_loopback(endpoint->host) && lacks_password) {
-        listen.mistake("without a `password` the console listens only on loopback; give it one, "
-                       "or listen on 127.0.0.1");
+    if (!net::is_loopback(endpoint->host) && no_password) {
+        listen.error("without a `password` the console listens only on loopback; give it one, "
+                     "or listen on 127.0.0.1");
     } else if (!net::is_loopback(endpoint->host) && !tls.field()) {
         listen.warning("without `tls`, the password crosses the network in clear text");
     }

@@ -34,9 +34,9 @@ PointSetup point_setup(const PointKeys& keys, Options options, bool read_only) {
 }
 
 /// Finds the line that a driver's or the catalog's complaint is about.
-class Blame {
+class ErrorLocator {
 public:
-    Blame(const Field& device, const std::vector<Field>& points) : device_(device) {
+    ErrorLocator(const Field& device, const std::vector<Field>& points) : device_(device) {
         for (const Field& point : points) {
             points_.emplace(point.node().key(), &point);
         }
@@ -46,9 +46,9 @@ public:
                     const std::string& message) const {
         const auto found = points_.find(point);
         if (found != points_.end()) {
-            found->second->nearest(key).mistake(message);
+            found->second->nearest(key).error(message);
         } else {
-            device_.nearest(key).mistake(point.empty() ? message : point + ": " + message);
+            device_.nearest(key).error(point.empty() ? message : point + ": " + message);
         }
     }
 
@@ -59,14 +59,14 @@ private:
 
 /// Leaves out the points that the driver refuses, and asks again, so that the others' mistakes
 /// come to light in the same run.
-Created create_despite_mistakes(DeviceSettings& device, const Blame& blame) {
+Created create_with_valid_points(DeviceSettings& device, const ErrorLocator& report_error) {
     Created created = device.driver->create(device.setup);
     if (created || devices::is_driver_failure(created.error().front())) {
         return created;
     }
     std::unordered_set<std::string_view> refused;
     for (const Mistake& mistake : created.error()) {
-        blame(mistake.point, mistake.key, mistake.message);
+        report_error(mistake.point, mistake.key, mistake.message);
         refused.insert(mistake.point);
     }
     std::erase_if(device.setup.points,
@@ -77,11 +77,11 @@ Created create_despite_mistakes(DeviceSettings& device, const Blame& blame) {
 
 } // namespace
 
-std::optional<std::string> read_device_points(const Field& field, bool setup_is_sound,
+std::optional<std::string> read_device_points(const Field& field, bool setup_is_valid,
                                               DeviceSettings& device) {
     const DriverInfo& driver = device.driver->info();
-    const Remarks& mistakes = field.reader().mistakes();
-    const std::size_t at_start = mistakes.count();
+    const Diagnostics& errors = field.reader().errors();
+    const std::size_t at_start = errors.count();
     const bool user_defined = !driver.point_options.empty();
 
     const std::vector<Field> entries = field["points"].named_entries();
@@ -89,12 +89,12 @@ std::optional<std::string> read_device_points(const Field& field, bool setup_is_
     keys.reserve(entries.size());
     device.setup.points.reserve(user_defined ? entries.size() : 0);
     for (const Field& entry : entries) {
-        const std::size_t earlier = mistakes.count();
+        const std::size_t earlier = errors.count();
         Section section{entry};
         Options options = section.options(driver.point_options);
         PointKeys own = read_point_keys(section, device);
         section.finish();
-        if (mistakes.count() > earlier) {
+        if (errors.count() > earlier) {
             continue; // more could only be said of what was misread
         }
         if (user_defined && own.enabled) {
@@ -105,19 +105,19 @@ std::optional<std::string> read_device_points(const Field& field, bool setup_is_
     if (user_defined && field["points"].node().children().empty()) {
         field.warning("has no `points`, so nothing is polled");
     }
-    if (!setup_is_sound) {
+    if (!setup_is_valid) {
         return std::nullopt;
     }
 
-    const Blame blame{field, entries};
-    const Created created = create_despite_mistakes(device, blame);
+    const ErrorLocator report_error{field, entries};
+    const Created created = create_with_valid_points(device, report_error);
     if (!created) {
         const Mistake& first = created.error().front();
         return devices::is_driver_failure(first) ? std::optional{first.message} : std::nullopt;
     }
-    auto catalog =
-        make_catalog(device, (*created)->points(), keys, !driver.learns_points, std::cref(blame));
-    if (mistakes.count() == at_start) {
+    auto catalog = make_catalog(device, (*created)->points(), keys, !driver.learns_points,
+                                std::cref(report_error));
+    if (errors.count() == at_start) {
         device.catalog = std::move(catalog);
     }
     if (!driver.learns_points) {

@@ -11,7 +11,7 @@ namespace fieldferry::config {
 /// Reads a device's `points` and, if its other keys are sound, has its driver judge the whole.
 /// `device` then has its catalog, unless there were mistakes. Returns the reason if the driver
 /// threw.
-std::optional<std::string> read_device_points(const Field& field, bool setup_is_sound,
+std::optional<std::string> read_device_points(const Field& field, bool setup_is_valid,
                                               DeviceSettings& device);
 
 } // namespace fieldferry::config

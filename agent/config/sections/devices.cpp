@@ -23,7 +23,7 @@ Framing read_framing(const Field& field, const DriverInfo& driver, bool serial) 
     }
     if (names.empty()) {
         if (field) {
-            field.mistake(fmt::format("`{}` has a protocol of its own; remove it", driver.name));
+            field.error(fmt::format("`{}` has a protocol of its own; remove it", driver.name));
         }
         return Framing::rtu;
     }
@@ -35,17 +35,17 @@ Framing read_framing(const Field& field, const DriverInfo& driver, bool serial) 
     return usual != driver.framings.end() ? *usual : driver.framings.front();
 }
 
-void give_handshake(const DriverInfo& driver, LinkDraft& link) {
+void set_handshake(const DriverInfo& driver, LinkDraft& link) {
     if (!driver.handshake || link.settings.kind != LinkKind::listen) {
         return;
     }
     if (link.settings.handshake && link.settings.handshake != driver.handshake) {
-        link.field.mistake("its devices dial in with different handshakes; give each a link");
+        link.field.error("its devices dial in with different handshakes; give each a link");
     }
     link.settings.handshake = driver.handshake;
     if (link.settings.identity.size() > driver.handshake->identity_length) {
-        link.field["identity"].mistake(fmt::format("a {} calls with an identity of {} bytes",
-                                                   driver.name, driver.handshake->identity_length));
+        link.field["identity"].error(fmt::format("a {} calls with an identity of {} bytes",
+                                                 driver.name, driver.handshake->identity_length));
     }
 }
 
@@ -74,26 +74,26 @@ public:
             return true; // the other keys are the driver's
         }
         const DriverInfo& driver = device->driver->info();
-        const std::size_t earlier = field.reader().mistakes().count();
+        const std::size_t earlier = field.reader().errors().count();
         read_setup(section, link, *device);
-        const bool setup_is_sound = field.reader().mistakes().count() == earlier;
+        const bool setup_is_valid = field.reader().errors().count() == earlier;
 
         const Field points = section["points"];
         section.finish();
         if (points_ + points.node().children().size() > max_points) {
-            return refuse_size(entry);
+            return report_too_many_points(entry);
         }
-        if (auto failure = read_device_points(field, setup_is_sound, *device)) {
-            leave_out(field["driver"], device->name, *failure);
+        if (auto failure = read_device_points(field, setup_is_valid, *device)) {
+            mark_unusable(field["driver"], device->name, *failure);
         }
         if (!device->catalog || link == nullptr) {
             points_ += points.node().children().size();
             return true;
         }
         if ((points_ += device->catalog->points().size()) > max_points) {
-            return refuse_size(entry);
+            return report_too_many_points(entry);
         }
-        give_handshake(driver, *link);
+        set_handshake(driver, *link);
         outputs_.claim(field, link->settings, device);
         const Placement& placement = device->setup.placement;
         device->fingerprint = Hash{}
@@ -109,9 +109,9 @@ public:
     }
 
 private:
-    static bool refuse_size(const Field& entry) {
-        entry.mistake("this is over the limit of 100,000 points; share the site out among "
-                      "several agents");
+    static bool report_too_many_points(const Field& entry) {
+        entry.error("this is over the limit of 100,000 points; share the site out among "
+                    "several agents");
         return false;
     }
 
@@ -124,9 +124,9 @@ private:
         return found != links_.end() ? found->second : nullptr;
     }
 
-    void leave_out(const Field& driver, const std::string& device, const std::string& reason) {
-        site_.unusable.push_back(
-            {device, driver.reader().remark(driver.node().place(), driver.path(), reason)});
+    void mark_unusable(const Field& driver, const std::string& device, const std::string& reason) {
+        site_.unusable.push_back({device, driver.reader().format_diagnostic(
+                                              driver.node().location(), driver.path(), reason)});
     }
 
     /// A wrong name is the user's mistake. A plugin that is there but broken must not keep the
@@ -147,7 +147,7 @@ private:
         } else if (auto driver = devices::load_driver(*name, site_.agent.plugin_dirs)) {
             device.driver = std::move(*driver);
         } else {
-            leave_out(field, device.name, driver.error());
+            mark_unusable(field, device.name, driver.error());
         }
     }
 
@@ -195,7 +195,7 @@ private:
 void read_devices(const Field& field, std::span<LinkDraft> links, Settings& site) {
     DeviceReader reader{links, site};
     for (const Field& entry : field.named_entries()) {
-        if (!reader.read(entry) || entry.reader().mistakes().full()) {
+        if (!reader.read(entry) || entry.reader().errors().full()) {
             return;
         }
     }

@@ -30,13 +30,13 @@ std::optional<Rs485> parse_rs485(const std::string& text) {
 }
 
 /// False unless exactly one way is given.
-bool read_way(Section& section, LinkSettings& link) {
+bool read_connection(Section& section, LinkSettings& link) {
     const Field serial = section["serial"];
     const Field tcp = section["tcp"];
     const Field listen = section["listen"];
     if (int{bool(serial)} + int{bool(tcp)} + int{bool(listen)} != 1) {
-        section.field().mistake("needs exactly one of `serial` (a path), `tcp` (host:port) and "
-                                "`listen` (address:port, for a device that dials in)");
+        section.field().error("needs exactly one of `serial` (a path), `tcp` (host:port) and "
+                              "`listen` (address:port, for a device that dials in)");
         return false;
     }
     if (serial) {
@@ -59,17 +59,17 @@ LinkDraft read_link(const Field& field) {
     using namespace std::chrono_literals;
     Section section{field};
     LinkSettings link{.name = field.key()};
-    const bool has_way = read_way(section, link);
+    const bool has_connection = read_connection(section, link);
     const LineKeys line = read_line_keys(section);
     link.timeout = section["timeout"].duration(1ms, 10min).value_or(link.timeout);
     link.retries = section["retries"].integer(0, 10).value_or(link.retries);
     link.min_gap = section["min_gap"].duration(0ms, 1min).value_or(link.min_gap);
     link.echo = section["echo"].boolean().value_or(link.echo);
 
-    const auto only_for = [&](LinkKind kind, std::string_view way, std::string_view key) {
+    const auto only_for = [&](LinkKind kind, std::string_view kind_key, std::string_view key) {
         Field value = section[key];
-        if (value && has_way && link.kind != kind) {
-            value.mistake(fmt::format("is only for a `{}` link; remove it", way));
+        if (value && has_connection && link.kind != kind) {
+            value.error(fmt::format("is only for a `{}` link; remove it", kind_key));
         }
         return value;
     };
@@ -102,12 +102,12 @@ std::string exclusive_claim(const LinkSettings& link) {
     if (link.kind != LinkKind::listen || link.endpoint.port == 0) {
         return {};
     }
-    Hash callers;
+    Hash allow_hash;
     for (const net::Network& network : link.allow) {
-        callers.add(to_hex(network.address)).add(network.prefix_bits);
+        allow_hash.add(to_hex(network.address)).add(network.prefix_bits);
     }
     return fmt::format("{} {} {}", to_string(link.endpoint), to_hex(link.identity),
-                       callers.value());
+                       allow_hash.value());
 }
 
 } // namespace
@@ -122,9 +122,9 @@ std::vector<LinkDraft> read_links(const Field& field) {
     std::map<std::string, std::string> claims;
     for (const Field& entry : field.named_entries()) {
         if (links.size() == max_links) {
-            entry.mistake(fmt::format("this is over the limit of {} links; share the site out "
-                                      "among several agents",
-                                      max_links));
+            entry.error(fmt::format("this is over the limit of {} links; share the site out "
+                                    "among several agents",
+                                    max_links));
         }
         const LinkSettings& link = links.emplace_back(read_link(entry)).settings;
         const std::string claim = exclusive_claim(link);
@@ -132,13 +132,13 @@ std::vector<LinkDraft> read_links(const Field& field) {
         if (fresh || claim.empty()) {
             continue;
         }
-        entry.mistake(link.kind == LinkKind::serial
-                          ? fmt::format("is the same port as `{}`; put the devices on one link, "
-                                        "where each can have its own `baud` and `format`",
-                                        first->second)
-                          : fmt::format("takes the same callers as `{}`; give each its own "
-                                        "`identity` or port",
-                                        first->second));
+        entry.error(link.kind == LinkKind::serial
+                        ? fmt::format("is the same port as `{}`; put the devices on one link, "
+                                      "where each can have its own `baud` and `format`",
+                                      first->second)
+                        : fmt::format("takes the same callers as `{}`; give each its own "
+                                      "`identity` or port",
+                                      first->second));
     }
     return links;
 }

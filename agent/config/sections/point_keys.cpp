@@ -20,7 +20,7 @@ void read_range(const Field& field, devices::Conversion& conversion) {
     const double scale = (to->second - to->first) / (from->second - from->first);
     const double offset = to->first - from->first * scale;
     if (!std::isnormal(scale) || !std::isfinite(offset)) {
-        field.mistake("`from` and `to` each need two different numbers");
+        field.error("`from` and `to` each need two different numbers");
         return;
     }
     conversion.scale = scale;
@@ -37,15 +37,15 @@ std::optional<devices::Conversion> read_conversion(Section& section) {
                                    .decimals = section["decimals"].integer(0, 15),
                                    .valid = valid.two_numbers()};
     if (!std::isnormal(conversion.scale)) {
-        scale.mistake("must not be 0, which would turn every reading into the same number");
+        scale.error("must not be 0, which would turn every reading into the same number");
         conversion.scale = 1;
     }
     if (range && (scale || offset)) {
-        range.mistake("give `range`, or `scale` and `offset`, not both");
+        range.error("give `range`, or `scale` and `offset`, not both");
     }
     read_range(range, conversion);
     if (conversion.valid && conversion.valid->first > conversion.valid->second) {
-        valid.mistake("must be [low, high], the lower number first");
+        valid.error("must be [low, high], the lower number first");
     }
     const bool changes =
         conversion.scale != 1 || conversion.offset != 0 || conversion.decimals || conversion.valid;
@@ -55,7 +55,7 @@ std::optional<devices::Conversion> read_conversion(Section& section) {
 std::vector<Label> read_labels(const Field& field) {
     std::vector<Label> labels;
     if (field.node().children().size() > 1000) {
-        field.mistake("is over the limit of 1000 labels");
+        field.error("is over the limit of 1000 labels");
         return labels;
     }
     for (const Field& entry : field.entries()) {
@@ -63,11 +63,11 @@ std::vector<Label> read_labels(const Field& field) {
         const auto value = on ? std::optional<std::int64_t>{*on} : parse_integer(entry.key());
         const auto name = entry.text();
         if (!value) {
-            entry.mistake("a label's key must be a whole number, as in {0: \"off\", 1: auto}");
+            entry.error("a label's key must be a whole number, as in {0: \"off\", 1: auto}");
         } else if (name && std::ranges::any_of(labels, [&](const Label& other) {
                        return other.value == *value || other.name == *name;
                    })) {
-            entry.mistake("each label needs a number and a name of its own");
+            entry.error("each label needs a number and a name of its own");
         } else if (name) {
             labels.push_back({*value, *name});
         }
@@ -132,7 +132,7 @@ PointKeys read_point_keys(Section& section, const DeviceSettings& device) {
     return keys;
 }
 
-Value value_written(const std::string& text, const devices::Point* point) {
+Value parse_point_value(const std::string& text, const devices::Point* point) {
     if (point != nullptr) {
         if (point->type == ValueType::text) {
             return text;

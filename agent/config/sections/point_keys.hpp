@@ -44,17 +44,17 @@ struct PointOverrides {
 PointKeys read_point_keys(Section& section, const DeviceSettings& device);
 
 /// `point` is the driver's name for it, and `key` the one at fault, if any.
-using Complain =
+using ReportError =
     std::function<void(const std::string& point, std::string_view key, const std::string& message)>;
 
 /// The driver's points with the user's keys laid over them.
 std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& device,
                                                      std::vector<PointInfo> infos,
                                                      std::span<const PointKeys> keys, bool complete,
-                                                     const Complain& complain);
+                                                     const ReportError& report_error);
 
 /// What `text` means as a value of `point`: a label's number, a switch, a number or itself.
 /// `point` is null when it is not known yet.
-Value value_written(const std::string& text, const devices::Point* point);
+Value parse_point_value(const std::string& text, const devices::Point* point);
 
 } // namespace fieldferry::config

@@ -13,10 +13,11 @@
 namespace fieldferry::config {
 namespace {
 
-class PointMaker {
+class PointBuilder {
 public:
-    PointMaker(const DeviceSettings& device, const PointKeys& keys, const Complain& complain)
-        : device_(device), keys_(keys), complain_(complain) {}
+    PointBuilder(const DeviceSettings& device, const PointKeys& keys,
+                 const ReportError& report_error)
+        : device_(device), keys_(keys), report_error_(report_error) {}
 
     devices::Point make(PointInfo info, PointIndex index) {
         point_ = {.name = keys_.name,
@@ -37,14 +38,14 @@ public:
         if (info.writable && keys_.writable.value_or(true) && !device_.read_only) {
             add_write_rules(info);
         } else {
-            refuse_write_keys(info);
+            check_no_write_keys(info);
         }
         return std::move(point_);
     }
 
 private:
-    void complain(std::string_view key, const std::string& message) const {
-        complain_(keys_.key, key, message);
+    void report_error(std::string_view key, const std::string& message) const {
+        report_error_(keys_.key, key, message);
     }
     [[nodiscard]] bool is_number() const {
         return point_.type != ValueType::text && point_.type != ValueType::boolean;
@@ -56,13 +57,14 @@ private:
 
     void add_conversion() {
         if (!keys_.labels.empty() && point_.type == ValueType::text) {
-            complain("labels", "`labels` name numbers, and this point is text");
+            report_error("labels", "`labels` name numbers, and this point is text");
         }
         if (!keys_.conversion) {
             return;
         }
         if (!is_number()) {
-            complain("", fmt::format("only a number takes `scale`, `offset`, `range`, `decimals` "
+            report_error("",
+                         fmt::format("only a number takes `scale`, `offset`, `range`, `decimals` "
                                      "or `valid`, and this is a {}",
                                      to_string(point_.type)));
             return;
@@ -91,7 +93,7 @@ private:
             std::swap(rules.min, rules.max);
         }
         if ((keys_.min || keys_.max) && !is_number()) {
-            complain(keys_.min ? "min" : "max", "only a number has limits; remove it");
+            report_error(keys_.min ? "min" : "max", "only a number has limits; remove it");
             return;
         }
         if (keys_.min) {
@@ -101,16 +103,16 @@ private:
             rules.max = std::min(*keys_.max, rules.max.value_or(*keys_.max));
         }
         if (rules.min && rules.max && *rules.min > *rules.max) {
-            complain(keys_.min ? "min" : "max",
-                     fmt::format("nothing could be written, with at least {} and at most {}; "
-                                 "check `min`, `max` and the point's type",
-                                 *rules.min, *rules.max));
+            report_error(keys_.min ? "min" : "max",
+                         fmt::format("nothing could be written, with at least {} and at most {}; "
+                                     "check `min`, `max` and the point's type",
+                                     *rules.min, *rules.max));
         }
     }
 
     void add_write_rules(PointInfo& info) {
         if (info.guarded && keys_.guarded == false) {
-            complain("guarded", "this can cut the device off, so it is always guarded");
+            report_error("guarded", "this can cut the device off, so it is always guarded");
         }
         auto rules = std::make_shared<devices::WriteRules>(
             devices::WriteRules{.guarded = info.guarded || keys_.guarded.value_or(false),
@@ -123,39 +125,39 @@ private:
         if (!keys_.failsafe) {
             return;
         }
-        const Value value = value_written(keys_.failsafe->value, &point_);
+        const Value value = parse_point_value(keys_.failsafe->value, &point_);
         if (const auto prepared = devices::prepare_write(point_, value); !prepared) {
-            complain("failsafe", prepared.error().message);
+            report_error("failsafe", prepared.error().message);
         } else if (info.moves != Moves::nothing) {
-            complain("failsafe", "a failsafe cannot change how the device is reached");
+            report_error("failsafe", "a failsafe cannot change how the device is reached");
         } else {
             rules->failsafe = {value, keys_.failsafe->after, keys_.failsafe->on_stop};
         }
     }
 
     /// `read_only` and `writable: false` may switch off what a profile has set up.
-    void refuse_write_keys(const PointInfo& info) const {
+    void check_no_write_keys(const PointInfo& info) const {
         if (keys_.failsafe) {
-            complain("failsafe", "a failsafe needs a point that can be written; see `writable` "
-                                 "and the device's `read_only`");
+            report_error("failsafe", "a failsafe needs a point that can be written; see `writable` "
+                                     "and the device's `read_only`");
         } else if (info.writable || device_.read_only) {
             return;
         } else if (keys_.writable == true) {
-            complain("writable", "the device cannot write this point; remove the key");
+            report_error("writable", "the device cannot write this point; remove the key");
         } else if (!keys_.writable && (keys_.min || keys_.max || keys_.guarded || keys_.verify)) {
-            complain("", "`min`, `max`, `guarded` and `verify` are for a point that is "
-                         "`writable`; to bound a reading, use `valid`");
+            report_error("", "`min`, `max`, `guarded` and `verify` are for a point that is "
+                             "`writable`; to bound a reading, use `valid`");
         }
     }
 
     const DeviceSettings& device_;
     const PointKeys& keys_;
-    const Complain& complain_;
+    const ReportError& report_error_;
     devices::Point point_;
 };
 
-void refuse_unknown_points(std::span<const PointKeys> keys, const std::vector<PointInfo>& infos,
-                           const Complain& complain) {
+void report_unknown_points(std::span<const PointKeys> keys, const std::vector<PointInfo>& infos,
+                           const ReportError& report_error) {
     std::vector<std::string> names;
     names.reserve(infos.size());
     for (const PointInfo& info : infos) {
@@ -165,9 +167,9 @@ void refuse_unknown_points(std::span<const PointKeys> keys, const std::vector<Po
     for (const PointKeys& point : keys) {
         if (!known.contains(point.key)) {
             const std::string hint = did_you_mean(point.key, names);
-            complain(point.key, "",
-                     "the device has no such point; " +
-                         (hint.empty() ? "it has " + join(names) : hint));
+            report_error(point.key, "",
+                         "the device has no such point; " +
+                             (hint.empty() ? "it has " + join(names) : hint));
         }
     }
 }
@@ -177,9 +179,9 @@ void refuse_unknown_points(std::span<const PointKeys> keys, const std::vector<Po
 std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& device,
                                                      std::vector<PointInfo> infos,
                                                      std::span<const PointKeys> keys, bool complete,
-                                                     const Complain& complain) {
+                                                     const ReportError& report_error) {
     if (complete && device.driver->info().point_options.empty()) {
-        refuse_unknown_points(keys, infos, complain);
+        report_unknown_points(keys, infos, report_error);
     }
     std::unordered_map<std::string_view, const PointKeys*> by_key;
     for (const PointKeys& point : keys) {
@@ -197,13 +199,14 @@ std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& devic
             continue;
         }
         if (found == by_key.end() && !is_name(key)) {
-            complain(key, "", "the driver's name for this point is not a name; give it a `name`");
+            report_error(key, "",
+                         "the driver's name for this point is not a name; give it a `name`");
         } else if (const auto [first, fresh] = taken.emplace(own.name, key); !fresh) {
-            complain(own.name == key ? first->second : key, "name",
-                     fmt::format("two points are called `{}`; rename one", own.name));
+            report_error(own.name == key ? first->second : key, "name",
+                         fmt::format("two points are called `{}`; rename one", own.name));
         } else {
             points.push_back(
-                PointMaker{device, own, complain}.make(std::move(infos[index]), index));
+                PointBuilder{device, own, report_error}.make(std::move(infos[index]), index));
         }
     }
     return std::make_shared<const devices::Catalog>(device.name, std::move(points), complete);

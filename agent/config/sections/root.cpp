@@ -50,8 +50,8 @@ Settings read_settings(const Field& root, std::span<const PlatformSpec> platform
     }
     if (!agent["id"] && !names_in(uplinks).empty()) {
         (agent ? agent : uplinks)
-            .mistake("an uplink needs a name for this box that no other has, such as "
-                     "`agent: {id: plant-1}`");
+            .error("an uplink needs a name for this box that no other has, such as "
+                   "`agent: {id: plant-1}`");
     }
     if (std::ranges::none_of(site.uplinks, &UplinkSettings::commands) &&
         std::ranges::any_of(site.devices, has_failsafe)) {

@@ -38,9 +38,9 @@ public:
             }
             const devices::Point* point = named->point;
             if (point != nullptr && (point->type == ValueType::text || point->write_only)) {
-                item.mistake(to_string(named->ref) + " cannot be read as on or off");
+                item.error(to_string(named->ref) + " cannot be read as on or off");
             } else if (std::ranges::count(group, named->ref) != 0) {
-                item.mistake(to_string(named->ref) + " is named twice");
+                item.error(to_string(named->ref) + " is named twice");
             }
             if (point != nullptr && point->write && point->write->failsafe) {
                 on_by_failsafe += is_on(point->write->failsafe->value) ? 1 : 0;
@@ -48,10 +48,10 @@ public:
             group.push_back(named->ref);
         }
         if (field.items().size() < 2) {
-            field.mistake("each interlock is a list of two or more points, such as "
-                          "`- [io.relay1, io.relay2]`");
+            field.error("each interlock is a list of two or more points, such as "
+                        "`- [io.relay1, io.relay2]`");
         } else if (on_by_failsafe > 1) {
-            field.mistake("their failsafes would switch these on together; change one");
+            field.error("their failsafes would switch these on together; change one");
         }
         site_.interlocks.push_back(std::move(group));
     }
@@ -63,7 +63,7 @@ public:
         const NamedPoint named = find(watched, watched.text()).value_or(NamedPoint{});
         alarm.point = named.ref;
         if (named.point != nullptr && named.point->parameter) {
-            watched.mistake("a parameter is not polled, so no alarm can watch it");
+            watched.error("a parameter is not polled, so no alarm can watch it");
         }
         read_condition(section, named.point, alarm);
         alarm.delay = section["delay"].duration().value_or(alarm.delay);
@@ -75,8 +75,8 @@ public:
         if (!alarm.hold.empty() && named.point != nullptr &&
             named.point->interval >= alarm.stale_after) {
             field.nearest("stale_after")
-                .mistake("it would be raised between any two polls; make `stale_after` (60s unless "
-                         "given) longer than the point's interval");
+                .error("it would be raised between any two polls; make `stale_after` (60s unless "
+                       "given) longer than the point's interval");
         }
         section.finish();
         site_.alarms.push_back(std::move(alarm));
@@ -92,8 +92,8 @@ private:
         }
         const std::size_t dot = text->find('.');
         if (dot == std::string::npos || !is_name(text->substr(dot + 1))) {
-            field.mistake(fmt::format("name a point as DEVICE.POINT, such as tank.level, not `{}`",
-                                      text->substr(0, max_name_bytes)));
+            field.error(fmt::format("name a point as DEVICE.POINT, such as tank.level, not `{}`",
+                                    text->substr(0, max_name_bytes)));
             return std::nullopt;
         }
         NamedPoint named{{text->substr(0, dot), text->substr(dot + 1)}};
@@ -125,21 +125,21 @@ private:
         alarm.below = below.number();
         alarm.hysteresis = hysteresis.number().value_or(0);
         if (const auto text = equals.text()) {
-            alarm.equals = value_written(*text, point);
+            alarm.equals = parse_point_value(*text, point);
         }
         const bool is_text = point != nullptr && point->type == ValueType::text;
         if (bool(equals) == (above || below)) {
-            section.field().mistake("needs `above`, `below` or both; or else `equals`");
+            section.field().error("needs `above`, `below` or both; or else `equals`");
         } else if (is_text && !equals) {
-            section.field().mistake("its point is text, which only `equals` can watch");
+            section.field().error("its point is text, which only `equals` can watch");
         } else if (point != nullptr && !is_text && alarm.equals && !to_number(*alarm.equals)) {
             equals.must_be("a value that the point can have, or one of its labels");
         } else if (alarm.hysteresis < 0) {
             hysteresis.must_be("0 or more");
         } else if (alarm.above && alarm.below &&
                    *alarm.below + alarm.hysteresis >= *alarm.above - alarm.hysteresis) {
-            below.mistake("the alarm could never clear; `below` must be less than `above`, by "
-                          "more than twice the `hysteresis`");
+            below.error("the alarm could never clear; `below` must be less than `above`, by "
+                        "more than twice the `hysteresis`");
         }
     }
 
@@ -152,12 +152,12 @@ private:
             if (!named || !text) {
                 continue;
             }
-            const Value value = value_written(*text, named->point);
+            const Value value = parse_point_value(*text, named->point);
             if (const devices::Point* point = named->point) {
                 if (const auto prepared = devices::prepare_write(*point, value); !prepared) {
-                    entry.mistake(prepared.error().message);
+                    entry.error(prepared.error().message);
                 } else if (point->write->moves != Moves::nothing) {
-                    entry.mistake("an alarm cannot change how a device is reached");
+                    entry.error("an alarm cannot change how a device is reached");
                 }
             }
             if (is_on(value)) {
@@ -170,7 +170,7 @@ private:
                        group, [&](const PointRef& ref) { return switched_on.contains(ref); }) > 1;
         };
         if (switched_on.size() > 1 && std::ranges::any_of(site_.interlocks, is_broken)) {
-            field.mistake("this switches on two points of one interlock; leave one off");
+            field.error("this switches on two points of one interlock; leave one off");
         }
         return assignments;
     }

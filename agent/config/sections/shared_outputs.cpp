@@ -66,7 +66,7 @@ void SharedOutputs::claim(const Field& field, const LinkSettings& link,
         if (const auto why = driver.point_options.empty()
                                  ? shared_fixed_point(*earlier, *device)
                                  : shared_defined_point(*earlier, *device)) {
-            field.mistake(*why);
+            field.error(*why);
             return;
         }
     }

@@ -13,14 +13,14 @@ namespace {
 std::vector<BrokerUrl> read_urls(const Field& field) {
     std::vector<BrokerUrl> urls;
     if (field.node().is_list() && field.node().children().empty()) {
-        field.mistake("must name at least one broker");
+        field.error("must name at least one broker");
     }
     for (const Field& item : field.items()) {
         const auto text = item.text();
         if (const auto url = text ? parse_broker_url(*text) : std::nullopt) {
             urls.push_back(*url);
         } else if (text && text->find('@') != std::string::npos) {
-            item.mistake("must hold no credentials; give them as `username` and `password`");
+            item.error("must hold no credentials; give them as `username` and `password`");
         } else if (text) {
             item.must_be("mqtt://, mqtts://, ws:// or wss:// and a host, perhaps with a port");
         }
@@ -53,7 +53,7 @@ TlsSettings read_tls(const Field& field) {
     }
     tls.insecure = section["insecure"].boolean().value_or(false);
     if (field["key"] && !field["cert"]) {
-        field["key"].mistake("needs its certificate, `cert`");
+        field["key"].error("needs its certificate, `cert`");
     }
     if (tls.insecure) {
         field["insecure"].warning("whoever is on the path can pose as the broker and send "
@@ -82,7 +82,7 @@ std::string read_proxy(const Field& field) {
     const std::size_t at = text.rfind('@');
     if (!text.starts_with(scheme) ||
         !net::parse_endpoint(text.substr(at == std::string::npos ? scheme.size() : at + 1), {})) {
-        field.mistake("must be http://HOST:PORT or http://USER:PASSWORD@HOST:PORT");
+        field.error("must be http://HOST:PORT or http://USER:PASSWORD@HOST:PORT");
     }
     return text;
 }
@@ -129,7 +129,7 @@ void warn_of_clear_text(const Field& field, const UplinkSettings& uplink) {
     };
     if (field["tls"] && !uplink.urls.empty() &&
         std::ranges::none_of(uplink.urls, &BrokerUrl::tls)) {
-        field["tls"].mistake("has no effect on a `url` without TLS; use mqtts:// or wss://");
+        field["tls"].error("has no effect on a `url` without TLS; use mqtts:// or wss://");
     } else if (!uplink.password.empty() && std::ranges::any_of(uplink.urls, is_exposed)) {
         field["url"].warning("the password crosses the network in clear text; use mqtts://");
     }
@@ -139,7 +139,7 @@ void review_uplink(const Field& field, const PlatformSpec& platform, const Uplin
                    const Settings& site) {
     const PlatformSpec::Review review = platform.review(uplink, site);
     for (const Mistake& mistake : review.mistakes) {
-        field.nearest(mistake.key).mistake(mistake.message);
+        field.nearest(mistake.key).error(mistake.message);
     }
     for (const std::string& warning : review.warnings) {
         field.warning(warning);
@@ -150,7 +150,7 @@ void review_uplink(const Field& field, const PlatformSpec& platform, const Uplin
 
 void read_uplinks(const Field& field, std::span<const PlatformSpec> platforms, Settings& site) {
     for (const Field& entry : field.named_entries()) {
-        const std::size_t earlier = entry.reader().mistakes().count();
+        const std::size_t earlier = entry.reader().errors().count();
         Section section{entry};
         const PlatformSpec* platform = find_platform(section["platform"], platforms);
         UplinkSettings uplink{.name = entry.key()};
@@ -166,7 +166,7 @@ void read_uplinks(const Field& field, std::span<const PlatformSpec> platforms, S
         uplink.options = default_options(platform->options, section.options(platform->options));
         uplink.fingerprint =
             Hash{}.add(entry.node()).add(uplink.password).add(site.agent.id).value();
-        if (platform->review && entry.reader().mistakes().count() == earlier) {
+        if (platform->review && entry.reader().errors().count() == earlier) {
             review_uplink(entry, *platform, uplink, site);
         }
         section.finish();

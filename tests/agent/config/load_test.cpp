@@ -70,7 +70,7 @@ devices:
     CHECK(point.write->max == 0);
 
     file.write("driver: modbus\npoints:\n  a: {regster: 1}\n", "meter.yaml");
-    CHECK_THAT(file.mistakes(),
+    CHECK_THAT(file.errors(),
                ContainsSubstring("meter.yaml:3: devices.m.points.a: unknown key `regster`"));
 }
 
@@ -143,7 +143,7 @@ TEST_CASE("files from Windows editors load") {
     }
     CHECK(SiteFile{wide}.load()->agent.id == "café");
     CHECK(SiteFile{"\xEF\xBB\xBF" + text + "é\r\n\r\n"}.load()->agent.id == "café");
-    CHECK_THAT(SiteFile{text + "\xE9\r\n"}.mistakes(),
+    CHECK_THAT(SiteFile{text + "\xE9\r\n"}.errors(),
                ContainsSubstring("site.yaml:2:") && ContainsSubstring("save the file as UTF-8"));
 
     const SiteFile file{

@@ -160,7 +160,7 @@ TEST_CASE("overrides of today's format open, and others do no harm") {
     file.write("{\"format\": 1, \"overr", "overrides.json");
     CHECK_THAT(file.load()->warnings.at(0), ContainsSubstring("is damaged"));
     file.write(R"({"format": 2})", "overrides.json");
-    CHECK_THAT(file.mistakes(), ContainsSubstring("newer fieldferry"));
+    CHECK_THAT(file.errors(), ContainsSubstring("newer fieldferry"));
 }
 
 TEST_CASE("what is shown hides secrets, and can be loaded again") {

@@ -28,7 +28,7 @@ public:
     }
 
     /// One a line, without the folder; empty if there are none.
-    [[nodiscard]] std::string mistakes() const {
+    [[nodiscard]] std::string errors() const {
         const auto loaded = config::load(folder() / "site.yaml", platforms());
         std::string text = loaded ? "" : join(loaded.error(), "\n");
         const std::string prefix = folder().string() + '/';
