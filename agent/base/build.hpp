@@ -5,12 +5,12 @@
 
 #include <fieldferry/time.hpp>
 
-// Facts of this build. Folders are found from the program's own place, so a tree can be moved.
+// Information about this build. Folders are relative to the program, so a tree can be moved.
 namespace fieldferry::build {
 
 std::string_view version();
 
-/// A day before the build, to allow for time zones. A clock before this is plainly wrong.
+/// A day before the build, to allow for time zones. A clock before this is certainly wrong.
 Timestamp date();
 
 /// The shipped plugins, each NAME.so.

@@ -34,7 +34,7 @@ private:
     int fd_ = -1;
 };
 
-/// Raises the limit on open files, which 500 links would pass.
+/// Raises the limit on open files, which 500 links would exceed.
 void allow_many_descriptors();
 
 } // namespace fieldferry

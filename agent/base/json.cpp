@@ -22,7 +22,8 @@ tl::expected<Json, std::string> parse_json(std::string_view text, JsonLimits lim
         using Event = Json::parse_event_t;
         if ((event == Event::object_start || event == Event::array_start) &&
             depth >= limits.levels) {
-            throw std::length_error(fmt::format("it is nested over {} levels deep", limits.levels));
+            throw std::length_error(
+                fmt::format("it is nested more than {} levels deep", limits.levels));
         }
         if (event == Event::object_start) {
             keys.emplace_back();
@@ -36,7 +37,7 @@ tl::expected<Json, std::string> parse_json(std::string_view text, JsonLimits lim
     try {
         return Json::parse(text, watch);
     } catch (const Json::parse_error& error) {
-        // Not the library's own words: they quote the text, which may hold a secret.
+        // The library's message is not used: it quotes the text, which may contain a secret.
         return tl::unexpected(fmt::format("it is not valid JSON (see byte {})", error.byte));
     } catch (const Json::exception&) {
         return tl::unexpected(std::string{"it has a number that is too large"});

@@ -19,15 +19,15 @@ struct JsonLimits {
     int levels = 16;
 };
 
-/// For all JSON from outside. Refuses, in words for the user, what is malformed, too large or
-/// too deep, or repeats a key.
+/// For all JSON from outside. Returns a message for the user if it is malformed, too large or too
+/// deep, or repeats a key.
 tl::expected<Json, std::string> parse_json(std::string_view text, JsonLimits limits = {});
 
 /// Never throws: malformed UTF-8 becomes U+FFFD.
 std::string dump_json(const Json& json, int indent = -1);
 
 Json to_json(const Value& value);
-/// Nothing for null, lists and objects. Whole numbers are int64 where they fit.
+/// Empty for null, lists and objects. Whole numbers are int64 where they fit.
 std::optional<Value> to_value(const Json& json);
 
 } // namespace fieldferry

@@ -22,7 +22,7 @@ template <typename Number> char* write_number(char* out, Number number) {
         if (!std::isfinite(number)) {
             return write_word(out, "null");
         }
-    } else if (std::in_range<std::uint32_t>(number)) { // quicker, on 32-bit cores by far
+    } else if (std::in_range<std::uint32_t>(number)) { // faster, especially on 32-bit cores
         return std::to_chars(out, out + longest_json_scalar, static_cast<std::uint32_t>(number))
             .ptr;
     }

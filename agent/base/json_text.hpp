@@ -13,7 +13,7 @@ namespace fieldferry {
 /// Malformed UTF-8 becomes U+FFFD.
 void append_json_string(std::string& out, std::string_view text);
 
-/// Exact and brief. What is not finite becomes null.
+/// The shortest exact text. NaN and infinity become null.
 void append_json_value(std::string& out, const Value& value);
 
 constexpr std::size_t longest_json_scalar = 32;

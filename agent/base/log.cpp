@@ -18,7 +18,7 @@ namespace {
 /// A token bucket for one log statement: a burst, then a line a minute.
 class RateLimiter {
 public:
-    /// How many lines were held back since the last; nothing if this one is held back too.
+    /// The number of lines suppressed since the last one; empty if this one is suppressed too.
     std::optional<std::uint64_t> take(Steady::time_point now) {
         tokens_ =
             std::min(burst, tokens_ + std::chrono::duration<double>(now - last_).count() / 60);
@@ -48,7 +48,7 @@ public:
             return;
         }
         if (*suppressed > 0) {
-            line += fmt::format(" ({} more like this were not logged)", *suppressed);
+            line += fmt::format(" ({} similar messages were suppressed)", *suppressed);
         }
         const auto index = static_cast<std::size_t>(level);
         line.insert(0, to_journal_ ? priorities.at(index)

@@ -6,8 +6,8 @@
 
 #include <fmt/core.h>
 
-/// Logs go to standard error. Control characters are escaped, and a statement that fires again
-/// and again is thinned out, so callers need guard against neither.
+/// Logs go to standard error. Control characters are escaped, and each log statement is
+/// rate-limited, so callers need not do either.
 namespace fieldferry::log {
 
 enum class Level : std::uint8_t { debug, info, warning, error, off };

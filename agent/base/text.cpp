@@ -31,7 +31,7 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
     return row.back();
 }
 
-/// Terminal cells, near enough: East Asian characters, from U+3000 up, take two.
+/// The approximate width in terminal cells: East Asian characters, from U+3000 up, take two.
 std::size_t display_width(std::string_view text) {
     std::size_t width = 0;
     for (const char c : text) {

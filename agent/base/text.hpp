@@ -19,14 +19,14 @@ std::size_t utf8_length(std::string_view text);
 /// Safe for a terminal or a log: control characters and malformed bytes become `\xNN`.
 std::string printable(std::string_view text);
 
-/// "did you mean `interval`?", or empty when no candidate is near.
+/// "did you mean `interval`?", or empty when no candidate is similar.
 std::string did_you_mean(std::string_view word, std::span<const std::string> candidates);
 
 /// Aligned columns, one row a line, each after `indent`. Cells are made printable.
 std::string format_table(const std::vector<std::vector<std::string>>& rows,
                          std::string_view indent = "");
 
-/// The system's words for an `errno`.
+/// The system's message for an `errno`.
 std::string errno_text(int number);
 
 } // namespace fieldferry

@@ -5,11 +5,11 @@
 
 namespace fieldferry::links {
 
-/// Tells a connection that has gone mute from one with some silent devices behind it.
+/// Distinguishes a dead connection from a working one on which some devices do not answer.
 class DeadConnectionDetector {
 public:
-    /// A caller that is dropped takes long to return, and must get the chance to show a device
-    /// that answers behind many that do not. So with callers, patience grows.
+    /// A dial-in client takes long to reconnect, and may have one device that answers behind many
+    /// that do not. So its failure limit doubles with each connection that gets no reply.
     explicit DeadConnectionDetector(bool dial_in) : dial_in_(dial_in) {}
 
     void connected() {
@@ -30,7 +30,7 @@ public:
     /// True when the connection should be replaced.
     [[nodiscard]] bool failed(int address) {
         std::erase(answering_, address);
-        // A device that answered last time may be asked too rarely to wait for.
+        // Still a limit, since a device that answered last time may be polled only rarely.
         if (++failures_ < (answering_.empty() ? max_failures_ : limit_while_some_answer)) {
             return false;
         }

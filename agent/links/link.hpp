@@ -9,7 +9,7 @@
 
 namespace fieldferry::links {
 
-/// Bytes that crossed the wire.
+/// Bytes that were sent or received.
 struct TraceEntry {
     enum class Kind : std::uint8_t { sent, received, discarded };
 
@@ -20,7 +20,7 @@ struct TraceEntry {
 
 struct LinkStatus {
     bool open = false;
-    std::string peer;  ///< the path, or the address of the far end
+    std::string peer;  ///< the serial port's path, or the peer's address
     std::string error; ///< why it is not open
     std::uint64_t exchanges = 0;
     std::uint64_t timeouts = 0;
@@ -29,46 +29,47 @@ struct LinkStatus {
     Steady::duration busy{0}; ///< all the time spent in exchanges and their gaps
 };
 
-/// Whom the next exchanges are with.
+/// The device that the next exchanges are with.
 struct Target {
     Placement placement;
     Duration timeout{1000};
-    /// A write that cannot leave by then, for a gap or a slow connection, is not sent: `timeout`.
+    /// A write that cannot be sent by then, because of a gap or a slow connection, fails with
+    /// `timeout` and is not sent.
     Steady::time_point write_by = Steady::time_point::max();
 };
 
-/// A serial port or a socket that opens itself when it is needed. For one thread, but where said.
+/// A serial port or a socket that is opened on demand. Not thread-safe, except where stated.
 class Link : public Channel {
 public:
     virtual void set_target(const Target& target) = 0;
 
-    /// Counts `Intent::write` requests of which any byte may have left.
+    /// Counts `Intent::write` requests of which any byte may have been sent.
     [[nodiscard]] virtual std::uint64_t writes_sent() const = 0;
 
     /// Until then an exchange would only wait, for `min_gap` or for a late reply to pass.
     [[nodiscard]] virtual Steady::time_point ready_at() const = 0;
 
-    /// Sees all bytes until it is replaced; may be empty.
+    /// `tracer` receives all bytes until it is replaced. It may be empty.
     virtual void trace(std::function<void(const TraceEntry&)> tracer) = 0;
 
-    /// From any thread, for good: the exchange under way, and each later one, ends in `link_down`.
+    /// Thread-safe and permanent: the current exchange and all later ones fail with `link_down`.
     virtual void interrupt() = 0;
 
-    // From any thread.
+    // Thread-safe.
     [[nodiscard]] virtual LinkStatus status() const = 0;
     [[nodiscard]] virtual std::vector<TraceEntry> recent_frames() const = 0;
 };
 
-/// Makes links, and keeps the ports that `listen` links share. It outlives its links.
+/// Creates links, and owns the ports that `listen` links share. It outlives its links.
 class LinkFactory {
 public:
     static std::unique_ptr<LinkFactory> create();
 
     virtual ~LinkFactory() = default;
 
-    /// Never fails or blocks: what cannot be opened shows in `exchange` and `status`.
-    /// `on_dial_in` is called, on another thread, whenever a device has dialled in. It must only
-    /// note that and return, and take no lock that is held while a link is used or destroyed.
+    /// Never fails or blocks: `exchange` and `status` report an error on opening. `on_dial_in` is
+    /// called, on another thread, whenever a device has dialled in. It must only record that and
+    /// return, and take no lock that is held while a link is used or destroyed.
     virtual std::unique_ptr<Link> make(const config::LinkSettings& settings,
                                        std::function<void()> on_dial_in = {}) = 0;
 };

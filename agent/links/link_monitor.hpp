@@ -10,14 +10,14 @@
 
 namespace fieldferry::links {
 
-/// What others may see of a link: its state, its counters and its last frames. For any thread.
+/// A link's state, counters and most recent frames. Thread-safe.
 class LinkMonitor {
 public:
     void opened(std::string peer);
     void closed(std::string reason);
     void exchanged(std::optional<Fault> fault, Steady::duration busy);
 
-    /// Allocates nothing once the ring has gone round.
+    /// Allocates nothing once the ring buffer has wrapped around.
     void record(TraceEntry::Kind kind, ByteView bytes);
 
     [[nodiscard]] LinkStatus status() const;
@@ -31,7 +31,7 @@ private:
     std::size_t oldest_ = 0;
 };
 
-/// Some bytes for a log line: as text where they are text, else in hex, and cut short.
+/// Formats bytes for a log line: as text if they are printable, otherwise in hex. Truncates them.
 std::string quote_bytes(ByteView bytes);
 
 } // namespace fieldferry::links

@@ -11,7 +11,7 @@ Result<void> ReconnectingTransport::open(Steady::time_point deadline) {
         return fail(Fault::link_down, error_);
     }
     auto peer = connect(deadline);
-    // Also after a success: the far end may take each connection only to close it.
+    // Also after a success: the peer may accept each connection and close it at once.
     schedule_retry(Steady::now());
     if (!peer) {
         close(peer.error().message);
@@ -36,7 +36,7 @@ void ReconnectingTransport::close(const std::string& reason) {
 }
 
 void ReconnectingTransport::release(PeerHealth health) {
-    // A request that got an answer, or was waited for in vain, was no busy loop.
+    // A request that got a reply or timed out is not a busy loop, so the back-off is reset.
     if (health != PeerHealth::untested) {
         retry_at_ = {};
         next_retry_delay_ = {};

@@ -6,8 +6,8 @@
 
 namespace fieldferry::links {
 
-/// A transport that we open ourselves. After a failure it rests, for a second at most, and gives
-/// the same error at no cost meanwhile.
+/// A transport that the agent opens. After a failure it backs off, for one second at most, and
+/// returns the same error meanwhile.
 class ReconnectingTransport : public Transport {
 public:
     explicit ReconnectingTransport(const TransportContext& context) : context_(context) {}
@@ -17,7 +17,7 @@ public:
     void release(PeerHealth health) final;
 
 protected:
-    /// Returns the name of the far end.
+    /// Returns the peer's name.
     virtual Result<std::string> connect(Steady::time_point deadline) = 0;
     virtual void disconnect() = 0;
 

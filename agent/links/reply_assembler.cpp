@@ -64,7 +64,7 @@ ReplyAssembler::State ReplyAssembler::add(ByteView bytes) {
         join_packets();
     }
     if (state_ != State::complete && received_.size() == capacity) {
-        reason_ = "the far end sends without end";
+        reason_ = "the peer sends data continuously, with no valid reply";
         state_ = State::corrupt;
     }
     return state_;
@@ -119,7 +119,7 @@ bool ReplyAssembler::look_for_echo(std::size_t offset) {
     if (!starts_with(received().subspan(offset), exchange_->request)) {
         return starts_with(exchange_->request, received().subspan(offset));
     }
-    // The echo of a write looks just like its reply, so no other way to read it may stay open.
+    // The echo of a write looks just like its reply, so all other candidates are dropped.
     std::fill(candidates_.begin(), candidates_.end(), false);
     candidates_[offset + exchange_->request.size()] = true;
     echo_due_ = false;
@@ -131,7 +131,7 @@ bool ReplyAssembler::look_for_reply(std::size_t offset) {
     Verdict verdict = exchange_->framer(rest);
     if (verdict.kind == Verdict::Kind::complete || verdict.kind == Verdict::Kind::skip) {
         if (verdict.length == 0 || verdict.length > rest.size()) {
-            verdict = Verdict::garbled("the driver misjudged the length of the reply");
+            verdict = Verdict::garbled("the driver returned an invalid reply length");
         } else if (verdict.kind == Verdict::Kind::skip) {
             candidates_[offset + verdict.length] = true;
         } else {
@@ -141,7 +141,7 @@ bool ReplyAssembler::look_for_reply(std::size_t offset) {
         }
     }
     const ByteView request = exchange_->request;
-    // Of all the ways to read the bytes, blame the one that begins as the request did.
+    // Of all the candidates, report the error of the one that begins like the request.
     if (verdict.kind == Verdict::Kind::garbled && !reason_is_likely_) {
         reason_ = std::move(verdict.reason);
         reason_is_likely_ = starts_with(request, rest.first(1));
@@ -157,7 +157,8 @@ bool ReplyAssembler::look_for_reply(std::size_t offset) {
     return maybe_echo || verdict.kind == Verdict::Kind::incomplete;
 }
 
-/// A modem that registers before each packet also does so inside a reply that it sends as two.
+/// A DTU that sends its registration packet before each packet also does so in the middle of a
+/// reply that it splits in two.
 void ReplyAssembler::join_packets() {
     if (state_ == State::complete && is_all_noise(after(), noise_)) {
         return;
@@ -178,9 +179,9 @@ void ReplyAssembler::join_packets() {
 
 std::string ReplyAssembler::error_text() const {
     if (echo_due_) {
-        return "the request did not come back first, though the link has `echo: true`";
+        return "no echo of the request was received, although the link has `echo: true`";
     }
-    return state_ == State::partial || reason_.empty() ? "the reply was cut short" : reason_;
+    return state_ == State::partial || reason_.empty() ? "the reply is incomplete" : reason_;
 }
 
 } // namespace fieldferry::links

@@ -10,9 +10,9 @@ namespace fieldferry::links {
 
 /// What a link may carry besides replies and 0x00 or 0xFF padding.
 struct Noise {
-    bool echo = false; ///< the request comes back first
+    bool echo = false; ///< the request is echoed before the reply
     ByteView heartbeat;
-    ByteView registration; ///< a modem's identity, which some put before each packet
+    ByteView registration; ///< some DTUs send it before each packet
 };
 
 bool starts_with(ByteView bytes, ByteView prefix);
@@ -20,9 +20,9 @@ bool is_padding(std::uint8_t byte);
 
 /// Finds the reply among the bytes that follow a request. It has no clock and does no I/O.
 ///
-/// Noise can look like the start of a reply, and data like noise. So nothing is stripped: each
-/// place that noise could end at is offered to the framer, and a reply is taken whole from there.
-/// Nothing unknown is stepped over, since a weak checksum would sooner or later fit somewhere.
+/// Noise can look like the start of a reply, and data like noise. So nothing is stripped: the
+/// framer is tried at each offset where noise could end. Unknown bytes are never skipped, since a
+/// weak checksum would eventually match by chance.
 class ReplyAssembler {
 public:
     enum class State : std::uint8_t {
@@ -34,27 +34,27 @@ public:
 
     static constexpr std::size_t capacity = 4096;
 
-    /// Starts afresh, keeping its memory. The arguments must last until the next `begin`.
+    /// Resets the state and keeps the memory. The arguments must stay valid until the next `begin`.
     void begin(const Exchange& exchange, const Noise& noise);
     State add(ByteView bytes);
 
     [[nodiscard]] State state() const { return state_; }
     [[nodiscard]] ByteView received() const { return received_; }
 
-    // When complete: the reply, and what lay around it.
+    // When complete: the reply, and the bytes before and after it.
     [[nodiscard]] ByteView reply() const { return received().subspan(start_, length_); }
     [[nodiscard]] ByteView before() const { return received().first(start_); }
     [[nodiscard]] ByteView after() const { return received().subspan(start_ + length_); }
 
-    /// Why partial or garbled bytes are no reply.
+    /// Why the partial or corrupt bytes are not a reply.
     [[nodiscard]] std::string error_text() const;
 
-    /// The request came back although `Noise::echo` is false.
+    /// The request was echoed although `Noise::echo` is false.
     [[nodiscard]] bool echo_detected() const { return echo_detected_; }
 
 private:
     State evaluate();
-    /// These say whether more bytes could change the outcome at `offset`.
+    /// These return whether more bytes could change the outcome at `offset`.
     bool examine(std::size_t offset);
     bool skip_token(std::size_t offset, ByteView token);
     bool look_for_echo(std::size_t offset);

@@ -12,9 +12,9 @@
 namespace fieldferry::links {
 namespace {
 
-/// Lets one lost SYN be sent again.
+/// Long enough to retransmit one lost SYN.
 constexpr Duration min_connect_timeout{3000};
-/// USB adapters and modems deliver a frame in pieces. This much silence says that it is over.
+/// USB adapters and modems deliver a frame in pieces. This much silence ends it.
 constexpr Duration max_fragment_gap{50};
 /// Fewer bytes than this, alone on the line, are a glitch: the reply may still come.
 constexpr std::size_t min_frame_bytes = 4;
@@ -52,7 +52,7 @@ Result<Bytes> RequestReplyLink::exchange(const Exchange& exchange) {
     transport_->claim();
     Progress progress;
     auto reply = attempt(exchange, progress);
-    // The far end may have hung up while we were idle. Only a read can safely be sent again.
+    // The peer may have closed the idle connection. Only a read can safely be sent again.
     const bool was_stale = !reply && reply.error().code.fault == Fault::link_down &&
                            progress.reused && !progress.received && !waiter_.interrupted();
     bool sent_twice = false;
@@ -68,7 +68,7 @@ Result<Bytes> RequestReplyLink::exchange(const Exchange& exchange) {
         transport_->release(PeerHealth::untested);
         return reply;
     }
-    // A modem may have passed on both requests, and then a second reply is on its way.
+    // A DTU may have forwarded both requests, and then a second reply is on its way.
     if (!reply || (sent_twice && exchange.late_reply == LateReply::wait_out)) {
         guard_against_late_reply(exchange, progress.deadline);
     }
@@ -108,13 +108,14 @@ Result<void> RequestReplyLink::prepare(const Exchange& exchange) {
     return {};
 }
 
-/// Keeps the gaps, and throws away all that has come since the last exchange.
+/// Waits for the required gaps, and discards everything received since the last exchange.
 Result<void> RequestReplyLink::wait_for_idle_line(const Exchange& exchange) {
     const auto start = Steady::now();
     const auto gap = std::max(last_gap_, frame_gap()) + exchange.gap;
     const bool frame_may_be_arriving = is_serial() || start < quiet_until_;
     auto send_at = std::max(ready_at(), last_end_ + gap);
-    // A read with a number of its own cannot take an old reply, so it spares the look for one.
+    // A read with a transaction ID cannot accept an old reply, so there is no need to check for
+    // one.
     if (settings_.kind == config::LinkKind::tcp && exchange.intent == Intent::read &&
         exchange.late_reply == LateReply::numbered && send_at <= start && was_answered_) {
         return {};
@@ -131,8 +132,8 @@ Result<void> RequestReplyLink::wait_for_idle_line(const Exchange& exchange) {
         record(TraceEntry::Kind::discarded, *stale);
         const auto now = Steady::now();
         if (now > give_up_at) {
-            return fail(Fault::bad_frame, "the line never falls silent, so nothing was sent: is "
-                                          "another master on it, or are its wires swapped?");
+            return fail(Fault::bad_frame, "the line is never idle, so nothing was sent; check for "
+                                          "another master on the bus, and for swapped wires");
         }
         if (frame_may_be_arriving) {
             const bool padding = stale->size() < min_frame_bytes &&
@@ -156,7 +157,7 @@ Result<void> RequestReplyLink::send(const Exchange& exchange, Progress& progress
         } else if (waiter_.writable(transport_->fd(),
                                     std::min(progress.deadline, send_by(exchange))) !=
                    net::Waited::ready) {
-            return close_with_error("cannot send: the far end takes no data");
+            return close_with_error("cannot send: the peer does not accept data");
         }
     }
     progress.sent = true;
@@ -165,7 +166,8 @@ Result<void> RequestReplyLink::send(const Exchange& exchange, Progress& progress
 }
 
 Result<void> RequestReplyLink::receive(const Exchange& exchange, Progress& progress) {
-    // An adapter that echoed the last read echoes this write, which would pass for its own reply.
+    // An adapter that echoed the last read also echoes this write, and that echo looks like the
+    // reply.
     const Noise noise{settings_.echo || (echo_detected_ && exchange.intent == Intent::write),
                       settings_.heartbeat, settings_.identity};
     assembler_.begin(exchange, noise);
@@ -184,7 +186,7 @@ Result<void> RequestReplyLink::receive(const Exchange& exchange, Progress& progr
             progress.deadline =
                 first_deadline + wire_time(std::min(assembler_.received().size(), max_frame_bytes));
         } else if (corrupt && assembler_.received().size() < min_frame_bytes && !noise.echo) {
-            // Keep the glitch to complain of, unless something better comes.
+            // Report the glitch as the error only if nothing else arrives.
             const auto more = read_some(progress.deadline);
             if (!more || more->empty()) {
                 break;
@@ -208,8 +210,8 @@ Result<Bytes> RequestReplyLink::extract_reply(const Exchange& exchange) {
         echo_detected_ = assembler_.echo_detected();
     }
     if (assembler_.echo_detected() && !std::exchange(echo_logged_, true)) {
-        log::warning("link {}: our own requests come back; if the adapter hears itself, set "
-                     "`echo: true` on the link",
+        log::warning("link {}: requests are echoed back; if the adapter has local echo, set `echo: "
+                     "true` on the link",
                      settings_.name);
     }
     if (complete) {
@@ -227,13 +229,13 @@ Result<Bytes> RequestReplyLink::extract_reply(const Exchange& exchange) {
                                               quote_bytes(assembler_.received())));
 }
 
-/// After garbled bytes too: they may have been noise, with the true reply still to come.
+/// Also after corrupt bytes: they may have been noise, and the real reply may still arrive.
 void RequestReplyLink::guard_against_late_reply(const Exchange& exchange,
                                                 Steady::time_point deadline) {
     const bool open = transport_->fd() >= 0;
     if (exchange.late_reply == LateReply::reconnect && !is_serial()) {
         if (open) {
-            transport_->close("closed after a missed reply, so that it cannot come late");
+            transport_->close("closed after a missed reply, so that it cannot arrive late");
         }
     } else if (exchange.late_reply != LateReply::numbered) {
         // Even if the connection is gone: a serial server passes the reply to the next one.
@@ -252,16 +254,16 @@ PeerHealth RequestReplyLink::assess_peer(const Exchange& exchange, const Result<
     }
     const bool is_dead = dead_connection_detector_.failed(address());
     if (transport_->fd() >= 0 && is_dead && transport_->reopening_may_help()) {
-        // A device that is simply absent is in the log already.
+        // A device that is just offline has already been logged.
         const auto level =
             dead_connection_detector_.ever_answered() || settings_.kind == config::LinkKind::listen
                 ? log::Level::warning
                 : log::Level::debug;
         const auto peer = monitor_.status().peer;
         const auto sent = quote_bytes(assembler_.received());
-        log::write(level, "link {}: closing {}, where nothing answers; it last sent {}",
+        log::write(level, "link {}: closing {} because no device answers; it last sent {}",
                    fmt::make_format_args(settings_.name, peer, sent));
-        transport_->close("closed because nothing answered");
+        transport_->close("closed because no device answered");
     } else if (exchange.intent == Intent::write && transport_->has_unsent()) {
         transport_->close("closed so that a write cannot arrive late");
     }
@@ -290,9 +292,10 @@ Result<ByteView> RequestReplyLink::read_some(Steady::time_point until) {
                 return ByteView{};
             }
         } else if (is_serial()) {
-            return close_with_error(settings_.path + " has gone: was the adapter unplugged?");
+            return close_with_error(settings_.path +
+                                    " has disappeared; check that the adapter is plugged in");
         } else {
-            return close_with_error(count == 0 ? "the far end closed the connection"
+            return close_with_error(count == 0 ? "the peer closed the connection"
                                                : "the connection was lost: " + errno_text(errno));
         }
     }

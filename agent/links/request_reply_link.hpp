@@ -12,7 +12,7 @@
 
 namespace fieldferry::links {
 
-/// The one way that a request goes out and its reply comes in, on every kind of link.
+/// Sends a request and receives its reply, on every kind of link.
 class RequestReplyLink final : public Link {
 public:
     RequestReplyLink(config::LinkSettings settings, const MakeTransport& make_transport);
@@ -51,7 +51,7 @@ private:
     void guard_against_late_reply(const Exchange& exchange, Steady::time_point deadline);
     PeerHealth assess_peer(const Exchange& exchange, const Result<Bytes>& reply);
 
-    /// Empty when nothing has come by `until`. The bytes last until the next call.
+    /// Empty when nothing has arrived by `until`. The bytes stay valid until the next call.
     Result<ByteView> read_some(Steady::time_point until);
     tl::unexpected<Error> close_with_error(const std::string& reason);
     void record(TraceEntry::Kind kind, ByteView bytes);
@@ -77,7 +77,7 @@ private:
     Steady::duration last_gap_{0};   ///< the silence that ends a frame at that exchange's rate
     Steady::time_point quiet_until_; ///< a late reply may come until then
     bool was_answered_ = false;      ///< the last request that was sent
-    bool echo_detected_ = false;     ///< the last read came back, though `echo` is not set
+    bool echo_detected_ = false;     ///< the last read was echoed, though `echo` is not set
     bool echo_logged_ = false;
 };
 

@@ -19,7 +19,7 @@
 namespace fieldferry::links {
 namespace {
 
-/// The process in the port's lock file, as minicom and pppd leave it; 0 if there is none alive.
+/// The process in the port's lock file, as written by minicom or pppd; 0 if it is not running.
 pid_t uucp_holder(const std::string& path) {
     std::error_code ignored;
     const auto device = std::filesystem::canonical(path, ignored).filename().string();
@@ -28,7 +28,7 @@ pid_t uucp_holder(const std::string& path) {
     return pid > 0 && (kill(pid, 0) == 0 || errno == EPERM) ? pid : 0;
 }
 
-/// The process that has a flock on the same file; 0 if the kernel does not tell.
+/// The process that has a flock on the same file; 0 if the kernel does not report it.
 pid_t flock_holder(int fd) {
     struct stat file {};
     fstat(fd, &file);
@@ -50,16 +50,17 @@ pid_t flock_holder(int fd) {
 tl::unexpected<Error> port_in_use(const std::string& path, pid_t holder) {
     std::string name;
     std::getline(std::ifstream{fmt::format("/proc/{}/comm", holder)}, name);
-    return fail(Fault::link_down,
-                fmt::format("{} is in use by another program{}: stop it, as a bus can have only "
-                            "one master",
-                            path, name.empty() ? "" : fmt::format(" ({}, pid {})", name, holder)));
+    return fail(
+        Fault::link_down,
+        fmt::format(
+            "{} is in use by another program{}: stop it, because a bus can have only one master",
+            path, name.empty() ? "" : fmt::format(" ({}, pid {})", name, holder)));
 }
 
 tl::unexpected<Error> cannot_open_port(const std::string& path, int number) {
     const char* advice = "";
     if (number == ENOENT || number == ENODEV || number == ENXIO) {
-        advice = "; is the adapter plugged in? /dev/serial/by-id lists those that are";
+        advice = "; check that the adapter is plugged in (/dev/serial/by-id lists the adapters)";
     } else if (number == EACCES) {
         advice = "; add this user to the port's group, usually `dialout`";
     }

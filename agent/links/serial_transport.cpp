@@ -1,7 +1,7 @@
 #include <cerrno>
 #include <optional>
 
-// termios2, which takes any baud rate, cannot be included together with <termios.h>.
+// termios2, which accepts any baud rate, cannot be included together with <termios.h>.
 #include <asm/termbits.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
@@ -19,14 +19,14 @@ namespace {
 
 struct ClosePort {
     void operator()(modbus_t* port) const {
-        // Else closing waits for what is unsent, and a write could leave long after its time.
+        // Otherwise closing waits for unsent bytes, and a write could be sent far too late.
         ioctl(modbus_get_socket(port), TCFLSH, TCOFLUSH);
         modbus_close(port);
         modbus_free(port);
     }
 };
 
-/// The classic code where there is one, since `stty` and others know no BOTHER.
+/// The classic code where there is one, since `stty` and other tools do not support BOTHER.
 tcflag_t baud_code(int baud) {
     switch (baud) {
     case 300: return B300;
@@ -44,7 +44,7 @@ tcflag_t baud_code(int baud) {
     }
 }
 
-/// libmodbus would turn a rate that it does not know into 9600, and fail on a pty's lack of parity.
+/// libmodbus would replace an unknown rate with 9600, and fail on a pty, which has no parity.
 bool apply_line(int fd, const LineSettings& line) {
     termios2 mode{};
     if (ioctl(fd, TCGETS2, &mode) != 0) {
@@ -57,7 +57,7 @@ bool apply_line(int fd, const LineSettings& line) {
                    (line.format.stop_bits == 2 ? CSTOPB : 0);
     mode.c_iflag = parity ? INPCK : 0;
     mode.c_ispeed = mode.c_ospeed = static_cast<speed_t>(line.baud);
-    mode.c_cc[VMIN] = 1; // so that a read of nothing means a hang-up
+    mode.c_cc[VMIN] = 1; // so that a read of 0 bytes means a hang-up
     return ioctl(fd, TCSETS2, &mode) == 0;
 }
 
@@ -91,7 +91,7 @@ public:
         return count;
     }
 
-    /// Only when the path has come to lead elsewhere: silence on a bus is no fault of the port.
+    /// Only if the path points to another device. Silence on a bus is not a fault of the port.
     [[nodiscard]] bool reopening_may_help() const override {
         struct stat now {};
         return stat(settings().path.c_str(), &now) != 0 || now.st_rdev != device_;
@@ -99,7 +99,7 @@ public:
 
 private:
     Result<std::string> connect(Steady::time_point /*deadline*/) override {
-        // First, since libmodbus would change the settings under a program that is using it.
+        // First, since libmodbus would change the settings of a port that another program uses.
         auto lock = lock_serial_port(settings().path);
         if (!lock) {
             return fail(lock.error());
@@ -114,7 +114,7 @@ private:
             return failure("open");
         }
         if (is_pty()) {
-            // It has no direction to switch, and would stay exclusive after we were killed.
+            // It has no direction to switch, and would stay exclusive if the agent were killed.
             return settings().path;
         }
         ioctl(fd(), TIOCEXCL);
@@ -147,7 +147,7 @@ private:
         return ioctl(fd(), high ? TIOCMBIS : TIOCMBIC, &pin) == 0;
     }
 
-    /// Closer to the mark than tcdrain, which can return so late that the reply has begun.
+    /// More precise than tcdrain, which can return after the reply has begun.
     void await_last_bit(double characters) {
         const LineSettings line = line_.value_or(LineSettings{});
         waiter().sleep(Steady::now() + time_on_wire(line, characters));

@@ -11,7 +11,8 @@
 namespace fieldferry::links {
 namespace {
 
-/// Most replies come within this, and then cost one system call. It cannot be interrupted.
+/// Most replies arrive within this time, and then cost one system call. The wait cannot be
+/// interrupted.
 constexpr Duration blocking_read_timeout{50};
 
 class TcpTransport final : public ReconnectingTransport {
@@ -31,7 +32,8 @@ private:
         }
         int number = ETIMEDOUT;
         for (std::size_t i = 0; i < addresses_.size(); ++i) {
-            // Each gets its share of the time, or a dead IPv6 route would hide a live IPv4 one.
+            // Each address gets a share of the time, or a dead IPv6 route would hide a working IPv4
+            // one.
             const auto now = Steady::now();
             const auto share = (deadline - now) / static_cast<int>(addresses_.size() - i);
             auto socket = net::connect_to(addresses_[i], waiter(), now + share);
@@ -55,14 +57,14 @@ private:
         socket_.reset();
     }
 
-    /// Asks anew for each connection. While the name server fails, the last answer stays in use.
+    /// Resolves the name for each connection. While DNS fails, the last result stays in use.
     Result<void> find_addresses(Steady::time_point deadline) {
         const net::Lookup& lookup = lookup_ ? *lookup_ : lookup_.emplace(settings().endpoint);
         const auto now = Steady::now();
         auto found = lookup.wait(waiter(), now + (deadline - now) / 2);
-        if (!found) { // it goes on, and a later attempt takes its result
+        if (!found) { // the lookup continues, and a later attempt uses its result
             return fail(Fault::link_down,
-                        "the name server has not answered for " + settings().endpoint.host);
+                        "no reply from the DNS server for " + settings().endpoint.host);
         }
         lookup_.reset();
         if (!*found) {

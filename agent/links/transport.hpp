@@ -13,20 +13,20 @@
 
 namespace fieldferry::links {
 
-/// What an exchange showed of the far end.
+/// What an exchange showed about the peer.
 enum class PeerHealth : std::uint8_t {
     untested,
-    answered,         ///< just now
-    partly_answering, ///< not this time, but some device did when it was last asked
+    answered,         ///< this request got a reply
+    partly_answering, ///< no reply, but some device answered its last request
     silent,
 };
 
-/// All that differs between the kinds of link: how a descriptor is got and given up.
+/// The part that differs between the kinds of link: how a descriptor is opened and closed.
 class Transport {
 public:
     virtual ~Transport() = default;
 
-    /// Around each exchange. `claim` may find that the descriptor has gone meanwhile.
+    /// Called before and after each exchange. `claim` may find that the connection has closed.
     virtual void claim() {}
     virtual void release(PeerHealth /*health*/) {}
 

@@ -1,7 +1,7 @@
 // libraries: fieldferry::links
 
-// The input is a byte of options, an identity and a heartbeat that each end in a newline, and
-// then what the far end sends: as a caller's greeting, and as the answer to a request.
+// The input is a byte of options, an identity and a heartbeat that each end in a newline, and then
+// what the peer sends, used both as a registration packet and as the reply to a request.
 
 #include <algorithm>
 #include <array>
@@ -32,7 +32,7 @@ Bytes take_packet(ByteView& input) {
     return packet;
 }
 
-/// Nobody gets a named link without having sent its name.
+/// A client is assigned to a link with an identity only if it has sent that identity.
 void check_registration(const config::LinkSettings& modem, ByteView sent) {
     const config::LinkSettings gateway{.identity = to_bytes("gate"),
                                        .handshake = Handshake{to_bytes("HI"), 6, {1}, {2}}};
@@ -47,7 +47,7 @@ void check_registration(const config::LinkSettings& modem, ByteView sent) {
     }
 }
 
-/// Whatever is taken for the reply is a whole, right frame, and not the request's echo.
+/// An accepted reply is a complete, valid frame, and not the echo of the request.
 void check_assembler(const config::LinkSettings& link, unsigned options, ByteView sent) {
     const Framing framing =
         std::array{Framing::rtu, Framing::tcp, Framing::ascii}.at((options & 3U) % 3);

@@ -94,7 +94,7 @@ bool is_loopback(const std::string& host) {
     if (!ip) {
         return lower(host) == "localhost";
     }
-    // 127.0.0.0/8 is told by the first 13 bytes of its mapped form.
+    // 127.0.0.0/8 is recognised by the first 13 bytes of its mapped form.
     return ip == parse_ip("::1") ||
            std::memcmp(ip->address.data(), parse_ip("127.0.0.1")->address.data(), 13) == 0;
 }

@@ -18,7 +18,7 @@ struct Endpoint {
 
 /// "host:502", "[::1]:502"
 std::string to_string(const Endpoint& endpoint);
-/// Without `default_port`, the text must name one.
+/// Without `default_port`, the text must include a port.
 std::optional<Endpoint> parse_endpoint(std::string_view text,
                                        std::optional<std::uint16_t> default_port);
 
@@ -33,7 +33,7 @@ struct Network {
 /// "10.0.0.0/8", "2001:db8::/32", or one address.
 std::optional<Network> parse_network(std::string_view text);
 
-/// By its spelling alone: no name is looked up.
+/// Checks the text only, with no DNS lookup.
 bool is_loopback(const std::string& host);
 
 } // namespace fieldferry::net

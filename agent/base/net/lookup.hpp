@@ -12,7 +12,7 @@ using Addresses = Result<std::vector<SocketAddress>>;
 
 enum class Resolve : std::uint8_t { numeric_only, names };
 
-/// With `names` it blocks for as long as the name server takes.
+/// With `names` it blocks for as long as the DNS server takes.
 Addresses resolve(const Endpoint& endpoint, Resolve what);
 
 /// Finds a host's addresses. A name is resolved on a detached thread, so no caller has to block.
@@ -20,7 +20,7 @@ class Lookup {
 public:
     explicit Lookup(const Endpoint& endpoint);
 
-    /// Nothing while it is in progress.
+    /// Empty while the lookup is in progress.
     [[nodiscard]] std::optional<Addresses> result() const;
     /// The same, after waiting for it until `deadline`.
     [[nodiscard]] std::optional<Addresses> wait(const Waiter& waiter,

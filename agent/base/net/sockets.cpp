@@ -106,7 +106,7 @@ tl::expected<Fd, int> connect_to(const SocketAddress& address, const Waiter& wai
     if (error != 0) {
         return tl::unexpected(error);
     }
-    // Trying a closed local port long enough ends in a socket that is connected to itself.
+    // Repeated connects to a closed local port can produce a socket that is connected to itself.
     SocketAddress own;
     getsockname(socket.get(), own.get(), &own.length);
     if (address_text(own) == address_text(address)) {

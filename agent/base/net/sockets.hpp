@@ -61,18 +61,18 @@ void tune_socket(int fd);
 /// Makes a read of a non-blocking socket wait for up to `timeout`. Returns whether it does.
 bool set_read_timeout(int fd, Duration timeout);
 
-/// What has arrived on a non-blocking descriptor, which may be no bytes. Nothing once the peer has
-/// closed it.
+/// What has arrived on a non-blocking descriptor, which may be no bytes. Empty optional once the
+/// peer has closed it.
 std::optional<ByteView> read_available(const Fd& fd, std::span<std::uint8_t> space);
 
 /// As write(2), with no SIGPIPE and no waiting.
 ssize_t send_bytes(int fd, ByteView bytes);
 
-/// Whether the peer has yet to acknowledge something.
+/// Whether any sent bytes are still unacknowledged.
 bool has_unacknowledged(int fd);
 
-/// Makes `close` throw away what is unacknowledged. The kernel would else go on sending it for
-/// minutes, and a write could reach its device long after it was given up.
+/// Makes `close` discard unacknowledged data. Otherwise the kernel would retransmit it for minutes,
+/// and a write could reach its device long after it timed out.
 void discard_unacknowledged_on_close(int fd);
 
 } // namespace fieldferry::net

@@ -14,7 +14,7 @@ enum class Waited : std::uint8_t { ready, timed_out, interrupted };
 /// Waits on descriptors. Another thread can end all of its waits with one call.
 class Waiter {
 public:
-    /// From any thread, for good.
+    /// Thread-safe and permanent.
     void interrupt();
     [[nodiscard]] bool interrupted() const { return interrupted_; }
 

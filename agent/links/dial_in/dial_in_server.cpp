@@ -119,10 +119,11 @@ void DialInServer::run() {
         const bool broken = count < 0 && errno != EINTR;
         lock.lock();
         if (broken) {
-            log::error("cannot wait for devices to dial in: the process is out of descriptors");
+            log::error(
+                "cannot wait for devices to dial in: the process has no free file descriptors");
             return;
         }
-        // A descriptor may have changed hands since. That is harmless, as no read blocks.
+        // A descriptor may have been reused meanwhile. That is harmless, since no read blocks.
         for (const epoll_event& event : std::span{events}.first(std::max(count, 0))) {
             handle_event(event.data.fd);
         }
@@ -194,7 +195,7 @@ void DialInServer::read_registration(PendingClients::iterator client, bool is_fi
     std::array<std::uint8_t, max_registration_bytes> space{};
     const auto bytes = net::read_available(client->connection.socket, space);
     if (!bytes) {
-        reject(client, {}, "it hung up");
+        reject(client, {}, "it closed the connection");
         return;
     }
     if (!bytes->empty() && client->replaces == nullptr) {
@@ -215,7 +216,7 @@ void DialInServer::decide(PendingClients::iterator client, bool is_final) {
         }
     }
     if (slots.empty()) {
-        reject(client, {}, "its address is in no link's `allow`");
+        reject(client, {}, "its address is not in the `allow` list of any link");
         return;
     }
     const auto now = Steady::now();
@@ -228,13 +229,13 @@ void DialInServer::decide(PendingClients::iterator client, bool is_final) {
         }
     }
     if (!match.link) {
-        // A handshake is shown in hex, so the name inside it is spelled out, ready to copy.
+        // A handshake is shown in hex, so its identity is also shown as text that can be copied.
         const std::string identity = match.identity.empty()
                                          ? "that `identity`"
                                          : "the `identity` " + quote_bytes(match.identity);
         reject(client, match.answer,
                match.wait == RegistrationMatch::Wait::full
-                   ? "it gave no identity in time"
+                   ? "it sent no identity (registration packet) in time"
                    : "no link that allows its address has " + identity);
         return;
     }
@@ -243,7 +244,8 @@ void DialInServer::decide(PendingClients::iterator client, bool is_final) {
     if (!slot.connection || same_device || slot.health == PeerHealth::silent) {
         assign(client, slot, match);
     } else if (client->replaces == nullptr && !is_final) {
-        // It may be the same device after a power cut. The next exchange will tell.
+        // It may be the same device after a power cut. The next exchange shows whether the old
+        // connection still works.
         client->replaces = &slot;
         client->decide_at = now + registration_timeout;
         slot.replacement_pending = true;
@@ -253,7 +255,8 @@ void DialInServer::decide(PendingClients::iterator client, bool is_final) {
     } else if (is_final || now >= client->decide_at ||
                (!slot.replacement_pending && slot.health == PeerHealth::answered)) {
         reject(client, match.refusal,
-               fmt::format("link {} has a caller that still answers", slot.link.settings.name));
+               fmt::format("link {} already has a client that still answers",
+                           slot.link.settings.name));
     } else {
         slot.replacement_pending = true;
     }
@@ -261,7 +264,7 @@ void DialInServer::decide(PendingClients::iterator client, bool is_final) {
 
 void DialInServer::assign(PendingClients::iterator client, DialInSlot& slot,
                           const RegistrationMatch& match) {
-    drop_connection(slot, "the device dialled in again");
+    drop_connection(slot, "the device connected again");
     const int fd = client->connection.socket.get();
     if (!match.answer.empty()) {
         net::send_bytes(fd, match.answer);
@@ -282,7 +285,7 @@ void DialInServer::assign(PendingClients::iterator client, DialInSlot& slot,
         idle_connections_[fd] = &slot;
     }
     const std::string peer = net::address_text(slot.connection->from);
-    log::info("link {}: {} dialled in", slot.link.settings.name, peer);
+    log::info("link {}: dial-in client {} connected", slot.link.settings.name, peer);
     slot.link.monitor.opened(peer);
     if (slot.on_dial_in) {
         slot.on_dial_in();
@@ -293,19 +296,20 @@ void DialInServer::reject(PendingClients::iterator client, ByteView answer, std:
     if (!answer.empty()) {
         net::send_bytes(client->connection.socket.get(), answer);
     }
-    log::warning("dropped the caller {} on {}: {}; it sent {}",
+    log::warning("rejected the dial-in client {} on {}: {}; it sent {}",
                  net::address_text(client->connection.from),
                  net::to_string(client->port->endpoint()), why, quote_bytes(client->sent));
     watch(client->connection.socket.get(), false);
     pending_.erase(client);
 }
 
-/// Between exchanges, so that heartbeats never fill the socket and a hang-up shows at once.
+/// Reads between exchanges, so that heartbeats never fill the socket and a closed connection is
+/// detected at once.
 void DialInServer::discard_idle_input(DialInSlot& slot) {
     std::array<std::uint8_t, 4096> space{};
     const auto bytes = net::read_available(slot.connection->socket, space);
     if (!bytes) {
-        drop_connection(slot, "the device hung up");
+        drop_connection(slot, "the device closed the connection");
     } else if (!bytes->empty()) {
         slot.link.monitor.record(TraceEntry::Kind::discarded, *bytes);
     }
@@ -316,7 +320,7 @@ void DialInServer::drop_connection(DialInSlot& slot, const std::string& reason) 
         return;
     }
     const int fd = slot.connection->socket.get();
-    log::info("link {}: the call from {} has ended: {}", slot.link.settings.name,
+    log::info("link {}: the connection from {} has ended: {}", slot.link.settings.name,
               net::address_text(slot.connection->from), reason);
     idle_connections_.erase(fd);
     watch(fd, false);

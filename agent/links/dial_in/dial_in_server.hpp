@@ -14,23 +14,22 @@
 
 namespace fieldferry::links {
 
-/// A `listen` link's place on the switchboard, which guards all but the first two fields.
+/// The state of one `listen` link. The server's mutex guards all but the first two fields.
 struct DialInSlot {
     TransportContext link;
     std::function<void()> on_dial_in;
 
     ListenPort* port = nullptr;
     std::shared_ptr<DialInConnection>
-        connection; ///< shared with the link, which may be reading when it is replaced
-    Bytes identity; ///< that the call gave
+        connection; ///< the link may be reading it when it is replaced
+    Bytes identity; ///< as sent by the client
     PeerHealth health = PeerHealth::untested;
-    bool in_use = false; ///< by an exchange; else the switchboard reads the call
-    bool replacement_pending =
-        false; ///< another caller waits to see whether this one still answers
+    bool in_use = false;              ///< by an exchange; otherwise the server reads the connection
+    bool replacement_pending = false; ///< a new client waits to see if this one still answers
 };
 
-/// Keeps the ports of all `listen` links on one thread, and puts each caller through to its link.
-/// No caller can make it wait. The thread starts with the first link.
+/// Serves the ports of all `listen` links on one thread, and assigns each dial-in client (DTU) to
+/// its link. No client can block it. The thread starts with the first link.
 class DialInServer {
 public:
     DialInServer() = default;
@@ -41,27 +40,27 @@ public:
     void add_slot(DialInSlot& slot);
     void remove_slot(DialInSlot& slot);
 
-    /// Gives the link sole use of its call, if it has one, until `release`.
+    /// Gives the link exclusive use of its connection, if it has one, until `release`.
     std::shared_ptr<DialInConnection> claim(DialInSlot& slot);
     void release(DialInSlot& slot, const DialInConnection* used, PeerHealth health);
-    /// Does nothing if the call has been replaced already.
+    /// Does nothing if the connection has already been replaced.
     void close_connection(DialInSlot& slot, const DialInConnection& connection,
                           const std::string& reason);
 
 private:
-    /// A call that no link has taken yet.
+    /// A client that is not yet assigned to a link.
     struct PendingClient {
         DialInConnection connection;
         ListenPort* port = nullptr;
         Bytes sent;
         Steady::time_point arrived;
         Steady::time_point decide_at;
-        DialInSlot* replaces = nullptr; ///< whose present call it waits to replace
+        DialInSlot* replaces = nullptr; ///< the slot whose connection it waits to replace
     };
     using PendingClients = std::list<PendingClient>;
 
     void run();
-    /// Does what is due, and returns when something will be next.
+    /// Handles the expired timers, and returns the time of the next one.
     Steady::time_point run_timers();
     void handle_event(int fd);
     void accept_client(ListenPort& port);

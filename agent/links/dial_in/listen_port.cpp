@@ -34,7 +34,7 @@ std::optional<DialInConnection> ListenPort::accept() {
     const int fd = accept4(socket_.get(), connection.from.get(), &connection.from.length,
                            SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (fd < 0) {
-        // The caller stays queued, and would wake us without end.
+        // The client stays in the accept queue, so epoll would report it endlessly.
         if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
             close_and_retry(errno_text(errno));
         }
@@ -55,7 +55,7 @@ void ListenPort::close_and_retry(const std::string& reason) {
     next_try_ = Steady::now() + Duration{1000};
     auto error = fmt::format("cannot listen on {}: {}", net::to_string(endpoint_), reason);
     if (error != error_) {
-        log::warning("{}; trying again each second", error);
+        log::warning("{}; retrying every second", error);
         error_ = std::move(error);
     }
 }

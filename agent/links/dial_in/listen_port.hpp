@@ -8,20 +8,20 @@
 
 namespace fieldferry::links {
 
-/// A connection that a device has opened to us.
+/// A connection that a dial-in client has opened.
 struct DialInConnection {
     Fd socket;
     net::SocketAddress from;
 };
 
-/// A listening socket that keeps trying to get its address. It never blocks.
+/// A listening socket that retries until it can bind its address. It never blocks.
 class ListenPort {
 public:
     explicit ListenPort(net::Endpoint endpoint) : endpoint_(std::move(endpoint)) {}
 
-    /// Tries to listen, if it does not and the time has come. True when `state` has changed.
+    /// Tries to listen, if the port is closed and a retry is due. True when `state` has changed.
     bool open(Steady::time_point now);
-    /// Nothing when nobody calls. A failure closes the port until its next try.
+    /// Empty when no client is waiting. A failure closes the port until its next try.
     std::optional<DialInConnection> accept();
 
     [[nodiscard]] const net::Endpoint& endpoint() const { return endpoint_; }

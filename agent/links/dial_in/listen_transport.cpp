@@ -3,7 +3,7 @@
 namespace fieldferry::links {
 namespace {
 
-/// Borrows its connection from the switchboard, for one exchange at a time.
+/// Borrows its connection from the DialInServer, for one exchange at a time.
 class ListenTransport final : public Transport {
 public:
     ListenTransport(const TransportContext& context, DialInServer& server,
@@ -16,7 +16,7 @@ public:
     ~ListenTransport() override { dial_in_server_.remove_slot(slot_); }
 
     void claim() override {
-        // A new call counts as closed until `open`, so that the engine knows it for new.
+        // A new connection counts as closed until `open`, so that the link notices the change.
         auto connection = dial_in_server_.claim(slot_);
         connection_ = connection == known_.lock() ? std::move(connection) : nullptr;
     }

@@ -12,7 +12,7 @@ bool is_name_byte(std::uint8_t byte) {
            (byte >= 'a' && byte <= 'z') || byte == '-' || byte == '_' || byte == '.';
 }
 
-/// "site10" is a stranger to the link of "site1": its readings must not pass for that site's.
+/// "site10" must not match the link of "site1", or its readings would be published as that site's.
 bool is_longer_name(ByteView rest, const config::LinkSettings& link) {
     const auto begins = [&](ByteView token) {
         return !token.empty() && (starts_with(rest, token) || starts_with(token, rest));
@@ -30,7 +30,7 @@ ByteView without_padding(ByteView field) {
     return field;
 }
 
-/// Gathers the claims of a port's links on one caller.
+/// Finds the link of a port that best matches one client.
 class RegistrationMatcher {
 public:
     explicit RegistrationMatcher(ByteView sent) : sent_(sent) {}
@@ -39,7 +39,8 @@ public:
         if (link.handshake) {
             consider_handshake(index, link, *link.handshake);
         }
-        // A driver with a handshake may also sit behind a modem that just sends its name.
+        // A driver with a handshake may also be behind a DTU that sends a plain registration
+        // packet.
         if (!link.identity.empty()) {
             consider_identity(index, link);
         } else if (!link.handshake) {
@@ -93,7 +94,7 @@ private:
         }
     }
 
-    /// The claim that explains the most bytes wins.
+    /// The candidate that matches the most bytes wins.
     void add_candidate(std::size_t index, std::size_t specificity, ByteView identity,
                        RegistrationMatch::Wait wait, const Bytes& answer) {
         if (specificity >= specificity_) {

@@ -45,12 +45,12 @@ TEST_CASE("durations and sizes need their units") {
     CHECK(format_size(1536) == "1.5KB");
 }
 
-TEST_CASE("times past 2038 print rightly") {
+TEST_CASE("times after 2038 are printed correctly") {
     CHECK(format_time(Timestamp{1800000000123ms}) == "2027-01-15T08:00:00.123Z");
     CHECK(format_time(Timestamp{4102444800000ms}) == "2100-01-01T00:00:00.000Z");
 }
 
-TEST_CASE("values print exactly and briefly, as strict JSON") {
+TEST_CASE("values are printed in their shortest exact form, as strict JSON") {
     CHECK(json_of(23.1F) == "23.1");
     CHECK(dump_json(to_json(23.1F)) == "23.1");
     CHECK(json_of(std::numeric_limits<std::uint64_t>::max()) == "18446744073709551615");
@@ -68,12 +68,12 @@ TEST_CASE("JSON from outside is bounded") {
     CHECK_THAT(parse_json(R"({"password":"secret)").error(), !ContainsSubstring("secret"));
 }
 
-TEST_CASE("a device's text cannot steer a terminal") {
+TEST_CASE("a device's text cannot send control sequences to a terminal") {
     CHECK(printable("ok\x1B[2J\n\xC2\x9B°C\xFF") == "ok\\x1B[2J\\x0A\\xC2\\x9B°C\\xFF");
     CHECK(format_table({{"温度", "1"}, {"a", "2"}}) == "温度  1\na     2\n");
 }
 
-TEST_CASE("only a near word is suggested") {
+TEST_CASE("only a similar word is suggested") {
     const std::vector<std::string> keys{"interval", "link", "driver"};
     CHECK(did_you_mean("intreval", keys) == "did you mean `interval`?");
     CHECK(did_you_mean("LINK", keys) == "did you mean `link`?");

@@ -21,7 +21,7 @@ TEST_CASE("a connection on which nothing answers is soon replaced") {
     CHECK(failures_until_replaced(detector, 1) == 3);
 }
 
-TEST_CASE("a silent device does not cost the others their connection") {
+TEST_CASE("a device that does not answer does not close the connection of the others") {
     DeadConnectionDetector detector{false};
     for (int round = 0; round < 20; ++round) {
         detector.answered(1);
@@ -31,7 +31,7 @@ TEST_CASE("a silent device does not cost the others their connection") {
     }
 }
 
-TEST_CASE("a caller that has never answered gets more tries on each call") {
+TEST_CASE("a dial-in client that has never answered gets more tries on each connection") {
     DeadConnectionDetector detector{true};
     for (const int tries : {3, 6, 12}) {
         detector.connected();

@@ -27,7 +27,7 @@ RegistrationMatch match(std::string_view sent, std::initializer_list<config::Lin
 
 } // namespace
 
-TEST_CASE("a caller is waited for only while it could still be somebody") {
+TEST_CASE("the server waits only while a client could still match a link") {
     const auto port = {modem_link("north"), modem_link("south")};
     CHECK(match("", port).wait == Wait::full);
     CHECK(match("sou", port).wait == Wait::full);
@@ -37,7 +37,7 @@ TEST_CASE("a caller is waited for only while it could still be somebody") {
     CHECK_FALSE(match("west", port).link);
 }
 
-TEST_CASE("an identity that begins another is not taken for it") {
+TEST_CASE("an identity that is a prefix of another is not confused with it") {
     const auto port = {modem_link("site10"), modem_link("site1")};
     CHECK(match("site1", port).link == 1U);
     CHECK(match("site1", port).wait == Wait::extended);
@@ -52,7 +52,7 @@ TEST_CASE("a line end, a heartbeat or the identity again may follow it") {
     CHECK(match(sent, {modem_link("north", "ping")}).link == 0U);
 }
 
-TEST_CASE("a link without an identity takes those whom no other wants") {
+TEST_CASE("a link without an identity accepts the clients that match no other link") {
     const auto port = {modem_link(""), modem_link("north")};
     CHECK(match("north", port).link == 1U);
     CHECK(match("west", port).link == 0U);
@@ -73,12 +73,12 @@ TEST_CASE("a handshake is accepted or refused by the name inside it") {
     CHECK(unknown.identity == to_bytes("wxyz"));
 }
 
-TEST_CASE("a named gateway goes to its own link before one that takes any") {
+TEST_CASE("a named gateway goes to its own link in preference to a catch-all link") {
     const auto port = {gateway_link("abcd"), gateway_link("")};
     CHECK(match("HIabcd", port).link == 0U);
     CHECK(match("HIwxyz", port).link == 1U);
 }
 
-TEST_CASE("of two equal links, the one that a reload brought wins") {
+TEST_CASE("of two equal links, the one that a reload added wins") {
     CHECK(match("north", {modem_link("north"), modem_link("north")}).link == 1U);
 }

@@ -22,7 +22,7 @@ Bytes chain(std::initializer_list<Bytes> parts) {
     return all;
 }
 
-/// A Modbus RTU request, by default for two registers, and what is heard after it.
+/// A Modbus RTU request, by default for two registers, and the bytes received after it.
 struct PendingRequest {
     explicit PendingRequest(const Noise& noise = {}, const Bytes& pdu = {3, 0, 0, 0, 2})
         : exchange{rtu(pdu), [pdu](ByteView received) {
@@ -61,7 +61,7 @@ TEST_CASE("a reply is found behind any noise, in pieces of any size") {
     CHECK(line.receive(chain({noise, reply, noise}), piece) == reply);
 }
 
-TEST_CASE("what lay around the reply is kept for the trace") {
+TEST_CASE("the bytes around the reply are kept for the trace") {
     PendingRequest line;
     line.receive(chain({{0x00, 0xFF}, rtu({3, 4, 1, 2, 3, 4}), {0x55}}));
     CHECK(to_hex(line.assembler.before()) == "00 FF");
@@ -75,7 +75,7 @@ TEST_CASE("a heartbeat may look like the start of the reply") {
     CHECK(PendingRequest{{.heartbeat = heartbeat}}.receive(chain({heartbeat, reply}), 1) == reply);
 }
 
-TEST_CASE("a registration is cut from between a reply's packets, but not from its data") {
+TEST_CASE("a registration packet is removed between a reply's packets, but not from its data") {
     const Bytes name = to_bytes("ID");
     const Bytes holds_name = rtu({3, 4, 'I', 'D', 'I', 'D'});
     CHECK(PendingRequest{{.registration = name}}.receive(chain({name, holds_name}), 1) ==
@@ -87,12 +87,12 @@ TEST_CASE("a registration is cut from between a reply's packets, but not from it
     CHECK(PendingRequest{{.registration = name}}.receive(packets, 1) == reply);
 }
 
-TEST_CASE("noise alone is silence, and half a reply is named") {
+TEST_CASE("noise alone counts as no reply, and half a reply is reported as incomplete") {
     const Bytes heartbeat = to_bytes("hb");
     PendingRequest line{{.heartbeat = heartbeat}};
     CHECK(line.assembler.add(chain({{0x00}, heartbeat, {0xFF}})) == State::silent);
     CHECK(line.assembler.add(Bytes{1, 3, 4, 0}) == State::partial);
-    CHECK(line.assembler.error_text() == "the reply was cut short");
+    CHECK(line.assembler.error_text() == "the reply is incomplete");
 }
 
 TEST_CASE("no flipped bit gives a reply") {
@@ -104,7 +104,7 @@ TEST_CASE("no flipped bit gives a reply") {
     }
 }
 
-TEST_CASE("unknown bytes and another device's reply are not stepped over") {
+TEST_CASE("unknown bytes and another device's reply are not skipped") {
     const Bytes pdu{3, 4, 1, 2, 3, 4};
     CHECK(PendingRequest{}.receive(chain({{0x55}, rtu(pdu)})).empty());
     CHECK(PendingRequest{}.receive(rtu(pdu, 2)).empty());
@@ -118,7 +118,7 @@ TEST_CASE("the echo of a write is not its reply") {
     CHECK(line.receive(rtu(write)) == rtu(write));
 }
 
-TEST_CASE("a wrong setting of echo is noticed either way") {
+TEST_CASE("a wrong setting of echo is detected in both directions") {
     const Bytes reply = rtu({3, 4, 1, 2, 3, 4});
     PendingRequest echoing;
     CHECK(echoing.receive(chain({echoing.exchange.request, reply}), 1) == reply);
@@ -133,10 +133,10 @@ TEST_CASE("endless padding is bounded") {
     PendingRequest line;
     CHECK(line.receive(Bytes(3 * ReplyAssembler::capacity, 0xFF), 1000).empty());
     CHECK(line.assembler.received().size() == ReplyAssembler::capacity);
-    CHECK(line.assembler.error_text() == "the far end sends without end");
+    CHECK(line.assembler.error_text() == "the peer sends data continuously, with no valid reply");
 }
 
-TEST_CASE("a framer that overstates a length is not believed") {
+TEST_CASE("a length from the framer that exceeds the received bytes is rejected") {
     const Exchange exchange{{1},
                             [](ByteView bytes) { return Verdict::complete(bytes.size() + 1); }};
     ReplyAssembler assembler;
