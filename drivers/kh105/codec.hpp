@@ -4,7 +4,7 @@
 
 #include <fieldferry/channel.hpp>
 
-// KH105 and KH106 indicators. A frame, either way, is: address, function, count, data, CRC.
+// KH105 and KH106 indicators. A request or reply is: address, function, count, data, CRC.
 namespace fieldferry::kh105 {
 
 inline constexpr std::uint8_t read_parameter = 0x41;
@@ -26,7 +26,7 @@ struct Frame {
 
 Bytes encode(const Frame& frame, CrcOrder order);
 
-/// The frame that fills `bytes` exactly, with a right count and CRC.
+/// The frame that fills `bytes` exactly, with a valid count and CRC.
 std::optional<Frame> decode(ByteView bytes, CrcOrder order);
 
 /// How many data bytes a good reply to `function` has.

@@ -25,7 +25,7 @@ public:
     Result<Bytes> parameter(PointAddress point_address) {
         const Bytes which{point_address.channel, point_address.code()};
         auto value = transact(read_parameter, which);
-        // This request has the very shape of its reply, so an echo would pass for a value.
+        // This request has the same format as its reply, so an echo would look like a value.
         if (value && *value == which) {
             if (const auto alone = rule_out_echo(point_address.channel); !alone) {
                 return fail(alone.error());
@@ -62,7 +62,7 @@ private:
         return std::move(reply.data);
     }
 
-    /// Sends a request that cannot be mistaken for its reply, and looks whether it comes back.
+    /// Sends a request that cannot be mistaken for its reply, and checks whether it is echoed.
     Result<void> rule_out_echo(std::uint8_t channel) {
         const Frame request{address_, read_measurement, {0, channel}};
         const Bytes sent = encode(request, order_);
@@ -81,7 +81,8 @@ private:
         const auto bytes =
             channel_.exchange({.request = sent, .framer = with_any_echo, .gap = request_gap});
         if (bytes && echoed(*bytes)) {
-            return fail(Fault::bad_frame, "the adapter hears itself; set `echo: true` on the link");
+            return fail(Fault::bad_frame,
+                        "the adapter echoes requests; set `echo: true` on the link");
         }
         return bytes ? Result<void>{} : fail(bytes.error());
     }
@@ -184,8 +185,10 @@ public:
         }
         for (const CrcOrder order : {CrcOrder::standard, CrcOrder::swapped}) {
             if (const auto channels = count_channels({channel, order})) {
-                Finding finding{.settings = {{"channels", std::to_string(*channels),
-                                              "the highest that answered; each is one request"}}};
+                Finding finding{
+                    .settings = {
+                        {"channels", std::to_string(*channels),
+                         "the highest channel that answered; each channel needs one request"}}};
                 if (order == CrcOrder::swapped) {
                     finding.settings.push_back({"crc", "swapped"});
                 }
@@ -201,7 +204,7 @@ private:
         .summary = "Kehao KH105 and KH106 multi-channel indicators",
         .options = {{.name = "channels",
                      .kind = OptionKind::integer,
-                     .help = "How many channels to read, from the first",
+                     .help = "How many channels to read, starting at channel 1",
                      .required = true,
                      .min = 1,
                      .max = max_channels},

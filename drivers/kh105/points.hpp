@@ -12,7 +12,7 @@ namespace fieldferry::kh105 {
 inline constexpr unsigned measured_points = 7;
 inline constexpr unsigned parameter_count = 12;
 
-/// What a point's index stands for.
+/// The channel and slot that a point's index refers to.
 struct PointAddress {
     explicit PointAddress(PointIndex point);
 
@@ -32,7 +32,7 @@ Limits limits_of(std::uint8_t code);
 
 std::vector<PointInfo> list_points(unsigned channels);
 
-/// `data` is that of the reply that `point_address` is read with.
+/// `data` comes from the reply to the request that reads `point_address`.
 Reading decode_point(PointAddress point_address, ByteView data);
 
 } // namespace fieldferry::kh105

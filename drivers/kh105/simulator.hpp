@@ -17,7 +17,7 @@ using Signal = std::function<int(unsigned channel, Duration uptime)>;
 /// Its channels start as Pt100 inputs. Offsets, decimals and alarms act on the measurement.
 class SimulatedIndicator final : public Simulator {
 public:
-    /// Without a `signal` the channels wander.
+    /// Without a `signal` the values vary smoothly.
     SimulatedIndicator(Placement placement, unsigned channels, CrcOrder order, Signal signal = {});
 
     std::optional<Bytes> answer(ByteView received, Duration uptime) override;

@@ -32,10 +32,10 @@ struct Sensor {
 
 std::vector<Sensor> decode_sensors(modbus::WordView registers);
 
-/// Adds what the channels that name the gateway say, unless `identity` has it already.
+/// Adds the gateway's name and version from their channels, unless `identity` already has them.
 void decode_identity(modbus::WordView registers, Identity& identity);
 
-/// Its name, unit and type. Channels with the same name have yet to be told apart.
+/// Its name, unit and type. Channels with the same name are not yet numbered.
 PointInfo describe(const Sensor& sensor);
 
 /// The two registers of a switch.

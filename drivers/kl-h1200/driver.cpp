@@ -9,7 +9,7 @@
 namespace fieldferry::kl_h1200 {
 namespace {
 
-/// Its own unit names its IP address in dotted text, and has the two online coils.
+/// The gateway's own unit has its IP address as dotted text, and the two online coils.
 bool answers_over_tcp(Channel& channel) {
     modbus::Master master{channel, Framing::tcp, gateway_unit, dialect};
     const TextField& field = text_fields.front();
@@ -56,7 +56,7 @@ public:
 private:
     DriverInfo info_{
         .name = "kl-h1200",
-        .summary = "ColliHigh KL-H1200 gateways, over TCP, dialling in or over RTU",
+        .summary = "ColliHigh KL-H1200 gateways, over TCP (outgoing or dial-in) or RTU",
         .factory_line = {.baud = 115200},
         .framings = {Framing::tcp, Framing::rtu},
         .learns_points = true,

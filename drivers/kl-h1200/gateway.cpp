@@ -13,7 +13,7 @@ using modbus::Table;
 constexpr std::size_t relay_bank = 1;
 constexpr modbus::Block online_block{Table::coil, online_coils, 2};
 
-/// With the gateway's own meaning of the exception.
+/// Uses the vendor's meaning of the exception code.
 tl::unexpected<Error> fail_with_vendor_text(Error error) {
     const auto set_message = [&](const char* words) {
         error.message = "exception " + to_hex({&error.code.exception, 1}) + ": " + words;
@@ -22,10 +22,10 @@ tl::unexpected<Error> fail_with_vendor_text(Error error) {
     case modbus::device_failure:
         set_message("a unit of the gateway has failed or is offline");
         break;
-    case wrong_protocol: set_message("the gateway refuses the protocol id"); break;
-    case wrong_length: set_message("the gateway refuses the request's length"); break;
+    case wrong_protocol: set_message("the gateway rejects the protocol ID"); break;
+    case wrong_length: set_message("the gateway rejects the request's length"); break;
     case wrong_unit: set_message("the gateway has no such unit"); break;
-    case wrong_contents: set_message("the gateway refuses the registers' contents"); break;
+    case wrong_contents: set_message("the gateway rejects the registers' contents"); break;
     default: break;
     }
     return fail(std::move(error));
@@ -84,7 +84,7 @@ Result<std::vector<bool>> Gateway::read_online_coils(Channel& channel) const {
         .read_bits(online_block.table, online_block.start, online_block.count);
 }
 
-/// The manual promises 32 channels a unit, but shows only reads of those that are built in.
+/// The manual specifies 32 channels per unit, but shows only reads of those that are built in.
 Result<modbus::Words> Gateway::fetch(Channel& channel, Bank& bank) const {
     const auto ask = [&](std::uint16_t count) {
         return master(channel, bank.unit)
@@ -112,8 +112,8 @@ void Gateway::read_text_fields(Channel& channel, Identity& identity) const {
     }
 }
 
-/// A unit that is offline keeps the points that it had. Nothing changes unless all goes well,
-/// since the agent goes on using the old indices after an error.
+/// A unit that is offline keeps the points that it had. Nothing changes on an error, since the
+/// agent keeps using the old indices.
 Result<Identity> Gateway::greet(Channel& channel) {
     std::vector<bool> online(banks_.size(), true);
     if (over_tcp()) {
@@ -136,7 +136,7 @@ Result<Identity> Gateway::greet(Channel& channel) {
         } else if (!is_refusal(words.error())) {
             return fail(words.error());
         } else if (!over_tcp() && i != relay_bank) {
-            return fail_with_vendor_text(words.error()); // no coil would tell when to ask again
+            return fail_with_vendor_text(words.error()); // RTU has no coil that shows when to retry
         }
     }
     if (over_tcp()) {
@@ -191,7 +191,7 @@ Result<void> Gateway::read_online(Channel& channel, std::span<const PointIndex> 
     for (std::size_t i = 0; i < points.size(); ++i) {
         readings[i] = static_cast<bool>(online->at(source_of(points[i]).position));
     }
-    // No poll reads a unit that has no points, so here is where it is seen to have got some.
+    // No poll reads a unit that has no points, so its new channels are detected here.
     for (std::size_t i = 0; i < banks_.size(); ++i) {
         if ((*online)[i] && banks_[i].sensors.empty()) {
             const auto words = fetch(channel, banks_[i]);

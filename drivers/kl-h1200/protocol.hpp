@@ -4,7 +4,7 @@
 
 #include <fieldferry/modbus/frame.hpp>
 
-// Where a KL-H1200 keeps things.
+// The KL-H1200's units, registers and exception codes.
 namespace fieldferry::kl_h1200 {
 
 inline constexpr std::uint16_t transaction_id = 0x1501;

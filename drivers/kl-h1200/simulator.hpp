@@ -9,15 +9,16 @@
 
 namespace fieldferry::kl_h1200 {
 
-/// How a simulated gateway is fitted.
+/// The inputs and relays of a simulated gateway.
 struct Hardware {
-    /// The registers of its input channels. Without it, those of a model A, wandering.
+    /// The registers of its input channels. Without it, those of a model A, with varying values.
     std::function<modbus::Words(Duration uptime)> inputs;
     bool relays_online = true;
 };
 
 /// Over TCP it has the real gateway's faults: every reply carries transaction id 15 01, the reply
-/// to a write lacks its start address, and that to a read of coils overstates its length.
+/// to a write omits its start address, and the reply to a read of coils has too large a length
+/// field.
 class SimulatedGateway final : public Simulator {
 public:
     explicit SimulatedGateway(const DeviceSetup& setup, Hardware hardware = {});

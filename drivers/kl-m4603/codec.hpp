@@ -6,7 +6,7 @@
 
 #include <fieldferry/channel.hpp>
 
-// The KL-M4603 speaks in lines: a text, two checksum characters, CR.
+// The KL-M4603 uses text lines: a text, two checksum characters, CR.
 namespace fieldferry::kl_m4603 {
 
 inline constexpr unsigned input_count = 8;
@@ -19,7 +19,7 @@ struct State {
 };
 
 Bytes to_line(std::string_view text);
-/// The text of the line that fills `bytes` exactly, with a right checksum.
+/// The text of the line that fills `bytes` exactly, with a valid checksum.
 std::optional<std::string_view> from_line(ByteView bytes);
 
 /// Finds a line whose text `fits`.

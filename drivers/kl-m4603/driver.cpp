@@ -32,7 +32,7 @@ Result<State> read_state(Channel& channel) {
     return parse_state(*reply).value_or(State{});
 }
 
-/// Asks for the state first: a module that tells only that is still worth polling.
+/// Reads the state first: a module that reports only its state can still be polled.
 Result<Identity> read_identity(Channel& channel) {
     if (const auto state = read_state(channel); !state) {
         return fail(state.error());

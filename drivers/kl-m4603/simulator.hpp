@@ -9,7 +9,7 @@ namespace fieldferry::kl_m4603 {
 /// The eight inputs, the first in the lowest bit.
 using Signal = std::function<unsigned(Duration uptime)>;
 
-/// Like the real module it is silent after a wrong checksum, and sets all its relays at once.
+/// Like the real module it does not answer after a wrong checksum, and sets all its relays at once.
 class SimulatedModule final : public Simulator {
 public:
     /// Without a `signal` the inputs change now and then.

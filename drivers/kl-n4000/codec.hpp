@@ -35,7 +35,7 @@ struct Model {
 /// "KL-N4118-20mA", "KL-N4124-5V-485", in any letter case.
 std::optional<Model> parse_model(std::string_view text);
 
-/// The ranges that a module of this name is made in, the commonest first; none for another name.
+/// The ranges that a module of this name is made in, the most common first; none for another name.
 std::vector<std::string> range_endings(std::string_view name);
 
 std::vector<modbus::Field> register_map(const Model& model);

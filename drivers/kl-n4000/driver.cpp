@@ -39,13 +39,14 @@ Mistake wrong_model(const std::string& model) {
     const std::vector<std::string> endings = range_endings(model);
     if (!endings.empty()) {
         return {"", "model",
-                "`" + model + "` lacks its range, which the module cannot report; write " + model +
+                "`" + model +
+                    "` is missing its input range, which the module cannot report; write " + model +
                     endings.front() + " or " + model + endings.back() + ", as on its label"};
     }
     return {"", "model",
             "`" + model +
-                "` is no model of this driver; write KL-N4114 or KL-N4118 with -10mA or -20mA, or "
-                "KL-N4124 or KL-N4128 with -5V or -10V, such as KL-N4118-20mA"};
+                "` is not a model that this driver supports; write KL-N4114 or KL-N4118 with -10mA "
+                "or -20mA, or KL-N4124 or KL-N4128 with -5V or -10V, such as KL-N4118-20mA"};
 }
 
 class ModuleDriver final : public Driver {
@@ -74,7 +75,7 @@ public:
         return Finding{.identity = std::move(identity),
                        .settings = {{"model", name + endings.front(),
                                      "choose " + endings.front() + " or " + endings.back() +
-                                         " by its label: the module cannot report its range"}}};
+                                         " as on its label: the module cannot report its range"}}};
     }
 
 private:
@@ -82,7 +83,7 @@ private:
         .name = "kl-n4000",
         .summary = "ColliHigh KL-N411x and KL-N412x analog input modules",
         .options = {{.name = "model",
-                     .help = "With its range, such as KL-N4118-20mA or KL-N4124-5V",
+                     .help = "The model with its input range, such as KL-N4118-20mA or KL-N4124-5V",
                      .required = true}},
         .example = {{"model", std::string{"KL-N4118-20mA"}}},
         .factory_line = {9600, {8, Parity::even, 1}},

@@ -13,11 +13,11 @@ namespace fieldferry::kl_n4000 {
 /// The count on a channel, the first being 0.
 using Signal = std::function<std::uint16_t(unsigned channel, Duration uptime)>;
 
-/// Like the real module it stores any value, in range or not, and refreshes its inputs five times
-/// a second. It takes up a new address or line setting as soon as it has answered.
+/// Like the real module it stores any value, in range or not, and refreshes its inputs five times a
+/// second. It applies a new address or line setting as soon as it has answered.
 class SimulatedModule final : public modbus::UnitSimulator {
 public:
-    /// Without a `signal` the inputs wander.
+    /// Without a `signal` the inputs vary smoothly.
     SimulatedModule(const DeviceSetup& setup, Model model, Signal signal = {});
 
 private:

@@ -62,7 +62,7 @@ Field network_address(const char* name, std::uint16_t address, const AddressForm
         if (const auto words = parse_address(form, to_string(value))) {
             return format_address(form, *words);
         }
-        return fail(Fault::bad_value, std::string{"it takes an address such as "} + form.example);
+        return fail(Fault::bad_value, std::string{"it accepts an address such as "} + form.example);
     };
     return {.info = {.name = name,
                      .type = ValueType::text,

@@ -45,7 +45,7 @@ public:
 };
 
 /// Many meters have 34 input registers too. A unit also keeps its address in two settings or, if
-/// it shows none, has no 35th input register.
+/// those cannot be read, has no 35th input register.
 bool looks_like_a_unit(Master& master, int address) {
     if (const auto serial = read_setting(master, holding::serial)) {
         return (*serial & 0xFF) == address && read_setting(master, holding::address) == address &&
@@ -92,10 +92,10 @@ public:
         Finding finding{.identity = read_identity(master)};
         for (const OptionSpec& option : info_.options) {
             finding.settings.push_back(
-                {option.name, option.fallback, "lower it to what the unit has"});
+                {option.name, option.fallback, "reduce it to the number that the unit has"});
         }
         if (finding.identity.empty()) {
-            finding.settings.front().comment += "; it gave no identity, so check its label";
+            finding.settings.front().comment += "; it reported no identity, so check its label";
         }
         return finding;
     }

@@ -16,11 +16,11 @@ struct Signals {
     std::function<std::uint16_t(unsigned channel, Duration uptime)> raw_count;
 };
 
-/// It scales its analog channels by its parameters, and channels that it lacks read 0. It stores
-/// a new `ip` or `port`, but stays on its socket.
+/// It scales its analog channels by its parameters, and channels that it does not have read 0. It
+/// stores a new `ip` or `port`, but stays on its socket.
 class SimulatedUnit final : public modbus::UnitSimulator {
 public:
-    /// Without `signals` the inputs wander.
+    /// Without `signals` the inputs vary by themselves.
     SimulatedUnit(const DeviceSetup& setup, ChannelCounts counts, Signals signals = {});
 
 private:

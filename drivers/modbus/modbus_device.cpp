@@ -36,7 +36,7 @@ PointInfo describe(const Point& point, const std::string& name) {
             });
         };
     }
-    // Nobody needs to be told the limits of a float or of 64 bits; the agent keeps them anyway.
+    // The limits of a float or of 64 bits are not published, but the agent still enforces them.
     const auto range = limits(encoding);
     if (info.type != ValueType::text && info.type != ValueType::boolean && range.second < 0x1p53) {
         info.min = range.first;
@@ -52,19 +52,19 @@ std::vector<OptionSpec> device_options() {
     return {
         {.name = "max_registers",
          .kind = integer,
-         .help = "the most that one request reads",
+         .help = "the maximum number of registers in one read request",
          .fallback = std::to_string(max_read_registers),
          .min = 1,
          .max = max_read_registers},
         {.name = "max_gap",
          .kind = integer,
-         .help = "unused registers that a read may bridge",
+         .help = "the maximum gap of unused registers within one read request",
          .fallback = std::to_string(default_max_gap),
          .min = 0,
          .max = max_read_bits},
         {.name = "write_function",
          .kind = choice,
-         .help = "for a device that has only functions 05 and 06, or only 15 and 16",
+         .help = "for a device that supports only functions 05 and 06, or only 15 and 16",
          .choices = {"single", "multiple"}},
     };
 }
@@ -95,7 +95,7 @@ std::vector<PointInfo> ModbusDevice::points() const {
 
 Result<Identity> ModbusDevice::greet(Channel& /*channel*/) {
     if (!wants_greeting()) {
-        planner_.forget(); // it has been away, and may be another model or firmware now
+        planner_.forget(); // it was offline, and may have another model or firmware
     }
     planned_revision_ = planner_.revision();
     return Identity{};

@@ -20,7 +20,7 @@ public:
     Result<void> read(Channel& channel, std::span<const PointIndex> points,
                       std::span<Reading> readings) override;
     Result<void> write(Channel& channel, PointIndex point, const Value& value) override;
-    /// The agent plans anew after a greeting, which is how a split request becomes two batches.
+    /// The agent calls `plan` again after `greet`, so a split request becomes two batches.
     [[nodiscard]] bool wants_greeting() const override;
 
 private:

@@ -4,7 +4,7 @@
 
 namespace fieldferry::modbus {
 
-/// Any device that keeps to the standard. The user, or a profile, defines the points.
+/// Any device that follows the standard. The user, or a profile, defines the points.
 class ModbusDriver final : public Driver {
 public:
     [[nodiscard]] const DriverInfo& info() const override;

@@ -35,7 +35,7 @@ std::vector<PointRead> Planner::reads(std::span<const Point> points,
         reads[slot] = {range_for(points[wanted[slot]]), slot};
     }
     const auto before = [](const PointRead& a, const PointRead& b) { return a.range < b.range; };
-    if (!std::is_sorted(reads.begin(), reads.end(), before)) { // a planned batch is
+    if (!std::is_sorted(reads.begin(), reads.end(), before)) { // planned batches are
         std::stable_sort(reads.begin(), reads.end(), before);
     }
     return reads;
@@ -79,7 +79,7 @@ void Planner::refused(const Range& range) {
 
 void Planner::answered(const Range& range) {
     if (refusal_within(range) != refused_.end()) {
-        // A wider range may have been refused only for this one's sake.
+        // A wider range may have been refused only because of this one.
         std::erase_if(refused_, [&](const Range& other) {
             return range.contains(other) || other.contains(range);
         });

@@ -11,13 +11,13 @@ namespace fieldferry::modbus {
 /// What must be read for one point.
 struct PointRead {
     Range range;
-    std::uint32_t slot = 0; ///< the point's place among those asked for
+    std::uint32_t slot = 0; ///< the point's position among those requested
 };
 
-/// The least range that holds them all. They are sorted and of one table.
+/// The smallest range that covers them all. They are sorted and of one table.
 Range covering_range(std::span<const PointRead> reads);
 
-/// Merges neighbouring points into requests, around what the device has refused.
+/// Merges neighbouring points into requests, avoiding the ranges that the device has refused.
 class Planner {
 public:
     Planner(std::uint32_t max_registers, std::uint32_t max_gap)
@@ -30,7 +30,7 @@ public:
     [[nodiscard]] std::vector<PointRead> reads(std::span<const Point> points,
                                                std::span<const PointIndex> wanted) const;
 
-    /// The leading needs that share a request; at least one.
+    /// The leading reads that share a request; at least one.
     [[nodiscard]] std::span<const PointRead> first_request(std::span<const PointRead> reads) const;
 
     /// The common case, found in one pass: the one request that reads all these points, if they
@@ -38,7 +38,7 @@ public:
     [[nodiscard]] std::optional<Range> plain_request(std::span<const Point> points,
                                                      std::span<const PointIndex> wanted) const;
 
-    /// From now on, a request holds all of `range` only for a point that cannot do with less.
+    /// Later requests include all of `range` only if a single point needs it.
     void refused(const Range& range);
     /// Drops the refusals that this answer disproves.
     void answered(const Range& range);
@@ -57,8 +57,8 @@ private:
     unsigned revision_ = 0;
 };
 
-/// Where to part a refused request: at its widest gap, which is likeliest to hold what the device
-/// lacks, or else in the middle. 0 when all the needs are the same.
+/// Where to split a refused request: at its widest gap, which most likely contains the missing
+/// address, or otherwise in the middle. 0 when all the reads have the same range.
 std::size_t split_position(std::span<const PointRead> reads);
 
 } // namespace fieldferry::modbus

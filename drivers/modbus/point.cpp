@@ -10,7 +10,7 @@ template <typename Names> std::vector<std::string> as_choices(const Names& names
     return {names.begin(), names.end()};
 }
 
-/// Reads one point's keys, and notes each mistake.
+/// Reads one point's keys, and records each error.
 class PointParser {
 public:
     PointParser(const PointSetup& setup, std::vector<Mistake>& mistakes)
@@ -50,7 +50,7 @@ private:
                 add_error("", "it needs a `register` (zero-based) or a `ref` (such as 40001)");
             }
         } else if (keys_.has("register") || keys_.has("table")) {
-            add_error("ref", "`ref` names both the table and the register; give either `ref`, or "
+            add_error("ref", "`ref` sets both the table and the register; give either `ref`, or "
                              "`table` and `register`");
         } else if (const auto place = parse_reference(*reference)) {
             point_.table = place->table;
@@ -91,12 +91,12 @@ private:
         }
         const std::string size = "its " + std::to_string(encoding.registers) + " registers ";
         if (point_.range().end > table_size) {
-            add_error("", size + "run past the last address, 65535");
+            add_error("", size + "extend beyond the last address, 65535");
         }
         if (encoding.registers > max_registers) {
             add_error("", size + "do not fit in one request; raise `max_registers`");
         } else if (point_.writable && encoding.registers > max_write_registers) {
-            add_error("length", size + "do not fit in one write, which takes 123");
+            add_error("length", size + "do not fit in one write request, whose limit is 123");
         }
     }
 
@@ -123,7 +123,7 @@ private:
         } else if (end(0) < 0 || end(0) > end(1)) {
             add_error(key, "`bits` is the lowest and the highest bit of the field, such as [4, 7]");
         } else if (end(1) >= width) {
-            add_error(key, std::string{to_string(encoding.type)} + " has the bits 0 to " +
+            add_error(key, std::string{to_string(encoding.type)} + " has bits 0 to " +
                                std::to_string(width - 1));
         } else {
             encoding.first_bit = static_cast<std::uint8_t>(end(0));
@@ -142,7 +142,7 @@ private:
         if (!address) {
             return;
         }
-        // Beside `ref: 40072`, nobody means 40076 as an address on the wire.
+        // Next to `ref: 40072`, 40076 is meant as a reference too, not as an address on the wire.
         const std::string digits = std::to_string(*address);
         if (const auto place = parse_reference(digits);
             place && place->table == point_.table &&
@@ -155,7 +155,7 @@ private:
             add_error("scale_register", "`scale_register` is an address from 0 to 65535, in the "
                                         "point's own table");
         } else if (*address >= point_.address && *address < std::int64_t{point_.range().end}) {
-            add_error("scale_register", "`scale_register` lies within the value itself");
+            add_error("scale_register", "`scale_register` overlaps the value's own registers");
         } else {
             point_.scale_register = static_cast<std::uint16_t>(*address);
         }
@@ -192,7 +192,7 @@ private:
                                     add_as({Type::u64, own.order, own.registers}, value) ||
                                     add_as({Type::i64, own.order, own.registers}, value);
             if (!as_number && !as_pattern) {
-                add_error("invalid", to_string(value) + " is no raw value of " +
+                add_error("invalid", to_string(value) + " is not a raw value of " +
                                          std::string{to_string(own.type)} +
                                          "; `invalid` is matched before scaling");
             }
@@ -206,7 +206,7 @@ private:
     Point point_;
 };
 
-/// Writing one of two such points would change the other, past its limits and interlocks.
+/// Writing one of two such points would change the other, bypassing its limits and interlocks.
 class WrittenBits {
 public:
     /// Returns the name of an earlier point that writes any of the same bits.
@@ -240,7 +240,7 @@ std::vector<OptionSpec> point_options() {
     return {
         {.name = "table",
          .kind = choice,
-         .help = "where the point lies",
+         .help = "the Modbus table that contains the point",
          .fallback = "holding",
          .choices = {"holding", "input", "coil", "discrete"}},
         {.name = "register",
@@ -251,17 +251,17 @@ std::vector<OptionSpec> point_options() {
         {.name = "ref", .help = "instead of table and register: Modicon notation, such as 40001"},
         {.name = "type",
          .kind = choice,
-         .help = "how the registers are read",
+         .help = "the data type of the registers",
          .fallback = "u16",
          .choices = as_choices(type_names)},
         {.name = "length",
          .kind = integer,
-         .help = "of a string, in registers",
+         .help = "the length of a string, in registers",
          .min = 1,
          .max = max_read_registers},
         {.name = "order",
          .kind = choice,
-         .help = "of the bytes on the wire; A is the highest",
+         .help = "the byte order on the wire; A is the most significant byte",
          .fallback = "ABCD",
          .choices = as_choices(order_names)},
         {.name = "bit",
@@ -269,7 +269,9 @@ std::vector<OptionSpec> point_options() {
          .help = "one bit as a bool; 0 is the lowest",
          .min = 0,
          .max = 63},
-        {.name = "bits", .kind = numbers, .help = "a field, such as [4, 7], ends included"},
+        {.name = "bits",
+         .kind = numbers,
+         .help = "a bit field, such as [4, 7]; both ends are included"},
         {.name = "invalid", .kind = numbers, .help = "raw values that mean \"no reading\""},
         {.name = "scale_register",
          .kind = integer,
@@ -298,9 +300,10 @@ tl::expected<std::vector<Point>, std::vector<Mistake>> parse_points(const Device
     }
     if (setup.placement.address == 0 && setup.framing != Framing::tcp &&
         std::any_of(points.begin(), points.end(), [](const Point& p) { return p.writable; })) {
-        mistakes.push_back({"", "address",
-                            "every device on the bus obeys a write to address 0; give the device "
-                            "an address from 1 to 247, or make its points read-only"});
+        mistakes.push_back(
+            {"", "address",
+             "address 0 is the broadcast address, so every device on the bus would execute a "
+             "write; give the device an address from 1 to 247, or make its points read-only"});
     }
     if (!mistakes.empty()) {
         return tl::unexpected(std::move(mistakes));

@@ -16,7 +16,7 @@ struct Sentinel {
     std::uint64_t bits = 0;
 };
 
-/// Where a point lies and how it is encoded. Small, since a box may have 100,000.
+/// A point's address and encoding. Small, since an agent may have 100,000.
 struct Point {
     Encoding encoding;
     Table table = Table::holding;
@@ -37,7 +37,7 @@ struct Point {
 
 std::vector<OptionSpec> point_options();
 
-/// One for each of the setup's points, or all that is wrong with them.
+/// One for each of the setup's points, or all their errors.
 tl::expected<std::vector<Point>, std::vector<Mistake>> parse_points(const DeviceSetup& setup);
 
 } // namespace fieldferry::modbus

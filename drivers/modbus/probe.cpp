@@ -49,7 +49,7 @@ std::optional<Finding> probe_device(Channel& channel, Framing framing) {
     Finding finding{.certain = false, .identity = silent ? Identity{} : read_identity(master)};
     finding.settings = {{"points.first.table", std::string{to_string(example.table)}, ""},
                         {"points.first.register", "0",
-                         "a placeholder: list the points from the manual, or name a `profile`"}};
+                         "a placeholder: list the points from the manual, or set a `profile`"}};
     return finding;
 }
 

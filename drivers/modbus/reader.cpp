@@ -156,7 +156,7 @@ Result<void> Reader::fetch_in_parts(std::span<const PointRead> reads, const Rang
         if (!right) {
             return fail(right.error());
         }
-        if (*left && *right) { // so the fault lies where they meet
+        if (*left && *right) { // so the missing address is between them
             const std::uint32_t left_end = covering_range(reads.first(cut)).end;
             const std::uint32_t right_begin = reads[cut].range.begin;
             planner_.refused(left_end <= right_begin
@@ -173,7 +173,7 @@ Result<void> Reader::fetch_in_parts(std::span<const PointRead> reads, const Rang
         mark(reads, std::move(refusal));
         return {};
     }
-    // The range ran from a value to its scale register: try them apart.
+    // The range ran from a value to its scale register: read them separately.
     for (const PointRead& point_read : reads) {
         const PointRead alone{point_of(point_read).range(), point_read.slot};
         if (auto fetched = fetch({&alone, 1}); !fetched) {

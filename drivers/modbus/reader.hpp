@@ -10,11 +10,11 @@ namespace fieldferry::modbus {
 /// Reads a range of any table; bits come as 0 and 1. An exception's message names the range.
 Result<std::vector<std::uint16_t>> read_range(Master& master, const Range& range);
 
-/// The power of ten in a scale register. SunSpec's "not implemented", 0x8000, is none.
+/// The power of ten in a scale register. SunSpec's "not implemented", 0x8000, gives no value.
 std::optional<int> exponent_in(std::uint16_t word);
 
-/// One reading of some points. It parts a request that the device refuses until it has found what
-/// is missing, and tells the planner.
+/// Reads one batch of points. If the device refuses a request, it splits it until it finds the
+/// missing addresses, and reports them to the planner.
 class Reader {
 public:
     Reader(Master& master, Planner& planner, std::span<const Point> points,
@@ -29,10 +29,11 @@ private:
     /// By address: what scale registers outside a request hold, or why that is not known.
     using Exponents = std::map<std::uint32_t, tl::expected<std::uint16_t, ErrorCode>>;
 
-    /// These two fail only if the device was not heard.
+    /// These two fail only if there was no valid reply.
     Result<void> read_plain(const Range& range);
     Result<void> read_planned();
-    /// True when the device answered the request as a whole. Fails only if it was not heard.
+    /// True when the device answered the request as a whole. Fails only if there was no valid
+    /// reply.
     Result<bool> fetch(std::span<const PointRead> reads);
     Result<void> fetch_in_parts(std::span<const PointRead> reads, const Range& range,
                                 Error refusal);

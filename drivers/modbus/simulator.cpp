@@ -41,7 +41,7 @@ public:
         }
         std::uint16_t* registers =
             range.table == Table::holding ? mapping_->tab_registers : mapping_->tab_input_registers;
-        // What does not fit leaves the last value standing.
+        // A value that does not fit leaves the previous one unchanged.
         static_cast<void>(encode(encoding, value, {registers + range.begin, range.size()}));
     }
 

@@ -51,7 +51,7 @@ TypicalRange typical_range_of(const PointSetup& setup) {
     return setup.writable ? TypicalRange{} : TypicalRange{"", 20, 80};
 }
 
-/// Keeps a habit that lies within the bounds, and else takes their middle part.
+/// Keeps a range that is within the bounds, and otherwise uses their middle part.
 TypicalRange confined(TypicalRange typical, std::pair<double, double> bounds) {
     if (typical.growth > 0 && typical.low >= bounds.first && typical.low < bounds.second) {
         typical.high = std::min(typical.high, bounds.second);

@@ -7,8 +7,8 @@ namespace fieldferry::modbus {
 /// What every simulated scale register holds.
 inline constexpr int simulated_exponent = -1;
 
-/// How a simulated point's raw value moves: within what is usual for its unit, its limits and
-/// its type.
+/// Generates a simulated point's raw value, within its limits, its type and the typical range for
+/// its unit.
 class ValueGenerator {
 public:
     ValueGenerator(const PointSetup& setup, const Point& point, unsigned seed);
@@ -18,7 +18,7 @@ public:
 private:
     double low_ = 0;
     double high_ = 0;
-    double growth_ = 0; ///< a second, for a counter that rises from `low_` to `high_`
+    double growth_ = 0; ///< per second, for a counter that rises from `low_` to `high_`
     unsigned seed_;
     bool whole_;
     std::optional<std::string> text_;

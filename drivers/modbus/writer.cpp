@@ -15,7 +15,7 @@ Result<Value> unscaled(Master& master, const Point& point, const Value& value) {
     }
     const auto exponent = exponent_in(word->front());
     if (!exponent) {
-        return fail(Fault::bad_value, "its scale register holds no power of ten");
+        return fail(Fault::bad_value, "its scale register does not hold a valid power of ten");
     }
     const double raw = decimal(to_number(value).value_or(0), -*exponent);
     if (is_float(point.encoding.type)) {
@@ -23,7 +23,7 @@ Result<Value> unscaled(Master& master, const Point& point, const Value& value) {
     }
     // Rounding could carry the value past a limit that the agent has checked it against.
     if (std::abs(raw - std::round(raw)) > 1e-6) {
-        return fail(Fault::bad_value, "the device now takes it in steps of " +
+        return fail(Fault::bad_value, "the device currently accepts it only in steps of " +
                                           to_string(Value{decimal(1, *exponent)}));
     }
     return std::round(raw);

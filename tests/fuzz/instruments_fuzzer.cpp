@@ -1,6 +1,6 @@
 // libraries: fieldferry::config
 //
-// The first byte picks an instrument, its framing and whether checksums are mended. The rest is
+// The first byte picks an instrument, its framing and whether checksums are corrected. The rest is
 // frames, each after its length, which go to the driver as replies and to the simulator as
 // requests.
 
@@ -28,7 +28,7 @@ template <typename T> void require_no_throw(const Result<T>& result) {
     require(result || result.error().code.fault != Fault::driver_failed);
 }
 
-/// Without right checksums, next to no input would get past a framer.
+/// Without valid checksums, almost no input would pass a framer.
 Bytes sealed(Bytes frame, bool text) {
     if (text) {
         const unsigned sum = std::accumulate(frame.begin(), frame.end(), 0U);

@@ -18,7 +18,7 @@ namespace fieldferry::test {
 
 using Names = std::vector<std::string>;
 
-/// A request and its reply, in hex. An empty reply is silence.
+/// A request and its reply, in hex. An empty reply means a timeout.
 struct Frames {
     std::string request;
     std::string reply;

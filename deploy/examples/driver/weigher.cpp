@@ -1,4 +1,4 @@
-// A whole driver, for a made-up weighing scale that speaks lines of text:
+// A whole driver, for a made-up weighing scale that uses a line-based text protocol:
 //
 //   request   #07W*SS      read the net weight    #07T*SS  the tare    #07T250*SS  set the tare
 //   reply     >07W1250*SS  grams                  >07W?*SS  overloaded

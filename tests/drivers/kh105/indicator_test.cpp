@@ -41,7 +41,7 @@ TEST_CASE("the manual's frames") {
         check_answers(indicator, frames);
         CHECK(bench.attach(indicator).read({"ch2_alarm_low"}) == "-50");
     }
-    SECTION("a refusal spoils only its own channel") {
+    SECTION("a refusal affects only its own channel") {
         const Frames refused{"03 43 02 00 02 55 85", "03 C3 00 D1 30"};
         bench.expect({refused, {"03 43 02 00 03 94 45", "03 43 04 00 07 00 00 66 F2"}});
         CHECK(bench.read({"ch2", "ch3"}) == "refused 7");
@@ -62,7 +62,7 @@ TEST_CASE("the last channel, at other addresses") {
     }
 }
 
-TEST_CASE("decimals, status bits, and replies that are no measurement") {
+TEST_CASE("decimals, status bits, and replies that are not a measurement") {
     Bench bench{indicator_at(37)};
     const auto read_with = [&](const char* reply, const Names& names = {"ch1"}) {
         return bench.expect({{"25 43 02 00 01 1C 43", reply}}).read(names);

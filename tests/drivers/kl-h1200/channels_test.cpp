@@ -4,7 +4,7 @@
 namespace fieldferry::test {
 namespace {
 
-/// A gateway with these input channels, met over TCP.
+/// A gateway with these input channels, identified over TCP.
 struct GatewayFixture {
     explicit GatewayFixture(const modbus::Words& first) : channels(first) {
         identity = bench.attach(gateway).greet();
@@ -30,7 +30,7 @@ TEST_CASE("the manual's channels") {
     CHECK(units == "°C %RH lx °C V V mA ");
 }
 
-TEST_CASE("repeated names are numbered, and what is no point is left out") {
+TEST_CASE("repeated names are numbered, and channels that are not points are omitted") {
     const GatewayFixture fixture{{0x8000, 1,      0x0000, 0, 0x8300, 2, 0xE000, 0,
                                   0xFF00, 0,      0x8100, 3, 0x5A00, 4, 0xCF03, 5,
                                   0xF100, 0x0203, 0xF000, 9, 0x8402, 6, 0x2101, 7}};
@@ -54,7 +54,7 @@ TEST_CASE("a switch is FFFF or 0000, and nothing else") {
     CHECK_FALSE(fixture.bench.point("di1").writable);
 }
 
-TEST_CASE("a channel that becomes another gives no value under the old name") {
+TEST_CASE("a channel that changes its type gives no value under the old name") {
     GatewayFixture fixture{{0x0181, 215, 0x0201, 550}};
     CHECK(fixture.bench.read({"temperature", "humidity"}) == "21.5 55");
     CHECK_FALSE(fixture.bench.device().wants_greeting());

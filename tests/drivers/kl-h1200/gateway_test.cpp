@@ -133,7 +133,7 @@ TEST_CASE("the identity fields, of which one fills its registers") {
     CHECK(bench.probe() == "found");
 }
 
-TEST_CASE("the inputs stay good while the relay unit is away, and it may come later") {
+TEST_CASE("the inputs stay valid while the relay unit is offline, and it may come online later") {
     SimulatedGateway alone{over_tcp(), model_a(7500, {}, false)};
     SimulatedGateway whole_gateway{over_tcp(), model_a(7500, {})};
     Bench bench{over_tcp()};

@@ -88,7 +88,7 @@ TEST_CASE("nothing is written when the state cannot be read") {
     CHECK(bench.exchanges.size() == 2);
 }
 
-TEST_CASE("foreign replies are refused") {
+TEST_CASE("replies to other requests are rejected") {
     Bench bench{setup_at(37)};
     for (const char* reply : {">37jh", "=+12345fg", "=@@km", "=@@P`m", "#3700nm"}) {
         CHECK(bench.expect({lines("#3700nm", reply)}).read({"di1"}) == "bad_frame");
@@ -98,14 +98,14 @@ TEST_CASE("foreign replies are refused") {
     CHECK(bench.expect({state, lines("#3799oo", "=@@@om")}).greet().empty());
 }
 
-TEST_CASE("a late state, which names no address, is waited out") {
+TEST_CASE("a late state, which has no address, is discarded by waiting") {
     Bench bench{setup_at(37)};
     CHECK(bench.expect({lines("#3700nm", "")}).read({"di1"}) == "timeout");
     CHECK(bench.exchanges.at(0).late_reply == LateReply::wait_out);
     CHECK(bench.exchanges.at(0).slowest_reply == Duration{200});
 }
 
-TEST_CASE("the simulator is silent after a wrong checksum, and the probe finds it") {
+TEST_CASE("the simulator does not answer after a wrong checksum, and the probe finds it") {
     auto module = simulated(37, 0);
     check_answers(module, lines("#3700oo", ""));
     CHECK(Bench{setup_at(37)}.attach(module).probe() == "found");

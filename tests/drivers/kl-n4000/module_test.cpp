@@ -41,7 +41,7 @@ TEST_CASE("the manual's frames") {
         check_answers(moved, frames);
         CHECK(moved.placement() == Placement{2, {57600, {8, Parity::even, 1}}});
     }
-    SECTION("the vendor, and no more from a module that falls silent") {
+    SECTION("the vendor, and no more from a module that stops answering") {
         frames = {"01 2B 0E 04 00 73 27",
                   "01 2B 0E 04 81 00 00 01 00 09 43 6F 6C 6C 69 48 69 67 68 1C 42"};
         bench.expect({{"01 04 00 00 00 01 31 CA", "01 04 02 00 25 78 EB"},
@@ -77,7 +77,7 @@ TEST_CASE("each range, at other addresses") {
     CHECK(linked_driver().info().max_address == 247);
 }
 
-TEST_CASE("a 4-channel module has nothing of channels 5 to 8") {
+TEST_CASE("a 4-channel module has no points for channels 5 to 8") {
     const DeviceSetup setup = module_at(37, "KL-N4114-20mA");
     Bench bench{setup};
     CHECK(bench.names(false) == "ai1 ai2 ai3 ai4");
@@ -114,7 +114,7 @@ TEST_CASE("settings carry their meaning, not their code") {
     CHECK(bench.point("filter").max == 200);
 }
 
-TEST_CASE("foreign and exception replies give no value") {
+TEST_CASE("mismatched replies and exceptions give no value") {
     Bench bench{module_at(37)};
     const auto read_with = [&](const char* reply) {
         return bench.expect({{"25 04 00 00 00 01 37 2E", reply}}).read({"ai1"});
@@ -137,14 +137,14 @@ TEST_CASE("the identity, and the probe") {
     CHECK(Bench{module_at(38)}.attach(module).probe() == "nothing");
 }
 
-TEST_CASE("a wrong model is refused with its mend") {
+TEST_CASE("a wrong model is rejected with the fix") {
     const auto error_for = [](const char* model) {
         const Created created = linked_driver().create(module_at(1, model));
         return created ? "" : created.error().at(0).message;
     };
     CHECK_THAT(error_for("KL-N4118"), ContainsSubstring("KL-N4118-20mA or KL-N4118-10mA"));
-    CHECK_THAT(error_for("KL-N4118-5V"), ContainsSubstring("is no model"));
-    CHECK_THAT(error_for("KL-N4116-20mA"), ContainsSubstring("is no model"));
+    CHECK_THAT(error_for("KL-N4118-5V"), ContainsSubstring("is not a model"));
+    CHECK_THAT(error_for("KL-N4116-20mA"), ContainsSubstring("is not a model"));
 }
 
 } // namespace

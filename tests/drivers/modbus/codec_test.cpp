@@ -15,7 +15,7 @@ std::string decoded(Type type, const Registers& words, Order order = Order::abcd
     return reading ? to_string(*reading) : to_string(reading.error());
 }
 
-TEST_CASE("each type decodes to its exact and brief text") {
+TEST_CASE("each type decodes to its shortest exact text") {
     CHECK(decoded(Type::u16, {0xFFFE}) == "65534");
     CHECK(decoded(Type::i16, {0xFFFE}) == "-2");
     CHECK(decoded(Type::i32, {0x8000, 0}) == "-2147483648");
@@ -39,7 +39,7 @@ TEST_CASE("the four orders, at 32 and 64 bits") {
     CHECK(decoded(Type::i64, {0x0807, 0x0605, 0x0403, 0x0201}, Order::dcba) == number);
 }
 
-TEST_CASE("NaN, infinity and bad BCD digits are no readings") {
+TEST_CASE("NaN, infinity and bad BCD digits are invalid readings") {
     CHECK(decoded(Type::f16, {0x7C00}) == "invalid_value");
     CHECK(decoded(Type::f32, {0x7FC0, 0}) == "invalid_value");
     CHECK(decoded(Type::f64, {0xFFF0, 0, 0, 0}) == "invalid_value");
@@ -62,7 +62,7 @@ TEST_CASE("a value that does not fit changes nothing") {
     }
 }
 
-TEST_CASE("every number encodes back to its registers, and a field spares its neighbours") {
+TEST_CASE("every number encodes back to its registers, and a bit field keeps the other bits") {
     std::mt19937_64 random{test_seed() + 1};
     for (int round = 0; round < 30'000; ++round) {
         Encoding encoding =

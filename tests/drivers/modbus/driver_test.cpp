@@ -84,7 +84,7 @@ TEST_CASE("one register reads by its sign, its byte order and its bit") {
     CHECK(polled.unit.requests() == "3:0+1");
 }
 
-TEST_CASE("a refused read is split, the split is remembered, and the point may return") {
+TEST_CASE("a refused read is split, the split is remembered, and the point may recover") {
     Polled polled{{point_at(0), point_at(1), point_at(2), point_at(3), point_at(8)}};
     polled.unit.missing = {2, 6};
     polled.unit.memory = {{0, 10}, {1, 11}, {2, 12}, {3, 13}, {8, 18}};
@@ -97,7 +97,7 @@ TEST_CASE("a refused read is split, the split is remembered, and the point may r
     CHECK(polled.poll() == Texts{"10", "11", "12", "13", "18"});
 }
 
-TEST_CASE("a plan covers each point exactly once, whatever the device lacks") {
+TEST_CASE("a plan covers each point exactly once, whichever registers are missing") {
     std::mt19937 random{test_seed() + 1};
     const auto below = [&](unsigned end) { return static_cast<std::uint32_t>(random() % end); };
     for (int round = 0; round < 150; ++round) {
@@ -185,7 +185,7 @@ TEST_CASE("write_function serves a device with one of the functions, and a failu
                ContainsSubstring("write_function: single"));
 }
 
-TEST_CASE("a bit is written over a fresh read, and not at all without one") {
+TEST_CASE("a bit is written over a fresh read, and never without one") {
     Polled polled{{writable(point_at(4, "u16", {{"bit", number(3)}}))}};
     polled.poll();
     polled.unit.memory[4] = 0x8001;
@@ -197,7 +197,7 @@ TEST_CASE("a bit is written over a fresh read, and not at all without one") {
     CHECK(polled.unit.requests() == "3:4+1");
 }
 
-TEST_CASE("every wrong point is named") {
+TEST_CASE("every invalid point is reported") {
     const auto created = create({point_at(0, "string"), point_at(65535, "u32"),
                                  point_at(2, "f32", {{"bit", number(0)}}),
                                  writable(point_at(3, "u16", {{"table", std::string{"input"}}})),

@@ -12,14 +12,14 @@
 
 namespace fieldferry::test {
 
-/// A Modbus TCP device with one memory for all tables, which notes what it is asked.
+/// A Modbus TCP device with one memory for all tables, which records its requests.
 class FakeUnit final : public Channel {
 public:
     std::map<std::uint32_t, std::uint16_t> memory; ///< all else is 0
     std::set<std::uint32_t> missing;
     std::set<int> unsupported;         ///< functions
     std::uint8_t exception = 0;        ///< its answer to everything
-    std::function<void()> after_reply; ///< lets its values move
+    std::function<void()> after_reply; ///< can change its values
 
     /// Since the last call, as function:start+count: "3:10+2 6:10+1".
     std::string requests() { return std::exchange(log_, ""); }

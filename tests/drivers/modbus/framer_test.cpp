@@ -26,7 +26,7 @@ TEST_CASE("requests have the standard's bytes") {
     CHECK(wrap(Framing::ascii, request) == to_bytes(":1103006B00037E\r\n"));
 }
 
-TEST_CASE("a reply is whole at its last byte, whatever follows") {
+TEST_CASE("a reply is complete at its last byte, whatever follows") {
     const Framing framing = GENERATE(Framing::tcp, Framing::rtu, Framing::ascii);
     for (const Frame& answer : {their_values(), Frame{17, hex("83 20"), 7}}) {
         Bytes reply = wrap(framing, answer);
@@ -77,7 +77,7 @@ TEST_CASE("padding and the reply to an earlier transaction are skipped") {
     CHECK(verdict.length == late.size());
 }
 
-TEST_CASE("RTU bytes on a TCP link name the mend") {
+TEST_CASE("RTU bytes on a TCP link give an error with the fix") {
     CHECK_THAT(
         frame_reply(Framing::tcp, two_registers(), wrap(Framing::rtu, their_values())).reason,
         ContainsSubstring("framing: rtu"));

@@ -130,7 +130,7 @@ TEST_CASE("our master and libmodbus's agree on one server") {
     CHECK(refusals > 0);
 }
 
-TEST_CASE("an exception keeps its number, but a gateway's silence is a timeout") {
+TEST_CASE("an exception keeps its number, but a gateway's no-response exception is a timeout") {
     test::FakeUnit unit;
     Master master{unit, Framing::tcp};
     unit.exception = 0x20;

@@ -9,11 +9,11 @@
 
 namespace fieldferry {
 
-/// A framer's judgement of the bytes at the front of what has arrived.
+/// A framer's result for the bytes at the start of the received data.
 struct Verdict {
     enum class Kind : std::uint8_t {
         incomplete, ///< they may yet become the reply
-        complete,   ///< the first `length` bytes are the reply, with a right checksum
+        complete,   ///< the first `length` bytes are the reply, with a valid checksum
         skip,       ///< the first `length` bytes are padding or a stale reply: drop them
         garbled,    ///< no reply starts here, for `reason`
     };
@@ -28,14 +28,14 @@ struct Verdict {
     static Verdict garbled(std::string reason) { return {Kind::garbled, 0, std::move(reason)}; }
 };
 
-/// A pure function, never given an empty view. The channel may ask about the same bytes again
-/// and from other offsets, which is how it finds a reply behind padding or a modem's heartbeat.
+/// A pure function, never given an empty view. The channel may ask about the same bytes again and
+/// from other offsets, which is how it finds a reply behind padding or a DTU's heartbeat.
 using Framer = std::function<Verdict(ByteView received)>;
 
-/// The agent must know whether a write has left, to report its outcome truly.
+/// The agent must know whether a write was sent, to report its outcome correctly.
 enum class Intent : std::uint8_t { read, write };
 
-/// What keeps a reply that comes after its timeout from being taken for the next one.
+/// How to prevent a reply that arrives after its timeout from being accepted as the next reply.
 enum class LateReply : std::uint8_t {
     wait_out,  ///< keep the link quiet for another timeout, and discard what comes
     numbered,  ///< replies echo a number from `next_sequence()`, and the framer skips others
@@ -52,9 +52,9 @@ struct Exchange {
     Duration slowest_reply{0};
 };
 
-/// One device's use of its link. The link sets the line up, keeps the gaps, drops echoes and
-/// heartbeats, and holds one deadline an exchange. Nothing else uses the link during a call to
-/// the driver.
+/// One device's use of its link. The link configures the line, enforces the gaps, drops echoes and
+/// heartbeats, and applies one deadline to each exchange. Nothing else uses the link during a call
+/// to the driver.
 class Channel {
 public:
     virtual ~Channel() = default;
@@ -62,7 +62,7 @@ public:
     /// Sends the request once. Returns the reply, or `timeout`, `bad_frame` or `link_down`.
     virtual Result<Bytes> exchange(const Exchange& exchange) = 0;
 
-    /// The device's address now. It changes when the agent follows a device, so never keep it.
+    /// The device's current address. A write to the device can change it, so never store it.
     [[nodiscard]] virtual int address() const = 0;
 
     /// A transaction number, counted across all devices of the link.

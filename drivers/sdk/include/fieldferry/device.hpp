@@ -11,7 +11,7 @@
 
 namespace fieldferry {
 
-/// What a device says of itself: "vendor", "serial" and so on.
+/// What a device reports about itself: "vendor", "serial" and so on.
 using Identity = std::map<std::string, std::string>;
 
 /// Points that one request reads.
@@ -32,28 +32,29 @@ class Device {
 public:
     virtual ~Device() = default;
 
-    /// Its points and parameters. Asked at the start; with `learns_points`, after each `greet` too.
+    /// Its points and parameters. Called at the start; with `learns_points`, after each `greet`
+    /// too.
     [[nodiscard]] virtual std::vector<PointInfo> points() const = 0;
 
-    /// Called on first contact and whenever the device returns. It may learn points. An error
-    /// keeps the device offline, so leave out what the device merely declines to tell.
+    /// Identifies the device, on first contact and whenever it is back online. It may learn points.
+    /// An error keeps the device offline, so just omit any field that the device does not report.
     virtual Result<Identity> greet(Channel& /*channel*/) { return Identity{}; }
 
-    /// Groups `points` into requests, each point once. Commands take the link between batches.
+    /// Groups `points` into requests, each point once. Commands can use the link between batches.
     [[nodiscard]] virtual std::vector<Batch> plan(std::span<const PointIndex> points) const = 0;
 
     /// Reads the points of one batch from `plan` into `readings`, which matches them in size and
-    /// order. An error stands for all of them. The agent, not the driver, retries.
+    /// order. An error applies to all of them. The agent, not the driver, retries.
     virtual Result<void> read(Channel& channel, std::span<const PointIndex> points,
                               std::span<Reading> readings) = 0;
 
-    /// Writes once, with `Intent::write`, and never again. `value` has the point's type and has
-    /// passed its limits. The agent reads it back.
+    /// Writes once, with `Intent::write`, and never retries. `value` has the point's type and is
+    /// within its limits. The agent reads it back.
     virtual Result<void> write(Channel& /*channel*/, PointIndex /*point*/, const Value& /*value*/) {
-        return fail(Fault::bad_value, "this driver writes nothing");
+        return fail(Fault::bad_value, "this driver does not support writes");
     }
 
-    /// True when a read showed that the points have changed; the agent then greets again.
+    /// True when a read showed that the points have changed; the agent then calls `greet` again.
     [[nodiscard]] virtual bool wants_greeting() const { return false; }
 };
 

@@ -12,11 +12,11 @@
 
 namespace fieldferry {
 
-/// How an instrument that dials in introduces itself: `prefix`, then its identity.
+/// The registration packet of a device that dials in: `prefix`, then its identity.
 struct Handshake {
     Bytes prefix;
     std::size_t identity_length = 0;
-    Bytes accept; ///< our answers
+    Bytes accept; ///< the agent's replies
     Bytes refuse;
 
     bool operator==(const Handshake&) const = default;
@@ -33,7 +33,7 @@ struct DriverInfo {
     LineSettings factory_line;
     int min_address = 1;
     int max_address = 247;
-    /// What `framing` may be; empty for a protocol of its own. The first is the default on a
+    /// What `framing` may be; empty for a proprietary protocol. The first is the default on a
     /// network link, and the first that is not `tcp` on a serial one.
     std::vector<Framing> framings;
     bool learns_points = false; ///< they are known only after `greet`
@@ -82,7 +82,7 @@ public:
 
     [[nodiscard]] virtual const DriverInfo& info() const = 0;
 
-    /// Touches no device. Reports every mistake, not only the first.
+    /// Does no I/O. Reports every error, not only the first.
     [[nodiscard]] virtual Created create(const DeviceSetup& setup) const = 0;
 
     /// `setup` has passed `create`. Null when the driver has no simulator.
@@ -98,10 +98,10 @@ public:
     }
 };
 
-/// Rises whenever plugins need a rebuild.
+/// Incremented whenever plugins need a rebuild.
 inline constexpr int sdk_version = 1;
 
-/// What a plugin's entry returns. `version` stays first in every SDK.
+/// What a plugin's entry point returns. `version` stays first in every SDK.
 struct Plugin {
     int version;
     const Driver& (*driver)();

@@ -35,7 +35,7 @@ std::chrono::microseconds time_on_wire(LineSettings line, double characters);
 /// Where a device is found on its link.
 struct Placement {
     int address = 1;
-    LineSettings line; ///< means nothing on a network link
+    LineSettings line; ///< ignored on a network link
 
     bool operator==(const Placement&) const = default;
 };

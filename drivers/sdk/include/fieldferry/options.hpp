@@ -38,7 +38,7 @@ struct OptionSpec {
     std::vector<std::string> choices;
 };
 
-/// Checked options. A device's hold every default; a point's hold only what the user wrote.
+/// Validated options. A device's include all defaults; a point's only what the user wrote.
 class Options {
 public:
     Options() = default;
@@ -59,7 +59,7 @@ private:
     std::vector<std::pair<std::string, OptionValue>> entries_;
 };
 
-/// A reason to refuse a configuration. The agent adds the file and line of `point` and `key`.
+/// A configuration error. The agent adds the file and line of `point` and `key`.
 struct Mistake {
     std::string point; ///< empty for a key of the device itself
     std::string key;   ///< empty for the entry as a whole

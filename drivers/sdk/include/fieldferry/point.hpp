@@ -35,14 +35,14 @@ struct PointInfo {
     bool parameter = false; ///< not polled: only commands read it
     bool writable = false;
     bool write_only = false; ///< cannot be read, so a write is not read back
-    bool guarded = false;    ///< can cut the device off or erase it: a write needs `confirm`
+    bool guarded = false;    ///< can disconnect or erase the device: a write needs `confirm`
     Moves moves = Moves::nothing;
     std::optional<double> min; ///< for writes
     std::optional<double> max;
     std::vector<Value> choices; ///< if any, the only values that may be written
     std::vector<Label> labels;  ///< names that a command may use in place of numbers
-    /// What the fields above cannot say of a value to write: refuses it, or returns it as it will
-    /// read back. Pure, and called from any thread, also after the device is gone.
+    /// Further checks of a value to write: rejects it, or returns it as it will read back. Pure,
+    /// and called from any thread, also after the device is destroyed.
     std::function<Result<Value>(const Value&)> normalize;
 };
 

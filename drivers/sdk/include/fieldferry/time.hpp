@@ -10,7 +10,7 @@ using Duration = std::chrono::milliseconds;
 /// Unix time.
 using Timestamp = std::chrono::sys_time<Duration>;
 
-/// The time of day. Unlike `system_clock::now()`, it holds past 2038 on 32-bit Debian 12.
+/// The time of day. Unlike `system_clock::now()`, it works after 2038 on 32-bit Debian 12.
 Timestamp wall_clock();
 
 } // namespace fieldferry

@@ -18,7 +18,7 @@ using Value = std::variant<bool, std::int64_t, std::uint64_t, float, double, std
 /// In the order of Value's alternatives.
 enum class ValueType : std::uint8_t { boolean, int64, uint64, float32, float64, text };
 
-/// One point's share of a poll.
+/// One point's result in a poll.
 using Reading = tl::expected<Value, ErrorCode>;
 
 inline ValueType type_of(const Value& value) {
@@ -39,7 +39,7 @@ std::string_view to_string(ValueType type);
 /// The shortest text that reads back as the same value. Text is returned as it is.
 std::string to_string(const Value& value);
 
-/// Booleans are 0 and 1, text is nothing. A float gives the number that it prints as.
+/// Booleans are 0 and 1, text gives no number. A float gives the number that it prints as.
 std::optional<double> to_number(const Value& value);
 
 /// Equality across the numeric types, exact for 64-bit integers.

@@ -33,7 +33,7 @@ std::uint16_t in_byte_order(Order order, std::uint16_t word) {
     return order == Order::badc || order == Order::dcba ? std::rotl(word, 8) : word;
 }
 
-/// Where the `rank`th most significant word lies.
+/// The position of the `rank`th most significant word.
 std::size_t word_place(Order order, std::size_t rank, std::size_t count) {
     return order == Order::cdab || order == Order::dcba ? count - 1 - rank : rank;
 }
@@ -106,7 +106,7 @@ Result<void> encode_text(Order order, const Value& value, std::span<std::uint16_
     if (text == nullptr || text->size() > 2 * words.size() ||
         text->find('\0') != std::string::npos) {
         return fail(Fault::bad_value,
-                    "it takes text of at most " + std::to_string(2 * words.size()) + " bytes");
+                    "it accepts text of at most " + std::to_string(2 * words.size()) + " bytes");
     }
     const auto byte = [&](std::size_t at) {
         return at < text->size() ? static_cast<std::uint8_t>((*text)[at]) : 0U;

@@ -10,13 +10,13 @@ constexpr std::uint8_t gateway_target_no_response = 0x0B;
 
 std::string_view exception_text(std::uint8_t code) {
     switch (code) {
-    case illegal_function: return "the device does not have this function";
+    case illegal_function: return "the device does not support this function";
     case illegal_address: return "the device has no such register or coil";
-    case illegal_value: return "the device refuses this value or this count";
-    case device_failure: return "the device failed to do it";
-    case 0x05: return "the device took the request and is still working on it";
+    case illegal_value: return "the device rejects this value or this count";
+    case device_failure: return "the device failed to execute the request";
+    case 0x05: return "the device accepted the request and is still processing it";
     case 0x06: return "the device is busy";
-    case 0x07: return "the device cannot do it now";
+    case 0x07: return "the device cannot execute the request now";
     case 0x08: return "the device's memory failed a parity check";
     case gateway_has_no_path: return "the gateway has no path to this address";
     case gateway_target_no_response: return "the device behind the gateway did not answer";

@@ -4,7 +4,7 @@
 
 #include <fieldferry/bytes.hpp>
 
-// What the framer, the master and the server all know of a PDU.
+// PDU constants and helpers shared by the framer, the master and the server.
 namespace fieldferry::modbus {
 
 namespace function {

@@ -39,14 +39,14 @@ Verdict check_data(std::size_t expected, ByteView pdu) {
 Verdict check_echo(ByteView request, ByteView pdu) {
     const ByteView echo = pdu.first(std::min(pdu.size(), write_reply_size));
     if (!std::equal(echo.begin(), echo.end(), request.begin())) {
-        return Verdict::garbled("the reply does not repeat the write");
+        return Verdict::garbled("the reply does not match the write request");
     }
     return complete_at(write_reply_size, pdu);
 }
 
 Verdict check_identification(ByteView request, ByteView pdu) {
     if (pdu.size() >= 3 && (pdu[1] != request[1] || pdu[2] != request[2])) {
-        return Verdict::garbled("the reply is to another kind of identification");
+        return Verdict::garbled("the reply is to another type of identification request");
     }
     if (pdu.size() < identify_header_size) {
         return Verdict::incomplete();
@@ -64,7 +64,7 @@ Verdict check_identification(ByteView request, ByteView pdu) {
     return complete_at(length, pdu);
 }
 
-/// Judges the standard reply PDU at the front of `pdu`, as early as its bytes allow.
+/// Checks the standard reply PDU at the front of `pdu`, as early as its bytes allow.
 Verdict check_pdu(ByteView request, ByteView pdu) {
     if (pdu.empty()) {
         return Verdict::incomplete();
@@ -99,14 +99,14 @@ bool is_short_write_reply(ByteView request, ByteView pdu) {
            word_at(pdu, 1) == word_at(request, 3);
 }
 
-/// For framings that tell where the PDU ends. Gives `complete` or `garbled`.
+/// For framings that mark where the PDU ends. Gives `complete` or `garbled`.
 Verdict check_whole_pdu(ByteView request, ByteView pdu, const Dialect& dialect) {
     if (may_reply_short(request, dialect) && is_short_write_reply(request, pdu)) {
         return Verdict::complete(pdu.size());
     }
     Verdict verdict = check_pdu(request, pdu);
     if (verdict.kind != Verdict::Kind::garbled && verdict.length != pdu.size()) {
-        return Verdict::garbled("the reply's length does not fit its contents");
+        return Verdict::garbled("the reply's length does not match its contents");
     }
     return verdict;
 }

@@ -9,7 +9,7 @@
 
 #include <fieldferry/value.hpp>
 
-// How values lie in registers.
+// How values are encoded in registers.
 namespace fieldferry::modbus {
 
 using fieldferry::to_string; // or the overloads here would hide the one for a Value
@@ -36,14 +36,14 @@ inline constexpr std::array<std::string_view, 13> type_names{
     "u16", "i16", "u32",   "i32",   "u64",    "i64", "f16",
     "f32", "f64", "bcd16", "bcd32", "string", "bool"};
 
-/// The bytes of a value as they cross the wire, A being the most significant.
+/// The bytes of a value in transmission order, A being the most significant.
 enum class Order : std::uint8_t { abcd, cdab, badc, dcba };
 
 inline constexpr std::array<std::string_view, 4> order_names{"ABCD", "CDAB", "BADC", "DCBA"};
 
 std::string_view to_string(Type type);
 std::string_view to_string(Order order);
-/// Both take the exact names above.
+/// Both accept the exact names above.
 std::optional<Type> parse_type(std::string_view name);
 std::optional<Order> parse_order(std::string_view name);
 
@@ -61,7 +61,7 @@ struct Encoding {
     Type type = Type::u16;
     Order order = Order::abcd;
     std::uint8_t registers = 1;
-    /// A field of an integer; signed if the integer is. No bits stands for all of them.
+    /// A field of an integer; signed if the integer is. A `bit_count` of 0 means all bits.
     std::uint8_t first_bit = 0;
     std::uint8_t bit_count = 0;
     bool flag = false; ///< the field is one bit, and is a bool
@@ -75,7 +75,7 @@ struct Encoding {
 
 ValueType value_type(const Encoding& encoding);
 
-/// The least and the greatest number that it holds.
+/// The minimum and maximum that it can hold.
 std::pair<double, double> limits(const Encoding& encoding);
 
 /// Up to four registers as one number, and back.
@@ -85,8 +85,8 @@ void split_words(Order order, std::uint64_t bits, std::span<std::uint16_t> words
 /// Which bits of the joined registers belong to the value.
 std::uint64_t bit_mask(const Encoding& encoding);
 
-/// `words` are the value's own. NaN, infinity and a BCD digit above 9 are `invalid_value`. Text
-/// ends at its first NUL, and loses the spaces around it.
+/// `words` are exactly the value's registers. NaN, infinity and a BCD digit above 9 are
+/// `invalid_value`. Text ends at its first NUL, and is trimmed of spaces.
 Reading decode(const Encoding& encoding, WordView words);
 /// The same in place, which is quicker.
 void decode(const Encoding& encoding, WordView words, Reading& reading);

@@ -28,7 +28,7 @@ Reading decode_unsigned(WordView words);
 Reading decode_signed(WordView words);
 Words encode_integer(const Value& value);
 
-/// A point, and where its device keeps it.
+/// A point, and its registers.
 struct Field {
     PointInfo info;
     Block registers;
@@ -39,8 +39,8 @@ struct Field {
     std::optional<std::uint16_t> coil; ///< if it is written there, with function 05
 };
 
-/// A device with a fixed register map. Fields share a request when the map has no hole between
-/// them, so it never asks for a register that the map does not name.
+/// A device with a fixed register map. Fields share a request when the map has no gap between them,
+/// so it never reads a register that is not in the map.
 class MappedDevice : public Device {
 public:
     MappedDevice(Framing framing, std::vector<Field> fields);
@@ -59,7 +59,7 @@ private:
 
     Framing framing_;
     std::vector<Field> fields_;
-    std::vector<std::size_t> runs_; ///< of each field: the number of its stretch without holes
+    std::vector<std::size_t> runs_; ///< for each field, the number of its contiguous block
 };
 
 } // namespace fieldferry::modbus

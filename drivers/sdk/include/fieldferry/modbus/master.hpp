@@ -17,7 +17,7 @@ constexpr bool holds_bits(Table table) {
     return table == Table::coil || table == Table::discrete;
 }
 
-/// The most that one request can carry.
+/// The limits of one request.
 inline constexpr std::uint16_t max_read_registers = 125;
 inline constexpr std::uint16_t max_read_bits = 2000;
 inline constexpr std::uint16_t max_write_registers = 123;
@@ -29,9 +29,9 @@ inline constexpr std::uint8_t illegal_address = 2;
 inline constexpr std::uint8_t illegal_value = 3;
 inline constexpr std::uint8_t device_failure = 4;
 
-/// Modbus requests to one unit. It holds no state: make one where it is needed.
-/// An exception comes back as `Fault::exception`, except that 0A and 0B, by which a gateway says
-/// that the device behind it is silent, come back as `Fault::timeout`.
+/// Modbus requests to one unit. It holds no state: make one where it is needed. An exception comes
+/// back as `Fault::exception`, except that 0A and 0B, by which a gateway reports that the device
+/// behind it does not answer, come back as `Fault::timeout`.
 class Master {
 public:
     /// To the channel's own address.

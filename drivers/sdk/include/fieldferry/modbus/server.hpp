@@ -33,7 +33,7 @@ Served<Request> decode_request(ByteView pdu);
 struct Handlers {
     /// Called for each address of a read. The first refusal is the reply.
     std::function<Served<std::uint16_t>(Table table, std::uint16_t address)> read;
-    /// Called once for a write, of whichever function, so that it can take all or nothing.
+    /// Called once for a write, of whichever function, so that it can be atomic.
     std::function<Served<void>(Table table, std::uint16_t start,
                                std::span<const std::uint16_t> values)>
         write;

@@ -20,10 +20,10 @@ protected:
     virtual Served<void> write(Table table, std::uint16_t start,
                                std::span<const std::uint16_t> values) = 0;
 
-    /// The reply's PDU. Override it to add a function, or to take one away.
+    /// The reply's PDU. Override it to add a function, or to remove one.
     virtual Bytes respond(ByteView pdu, Duration uptime);
 
-    /// The reply under way still comes from the old address.
+    /// The current reply still comes from the old address.
     void move_to(Placement placement) { placement_ = placement; }
 
 private:
