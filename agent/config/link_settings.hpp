@@ -13,15 +13,15 @@ namespace fieldferry::config {
 
 enum class LinkKind : std::uint8_t { serial, tcp, listen };
 
-/// Who switches an RS-485 transceiver's direction.
+/// RS-485 direction control (DE/RE).
 enum class Rs485 : std::uint8_t {
     adapter,  ///< `false`: the adapter does it by itself
     kernel,   ///< `true`: the UART's driver
-    rts_high, ///< `rts-high`: we raise RTS while sending
+    rts_high, ///< `rts-high`: the agent raises RTS while sending
     rts_low,  ///< `rts-low`
 };
 
-/// A link's `baud` and `format` are not here: they have gone into each device's placement.
+/// A link's `baud` and `format` are not here: they are in each device's placement.
 struct LinkSettings {
     std::string name;
     LinkKind kind = LinkKind::tcp;
@@ -32,7 +32,7 @@ struct LinkSettings {
     Duration min_gap{0};
     bool echo = false;
     Rs485 rs485 = Rs485::adapter;
-    Bytes identity; ///< empty: any caller
+    Bytes identity; ///< empty: any client
     Bytes heartbeat;
     std::vector<net::Network> allow;    ///< empty: from anywhere
     std::optional<Handshake> handshake; ///< of a driver on this link

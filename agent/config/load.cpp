@@ -27,18 +27,19 @@ Loaded load(const std::filesystem::path& file, std::span<const PlatformSpec> pla
         return tl::unexpected(ConfigErrors{kept.error().message});
     }
     if (!kept) {
-        return with_warning(written, kept.error().message + "; what was set from afar is left out");
+        return with_warning(written, kept.error().message + "; the remote changes are ignored");
     }
     if (kept->overrides.empty()) {
         return *plain;
     }
-    // The file is what its owner can mend, so it wins.
+    // The file wins, because its owner can fix it.
     const Changed changed =
         assemble(file, written.source->texts, std::move(kept->overrides), platforms, secrets);
-    return changed ? *changed
-                   : with_warning(written, "what was set from afar no longer fits the file, and "
-                                           "is left out: " +
-                                               join(changed.error().reasons, "; "));
+    return changed
+               ? *changed
+               : with_warning(written,
+                              "the remote changes do not fit the current file, and are ignored: " +
+                                  join(changed.error().reasons, "; "));
 }
 
 tl::expected<AgentSettings, ConfigErrors> load_agent_section(const std::filesystem::path& file) {

@@ -13,8 +13,8 @@ bool is_name_character(char32_t c) {
         return std::iswalnum(c) != 0 || c == '_' || c == '-';
     }
     static const locale_t unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
-    // Some scripts cannot be written without combining marks. A system stripped of its locales
-    // cannot tell letters, and only ASCII has a meaning in a topic.
+    // Some scripts cannot be written without combining marks. A system without locales cannot
+    // classify letters, and only ASCII has a meaning in a topic.
     return unicode == nullptr || iswalnum_l(c, unicode) != 0 ||
            iswctype_l(c, wctype_l("combining", unicode), unicode) != 0;
 }

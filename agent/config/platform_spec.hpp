@@ -18,8 +18,8 @@ struct PlatformSpec {
         std::vector<Mistake> mistakes; ///< `key` is one of the uplink's
         std::vector<std::string> warnings;
     };
-    /// What `options` cannot say, such as a site that produces more than the platform takes.
-    /// Optional. `site` lacks the devices that have mistakes.
+    /// Optional checks beyond `options`, such as a site that produces more data than the platform
+    /// accepts. `site` omits the devices that have errors.
     std::function<Review(const UplinkSettings& uplink, const Settings& site)> review;
 };
 

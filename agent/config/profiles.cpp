@@ -24,7 +24,7 @@ std::optional<std::filesystem::path> profile_file(const Field& field) {
     }
     const auto names = profile_names();
     const std::string hint = did_you_mean(*name, names);
-    field.must_be("the path of a file, such as ./meter.yaml, or a profile that ships (" +
+    field.must_be("the path of a file, such as ./meter.yaml, or a built-in profile (" +
                   (hint.empty() ? join(names) : hint) + ')');
     return std::nullopt;
 }
@@ -74,11 +74,13 @@ Field with_profile(const Field& device) {
         return {};
     }
     if (!profile->is_map()) {
-        named.error(file->string() + " must hold a device's keys, such as `driver` and `points`");
+        named.error(file->string() +
+                    " must contain a device's keys, such as `driver` and `points`");
         return {};
     }
     if (const Node* nested = profile->find("profile")) {
-        reader.error(nested->location(), "profile", "a profile cannot name another; copy its keys");
+        reader.error(nested->location(), "profile",
+                     "a profile cannot use another profile; copy its keys instead");
     }
     return {reader, reader.tree().merge(*profile, device.node()), device.path()};
 }

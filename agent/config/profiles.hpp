@@ -9,7 +9,7 @@
 
 namespace fieldferry::config {
 
-/// Of those that ship, sorted.
+/// The built-in profiles, sorted.
 std::vector<std::string> profile_names();
 std::filesystem::path shipped_profile(const std::string& name);
 
@@ -19,7 +19,7 @@ struct ShippedProfile {
 };
 tl::expected<ShippedProfile, std::string> load_shipped_profile(const std::string& name);
 
-/// A device's keys laid over those of its `profile`. Absent if the profile is unusable.
+/// A device's keys merged over those of its `profile`. Absent if the profile is unusable.
 Field with_profile(const Field& device);
 
 } // namespace fieldferry::config

@@ -30,7 +30,7 @@ struct BufferSettings {
 
 enum class Report : std::uint8_t { always, change };
 
-/// The user's keys for points that a driver has yet to learn.
+/// The user's keys for points that a driver has not learned yet.
 struct PointOverrides;
 
 struct DeviceSettings {
@@ -40,7 +40,7 @@ struct DeviceSettings {
     std::string link;
     DeviceSetup setup; ///< has passed `driver->create`
     Duration interval{1000};
-    Duration timeout{1000}; ///< its own, else its link's
+    Duration timeout{1000}; ///< its own, or its link's
     Report report = Report::always;
     Duration heartbeat = std::chrono::minutes{5};
     bool read_only = false;
@@ -82,7 +82,7 @@ struct Assignment {
 struct AlarmSettings {
     std::string name;
     PointRef point;
-    std::optional<double> above; ///< `above`, `below` or both; else `equals`
+    std::optional<double> above; ///< `above`, `below` or both; otherwise `equals`
     std::optional<double> below;
     std::optional<Value> equals; ///< may be a label
     double hysteresis = 0;
@@ -111,7 +111,7 @@ struct UnusableDevice {
     std::string reason; ///< "file:line: …"
 };
 
-/// The text that the settings were made of.
+/// The text that the settings were parsed from.
 struct Source;
 
 /// A checked configuration. Lists are in the file's order.
@@ -131,8 +131,8 @@ struct Settings {
     std::shared_ptr<const Source> source;
 };
 
-/// A copy to keep once the driver has made its device, which cannot be done from the copy.
-/// `setup.points` takes more memory than the device and its catalog together.
+/// A smaller copy to keep after the driver has created its device, which cannot be done from the
+/// copy. `setup.points` takes more memory than the device and its catalog together.
 std::shared_ptr<const DeviceSettings> without_point_setups(const DeviceSettings& device);
 std::shared_ptr<const Settings> without_point_setups(const Settings& site);
 

@@ -23,7 +23,7 @@ Changed assemble(const std::filesystem::path& file, Texts texts, std::vector<Ove
         return invalid();
     }
     if (written->is_null()) {
-        // Taken at its word, a file that a failed save has left would drop every backlog.
+        // A failed save can leave an empty file, and accepting it would drop every backlog.
         reader.error(written->location(), "",
                      "the file is empty; it needs a section such as `agent` or `devices`");
         return invalid();
@@ -41,7 +41,7 @@ Changed assemble(const std::filesystem::path& file, Texts texts, std::vector<Ove
             !violations.empty()) {
             return forbidden(std::move(violations));
         }
-        // What the file protects is named even if the change has mistakes as well.
+        // Safety violations are reported even if the change also has errors.
         const auto changes = differences(*written, changed);
         Settings next = read_settings({reader, changed, ""}, platforms, secrets);
         if (auto violations = check_safety(changes, settings, next); !violations.empty()) {

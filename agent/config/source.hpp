@@ -25,8 +25,8 @@ private:
     Node file_;
 };
 
-/// Settings from a file, of which `texts` may hold the text already, and overrides, which must be
-/// such as may be set from afar. Those whose key the file has changed are dropped.
+/// Builds settings from a file and overrides, which must be allowed remotely. `texts` may already
+/// hold the file's text. Overrides whose key has changed in the file are dropped.
 Changed assemble(const std::filesystem::path& file, Texts texts, std::vector<Override> overrides,
                  std::span<const PlatformSpec> platforms, Secrets secrets);
 

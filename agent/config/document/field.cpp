@@ -35,7 +35,8 @@ tl::expected<std::string, std::string> expand_environment(std::string_view text)
         }
         const std::string name{text.substr(0, text.find('}'))};
         if (name.size() == text.size() || !is_name(name)) {
-            return tl::unexpected(std::string{"`${` must start a ${NAME}; `$${` is a plain `${`"});
+            return tl::unexpected(std::string{
+                "`${` must start a variable, as in ${NAME}; write `$${` for a literal `${`"});
         }
         const char* value = std::getenv(name.c_str());
         if (value == nullptr) {
@@ -102,7 +103,7 @@ std::vector<Field> Field::entries() const {
             entries.push_back(child(entry));
         }
     } else if (!node_.is_null()) {
-        error(fmt::format("must hold entries written `key: value`{}",
+        error(fmt::format("must contain entries written as `key: value`{}",
                           node_.is_list() ? ", with no `-` before them"
                                           : ", with a space after the colon"));
     }
@@ -140,7 +141,7 @@ std::optional<std::string> Field::text() const {
             node_.is_null()
                 ? "has no value; give one (in quotes, if it starts with `#` or `&`), or remove the "
                   "key"
-                : "must be a single value; put quotes round a text with brackets or `: ` in it");
+                : "must be a single value; put quotes around a text with brackets or `: ` in it");
         return std::nullopt;
     }
     auto expanded = expand_environment(node_.text());
@@ -149,7 +150,7 @@ std::optional<std::string> Field::text() const {
         return std::nullopt;
     }
     if (expanded->find('\0') != std::string::npos) {
-        error("must not hold the character \\0");
+        error("must not contain the character \\0");
         return std::nullopt;
     }
     return std::move(*expanded);

@@ -14,8 +14,8 @@
 
 namespace fieldferry::config {
 
-/// A value to be read, which may be absent. Each way to read it gives nothing when it is absent,
-/// and nothing and a mistake when it is wrong.
+/// A configuration value, which may be absent. Each accessor returns an empty optional when it is
+/// absent or invalid, and reports an error when it is invalid.
 class Field {
 public:
     Field() = default;
@@ -33,12 +33,12 @@ public:
     void warning(std::string_view message) const;
     /// "must be EXPECTED, not `what was written`". Never for a secret.
     void must_be(std::string_view expected) const;
-    /// "there is no KIND `name`", with the nearest of `names`, or them all.
+    /// "unknown KIND `name`", with the most similar of `names`, or all of them.
     void unknown(std::string_view kind, std::string_view name,
                  std::span<const std::string> names) const;
 
     [[nodiscard]] Field operator[](std::string_view key) const;
-    /// That key if it is there, else this.
+    /// That key if it is present, otherwise this field.
     [[nodiscard]] Field nearest(std::string_view key) const;
     /// Of a map. An empty value is an empty map.
     [[nodiscard]] std::vector<Field> entries() const;
@@ -47,7 +47,7 @@ public:
     /// Of a list. Any other value is a list of one.
     [[nodiscard]] std::vector<Field> items() const;
 
-    /// With `${NAME}` replaced. Its mistakes never quote it.
+    /// With `${NAME}` replaced. Its errors never quote the value.
     [[nodiscard]] std::optional<std::string> text() const;
     [[nodiscard]] std::optional<std::string> name() const;
     /// Absolute; a relative one starts at the configuration's folder.

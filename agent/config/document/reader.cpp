@@ -9,7 +9,8 @@
 namespace fieldferry::config {
 namespace {
 
-/// A remark without the section and entry that its subject starts with, where more follows them.
+/// Identifies duplicates: the message, and the subject without its section and entry if more
+/// follows them.
 std::string dedup_key(std::string_view subject, std::string_view message) {
     const std::size_t entry_end = subject.find('.', subject.find('.') + 1);
     return fmt::format("{} {}",
@@ -103,7 +104,7 @@ void Reader::warning(Location location, std::string_view subject, std::string_vi
 std::string Reader::format_diagnostic(Location location, std::string_view subject,
                                       std::string_view message) const {
     std::string where =
-        location.file == remote ? "set from afar" : files_.at(location.file).string();
+        location.file == remote ? "set remotely" : files_.at(location.file).string();
     if (location.file != remote && location.line != 0) {
         where += fmt::format(":{}", location.line);
     }

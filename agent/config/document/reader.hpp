@@ -15,7 +15,7 @@ namespace fieldferry::config {
 /// Decoded files, by the path under which they were read.
 using Texts = std::map<std::filesystem::path, std::shared_ptr<const std::string>>;
 
-/// Mistakes, or warnings.
+/// A list of errors or of warnings.
 class Diagnostics {
 public:
     struct Diagnostic {
@@ -23,10 +23,10 @@ public:
         std::string text; ///< "file:line: subject: message"
     };
 
-    /// What was said of a place is not said again for each device that shares it.
+    /// A diagnostic for a location is kept once, not for each device that shares the location.
     void add(Location location, std::string dedup_key, std::string text);
 
-    /// With those that were not kept.
+    /// Includes those that were not kept.
     [[nodiscard]] std::size_t count() const { return count_; }
     [[nodiscard]] bool full() const { return kept_.size() >= 1000; }
     [[nodiscard]] const std::vector<Diagnostic>& kept() const { return kept_; }
@@ -39,17 +39,17 @@ private:
     std::size_t count_ = 0;
 };
 
-/// One reading of a configuration: its files, their trees, and what is wrong with them.
+/// The state of one load of a configuration: its files, their trees, and the diagnostics.
 class Reader {
 public:
-    /// The `file` of what was set from afar. Its "lines" count the overrides.
+    /// The `file` of remote overrides. Its "line" is the override's index.
     static constexpr std::uint32_t remote = UINT32_MAX;
 
     /// Files among `texts` are not read from disk.
     Reader(std::filesystem::path file, Texts texts);
 
-    /// Parsed once, however often it is asked for. Null, with a mistake, if it is unusable;
-    /// `from` is where it was named.
+    /// Parsed once, however often it is asked for. Null, with an error, if it is unusable; `from`
+    /// is where it was named.
     const Node* open(const std::filesystem::path& file, std::optional<Location> from = {});
 
     void error(Location location, std::string_view subject, std::string_view message);

@@ -10,7 +10,7 @@ namespace fieldferry::config {
 
 Section::Section(Field field) : field_(std::move(field)) {
     if (!field_.node().is_map()) {
-        static_cast<void>(field_.entries()); // which says what is wrong
+        static_cast<void>(field_.entries()); // which reports the error
     }
 }
 
@@ -53,19 +53,20 @@ void Section::finish() const {
             previous = &entry;
             continue;
         }
-        // The first two cases may be a secret taken for a key, so they do not quote it.
+        // The first two cases may be a secret that was parsed as a key, so they do not quote it.
         const Field at{field_.reader(), entry, field_.path()};
         const std::size_t colon = key.find_first_of(":= ");
         if (entry.is_null() && previous != nullptr && previous->is_scalar() &&
             previous->location().line == entry.location().line && colon == std::string_view::npos) {
             at.error(fmt::format("a comma ends the value of `{}` early; write decimals with a "
-                                 "point, and put quotes round a text with a comma",
+                                 "point, and put quotes around a text with a comma",
                                  previous->key()));
         } else if (entry.is_null() && colon != std::string_view::npos) {
             at.error("an entry has no value; write a colon and a space after its key, and put "
-                     "quotes round a text with a comma");
+                     "quotes around a text with a comma");
         } else if (key.find("\u00A0") != std::string_view::npos) {
-            at.error("this key has a no-break space before or in it; type a plain one");
+            at.error(
+                "this key has a no-break space before or in it; replace it with a normal space");
         } else {
             const std::vector<std::string> names(known_.begin(), known_.end());
             Field{field_.reader(), Node{entry.location()}, field_.path()}.unknown("key", key,

@@ -17,12 +17,12 @@ public:
 
     /// `key` must outlive the section.
     Field operator[](std::string_view key);
-    /// A mistake if it is absent. `what` says what it is for.
+    /// Reports an error if it is absent. `what` describes the key.
     Field required(std::string_view key, std::string_view what);
-    /// Those that were written. A required one that was not is a mistake.
+    /// Those that were written. A missing required one is an error.
     Options options(std::span<const OptionSpec> specs);
 
-    /// Each other key is a mistake.
+    /// Reports every other key as an error.
     void finish() const;
 
 private:

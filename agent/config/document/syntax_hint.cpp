@@ -13,7 +13,7 @@ bool contains(std::string_view text, std::string_view part) {
     return text.find(part) != std::string_view::npos;
 }
 
-/// What is plainly wrong with one line; empty if nothing is.
+/// The obvious error in one line; empty if there is none.
 std::string_view line_error_hint(std::string_view line) {
     const std::string_view content = trim(line);
     if (content.empty() || content.starts_with('#')) {
@@ -23,19 +23,19 @@ std::string_view line_error_hint(std::string_view line) {
         return "indent with spaces, not tabs";
     }
     if (content.starts_with("\u00A0") || content.starts_with("\u3000")) {
-        return "indent with plain spaces; this line starts with a no-break or full-width one";
+        return "indent with normal spaces; this line starts with a no-break or full-width space";
     }
     if (contains(content, ":\u00A0")) {
-        return "the space after the colon is a no-break one; type a plain one";
+        return "the space after the colon is a no-break space; replace it with a normal space";
     }
     if (content.starts_with("```")) {
-        return "remove the ``` that came along when it was copied";
+        return "remove the ``` that was copied with the text";
     }
     if (content.starts_with("//")) {
         return "start a comment with `#`";
     }
     if (contains(content, "\uFF1A") && !contains(content, ":")) {
-        return "end the key with a plain colon and a space, not a full-width colon";
+        return "end the key with a normal colon and a space, not a full-width colon";
     }
     const auto count = [&](char c) { return std::count(content.begin(), content.end(), c); };
     if ((count('"') % 2 == 1 && (contains(content, " \"") || content.starts_with('"'))) ||
@@ -43,20 +43,20 @@ std::string_view line_error_hint(std::string_view line) {
         return "a quote is opened here and not closed";
     }
     if (contains(content, " ${") && (count('{') > 1 || count('[') > 0)) {
-        return "within braces or brackets, put quotes round \"${NAME}\"";
+        return "within braces or brackets, put quotes around \"${NAME}\"";
     }
     return {};
 }
 
 std::string_view reword(std::string_view message) {
     constexpr std::array<std::pair<std::string_view, std::string_view>, 7> wordings{{
-        {"anchor", "`*` must name an anchor (`&name`) above it; put quotes round a text that "
+        {"anchor", "`*` must name an anchor (`&name`) above it; put quotes around a text that "
                    "starts with `*` or `&`"},
         {"escape", "within double quotes a backslash starts an escape; use single quotes"},
         {"hex", "within double quotes a backslash starts an escape; use single quotes"},
-        {"unicode", "this escape is no character; write the character itself"},
-        {"map flow", "a `{` on or above this line lacks its `}`, or a comma is missing"},
-        {"sequence flow", "a `[` on or above this line lacks its `]`, or a comma is missing"},
+        {"unicode", "this escape is not a valid character; write the character itself"},
+        {"map flow", "a `{` on or above this line has no closing `}`, or a comma is missing"},
+        {"sequence flow", "a `[` on or above this line has no closing `]`, or a comma is missing"},
         {"flow end", "a `}` or `]` here does not match the bracket that is open"},
     }};
     for (const auto& [word, wording] : wordings) {
@@ -65,7 +65,7 @@ std::string_view reword(std::string_view message) {
         }
     }
     return "check the indentation and the `: ` after each key, here and on the line above, and put "
-           "quotes round a text that holds `: ` or starts with a symbol";
+           "quotes around a text that contains `: ` or starts with a symbol";
 }
 
 } // namespace

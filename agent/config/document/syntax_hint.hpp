@@ -6,8 +6,8 @@
 
 namespace fieldferry::config {
 
-/// The likely cause of a yaml-cpp error, which lies between the line of its last event and the
-/// one that it names. Its own `message` speaks of its states, and may quote a secret.
+/// The likely cause of a yaml-cpp error, between the line of its last event and the line that it
+/// reports. Its own `message` describes parser states, and may quote a secret.
 ParseError explain_syntax_error(std::string_view text, std::string_view message,
                                 std::uint32_t last_good, std::uint32_t noticed);
 

@@ -22,7 +22,7 @@ tl::unexpected<ParseError> error_after(std::string_view before, std::string mess
     return tl::unexpected(ParseError{static_cast<std::uint32_t>(line), std::move(message)});
 }
 
-/// Null for UTF-8. Without a mark, a text starts with ASCII, whose other byte is zero.
+/// Null for UTF-8. Without a byte-order mark, a text starts with ASCII, whose other byte is zero.
 const char* wide_encoding(std::string_view bytes) {
     if (bytes.size() < 2) {
         return nullptr;
@@ -66,7 +66,7 @@ tl::expected<std::string, ParseError> normalize_text(std::string_view rest) {
         if (c == '\r') {
             text += rest.starts_with("\r\n") || rest.starts_with("\r\r\n") ? "" : "\n";
         } else if (c == 0x1A && rest.size() == 1) {
-            break; // as DOS ends a file
+            break; // the DOS end-of-file mark
         } else if (c < ' ' && c != '\n' && c != '\t') {
             return error_after(text, fmt::format("remove the control character 0x{:02X}", c));
         } else if (!rest.starts_with(byte_order_mark)) {

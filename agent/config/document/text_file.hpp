@@ -10,7 +10,7 @@ namespace fieldferry::config {
 
 inline constexpr std::size_t max_text_bytes = std::size_t{32} << 20U;
 
-/// Something wrong with a text.
+/// An error in a text file.
 struct ParseError {
     std::uint32_t line = 0; ///< 0 for the file as a whole
     std::string message;

@@ -42,7 +42,7 @@ const Node* Node::find(std::string_view key) const {
 Node Node::under(const Node& key) const {
     Node node = *this;
     node.key_ = key.text().data();
-    // No key that long is valid, and its start is enough to say so.
+    // No key that long is valid, and its start is enough for the error.
     node.key_size_ = static_cast<std::uint16_t>(std::min<std::size_t>(key.text().size(), 1000));
     node.location_ = key.location_;
     return node;
@@ -98,7 +98,7 @@ Hash& Hash::add(std::string_view text) {
     for (const char c : text) {
         add_byte(static_cast<std::uint8_t>(c));
     }
-    add_byte(0xFF); // which no UTF-8 holds
+    add_byte(0xFF); // never occurs in UTF-8
     return *this;
 }
 

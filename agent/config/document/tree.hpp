@@ -13,8 +13,8 @@ struct Location {
     std::uint32_t file = 0; ///< as the Reader counts them
 };
 
-/// A value with the key that it stands under. A view into its Tree, immutable and cheap to copy,
-/// so an alias costs nothing.
+/// A value and its key. An immutable view into its Tree that is cheap to copy, so an alias costs
+/// nothing.
 class Node {
 public:
     enum class Kind : std::uint8_t { null, plain, quoted, list, map };
@@ -36,9 +36,9 @@ public:
     /// A linear search.
     [[nodiscard]] const Node* find(std::string_view key) const;
 
-    /// This value under the key that the scalar `key` spells, and at its place.
+    /// This value with the key and location of the scalar `key`.
     [[nodiscard]] Node under(const Node& key) const;
-    /// This value under the key, and at the place, of `entry`.
+    /// This value with the key and location of `entry`.
     [[nodiscard]] Node replacing(const Node& entry) const;
 
 private:
@@ -58,8 +58,8 @@ public:
     Node scalar(std::string_view text, Location location, Node::Kind kind = Node::Kind::quoted);
     Node collection(Node::Kind kind, std::span<const Node> children, Location location);
 
-    /// `over` laid on `base`, map by map. An empty value removes a setting and leaves a map as it
-    /// is.
+    /// `over` merged into `base`, map by map. An empty value removes a setting and leaves a map as
+    /// it is.
     Node merge(const Node& base, const Node& over);
 
 private:
@@ -71,7 +71,7 @@ class Hash {
 public:
     Hash& add(std::string_view text);
     Hash& add(std::uint64_t number);
-    /// Its keys and values in order, and neither its places nor its quotes.
+    /// Hashes its keys and values in order, but not its locations or quotes.
     Hash& add(const Node& node);
 
     [[nodiscard]] std::uint64_t value() const { return value_; }

@@ -53,10 +53,9 @@ private:
         const std::string_view content = trim(rest.substr(0, length));
         ahead_ += content.starts_with('#') ? 0 : content.size();
         if (ahead_ > std::size_t{512} << 10U) {
-            throw ParseAborted(
-                fmt::format("a value here runs on for over 512KB; close its bracket or "
-                            "quote, and nest at most {} levels",
-                            max_levels));
+            throw ParseAborted(fmt::format("a value here is longer than 512KB; close its bracket "
+                                           "or quote, and nest at most {} levels",
+                                           max_levels));
         }
         setg(eback(), gptr(), egptr() + length);
         return traits_type::to_int_type(*gptr());
@@ -86,7 +85,7 @@ public:
         move_to(mark);
         const auto found = anchors_.find(anchor);
         if (found == anchors_.end()) {
-            throw ParseAborted("this alias stands within its own anchor; move it out");
+            throw ParseAborted("this alias is within its own anchor; move it out");
         }
         add(found->second, YAML::NullAnchor, found->second.expanded_size);
     }
@@ -98,7 +97,7 @@ public:
         const Location location = move_to(mark);
         if (tag != "?" && tag != "!" && !tag.starts_with("tag:yaml.org,2002:")) {
             add_error(location,
-                      "tags mean nothing here; put quotes round a text that starts with `!`");
+                      "YAML tags are not supported; put quotes around a text that starts with `!`");
         }
         add({tree_.scalar(text, location, kind), expanded_size}, anchor, expanded_size);
     }
@@ -140,7 +139,7 @@ private:
 
     void add_error(Location location, std::string message) {
         if (document_.parse_errors.size() == 1000) {
-            throw ParseAborted("too many mistakes; the rest was not read");
+            throw ParseAborted("too many errors; the rest was not read");
         }
         document_.parse_errors.push_back({location.line, std::move(message)});
     }
@@ -169,7 +168,7 @@ private:
             done.anchor, {0, 1});
     }
 
-    /// `fresh` is the part of its weight that has yet to be counted.
+    /// `fresh` is the part of its size that is not counted yet.
     void add(const Item& item, YAML::anchor_t anchor, ExpandedSize fresh) {
         limit_levels(item.levels);
         if ((document_.expanded_size += fresh).over_limit()) {
@@ -192,9 +191,8 @@ private:
         } else if (const Node key = *std::exchange(parent.key, std::nullopt); key.is_scalar()) {
             parent.children.push_back(item.node.under(key));
         } else {
-            add_error(key.location(),
-                      "a key must be text; remove a doubled comma or brace, or put quotes "
-                      "round the key");
+            add_error(key.location(), "a key must be text; remove a doubled comma or brace, or put "
+                                      "quotes around the key");
         }
     }
 
@@ -208,7 +206,7 @@ private:
         }
     }
 
-    /// Drops repeated keys, and puts in those that `<<` brings.
+    /// Drops repeated keys, and adds those merged by `<<`.
     std::vector<Node> resolve_keys(std::span<const Node> entries) {
         std::unordered_map<std::string_view, Location> seen;
         std::vector<Node> own;
@@ -228,7 +226,7 @@ private:
         for (const Node& source : sources) {
             if (!source.is_map()) {
                 add_error(seen.at("<<"),
-                          "`<<` takes the alias of a map, such as *meter, or a list of them");
+                          "`<<` needs the alias of a map, such as *meter, or a list of them");
                 continue;
             }
             std::copy_if(

@@ -11,7 +11,7 @@ namespace fieldferry::config {
 
 inline constexpr std::size_t max_levels = 64;
 
-/// How much a value holds with its aliases expanded.
+/// The size of a value with its aliases expanded.
 struct ExpandedSize {
     std::uint64_t bytes = 0;
     std::uint64_t nodes = 0;
@@ -26,7 +26,7 @@ struct ExpandedSize {
 };
 
 struct Document {
-    std::optional<Node> root; ///< none when a flaw ended the parse
+    std::optional<Node> root; ///< empty when an error ended the parse
     ExpandedSize expanded_size;
     std::vector<ParseError> parse_errors; ///< they quote no value, since any may be a secret
 };

@@ -10,10 +10,10 @@
 namespace fieldferry::config {
 namespace {
 
-/// Bounds what a run of commands can make the agent keep.
+/// Limits what a series of commands can make the agent store.
 constexpr std::size_t max_overrides = 10'000;
 
-/// A number or a switch only where that loses nothing: `ref: 00001` stays text.
+/// A number or a boolean only where that loses nothing: `ref: 00001` stays text.
 void append_scalar(std::string& json, const Node& node) {
     const std::string_view text = node.text();
     const auto number = parse_number(text);
@@ -63,7 +63,8 @@ Changed patched(const Settings& present, std::span<const PlatformSpec> platforms
     }
     std::vector<Override> combined = combine(overrides_of(present), asked, tree.file());
     if (combined.size() > max_overrides) {
-        violations.emplace_back("over 10,000 keys would be set from afar; put them in the file");
+        violations.emplace_back(
+            "more than 10,000 keys would be set remotely; put them in the file");
     }
     if (!violations.empty()) {
         return tl::unexpected(Refusal{true, std::move(violations)});

@@ -8,11 +8,11 @@
 #include "agent/config/load.hpp"
 #include "agent/config/remote/overrides.hpp"
 
-// Changing loaded settings from afar. The file counts as it was when they were loaded.
+// Remote changes to loaded settings. They use the file's text from when it was loaded.
 namespace fieldferry::config {
 
 struct Refusal {
-    bool forbidden = false; ///< else the result would have mistakes
+    bool forbidden = false; ///< if false, the result would have errors
     std::vector<std::string> reasons;
 };
 using Changed = tl::expected<std::shared_ptr<const Settings>, Refusal>;
@@ -25,13 +25,13 @@ Changed patched(const Settings& present, std::span<const PlatformSpec> platforms
 Changed with_overrides(const Settings& present, std::span<const PlatformSpec> platforms,
                        std::vector<Override> overrides);
 
-/// Those that are in force.
+/// The active overrides.
 const std::vector<Override>& overrides_of(const Settings& settings);
 
 /// The keys whose values differ: "devices.tank.interval".
 std::vector<std::string> changed_keys(const Settings& before, const Settings& after);
 
-/// The configuration in force, as a JSON object with its secrets hidden.
+/// The effective configuration, as a JSON object with its secrets hidden.
 std::string shown_config(const Settings& settings, std::span<const PlatformSpec> platforms);
 
 /// Each override's key and its value as JSON, with secrets hidden.

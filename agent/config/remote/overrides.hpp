@@ -13,17 +13,17 @@ namespace fieldferry::config {
 /// {"devices", "tank", "interval"}
 using KeyPath = std::vector<std::string>;
 
-/// One key that was set from afar.
+/// One key that was set remotely.
 struct Override {
     KeyPath path;
     std::string value; ///< JSON: null, which removes the key, or anything but an object with keys
-    /// Of what the file had there. The override lapses when the file's differs.
+    /// A hash of the file's value at that key. The override is dropped when that value changes.
     std::uint64_t base = 0;
 
     bool operator==(const Override&) const = default;
 };
 
-/// A change that is undone unless `uplink` comes back.
+/// A change that is rolled back unless `uplink` reconnects.
 struct PendingRollback {
     std::string uplink;
     std::vector<Override> before;
@@ -48,7 +48,7 @@ struct OverridesError {
 /// Empty when there is no file.
 tl::expected<StoredOverrides, OverridesError> read_overrides(const std::filesystem::path& data_dir);
 
-/// All or nothing, and on disk when it returns. Else the reason.
+/// Atomic, and synced to disk when it returns. The error is the reason.
 tl::expected<void, std::string> write_overrides(const std::filesystem::path& data_dir,
                                                 const StoredOverrides& kept);
 

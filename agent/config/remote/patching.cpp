@@ -45,8 +45,8 @@ void collect_values(const Json& json, KeyPath& path, std::vector<Override>& foun
     }
 }
 
-/// Lays overrides, in their order, on the value that the first `depth` keys of their paths name.
-/// They are grouped by key, so that each map is rebuilt once.
+/// Applies overrides, in order, to the value at the first `depth` keys of their paths. They are
+/// grouped by key, so that each map is rebuilt once.
 class Patcher {
 public:
     Patcher(std::span<const Override> overrides, Tree& tree) : all_(overrides), tree_(tree) {}

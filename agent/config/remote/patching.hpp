@@ -12,8 +12,8 @@ namespace fieldferry::config {
 /// Null if it is not there.
 const Node* node_at(const Node& root, std::span<const std::string> path);
 
-/// For `Override::base`. It also changes when the entry that holds the key comes or goes, so that
-/// removing a device from the file takes its overrides with it.
+/// For `Override::base`. It also changes when the entry that holds the key is added or removed, so
+/// that removing a device from the file also drops its overrides.
 std::uint64_t base_of(const Node& file, const KeyPath& path);
 
 /// A merge patch (RFC 7386), which is a JSON object, as one override for each of its values.
@@ -23,10 +23,10 @@ std::vector<Override> split_patch(std::string_view patch, const Node& file);
 std::vector<Override> combine(std::vector<Override> earlier, std::span<const Override> later,
                               const Node& file);
 
-/// What an override sets has the place {its position, Reader::afar}.
+/// What an override sets has the location {its index, Reader::remote}.
 Node apply_overrides(const Node& file, std::span<const Override> overrides, Tree& tree);
 
-/// The paths of the values that differ. A map that comes or goes counts by its values.
+/// The paths of the values that differ. An added or removed map is listed by its values.
 std::vector<KeyPath> differences(const Node& before, const Node& after);
 
 } // namespace fieldferry::config

@@ -12,7 +12,7 @@
 namespace fieldferry::config {
 namespace {
 
-/// In "devices.*.interval", a star stands for any name. What lies below a key matches too.
+/// In "devices.*.interval", a star matches any name. Keys below a matching key match too.
 bool matches(const KeyPath& path, std::string_view pattern) {
     const auto parts = split(pattern, '.');
     return path.size() >= parts.size() &&
@@ -34,7 +34,7 @@ bool is_tuning(const KeyPath& path) {
                               "alarms.*.hysteresis", "alarms.*.delay"});
 }
 
-/// What kind of thing is never set from afar; empty if this is none.
+/// The kind of setting, if it cannot be set remotely; otherwise empty.
 std::string_view reserved_kind(const KeyPath& path, const Node& changed) {
     const Node* value = node_at(changed, path);
     if (matches_any(path, {"agent.data_dir", "agent.plugin_dirs"})) {
@@ -91,11 +91,12 @@ Violations check_patch(std::span<const Override> patch, RemoteConfig level) {
         const std::string key = join(each.path, ".");
         if (level == RemoteConfig::tuning && !is_tuning(each.path)) {
             violations.push_back(key + ": under `remote_config: tuning`, only intervals, "
-                                       "reporting, deadbands and alarm limits are set from afar");
+                                       "reporting, deadbands and alarm limits can be set remotely");
         } else if (each.value.find("${") != std::string::npos) {
-            violations.push_back(key + ": `${…}` is never set from afar");
+            violations.push_back(key + ": `${…}` is never set remotely");
         } else if (each.value == fmt::format("\"{}\"", hidden_secret)) {
-            violations.push_back(key + ": this stands in for the secret; give it, or leave it out");
+            violations.push_back(key + ": this is the placeholder for a hidden secret; give the "
+                                       "real value, or omit the key");
         }
     }
     return violations;
@@ -104,12 +105,12 @@ Violations check_patch(std::span<const Override> patch, RemoteConfig level) {
 Violations check_keys(const Node& file, const Node& changed) {
     Violations violations;
     for (const KeyPath& path : differences(file, changed)) {
-        // A device that is added from afar may well be one that takes no writes.
+        // A device that is added remotely may be read-only.
         const bool of_new_device = matches(path, "devices.*.read_only") &&
                                    node_at(file, std::span{path}.first(2)) == nullptr;
         if (const auto kind = reserved_kind(path, changed); !kind.empty() && !of_new_device) {
             violations.push_back(
-                fmt::format("{}: {} never set from afar; edit the file", join(path, "."), kind));
+                fmt::format("{}: {} never set remotely; edit the file", join(path, "."), kind));
         }
     }
     return violations;
@@ -135,10 +136,11 @@ Violations check_credentials(const Node& before, const Node& after, std::size_t 
                 is_file || (secrets.contains(entry.key()) && entry.key() != "proxy");
             if (is_secret &&
                 (entry.location().file != Reader::remote || entry.location().line < first_new)) {
-                violations.push_back(fmt::format(
-                    "uplinks.{}.{}: a new `url` or `proxy` needs its credentials given anew; {}",
-                    uplink.key(), entry.key(),
-                    is_file ? "set this to null, and give `password`" : "give this too, or null"));
+                violations.push_back(fmt::format("uplinks.{}.{}: a new `url` or `proxy` requires "
+                                                 "the credentials to be given again; {}",
+                                                 uplink.key(), entry.key(),
+                                                 is_file ? "set this to null, and give `password`"
+                                                         : "give this too, or null"));
             }
         }
     }

@@ -10,7 +10,7 @@
 #include "agent/config/remote/overrides.hpp"
 #include "agent/config/settings.hpp"
 
-// What may be set from afar. Each function gives its objections, as "a.key: why".
+// What may be set remotely. Each function returns the violations, as "a.key: why".
 namespace fieldferry::config {
 
 using Violations = std::vector<std::string>;
@@ -18,22 +18,22 @@ using Violations = std::vector<std::string>;
 /// Shown in place of a secret.
 inline constexpr std::string_view hidden_secret = "(hidden)";
 
-/// The keys whose values are secrets, wherever they stand.
+/// The keys whose values are secrets, wherever they appear.
 using SecretKeys = std::set<std::string, std::less<>>;
 SecretKeys secret_keys(std::span<const PlatformSpec> platforms, const Settings& site);
 
-/// By its text alone, so that a refusal tells nothing of the present values.
+/// Checks only the patch, so that a refusal reveals nothing about the current values.
 Violations check_patch(std::span<const Override> patch, RemoteConfig level);
 
-/// By the trees alone, so that no file is opened for whoever asks.
+/// Checks only the trees, so that a remote request cannot make the agent open a file.
 Violations check_keys(const Node& file, const Node& changed);
 
-/// An uplink that goes elsewhere must not take along a secret from before the override at
-/// `first_new`, or it would hand that to whoever asked.
+/// An uplink with a new destination must not keep a secret from before the override at `first_new`,
+/// or it would send that secret to a server that the requester chose.
 Violations check_credentials(const Node& before, const Node& after, std::size_t first_new,
                              const SecretKeys& secrets);
 
-/// Outputs, the local rules and what those depend on stay as the file has them.
+/// Outputs, the local rules and what those depend on stay as they are in the file.
 Violations check_safety(std::span<const KeyPath> changes, const Settings& file,
                         const Settings& changed);
 

@@ -13,7 +13,7 @@ enum class Protection : std::uint8_t {
     none,
     output,      ///< it can be written
     rule_target, ///< a failsafe, an interlock or an alarm acts on it
-    alarm_input, ///< an alarm that writes is judged by it
+    alarm_input, ///< an alarm that writes evaluates it
 };
 
 struct Protections {
@@ -76,7 +76,7 @@ Protection protection_in(const Map& protections, const typename Map::key_type& k
     return found != protections.end() ? found->second : Protection::none;
 }
 
-/// The least stake at which a key is fixed; `none` if it never is.
+/// The lowest protection level at which a key is locked; `none` if it never is.
 Protection locked_from(const KeyPath& path) {
     const bool of_point = path[0] == "devices" && path[2] == "points";
     const std::string& key = of_point ? path[std::min<std::size_t>(4, path.size() - 1)] : path[2];
@@ -93,7 +93,7 @@ Protection locked_from(const KeyPath& path) {
                                                         : Protection::rule_target;
 }
 
-/// What hangs on the entry that `path`, of three keys or more, lies in.
+/// The protection level of the entry that contains `path`, which has three keys or more.
 Protection protection_of(const KeyPath& path, const Protections& protections) {
     if (path[0] == "links") {
         return protection_in(protections.links, path[1]);
@@ -128,15 +128,15 @@ Violations check_safety(std::span<const KeyPath> changes, const Settings& file,
         const Protection limit = locked_from(path);
         const auto forbid = [&](const char* why) {
             violations.push_back(join(path, ".") + ": " + why +
-                                 ", so it is never set from afar; edit the file");
+                                 ", so it is never set remotely; edit the file");
         };
         if (path[0] == "alarms" && protections.alarms.contains(path[1])) {
-            forbid("this alarm writes");
+            forbid("this alarm writes to points");
         } else if (limit != Protection::none && protection >= limit) {
             forbid(protection == Protection::alarm_input ? "an alarm that writes depends on it"
                    : protection == Protection::rule_target
                        ? "a failsafe, an interlock or an alarm depends on it"
-                       : "it decides what a command writes");
+                       : "it determines what a command writes");
         }
     }
     return violations;

@@ -1,4 +1,4 @@
-// The sections about the box itself: `agent`, `buffer` and `console`.
+// The sections about the agent itself: `agent`, `buffer` and `console`.
 #include <algorithm>
 
 #include "agent/base/net/endpoint.hpp"
@@ -65,7 +65,7 @@ std::string read_password(Section& section) {
     }
     std::string first_line = text->substr(0, text->find('\n'));
     if (first_line.empty()) {
-        file.error(path->string() + " must hold the password on its first line");
+        file.error(path->string() + " must contain the password on its first line");
     }
     return first_line;
 }
@@ -95,10 +95,10 @@ std::optional<ConsoleSettings> read_console(const Field& field) {
         return std::nullopt;
     }
     if (!net::is_loopback(endpoint->host) && no_password) {
-        listen.error("without a `password` the console listens only on loopback; give it one, "
-                     "or listen on 127.0.0.1");
+        listen.error("without a `password` the console listens only on loopback; set one, or "
+                     "listen on 127.0.0.1");
     } else if (!net::is_loopback(endpoint->host) && !tls.field()) {
-        listen.warning("without `tls`, the password crosses the network in clear text");
+        listen.warning("without `tls`, the password is sent over the network in clear text");
     }
     return console;
 }

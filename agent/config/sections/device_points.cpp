@@ -33,7 +33,7 @@ PointSetup point_setup(const PointKeys& keys, Options options, bool read_only) {
             .shown_range = shown_range(keys)};
 }
 
-/// Finds the line that a driver's or the catalog's complaint is about.
+/// Finds the line that a driver's or the catalog's error refers to.
 class ErrorLocator {
 public:
     ErrorLocator(const Field& device, const std::vector<Field>& points) : device_(device) {
@@ -57,8 +57,8 @@ private:
     std::unordered_map<std::string_view, const Field*> points_;
 };
 
-/// Leaves out the points that the driver refuses, and asks again, so that the others' mistakes
-/// come to light in the same run.
+/// Removes the points that the driver rejects and tries again, so that the other points' errors are
+/// found in the same run.
 Created create_with_valid_points(DeviceSettings& device, const ErrorLocator& report_error) {
     Created created = device.driver->create(device.setup);
     if (created || devices::is_driver_failure(created.error().front())) {
@@ -95,7 +95,7 @@ std::optional<std::string> read_device_points(const Field& field, bool setup_is_
         PointKeys own = read_point_keys(section, device);
         section.finish();
         if (errors.count() > earlier) {
-            continue; // more could only be said of what was misread
+            continue; // further errors would only follow from these
         }
         if (user_defined && own.enabled) {
             device.setup.points.push_back(point_setup(own, std::move(options), device.read_only));

@@ -8,8 +8,8 @@
 
 namespace fieldferry::config {
 
-/// Reads a device's `points` and, if its other keys are sound, has its driver judge the whole.
-/// `device` then has its catalog, unless there were mistakes. Returns the reason if the driver
+/// Reads a device's `points` and, if its other keys are valid, lets its driver check the whole
+/// setup. `device` then has its catalog, unless there were errors. Returns the reason if the driver
 /// threw.
 std::optional<std::string> read_device_points(const Field& field, bool setup_is_valid,
                                               DeviceSettings& device);

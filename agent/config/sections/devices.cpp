@@ -23,7 +23,8 @@ Framing read_framing(const Field& field, const DriverInfo& driver, bool serial) 
     }
     if (names.empty()) {
         if (field) {
-            field.error(fmt::format("`{}` has a protocol of its own; remove it", driver.name));
+            field.error(fmt::format("`{}` uses its own protocol, not Modbus; remove this key",
+                                    driver.name));
         }
         return Framing::rtu;
     }
@@ -40,12 +41,13 @@ void set_handshake(const DriverInfo& driver, LinkDraft& link) {
         return;
     }
     if (link.settings.handshake && link.settings.handshake != driver.handshake) {
-        link.field.error("its devices dial in with different handshakes; give each a link");
+        link.field.error("its devices dial in with different handshakes; give each its own link");
     }
     link.settings.handshake = driver.handshake;
     if (link.settings.identity.size() > driver.handshake->identity_length) {
-        link.field["identity"].error(fmt::format("a {} calls with an identity of {} bytes",
-                                                 driver.name, driver.handshake->identity_length));
+        link.field["identity"].error(
+            fmt::format("must be at most {1} bytes, the length of the identity that a {0} sends",
+                        driver.name, driver.handshake->identity_length));
     }
 }
 
@@ -58,7 +60,7 @@ public:
         }
     }
 
-    /// False when there is no use in reading more.
+    /// False when reading should stop.
     bool read(const Field& entry) {
         const Field field = with_profile(entry);
         if (!field) {
@@ -69,7 +71,8 @@ public:
         device->profile = section["profile"].text().value_or("");
         LinkDraft* link = find_link(section.required("link", "the name of one of `links`"));
         read_schedule(section, link, *device);
-        find_driver(section.required("driver", "such as modbus; or else a `profile`"), *device);
+        find_driver(section.required("driver", "such as modbus; or set a `profile` instead"),
+                    *device);
         if (!device->driver) {
             return true; // the other keys are the driver's
         }
@@ -110,8 +113,8 @@ public:
 
 private:
     static bool report_too_many_points(const Field& entry) {
-        entry.error("this is over the limit of 100,000 points; share the site out among "
-                    "several agents");
+        entry.error(
+            "this is over the limit of 100,000 points; split the site between several agents");
         return false;
     }
 
@@ -129,7 +132,7 @@ private:
                                               driver.node().location(), driver.path(), reason)});
     }
 
-    /// A wrong name is the user's mistake. A plugin that is there but broken must not keep the
+    /// A wrong name is a configuration error. A plugin that is there but broken must not keep the
     /// other devices from running.
     void find_driver(const Field& field, DeviceSettings& device) {
         const auto written = field.text();

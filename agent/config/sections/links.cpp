@@ -29,7 +29,7 @@ std::optional<Rs485> parse_rs485(const std::string& text) {
     return lower(text) == "rts-low" ? std::optional{Rs485::rts_low} : std::nullopt;
 }
 
-/// False unless exactly one way is given.
+/// False unless exactly one of `serial`, `tcp` and `listen` is given.
 bool read_connection(Section& section, LinkSettings& link) {
     const Field serial = section["serial"];
     const Field tcp = section["tcp"];
@@ -122,9 +122,9 @@ std::vector<LinkDraft> read_links(const Field& field) {
     std::map<std::string, std::string> claims;
     for (const Field& entry : field.named_entries()) {
         if (links.size() == max_links) {
-            entry.error(fmt::format("this is over the limit of {} links; share the site out "
-                                    "among several agents",
-                                    max_links));
+            entry.error(fmt::format(
+                "this is over the limit of {} links; split the site between several agents",
+                max_links));
         }
         const LinkSettings& link = links.emplace_back(read_link(entry)).settings;
         const std::string claim = exclusive_claim(link);
@@ -136,7 +136,7 @@ std::vector<LinkDraft> read_links(const Field& field) {
                         ? fmt::format("is the same port as `{}`; put the devices on one link, "
                                       "where each can have its own `baud` and `format`",
                                       first->second)
-                        : fmt::format("takes the same callers as `{}`; give each its own "
+                        : fmt::format("accepts the same dial-in clients as `{}`; give each its own "
                                       "`identity` or port",
                                       first->second));
     }

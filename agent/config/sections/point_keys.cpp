@@ -12,7 +12,7 @@ namespace {
 void read_range(const Field& field, devices::Conversion& conversion) {
     Section section{field};
     const auto from = section.required("from", "the raw values, such as [4, 20]").two_numbers();
-    const auto to = section.required("to", "what they stand for, such as [0, 5]").two_numbers();
+    const auto to = section.required("to", "the scaled values, such as [0, 5]").two_numbers();
     section.finish();
     if (!from || !to) {
         return;
@@ -67,7 +67,7 @@ std::vector<Label> read_labels(const Field& field) {
         } else if (name && std::ranges::any_of(labels, [&](const Label& other) {
                        return other.value == *value || other.name == *name;
                    })) {
-            entry.error("each label needs a number and a name of its own");
+            entry.error("each label needs a unique number and a unique name");
         } else if (name) {
             labels.push_back({*value, *name});
         }
@@ -99,13 +99,14 @@ void read_reporting(Section& section, const DeviceSettings& device, PointKeys& k
     const Field interval = section["interval"];
     keys.interval = interval.duration(Duration{1});
     if (keys.interval && *keys.interval < device.interval) {
-        interval.warning("a point is polled no faster than its device, which is every " +
+        interval.warning("a point cannot be polled faster than its device, whose interval is " +
                          format_duration(device.interval));
         keys.interval.reset();
     }
     const Field deadband = section["deadband"];
-    keys.deadband = deadband.parsed(parse_deadband, "an amount such as 0.5, or a share such as 2%")
-                        .value_or(devices::Deadband{});
+    keys.deadband =
+        deadband.parsed(parse_deadband, "an amount such as 0.5, or a percentage such as 2%")
+            .value_or(devices::Deadband{});
     if (deadband && device.report != Report::change) {
         deadband.warning("has no effect unless the device has `report: change`");
     }

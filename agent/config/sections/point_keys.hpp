@@ -10,7 +10,7 @@
 
 namespace fieldferry::config {
 
-/// What a user has written of one point, whatever its driver.
+/// The keys that a user has set for one point, for any driver.
 struct PointKeys {
     struct FailsafeKeys {
         std::string value;
@@ -36,7 +36,7 @@ struct PointKeys {
     std::optional<FailsafeKeys> failsafe;
 };
 
-/// Kept for the points that a driver has yet to learn, and for those that are renamed.
+/// Kept for the points that a driver has not learned yet, and for those that are renamed.
 struct PointOverrides {
     std::vector<PointKeys> points;
 };
@@ -47,14 +47,14 @@ PointKeys read_point_keys(Section& section, const DeviceSettings& device);
 using ReportError =
     std::function<void(const std::string& point, std::string_view key, const std::string& message)>;
 
-/// The driver's points with the user's keys laid over them.
+/// The driver's points with the user's keys applied.
 std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& device,
                                                      std::vector<PointInfo> infos,
                                                      std::span<const PointKeys> keys, bool complete,
                                                      const ReportError& report_error);
 
-/// What `text` means as a value of `point`: a label's number, a switch, a number or itself.
-/// `point` is null when it is not known yet.
+/// What `text` means as a value of `point`: a label's number, a boolean, a number or text. `point`
+/// is null when it is not known yet.
 Value parse_point_value(const std::string& text, const devices::Point* point);
 
 } // namespace fieldferry::config

@@ -57,16 +57,15 @@ private:
 
     void add_conversion() {
         if (!keys_.labels.empty() && point_.type == ValueType::text) {
-            report_error("labels", "`labels` name numbers, and this point is text");
+            report_error("labels", "`labels` are only for numbers, and this point is text");
         }
         if (!keys_.conversion) {
             return;
         }
         if (!is_number()) {
-            report_error("",
-                         fmt::format("only a number takes `scale`, `offset`, `range`, `decimals` "
-                                     "or `valid`, and this is a {}",
-                                     to_string(point_.type)));
+            report_error("", fmt::format("only a number can have `scale`, `offset`, `range`, "
+                                         "`decimals` or `valid`, and this is a {}",
+                                         to_string(point_.type)));
             return;
         }
         point_.conversion = std::make_shared<const devices::Conversion>(*keys_.conversion);
@@ -104,15 +103,17 @@ private:
         }
         if (rules.min && rules.max && *rules.min > *rules.max) {
             report_error(keys_.min ? "min" : "max",
-                         fmt::format("nothing could be written, with at least {} and at most {}; "
-                                     "check `min`, `max` and the point's type",
+                         fmt::format("no value could be written, because the minimum {} is above "
+                                     "the maximum {}; check `min`, `max` and the point's type",
                                      *rules.min, *rules.max));
         }
     }
 
     void add_write_rules(PointInfo& info) {
         if (info.guarded && keys_.guarded == false) {
-            report_error("guarded", "this can cut the device off, so it is always guarded");
+            report_error(
+                "guarded",
+                "a write to this point can make the device unreachable, so it is always guarded");
         }
         auto rules = std::make_shared<devices::WriteRules>(
             devices::WriteRules{.guarded = info.guarded || keys_.guarded.value_or(false),
@@ -143,10 +144,10 @@ private:
         } else if (info.writable || device_.read_only) {
             return;
         } else if (keys_.writable == true) {
-            report_error("writable", "the device cannot write this point; remove the key");
+            report_error("writable", "this point is read-only on the device; remove the key");
         } else if (!keys_.writable && (keys_.min || keys_.max || keys_.guarded || keys_.verify)) {
             report_error("", "`min`, `max`, `guarded` and `verify` are for a point that is "
-                             "`writable`; to bound a reading, use `valid`");
+                             "`writable`; to limit a reading's range, use `valid`");
         }
     }
 
@@ -200,7 +201,7 @@ std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& devic
         }
         if (found == by_key.end() && !is_name(key)) {
             report_error(key, "",
-                         "the driver's name for this point is not a name; give it a `name`");
+                         "the driver's name for this point is not a valid name; give it a `name`");
         } else if (const auto [first, fresh] = taken.emplace(own.name, key); !fresh) {
             report_error(own.name == key ? first->second : key, "name",
                          fmt::format("two points are called `{}`; rename one", own.name));

@@ -50,12 +50,12 @@ Settings read_settings(const Field& root, std::span<const PlatformSpec> platform
     }
     if (!agent["id"] && !names_in(uplinks).empty()) {
         (agent ? agent : uplinks)
-            .error("an uplink needs a name for this box that no other has, such as "
-                   "`agent: {id: plant-1}`");
+            .error("an uplink needs a unique ID for this agent, such as `agent: {id: plant-1}`");
     }
     if (std::ranges::none_of(site.uplinks, &UplinkSettings::commands) &&
         std::ranges::any_of(site.devices, has_failsafe)) {
-        devices.warning("no uplink takes commands, so each `failsafe` comes into force and stays");
+        devices.warning(
+            "no uplink accepts commands, so each `failsafe` is applied and stays active");
     }
     file.finish();
     return site;

@@ -14,7 +14,7 @@ namespace {
 
 struct NamedPoint {
     PointRef ref;
-    const devices::Point* point = nullptr; ///< null while its device cannot tell
+    const devices::Point* point = nullptr; ///< null while the device's points are unknown
 };
 
 class RuleReader {
@@ -40,7 +40,7 @@ public:
             if (point != nullptr && (point->type == ValueType::text || point->write_only)) {
                 item.error(to_string(named->ref) + " cannot be read as on or off");
             } else if (std::ranges::count(group, named->ref) != 0) {
-                item.error(to_string(named->ref) + " is named twice");
+                item.error(to_string(named->ref) + " is listed twice");
             }
             if (point != nullptr && point->write && point->write->failsafe) {
                 on_by_failsafe += is_on(point->write->failsafe->value) ? 1 : 0;
@@ -51,7 +51,7 @@ public:
             field.error("each interlock is a list of two or more points, such as "
                         "`- [io.relay1, io.relay2]`");
         } else if (on_by_failsafe > 1) {
-            field.error("their failsafes would switch these on together; change one");
+            field.error("the failsafes of these points would switch them on together; change one");
         }
         site_.interlocks.push_back(std::move(group));
     }
@@ -59,11 +59,11 @@ public:
     void read_alarm(const Field& field) {
         Section section{field};
         AlarmSettings alarm{.name = field.key()};
-        const Field watched = section.required("point", "what it watches, such as tank.level");
+        const Field watched = section.required("point", "the point to monitor, such as tank.level");
         const NamedPoint named = find(watched, watched.text()).value_or(NamedPoint{});
         alarm.point = named.ref;
         if (named.point != nullptr && named.point->parameter) {
-            watched.error("a parameter is not polled, so no alarm can watch it");
+            watched.error("a parameter is not polled, so an alarm cannot monitor it");
         }
         read_condition(section, named.point, alarm);
         alarm.delay = section["delay"].duration().value_or(alarm.delay);
@@ -75,8 +75,8 @@ public:
         if (!alarm.hold.empty() && named.point != nullptr &&
             named.point->interval >= alarm.stale_after) {
             field.nearest("stale_after")
-                .error("it would be raised between any two polls; make `stale_after` (60s unless "
-                       "given) longer than the point's interval");
+                .error("the alarm would be raised between any two polls; make `stale_after` (60s "
+                       "by default) longer than the point's interval");
         }
         section.finish();
         site_.alarms.push_back(std::move(alarm));
@@ -129,9 +129,9 @@ private:
         }
         const bool is_text = point != nullptr && point->type == ValueType::text;
         if (bool(equals) == (above || below)) {
-            section.field().error("needs `above`, `below` or both; or else `equals`");
+            section.field().error("needs `above`, `below` or both, or `equals` instead");
         } else if (is_text && !equals) {
-            section.field().error("its point is text, which only `equals` can watch");
+            section.field().error("its point is text, so only `equals` can be used");
         } else if (point != nullptr && !is_text && alarm.equals && !to_number(*alarm.equals)) {
             equals.must_be("a value that the point can have, or one of its labels");
         } else if (alarm.hysteresis < 0) {

@@ -8,11 +8,11 @@
 #include "agent/config/document/section.hpp"
 #include "agent/config/load.hpp"
 
-// Each section of the file, from text to settings. They note what is wrong and go on, so that one
-// run finds every mistake, and they leave out what is too wrong to use.
+// Parses each section of the file into settings. These functions record errors and continue, so
+// that one run finds every error. They omit what is unusable.
 namespace fieldferry::config {
 
-/// All of them. The result is sound only if `root.reader()` has no mistakes.
+/// All of them. The result is valid only if `root.reader()` has no errors.
 Settings read_settings(const Field& root, std::span<const PlatformSpec> platforms, Secrets secrets);
 
 AgentSettings read_agent(const Field& field);
@@ -23,7 +23,7 @@ std::optional<ConsoleSettings> read_console(const Field& field);
 /// `password` or `password_file`; empty for neither.
 std::string read_password(Section& section);
 
-/// After the devices, since a platform weighs them against its limits.
+/// After the devices, since a platform checks them against its limits.
 void read_uplinks(const Field& field, std::span<const PlatformSpec> platforms, Settings& site);
 
 /// `baud` and `format`, where they are given.

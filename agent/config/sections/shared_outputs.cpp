@@ -7,7 +7,7 @@
 namespace fieldferry::config {
 namespace {
 
-/// Only the driver knows what a user's point covers, so it is shown both devices' as one.
+/// Only the driver knows what a user's point covers, so it gets both devices' points as one setup.
 std::optional<std::string> shared_defined_point(const DeviceSettings& earlier,
                                                 const DeviceSettings& later) {
     DeviceSetup both = later.setup;

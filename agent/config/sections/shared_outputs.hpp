@@ -11,10 +11,10 @@
 namespace fieldferry::config {
 
 /// One instrument may be entered as several devices, but each of its outputs belongs to one of
-/// them: a second name for a relay would get round its limits and interlocks.
+/// them: a second name for a relay would bypass its limits and interlocks.
 class SharedOutputs {
 public:
-    /// A mistake at `field` if an earlier device writes any of the same.
+    /// Reports an error at `field` if an earlier device writes any of the same outputs.
     void claim(const Field& field, const LinkSettings& link,
                const std::shared_ptr<const DeviceSettings>& device);
 

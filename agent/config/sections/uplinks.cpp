@@ -13,22 +13,22 @@ namespace {
 std::vector<BrokerUrl> read_urls(const Field& field) {
     std::vector<BrokerUrl> urls;
     if (field.node().is_list() && field.node().children().empty()) {
-        field.error("must name at least one broker");
+        field.error("must list at least one broker");
     }
     for (const Field& item : field.items()) {
         const auto text = item.text();
         if (const auto url = text ? parse_broker_url(*text) : std::nullopt) {
             urls.push_back(*url);
         } else if (text && text->find('@') != std::string::npos) {
-            item.error("must hold no credentials; give them as `username` and `password`");
+            item.error("must not contain credentials; give them as `username` and `password`");
         } else if (text) {
-            item.must_be("mqtt://, mqtts://, ws:// or wss:// and a host, perhaps with a port");
+            item.must_be("mqtt://, mqtts://, ws:// or wss:// and a host, with an optional port");
         }
     }
     return urls;
 }
 
-/// Certificates are read at each connection, so one that is missing may yet be put in place.
+/// Certificates are read at each connection, so one that is missing can still be added later.
 std::string read_pem_path(const Field& field) {
     const auto path = field.file_path();
     if (path && access(path->c_str(), R_OK) != 0) {
@@ -56,8 +56,8 @@ TlsSettings read_tls(const Field& field) {
         field["key"].error("needs its certificate, `cert`");
     }
     if (tls.insecure) {
-        field["insecure"].warning("whoever is on the path can pose as the broker and send "
-                                  "commands; give its `ca` instead");
+        field["insecure"].warning("anyone on the network path can impersonate the broker and send "
+                                  "commands; set its `ca` instead");
     }
     section.finish();
     return tls;
@@ -131,7 +131,7 @@ void warn_of_clear_text(const Field& field, const UplinkSettings& uplink) {
         std::ranges::none_of(uplink.urls, &BrokerUrl::tls)) {
         field["tls"].error("has no effect on a `url` without TLS; use mqtts:// or wss://");
     } else if (!uplink.password.empty() && std::ranges::any_of(uplink.urls, is_exposed)) {
-        field["url"].warning("the password crosses the network in clear text; use mqtts://");
+        field["url"].warning("the password is sent over the network in clear text; use mqtts://");
     }
 }
 
@@ -160,7 +160,7 @@ void read_uplinks(const Field& field, std::span<const PlatformSpec> platforms, S
         read_mqtt_keys(section, uplink);
         warn_of_clear_text(entry, uplink);
         if (platform == nullptr) {
-            continue; // its own keys cannot be judged
+            continue; // the platform's own keys cannot be checked
         }
         uplink.platform = platform->name;
         uplink.options = default_options(platform->options, section.options(platform->options));

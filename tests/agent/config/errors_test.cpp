@@ -26,7 +26,7 @@ std::string repeated(int count, const std::string& before, const std::string& af
     return text;
 }
 
-TEST_CASE("all mistakes are reported at once, by line, each with its mend") {
+TEST_CASE("all errors are reported at once, by line, each with its fix") {
     CHECK(SiteFile{R"(links:
   bus: {serial: tty, baud: fast}
 devices:
@@ -51,12 +51,12 @@ alarms:
           "site.yaml:10: devices.d.points.b.writable: Modbus cannot write the input table; only "
           "holding registers and coils are writable\n"
           "site.yaml:11: devices.d.points.c: `min`, `max`, `guarded` and `verify` are for a point "
-          "that is `writable`; to bound a reading, use `valid`\n"
+          "that is `writable`; to limit a reading's range, use `valid`\n"
           "site.yaml:12: the key `c` is repeated from line 11; keep one\n"
           "site.yaml:14: alarms.high.point: unknown device `e`; choose from d");
 }
 
-TEST_CASE("mistakes of the box, its uplinks and its links") {
+TEST_CASE("errors in the agent section, uplinks and links") {
     const auto uplink = [](const std::string& keys) {
         return "agent: {id: a}\nuplinks: {u: {" + keys + "}}";
     };
@@ -74,16 +74,17 @@ TEST_CASE("mistakes of the box, its uplinks and its links") {
     expect_error("links: {l: {serial: a, tcp: b}}", "exactly one of");
     expect_error("links: {l: {tcp: b, identity: x}}", "only for a `listen` link");
     expect_error("links: {l: {serial: a}, m: {serial: ./a}}", "same port as `l`");
-    expect_error("links: {l: {listen: 'h:1'}, m: {listen: 'h:1'}}", "same callers as `l`");
+    expect_error("links: {l: {listen: 'h:1'}, m: {listen: 'h:1'}}", "same dial-in clients as `l`");
     expect_error("links: {l: {listen: 'h:1', heartbeat: 'hex:F'}}", "pairs of digits");
 }
 
-TEST_CASE("mistakes of devices and points") {
+TEST_CASE("errors in devices and points") {
     expect_error(with_devices("d: {driver: modbuss, link: bus}"), "did you mean `modbus`?");
     expect_error(with_devices("d: {profile: eastron-sdm63, link: bus}"), "`eastron-sdm630`?");
     expect_error(with_devices("d: {profile: no.yaml, link: bus}"), "no.yaml cannot be read");
     expect_error(with_devices("d: {driver: kh105, link: bus}"), "needs `channels`");
-    expect_error(with_devices("d: {driver: kl-m4603, link: bus, framing: tcp}"), "of its own");
+    expect_error(with_devices("d: {driver: kl-m4603, link: bus, framing: tcp}"),
+                 "its own protocol");
     expect_error(with_devices("d: {driver: kl-m4603, link: bus, points: {relay9: {}}}"),
                  "no such point");
     expect_error(with_devices("d: {driver: kl-m4603, link: bus, points: {relay1: {name: relay2}}}"),
@@ -92,8 +93,8 @@ TEST_CASE("mistakes of devices and points") {
     expect_error(with_points("p: {register: 0, scale: 0,1}"), "write decimals with a point");
     expect_error(with_points("p: {register: 0, range: {from: [4, 4], to: [0, 1]}}"), "different");
     expect_error(with_points("p: {register: 0, valid: [2, 1]}"), "the lower number first");
-    expect_error(with_points("p: {ref: 00001, scale: 2}"), "only a number takes");
-    expect_error(with_points("p: {register: 0, writable: true, min: 70000}"), "nothing could be");
+    expect_error(with_points("p: {ref: 00001, scale: 2}"), "only a number can have");
+    expect_error(with_points("p: {register: 0, writable: true, min: 70000}"), "no value could be");
     expect_error(with_points("p: {register: 0, failsafe: {value: 1, after: 1s}}"), "`writable`");
     expect_error(
         with_points("p: {register: 0, writable: true, max: 5, failsafe: {value: 6, after: 1s}}"),
@@ -112,7 +113,7 @@ TEST_CASE("an output has one name, also across devices") {
         SiteFile{with_devices("a: " + io + "}, b: " + io + ", read_only: true}")}.errors().empty());
 }
 
-TEST_CASE("mistakes of alarms and interlocks") {
+TEST_CASE("errors in alarms and interlocks") {
     const std::string site = with_points("n: {register: 0}, slow: {register: 1, interval: 2m}, "
                                          "a: {ref: 00001, writable: true}, "
                                          "b: {ref: 00002, writable: true}");
@@ -130,7 +131,7 @@ TEST_CASE("mistakes of alarms and interlocks") {
                      "interlocks: [[d.a, d.b]]",
                  "two points of one interlock");
     expect_error(site + "interlocks: [d.a, d.b]", "a list of two or more");
-    expect_error(site + "interlocks: [[d.a, d.a]]", "named twice");
+    expect_error(site + "interlocks: [[d.a, d.a]]", "listed twice");
 }
 
 TEST_CASE("broken YAML is explained") {
@@ -144,7 +145,7 @@ TEST_CASE("broken YAML is explained") {
     expect_error("a: &a [*a]", "within its own anchor");
 }
 
-TEST_CASE("no mistake quotes a secret") {
+TEST_CASE("no error quotes a secret") {
     for (const char* keys :
          {"url: 'mqtt://me:hunter2@h'", "url: 'mqtt://h', proxy: 'me:hunter2@h'",
           "url: 'mqtt://h', password: a,hunter2", "url: 'mqtt://h', password:hunter2",
@@ -156,7 +157,7 @@ TEST_CASE("no mistake quotes a secret") {
     }
 }
 
-TEST_CASE("past a limit, the refusal names it") {
+TEST_CASE("an error for an exceeded limit states the limit") {
     expect_error("a: " + std::string(100, '[') + std::string(100, ']'), "limit of 64 levels");
     expect_error(std::string((32 << 20) + 1, '#'), "limit of 32MB");
     expect_error("links:\n" + repeated(501, "  l", ": {tcp: h}\n"), "limit of 500 links");

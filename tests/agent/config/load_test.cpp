@@ -11,7 +11,7 @@ using test::SiteFile;
 
 const std::string one_bus = "links: {bus: {serial: tty}}\n";
 
-TEST_CASE("what is left out has its documented default") {
+TEST_CASE("omitted keys have their documented defaults") {
     const SiteFile file{R"(
 agent: {id: a}
 uplinks: {up: {url: "mqtts://broker"}}
@@ -39,7 +39,7 @@ devices:
     CHECK(site->warnings.empty());
 }
 
-TEST_CASE("line settings come from the device, else the link, else the driver") {
+TEST_CASE("line settings come from the device, then the link, then the driver") {
     const auto site = SiteFile{R"(
 links: {bus: {serial: tty, baud: 19200}}
 devices:
@@ -51,7 +51,7 @@ devices:
     CHECK(site->devices[1]->setup.placement == Placement{16, {19200, {}}});
 }
 
-TEST_CASE("a device's keys are laid over its profile's, point by point") {
+TEST_CASE("a device's keys are merged over its profile's, point by point") {
     const SiteFile file{one_bus + R"(
 devices:
   m: {profile: meter.yaml, link: bus, points: {a: {name: 温度, scale: -0.1}, b: {enabled: false}}}
@@ -90,7 +90,7 @@ devices:
     CHECK(site->devices[1]->catalog->find("p")->type == ValueType::boolean);
 }
 
-TEST_CASE("rules take labels and switches as the point means them") {
+TEST_CASE("rules parse labels and booleans by the point's type") {
     const auto site = SiteFile{one_bus + R"(
 devices:
   d:
@@ -106,10 +106,10 @@ alarms: {a: {point: d.mode, equals: auto, hold: {d.pump: OFF}}}
           Value{std::int64_t{2}});
     CHECK(site->alarms[0].equals == Value{std::int64_t{3}});
     CHECK(site->alarms[0].hold[0].value == Value{false});
-    CHECK_THAT(site->warnings.at(0), ContainsSubstring("no uplink takes commands"));
+    CHECK_THAT(site->warnings.at(0), ContainsSubstring("no uplink accepts commands"));
 }
 
-TEST_CASE("keys for points that a driver learns wait until it has") {
+TEST_CASE("keys for points that a driver learns are applied once it has learned them") {
     const auto site = SiteFile{one_bus + R"(
 devices: {g: {driver: kl-h1200, link: bus, points: {found: {name: level, scale: 2}, lost: {unit: m}}}}
 alarms: {a: {point: g.level, above: 1}}

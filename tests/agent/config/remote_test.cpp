@@ -59,10 +59,10 @@ TEST_CASE("tuning allows intervals, reporting, deadbands and alarm limits, and n
         patched(*site, SiteFile::platforms(), R"({"alarms": {"warm": {"above": "x"}}})");
     CHECK_FALSE(wrong.error().forbidden);
     CHECK_THAT(wrong.error().reasons[0],
-               ContainsSubstring("set from afar: alarms.warm.above: must be a number"));
+               ContainsSubstring("set remotely: alarms.warm.above: must be a number"));
 }
 
-TEST_CASE("some things are never set from afar") {
+TEST_CASE("some settings cannot be set remotely") {
     const auto site = SiteFile{plant("full")}.load();
     const auto never = [&](const std::string& patch) {
         expect_forbidden(*site, patch, "never set");
@@ -115,15 +115,15 @@ TEST_CASE("full allows the rest") {
     CHECK(overrides_of(*again).size() == overrides_of(*changed).size() - 3);
 }
 
-TEST_CASE("an uplink that goes elsewhere takes no earlier secret along") {
+TEST_CASE("an uplink with a new destination keeps no earlier secret") {
     const SiteFile file{plant("full")};
     const auto site = file.load();
-    expect_forbidden(*site, R"({"uplinks": {"up": {"url": "mqtt://evil"}}})", "given anew");
+    expect_forbidden(*site, R"({"uplinks": {"up": {"url": "mqtt://evil"}}})", "given again");
     expect_forbidden(*site, R"({"uplinks": {"tb": {"proxy": "http://evil:1"}}})", "tb.token");
-    expect_forbidden(*site, R"x({"uplinks": {"up": {"password": "(hidden)"}}})x", "stands in");
+    expect_forbidden(*site, R"x({"uplinks": {"up": {"password": "(hidden)"}}})x", "placeholder");
     const auto moved =
         accepted(*site, R"({"uplinks": {"up": {"url": "mqtts://new", "password": "b"}}})");
-    expect_forbidden(*moved, R"({"uplinks": {"up": {"url": "mqtt://evil"}}})", "given anew");
+    expect_forbidden(*moved, R"({"uplinks": {"up": {"url": "mqtt://evil"}}})", "given again");
 
     // Nor one that is put in the file later.
     REQUIRE(write_overrides(file.folder(), {overrides_of(*moved)}));
@@ -131,10 +131,10 @@ TEST_CASE("an uplink that goes elsewhere takes no earlier secret along") {
     std::string text = plant("full");
     file.write(text.replace(text.find("hunter2"), 7, "newer"));
     CHECK(file.load()->uplinks[0].urls[0].endpoint.host == "one");
-    CHECK_THAT(file.load()->warnings.at(0), ContainsSubstring("no longer fits"));
+    CHECK_THAT(file.load()->warnings.at(0), ContainsSubstring("do not fit"));
 }
 
-TEST_CASE("an override lasts until the file changes that key") {
+TEST_CASE("an override persists until the file changes that key") {
     const SiteFile file{plant("tuning")};
     const auto tuned = accepted(*file.load(), R"({"alarms": {"warm": {"above": 85}},
         "devices": {"meter": {"interval": "9s", "report": "change"}}})");
@@ -150,7 +150,7 @@ TEST_CASE("an override lasts until the file changes that key") {
     CHECK(file.load()->alarms[0].above == 85);
 }
 
-TEST_CASE("overrides of today's format open, and others do no harm") {
+TEST_CASE("overrides of the current format load, and others do no harm") {
     const SiteFile file{plant("tuning")};
     const auto stored = std::filesystem::path{"tests/agent/config/overrides-1.json"};
     std::filesystem::copy_file(stored, file.folder() / "overrides.json");

@@ -27,7 +27,7 @@ public:
         return *loaded;
     }
 
-    /// One a line, without the folder; empty if there are none.
+    /// One per line, without the folder; empty if there are none.
     [[nodiscard]] std::string errors() const {
         const auto loaded = config::load(folder() / "site.yaml", platforms());
         std::string text = loaded ? "" : join(loaded.error(), "\n");
