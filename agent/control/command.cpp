@@ -1,7 +1,5 @@
 #include "agent/control/command.hpp"
 
-#include <atomic>
-#include <random>
 #include <set>
 
 #include <fmt/core.h>
@@ -11,15 +9,6 @@
 #include "agent/base/units.hpp"
 
 namespace fieldferry::control {
-
-std::string new_command_id() {
-    static const std::uint64_t run = [] {
-        std::random_device random;
-        return std::uint64_t{random()} << 16U ^ random();
-    }();
-    static std::atomic<std::uint32_t> count{0};
-    return fmt::format("{:012x}-{}", run, ++count);
-}
 
 std::vector<std::string> Command::devices() const {
     std::set<std::string> names;
@@ -32,14 +21,20 @@ std::vector<std::string> Command::devices() const {
     return {names.begin(), names.end()};
 }
 
-Command local_command(std::string source, config::Assignment assignment) {
-    Command command{.id = new_command_id(),
+Command local_command(std::string id, std::string source, config::Assignment assignment) {
+    Command command{.id = std::move(id),
                     .source = std::move(source),
                     .device = assignment.target.device,
                     .writes = true,
                     .confirm = true};
     command.set.push_back(std::move(assignment));
     return command;
+}
+
+Reply with_id_and_time(const Command& command, Timestamp now, Reply reply) {
+    reply.id = command.id;
+    reply.ts = now;
+    return reply;
 }
 
 std::string audit_of(const Command& command) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "agent/control/gate.hpp"
+#include "agent/control/id_generator.hpp"
 
 namespace fieldferry::control {
 
@@ -42,13 +43,10 @@ struct Command {
 };
 
 /// Checks the form alone, and knows nothing of devices. `now` is the time of day.
-Command parse_command(const Request& request, Timestamp now);
-
-/// Like no other, of this run or another.
-std::string new_command_id();
+Command parse_command(const Request& request, Timestamp now, IdGenerator& ids);
 
 /// A write that a local rule asks for.
-Command local_command(std::string source, config::Assignment assignment);
+Command local_command(std::string id, std::string source, config::Assignment assignment);
 
 /// The fields of a `command` event that say who asked for what, as a JSON object.
 std::string audit_of(const Command& command);
@@ -61,6 +59,9 @@ Value guess_value(const std::string& text);
 
 /// Text from outside, cut short and in backquotes, for a message.
 std::string quoted_name(std::string_view text);
+
+/// Fills in the reply's `id` and `ts`.
+Reply with_id_and_time(const Command& command, Timestamp now, Reply reply);
 
 inline Reply error_reply(Status status, std::string code, std::string message) {
     return {.status = status, .code = std::move(code), .message = std::move(message)};

@@ -19,10 +19,8 @@ bool changes_something(const Command& command) {
 
 } // namespace
 
-Reply with_id_and_time(const Command& command, Reply reply) {
-    reply.id = command.id;
-    reply.ts = wall_clock();
-    return reply;
+Reply CommandDispatcher::reply_to(const Command& command, Reply reply) const {
+    return with_id_and_time(command, context_.clock.wall(), std::move(reply));
 }
 
 Reply stopping_reply() {
@@ -45,7 +43,7 @@ void CommandDispatcher::take(Command command, OnReply on_reply) {
     opened.digest = command.digest;
     opened.listeners.push_back(std::move(on_reply));
     if (const auto refusal = admit(command)) {
-        return finish(command, with_id_and_time(command, *refusal), false);
+        return finish(command, reply_to(command, *refusal), false);
     }
     if (command.action) {
         return start_action(command, *command.action);
@@ -70,8 +68,7 @@ bool CommandDispatcher::answer_repeat(Command& command, OnReply& on_reply) {
         if (open->second.digest != command.digest) {
             reject(command, reused, std::move(on_reply));
         } else if (open->second.listeners.size() > max_waiting_per_link) {
-            on_reply(
-                with_id_and_time(command, rejected("busy", "this command is under way already")));
+            on_reply(reply_to(command, rejected("busy", "this command is under way already")));
         } else {
             open->second.listeners.push_back(std::move(on_reply));
         }
@@ -93,17 +90,16 @@ bool CommandDispatcher::answer_repeat(Command& command, OnReply& on_reply) {
     if (outcome->digest != command.digest) {
         reject(command, reused, std::move(on_reply));
     } else {
-        on_reply(
-            decode_reply(outcome->reply)
-                .value_or(with_id_and_time(command, error_reply(Status::unknown, "interrupted",
-                                                                "its first reply is damaged"))));
+        on_reply(decode_reply(outcome->reply)
+                     .value_or(reply_to(command, error_reply(Status::unknown, "interrupted",
+                                                             "its first reply is damaged"))));
     }
     return true;
 }
 
 /// Rejects it without taking up its id, which may belong to a command that did run.
 void CommandDispatcher::reject(const Command& command, Reply reply, OnReply on_reply) {
-    reply = with_id_and_time(command, std::move(reply));
+    reply = reply_to(command, std::move(reply));
     log::info("command {} from {} is rejected: {}", command.id, command.source, reply.message);
     context_.journal.audit(command, reply);
     context_.journal.after_commit(
@@ -148,8 +144,7 @@ std::optional<Reply> CommandDispatcher::admit(const Command& command) {
 
 void CommandDispatcher::start_action(const Command& command, const Action& action) {
     if (!act_) {
-        return finish(command,
-                      with_id_and_time(command, rejected("not_allowed", "no agent is running")),
+        return finish(command, reply_to(command, rejected("not_allowed", "no agent is running")),
                       false);
     }
     const bool risky = changes_something(command);
@@ -158,13 +153,13 @@ void CommandDispatcher::start_action(const Command& command, const Action& actio
     }
     context_.journal.after_commit([this, command, action, risky](bool stored) {
         if (risky && !stored) {
-            return finish(command, with_id_and_time(command, storage_refusal()), false);
+            return finish(command, reply_to(command, storage_refusal()), false);
         }
         // The sender is answered on the actor's own thread: the change that follows the answer
         // may close the very uplink that has to carry it.
         OnReply sender = std::exchange(open_commands_.at(command.id).listeners.front(), nullptr);
         act_(action, [this, command, risky, sender = std::move(sender)](const Reply& answer) {
-            const Reply reply = with_id_and_time(command, answer);
+            const Reply reply = reply_to(command, answer);
             if (risky || command.named) {
                 context_.journal.end_now(command, reply, risky && reply.status != Status::rejected);
             }
@@ -202,9 +197,8 @@ void CommandDispatcher::send_reply(const Reply& reply) {
 
 void CommandDispatcher::close() {
     while (!open_commands_.empty()) {
-        send_reply(
-            with_id_and_time({.id = open_commands_.begin()->first},
-                             error_reply(Status::unknown, "interrupted", "the agent has stopped")));
+        send_reply(reply_to({.id = open_commands_.begin()->first},
+                            error_reply(Status::unknown, "interrupted", "the agent has stopped")));
     }
 }
 

@@ -32,6 +32,7 @@ private:
         std::set<std::string> links;    ///< on which it counts as waiting
     };
 
+    [[nodiscard]] Reply reply_to(const Command& command, Reply reply) const;
     bool answer_repeat(Command& command, OnReply& on_reply);
     void reject(const Command& command, Reply reply, OnReply on_reply);
     std::optional<Reply> admit(const Command& command);
@@ -47,9 +48,6 @@ private:
     std::map<std::string, std::size_t> waiting_;       ///< by link; actions are under ""
     std::size_t all_waiting_ = 0;
 };
-
-/// Fills in the id and the time.
-Reply with_id_and_time(const Command& command, Reply reply);
 
 Reply stopping_reply();
 

@@ -2,6 +2,7 @@
 
 #include <fstream>
 #include <future>
+#include <random>
 #include <thread>
 
 #include <pthread.h>
@@ -15,7 +16,12 @@ namespace {
 Clock system_clock() {
     std::string boot;
     std::ifstream{"/proc/sys/kernel/random/boot_id"} >> boot;
-    return {Steady::now, boot};
+    return {Steady::now, wall_clock, boot};
+}
+
+std::uint64_t random_run_id() {
+    std::random_device random;
+    return std::uint64_t{random()} << 16U ^ random();
 }
 
 bool buffer_has(const std::filesystem::path& data_dir, const EventNote& note) {
@@ -40,7 +46,7 @@ public:
               [dir = settings->agent.data_dir](const EventNote& note) {
                   return buffer_has(dir, note);
               },
-              system_clock(), settings),
+              system_clock(), random_run_id(), settings),
           thread_([this] { run(); }) {}
 
     ~ThreadedGate() override {

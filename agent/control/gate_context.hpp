@@ -5,8 +5,9 @@
 #include <string>
 
 #include "agent/base/work_queue.hpp"
-#include "agent/control/clock.hpp"
+#include "agent/control/id_generator.hpp"
 #include "agent/control/journal_batch.hpp"
+#include "agent/control/wake_timer.hpp"
 #include "agent/polling/device_registry.hpp"
 
 namespace fieldferry::control {
@@ -30,7 +31,9 @@ using Demands = std::map<config::PointRef, Demand>;
 /// What the parts of the gate have in common. It belongs to the gate's thread.
 struct GateContext {
     polling::DeviceRegistry& registry;
-    Clock& clock;
+    const Clock& clock;
+    WakeTimer& timer;
+    IdGenerator& ids;
     JournalBatch& journal;
     std::shared_ptr<Inbox> inbox; ///< jobs on links share it, and may outlive the gate's thread
     std::shared_ptr<const config::Settings> settings;

@@ -4,11 +4,12 @@ namespace fieldferry::control {
 
 GateStateMachine::GateStateMachine(const GateOptions& options,
                                    std::function<bool(const EventNote&)> has_event, Clock clock,
+                                   std::uint64_t run_id,
                                    std::shared_ptr<const config::Settings> settings)
-    : add_event_(options.add_event), clock_(std::move(clock)),
+    : add_event_(options.add_event), clock_(std::move(clock)), ids_(run_id),
       batch_(*options.journal, {options.add_event, options.flush_events, std::move(has_event)},
-             clock_),
-      context_{*options.registry,   clock_, batch_,          inbox_,
+             clock_, timer_, run_id),
+      context_{*options.registry,   clock_, timer_,          ids_, batch_, inbox_,
                std::move(settings), {},     options.one_shot},
       rules_(context_, scheduler_),
       dispatcher_(context_, scheduler_, rules_.restores(), options.act) {
@@ -19,7 +20,7 @@ GateStateMachine::GateStateMachine(const GateOptions& options,
 }
 
 void GateStateMachine::submit(Request request, OnReply on_reply) {
-    const auto command = std::make_shared<Command>(parse_command(request, wall_clock()));
+    const auto command = std::make_shared<Command>(parse_command(request, clock_.wall(), ids_));
     const std::size_t bytes = sizeof(Command) +
                               std::min(request.payload.size(), std::size_t{1} << 16U) +
                               command->set.size() * sizeof(config::Assignment) +
@@ -30,7 +31,7 @@ void GateStateMachine::submit(Request request, OnReply on_reply) {
     };
     if (!inbox_->offer(work, bytes)) {
         const Reply reply = with_id_and_time(
-            *command,
+            *command, clock_.wall(),
             command->refusal.value_or(rejected("busy", "the agent is stopping, or is flooded "
                                                        "with commands")));
         if (command->writes) {
@@ -81,7 +82,7 @@ void GateStateMachine::stop(Steady::time_point deadline) {
 
 Steady::time_point GateStateMachine::step() {
     inbox_->run_all();
-    if (!batch_.recovered() && clock_.reached(recover_at_)) {
+    if (!batch_.recovered() && timer_.due_or_arm(recover_at_)) {
         recover();
     }
     update_rules(); // before any task takes its next step
@@ -95,10 +96,10 @@ Steady::time_point GateStateMachine::step() {
         batch_.do_housekeeping();
     }
     const bool more = batch_.commit() || scheduler_.changed();
-    if (context_.stopping && ((scheduler_.empty() && !more) || clock_.reached(stop_by_))) {
+    if (context_.stopping && ((scheduler_.empty() && !more) || timer_.due_or_arm(stop_by_))) {
         shut_down();
     }
-    const auto wake = clock_.take_wake();
+    const auto wake = timer_.take();
     return more ? clock_.now() : wake;
 }
 
@@ -110,7 +111,7 @@ void GateStateMachine::recover() {
     } else if (!batch_.recovered()) {
         constexpr Duration pause{5000};
         recover_at_ = clock_.now() + pause;
-        clock_.wake_by(recover_at_);
+        timer_.arm(recover_at_);
     }
 }
 

@@ -14,8 +14,10 @@ namespace fieldferry::control {
 /// All state belongs to whoever calls `step`; the other calls, from any thread, only post to it.
 class GateStateMachine final : public Gate {
 public:
+    /// `run_id` differs in each run.
     GateStateMachine(const GateOptions& options, std::function<bool(const EventNote&)> has_event,
-                     Clock clock, std::shared_ptr<const config::Settings> settings);
+                     Clock clock, std::uint64_t run_id,
+                     std::shared_ptr<const config::Settings> settings);
 
     void submit(Request request, OnReply on_reply) override;
     void reconfigure(std::shared_ptr<const config::Settings> settings) override;
@@ -40,7 +42,9 @@ private:
 
     std::function<void(std::string, std::string)> add_event_;
     std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>(max_inbox_bytes);
-    Clock clock_;
+    const Clock clock_;
+    WakeTimer timer_{clock_};
+    IdGenerator ids_;
     JournalBatch batch_;
     GateContext context_;
     TaskScheduler scheduler_;

@@ -24,8 +24,10 @@ Reply storage_refusal() {
     return rejected("storage", "the command cannot be journalled; see the agent's log and disk");
 }
 
-JournalBatch::JournalBatch(storage::Journal& journal, EventSink events, Clock& clock)
-    : journal_(journal), events_(std::move(events)), clock_(clock) {}
+JournalBatch::JournalBatch(storage::Journal& journal, EventSink events, const Clock& clock,
+                           WakeTimer& timer, std::uint64_t run_id)
+    : journal_(journal), events_(std::move(events)), clock_(clock), timer_(timer), run_id_(run_id) {
+}
 
 std::optional<storage::Notes> JournalBatch::recover() {
     if (recovered_) {
@@ -49,7 +51,7 @@ std::optional<storage::Notes> JournalBatch::recover() {
                                   "the agent stopped in the middle of this command; read the "
                                   "present state before you send a new one");
         reply.id = id;
-        reply.ts = wall_clock();
+        reply.ts = clock_.wall();
         log::warning("command {} was under way when the agent stopped; its effect is unknown", id);
         end({.id = id, .named = pending.named, .digest = pending.digest}, reply, true);
         if (!pending.audit.empty()) {
@@ -61,9 +63,11 @@ std::optional<storage::Notes> JournalBatch::recover() {
 }
 
 void JournalBatch::add_event(std::string type, std::string details) {
-    EventNote note{wall_clock(), std::move(type), std::move(details)};
-    std::string name =
-        fmt::format("{:016}-{:012}", note.ts.time_since_epoch().count(), ++event_count_);
+    EventNote note{clock_.wall(), std::move(type), std::move(details)};
+    // Time and count alone can repeat: a box with no real-time clock starts at the same time after
+    // each power cut. The new note would then replace one that an earlier run left.
+    std::string name = fmt::format("{:016}-{:012}-{:x}", note.ts.time_since_epoch().count(),
+                                   ++event_count_, run_id_);
     put(name, note);
     send_event(std::move(name), std::move(note));
 }
@@ -145,14 +149,14 @@ void JournalBatch::set_journal_error(const std::string& error) {
 }
 
 void JournalBatch::do_housekeeping() {
-    if (needs_tidying_ && clock_.reached(committed_at_ + pause_before_tidying)) {
+    if (needs_tidying_ && timer_.due_or_arm(committed_at_ + pause_before_tidying)) {
         needs_tidying_ = false;
         journal_.tidy();
     }
-    if (clock_.reached(confirm_at_)) {
+    if (timer_.due_or_arm(confirm_at_)) {
         confirm_events();
     }
-    if (!journal_error_.empty() && clock_.reached(committed_at_ + pause_after_disk_error)) {
+    if (!journal_error_.empty() && timer_.due_or_arm(committed_at_ + pause_after_disk_error)) {
         commit_anyway_ = true; // for what the journal holds in memory
     }
 }
@@ -166,7 +170,7 @@ void JournalBatch::confirm_events() {
         unconfirmed_.pop_front();
     }
     confirm_at_ = stored ? never : clock_.now() + pause_after_disk_error;
-    clock_.wake_by(confirm_at_);
+    timer_.arm(confirm_at_);
 }
 
 } // namespace fieldferry::control

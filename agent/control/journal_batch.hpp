@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "agent/control/clock.hpp"
 #include "agent/control/command.hpp"
 #include "agent/control/notes.hpp"
+#include "agent/control/wake_timer.hpp"
 
 namespace fieldferry::control {
 
@@ -28,7 +28,8 @@ Reply storage_refusal();
 /// it reports, and the note is kept until the buffer has it: a crash neither loses nor doubles it.
 class JournalBatch {
 public:
-    JournalBatch(storage::Journal& journal, EventSink events, Clock& clock);
+    JournalBatch(storage::Journal& journal, EventSink events, const Clock& clock, WakeTimer& timer,
+                 std::uint64_t run_id);
 
     /// What earlier runs left, once: at the first call at which the journal can be read. Their
     /// unfinished commands end as `unknown`.
@@ -75,7 +76,9 @@ private:
 
     storage::Journal& journal_;
     EventSink events_;
-    Clock& clock_;
+    const Clock& clock_;
+    WakeTimer& timer_;
+    std::uint64_t run_id_;
     bool recovered_ = false;
     std::string journal_error_; ///< empty while the journal works
 

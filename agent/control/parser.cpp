@@ -246,7 +246,7 @@ std::uint64_t digest_of(const Command& command) {
 
 } // namespace
 
-Command parse_command(const Request& request, Timestamp now) {
+Command parse_command(const Request& request, Timestamp now, IdGenerator& ids) {
     Command command{.source = request.source,
                     .device = request.device,
                     .parameters_only = request.parameters_only,
@@ -269,7 +269,7 @@ Command parse_command(const Request& request, Timestamp now) {
         command.refusal = rejected("not_allowed", "a desired state only sets parameters");
     }
     if (command.id.empty()) {
-        command.id = new_command_id();
+        command.id = ids.next();
     }
     return command;
 }

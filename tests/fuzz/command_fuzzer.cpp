@@ -21,7 +21,8 @@ void expect(bool holds) {
 
 /// Whatever arrives asks for one thing or is refused, and its reply and its audit are strict JSON.
 void check(const control::Request& request) {
-    const control::Command command = control::parse_command(request, Timestamp{});
+    control::IdGenerator ids{1};
+    const control::Command command = control::parse_command(request, Timestamp{}, ids);
     const int verbs =
         int{!command.set.empty()} + int{!command.get.empty()} + int{command.action.has_value()};
     expect(!command.id.empty() && (command.refusal || verbs == 1));

@@ -38,7 +38,7 @@ void Alarms::configure() {
         if (auto old = before.extract(settings.name)) {
             alarm = std::move(old.mapped());
         } else {
-            alarm.state.since = wall_clock();
+            alarm.state.since = context_.clock.wall();
         }
         if (alarm.settings.point != settings.point) {
             alarm.read_at = now;
@@ -107,7 +107,7 @@ void Alarms::evaluate(Alarm& alarm, const PointUpdate& update) {
 }
 
 bool Alarms::update() {
-    if (!context_.one_shot && context_.clock.reached(stale_check_at_)) {
+    if (!context_.one_shot && context_.timer.due_or_arm(stale_check_at_)) {
         stale_check_at_ = never;
         for (auto& entry : alarms_) {
             Alarm& alarm = entry.second;
@@ -115,7 +115,7 @@ bool Alarms::update() {
             if (alarm.settings.hold.empty() || alarm.state.active) {
                 continue;
             }
-            if (context_.clock.reached(stale_at)) {
+            if (context_.timer.due_or_arm(stale_at)) {
                 set_state(alarm, true, std::nullopt);
             } else {
                 stale_check_at_ = std::min(stale_check_at_, stale_at);
@@ -126,7 +126,7 @@ bool Alarms::update() {
 }
 
 void Alarms::set_state(Alarm& alarm, bool active, std::optional<Value> value) {
-    alarm.state = {active, !value, wall_clock(), std::move(value)};
+    alarm.state = {active, !value, context_.clock.wall(), std::move(value)};
     for (const auto& write : active ? alarm.settings.on_raise : alarm.settings.on_clear) {
         alarm.state.pending_writes.push_back(to_string(write.target));
     }

@@ -66,7 +66,7 @@ void DemandEnforcer::final_attempt() {
 }
 
 void DemandEnforcer::run() {
-    if (!context_.clock.reached(run_at_)) {
+    if (!context_.timer.due_or_arm(run_at_)) {
         return;
     }
     run_at_ = never;
@@ -77,7 +77,7 @@ void DemandEnforcer::run() {
         if (enforced.met || device_state.busy) {
             continue;
         }
-        if (context_.clock.reached(time)) {
+        if (context_.timer.due_or_arm(time)) {
             ready.emplace_back(point, enforced.demand);
         } else {
             run_at_ = std::min(run_at_, time);
@@ -97,7 +97,8 @@ void DemandEnforcer::run() {
 void DemandEnforcer::launch(const config::PointRef& point, const Demand& demand) {
     devices_[point.device].busy = true;
     scheduler_.add(std::make_unique<SetTask>(
-                       context_, restores_, local_command(demand.source, {point, demand.value}),
+                       context_, restores_,
+                       local_command(context_.ids.next(), demand.source, {point, demand.value}),
                        WriteOrigin{.priority = demand.priority, .needs_journal = false},
                        [this, demand](const Command& command, const TaskResult& result) {
                            ended(demand, command, result);

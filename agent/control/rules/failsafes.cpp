@@ -70,7 +70,7 @@ void Failsafes::stop() {
 }
 
 bool Failsafes::update() {
-    if (context_.clock.reached(review_at_)) {
+    if (context_.timer.due_or_arm(review_at_)) {
         review();
     }
     return std::exchange(changed_, false);
@@ -94,10 +94,10 @@ void Failsafes::review() {
                 std::min(review_at_, now + std::min(entry.failsafe.after - outage, save_every));
         }
     }
-    context_.clock.wake_by(review_at_);
+    context_.timer.arm(review_at_);
     if ((noted_ || !entries_.empty()) && context_.journal.recovered()) {
         const auto length = lost_at_ ? std::optional{outage} : std::nullopt;
-        context_.journal.put("", OutageNote{length, now, context_.clock.boot()});
+        context_.journal.put("", OutageNote{length, now, context_.clock.boot});
         noted_ = true;
     }
 }

@@ -30,7 +30,7 @@ void Restores::put(const config::PointRef& point, const std::optional<Restore>& 
     if (restore) {
         restores_.insert_or_assign(point, *restore);
         context_.journal.put(to_string(point), RestoreNote{restore->value, restore->due,
-                                                           restore->length, context_.clock.boot()});
+                                                           restore->length, context_.clock.boot});
     } else {
         restores_.erase(point);
         context_.journal.erase<RestoreNote>(to_string(point));
@@ -38,7 +38,7 @@ void Restores::put(const config::PointRef& point, const std::optional<Restore>& 
 }
 
 bool Restores::update() {
-    return std::exchange(changed_, false) || context_.clock.reached(next_due_);
+    return std::exchange(changed_, false) || context_.timer.due_or_arm(next_due_);
 }
 
 void Restores::merge_into(Demands& demands) {
@@ -58,7 +58,7 @@ void Restores::merge_into(Demands& demands) {
         }
     }
     changed_ = false;
-    context_.clock.wake_by(next_due_);
+    context_.timer.arm(next_due_);
 }
 
 } // namespace fieldferry::control

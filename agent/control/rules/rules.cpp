@@ -139,7 +139,8 @@ void Rules::act() {
 
 /// Each is a command of its own, so that a siren that is away does not keep a pump running.
 void Rules::launch(Alarms::Write write) {
-    Command asked = local_command("alarm:" + write.alarm, std::move(write.assignment));
+    Command asked =
+        local_command(context_.ids.next(), "alarm:" + write.alarm, std::move(write.assignment));
     asked.deadline = context_.clock.now() + context_.settings->agent.command_timeout;
     const auto on_end = [this, begun = write.begun](const Command& command,
                                                     const TaskResult& result) {
@@ -171,7 +172,7 @@ std::vector<Override> Rules::overrides() const {
         const auto demand = context_.demands.find(point);
         if (demand == context_.demands.end() || demand->second.priority == Priority::restore) {
             const auto left = std::chrono::ceil<Duration>(restore.due - context_.clock.now());
-            all.push_back({point, "restore", restore.value, wall_clock() + left});
+            all.push_back({point, "restore", restore.value, context_.clock.wall() + left});
         }
     }
     return all;

@@ -63,7 +63,7 @@ private:
             job(nullptr);
         } else if (!queued_) {
             constexpr Duration pause{20};
-            context_.clock.wake_by(context_.clock.now() + pause);
+            context_.timer.arm(context_.clock.now() + pause);
         }
     }
 

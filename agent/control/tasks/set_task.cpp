@@ -220,7 +220,7 @@ bool SetTask::write() {
 }
 
 bool SetTask::reread() {
-    if (!reread_at_ || !context_.clock.reached(*reread_at_) || !fresh_read_ ||
+    if (!reread_at_ || !context_.timer.due_or_arm(*reread_at_) || !fresh_read_ ||
         !fresh_read_->done()) {
         return false;
     }
@@ -242,7 +242,7 @@ bool SetTask::conclude_step() {
         if (++next_ == plan_.steps.size()) {
             finish({});
         }
-    } else if (!write.sent && context_.clock.reached(command_.deadline)) {
+    } else if (!write.sent && context_.clock.now() >= command_.deadline) {
         finish(expiry_reply());
     } else {
         result_.offline = progress.effect == WriteEffect::unknown;

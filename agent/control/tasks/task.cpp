@@ -19,13 +19,12 @@ void Task::advance() {
 }
 
 std::optional<Reply> Task::reason_to_stop() {
-    return context_.clock.reached(command_.deadline) ? expiry_reply() : interruption_;
+    return context_.timer.due_or_arm(command_.deadline) ? expiry_reply() : interruption_;
 }
 
 void Task::end(TaskResult result) {
     ended_ = true;
-    result.reply.id = command_.id;
-    result.reply.ts = wall_clock();
+    result.reply = with_id_and_time(command_, context_.clock.wall(), std::move(result.reply));
     on_end_(command_, result);
 }
 

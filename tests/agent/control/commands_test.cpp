@@ -122,5 +122,16 @@ TEST_CASE("without a journal, commands are rejected while reads and holds go on"
     CHECK(rig.outcome(R"({"set":{"io.siren":true}})") == "ok");
 }
 
+TEST_CASE("two runs whose clocks show the same time keep each other's unstored events") {
+    Rig rig;
+    rig.ask(R"({"id":"first","set":{"io.siren":true}})");
+    rig.crash();
+    rig.ask(R"({"id":"second","set":{"io.siren":false}})");
+    rig.crash();
+    rig.pass(2s);
+    CHECK(rig.events_with("command", "first").size() == 1);
+    CHECK(rig.events_with("command", "second").size() == 1);
+}
+
 } // namespace
 } // namespace fieldferry::test

@@ -7,7 +7,8 @@ namespace {
 using namespace std::chrono_literals;
 
 Command parsed(const std::string& payload, const std::string& device = "io") {
-    return parse_command({.device = device, .payload = payload}, Timestamp{1000s});
+    static IdGenerator ids{1};
+    return parse_command({.device = device, .payload = payload}, Timestamp{1000s}, ids);
 }
 
 std::string refusal_of(const Command& command) {

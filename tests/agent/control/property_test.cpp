@@ -26,6 +26,7 @@ class RandomRun {
 public:
     RandomRun(unsigned seed, std::map<std::string, int>& tally)
         : random_(seed), disk_fails_(seed % 4 == 0), tally_(tally) {
+        rig_.wall_clock_stuck = seed % 2 == 0;
         rig_.on_write = [this](const config::Assignment& write) { check_write(write); };
         rig_.journal.around_commit = [this] {
             if (may_crash_ && below(60) == 0) {
@@ -72,6 +73,20 @@ public:
             CAPTURE(note.first, note.second);
             REQUIRE((note.first.starts_with("alarm/") || note.first.starts_with("outage/")));
         }
+    }
+
+    /// All that the run wrote, answered and reported, in order.
+    [[nodiscard]] std::vector<std::string> trace() const {
+        std::vector<std::string> lines = rig_.writes;
+        for (const Sent& sent : sent_) {
+            for (const control::Reply& reply : sent.replies) {
+                lines.push_back(to_json(reply));
+            }
+        }
+        for (const Rig::Event& event : rig_.events) {
+            lines.push_back(event.details);
+        }
+        return lines;
     }
 
 private:
@@ -216,6 +231,19 @@ TEST_CASE("no storm repeats a write, breaks an interlock, or leaves a command un
         CAPTURE(outcome);
         CHECK(tally[outcome] > 0); // else the storm is too mild to show anything
     }
+}
+
+TEST_CASE("a random run depends only on its seed") {
+    const auto trace_of = [](unsigned seed) {
+        std::map<std::string, int> tally;
+        RandomRun run(seed, tally);
+        run.inject_faults();
+        run.end_faults();
+        return run.trace();
+    };
+    const auto first = trace_of(22);
+    CHECK(trace_of(23) != first);
+    CHECK(trace_of(22) == first);
 }
 
 } // namespace

@@ -71,10 +71,15 @@ void Rig::start() {
         [this](const control::EventNote& note) {
             return std::ranges::count(events, note.details, &Event::details) > 0;
         },
-        control::Clock{[this] { return now; }, std::to_string(boots_)},
-        std::make_shared<config::Settings>(settings));
+        control::Clock{[this] { return now; }, [this] { return wall(); }, std::to_string(boots_)},
+        ++runs_, std::make_shared<config::Settings>(settings));
     gate->set_reachable(reachable_);
     wake_at_ = now;
+}
+
+Timestamp Rig::wall() const {
+    return wall_clock_stuck ? Timestamp{}
+                            : Timestamp{std::chrono::floor<Duration>(now.time_since_epoch())};
 }
 
 void Rig::crash() {

@@ -61,6 +61,7 @@ public:
     FakeJournal journal;
     config::Settings settings;
     Steady::time_point now{1h};
+    bool wall_clock_stuck = false;   ///< the worst case for anything that takes time to be unique
     std::vector<std::string> writes; ///< "io.pump=true"
     std::function<void(const config::Assignment&)> on_write = [](const auto& /*write*/) {};
     std::vector<Event> events;
@@ -70,8 +71,11 @@ public:
 private:
     void add_device(const std::string& name, std::vector<devices::Point> points);
     void start();
+    /// As on a box with no real-time clock, it starts again at each boot.
+    [[nodiscard]] Timestamp wall() const;
 
     int boots_ = 0;
+    std::uint64_t runs_ = 0;
     bool reachable_ = true;
     Steady::time_point wake_at_;
 };
