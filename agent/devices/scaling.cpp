@@ -231,6 +231,10 @@ void to_engineering(const Point& point, Reading& reading) {
     }
 }
 
+bool is_on(const Value& value) {
+    return to_number(value) != 0.0;
+}
+
 tl::expected<PreparedWrite, WriteRefusal> prepare_write(const Point& point, const Value& value) {
     if (!point.write) {
         return refuse_write(point, WriteRefusal::Kind::read_only, "it is read-only");

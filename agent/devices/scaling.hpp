@@ -7,6 +7,10 @@ namespace fieldferry::devices {
 /// Turns the driver's reading into the published one, in place.
 void to_engineering(const Point& point, Reading& reading);
 
+/// Whether an output with this value counts as switched on: true, or any number but zero. Text
+/// cannot be shown to be off, so it counts as on.
+bool is_on(const Value& value);
+
 struct PreparedWrite {
     Value raw;      ///< for the driver
     Value expected; ///< what a read-back gives if the write took effect

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "agent/base/log.hpp"
+#include "agent/polling/write_checks.hpp"
 
 namespace fieldferry::polling {
 namespace {
@@ -265,8 +266,7 @@ WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
     if (!result) {
         outcome.error = result.error();
     }
-    const bool declined = !result && (result.error().code.fault == Fault::exception ||
-                                      result.error().code.fault == Fault::refused);
+    const bool declined = !result && is_declined(result.error());
     if (outcome.sent && !declined) {
         poll_soon();
         if (track) {

@@ -6,6 +6,7 @@
 #include <pthread.h>
 
 #include "agent/devices/scaling.hpp"
+#include "agent/polling/write_checks.hpp"
 
 namespace fieldferry::polling {
 namespace {
@@ -53,15 +54,11 @@ private:
         return {.error = Error{{Fault::bad_value}, std::move(why)}};
     }
 
-    /// Another device that would answer in this one's place.
+    /// The gate has checked this, but another device may have moved there since.
     [[nodiscard]] const DevicePoller* holder_of(const Value& address) const {
-        const DriverInfo& own = device_poller_.settings().driver->info();
         for (const auto& other : neighbours_) {
-            const DriverInfo& driver = other->settings().driver->info();
-            const bool same_protocol =
-                driver.name == own.name || (!driver.framings.empty() && !own.framings.empty());
-            if (other.get() != &device_poller_ && same_protocol &&
-                same_value(address, std::int64_t{other->address()})) {
+            if (would_collide(device_poller_.settings(), address, other->settings(),
+                              other->address())) {
                 return other.get();
             }
         }

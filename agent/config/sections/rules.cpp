@@ -43,7 +43,7 @@ public:
                 item.error(to_string(named->ref) + " is listed twice");
             }
             if (point != nullptr && point->write && point->write->failsafe) {
-                on_by_failsafe += is_on(point->write->failsafe->value) ? 1 : 0;
+                on_by_failsafe += devices::is_on(point->write->failsafe->value) ? 1 : 0;
             }
             group.push_back(named->ref);
         }
@@ -83,8 +83,6 @@ public:
     }
 
 private:
-    static bool is_on(const Value& value) { return to_number(value).value_or(0) != 0; }
-
     std::optional<NamedPoint> find(const Field& field,
                                    const std::optional<std::string>& text) const {
         if (!text) {
@@ -160,7 +158,8 @@ private:
                     entry.error("an alarm cannot change how a device is reached");
                 }
             }
-            if (is_on(value)) {
+            // Text may be a label of a point that is not known yet. The gate checks that one.
+            if (type_of(value) != ValueType::text && devices::is_on(value)) {
                 switched_on.insert(named->ref);
             }
             assignments.push_back({named->ref, value});

@@ -4,6 +4,7 @@
 
 #include "agent/base/log.hpp"
 #include "agent/control/tasks/set_task.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
 namespace {
@@ -85,7 +86,7 @@ void DemandEnforcer::run() {
     }
     // What goes off may be in the way of what goes on.
     std::ranges::stable_sort(ready, std::greater{}, [](const auto& entry) {
-        return std::pair{!is_on(entry.second.expected), entry.second.priority};
+        return std::pair{!devices::is_on(entry.second.expected), entry.second.priority};
     });
     for (const auto& [point, demand] : ready) {
         if (!devices_[point.device].busy) {
@@ -159,7 +160,7 @@ bool DemandEnforcer::must_abandon_restore(const Demand& demand, const TaskResult
     if (result.blocker) {
         const auto interlocked_point = context_.demands.find(*result.blocker);
         return interlocked_point == context_.demands.end() ||
-               is_on(interlocked_point->second.expected);
+               devices::is_on(interlocked_point->second.expected);
     }
     return !result.interlock_unreadable;
 }

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "agent/devices/scaling.hpp"
+
 namespace fieldferry::control {
 
 void Restores::adopt(const storage::Notes& notes) {
@@ -47,9 +49,12 @@ void Restores::merge_into(Demands& demands) {
     for (auto next = restores_.begin(); next != restores_.end();) {
         const auto [point, restore] = *next++;
         if (const auto stronger = demands.find(point); stronger != demands.end()) {
-            const Restore replacement{stronger->second.expected, std::min(restore.due, now)};
-            put(point,
-                replacement.value == Value{true} ? std::nullopt : std::optional{replacement});
+            const Value& held = stronger->second.expected;
+            if (!devices::is_on(held)) {
+                put(point, Restore{held, std::min(restore.due, now)});
+            } else if (same_value(held, restore.value)) {
+                put(point, std::nullopt);
+            }
         } else if (restore.due <= now) {
             demands.emplace(point,
                             Demand{restore.value, restore.value, Priority::restore, "restore"});

@@ -31,10 +31,11 @@ public:
     /// Whether any has changed or fallen due since the last call.
     bool update();
 
-    /// Adds those that are due to `demands`, which holds the stronger ones. A restore that one of
-    /// those cancels takes on its value, until that is verified: else an alarm that came and went
-    /// while the device was away would leave the output on for good. But never so as to switch
-    /// something on after the rule has ended.
+    /// Adds those that are due to `demands`, which holds the stronger ones.
+    ///
+    /// A stronger demand cancels a restore once it is verified. Until then the restore must still
+    /// end the timed write, in case the demand comes and goes while the device is offline. It takes
+    /// the demand's value if that is off. It never switches on for a demand that has ended.
     void merge_into(Demands& demands);
 
 private:

@@ -129,7 +129,8 @@ void Rules::act() {
     }
     for (std::vector<Alarms::Write>& writes : alarms_.take_writes()) {
         std::stable_partition(writes.begin(), writes.end(), [&](const Alarms::Write& write) {
-            return !is_on(expected_of(context_, write.assignment.target, write.assignment.value));
+            return !devices::is_on(
+                expected_of(context_, write.assignment.target, write.assignment.value));
         });
         for (Alarms::Write& write : writes) {
             launch(std::move(write));

@@ -151,7 +151,7 @@ std::optional<Reply> SetTask::check_interlocks(FreshRead& read) {
                             fmt::format("{} must be off first, and its state cannot be learned: {}",
                                         to_string(interlocked_point), state.error().message));
         }
-        if (is_on(*state)) {
+        if (devices::is_on(*state)) {
             result_.blocker = interlocked_point;
             return rejected("interlock",
                             to_string(interlocked_point) + " is on, and must be off first");
@@ -261,8 +261,8 @@ std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effe
         return Restore{*progress.earlier, progress.at + *command_.duration, *command_.duration};
     }
     // A plain `set` cancels it. In doubt, one is kept that can only switch off or do as asked.
-    const bool harmless =
-        before && (!is_on(before->value) || same_value(before->value, plan_.steps[step].expected));
+    const bool harmless = before && (!devices::is_on(before->value) ||
+                                     same_value(before->value, plan_.steps[step].expected));
     const bool keep = effect == WriteEffect::missed || (effect == WriteEffect::unknown && harmless);
     return keep ? before : std::nullopt;
 }

@@ -3,21 +3,9 @@
 #include <fmt/core.h>
 
 #include "agent/control/tasks/fresh_read.hpp"
+#include "agent/polling/write_checks.hpp"
 
 namespace fieldferry::control {
-namespace {
-
-bool was_declined(const Error& error) {
-    // Two exceptions leave it open: "this will take a while", and a gateway's "no answer".
-    constexpr std::uint8_t acknowledge = 0x05;
-    constexpr std::uint8_t target_silent = 0x0B;
-    const ErrorCode code = error.code;
-    return code.fault == Fault::refused ||
-           (code.fault == Fault::exception && code.exception != acknowledge &&
-            code.exception != target_silent);
-}
-
-} // namespace
 
 WriteAttempt attempt_write(polling::DeviceAccess* access, const WriteStep& step,
                            Steady::time_point deadline) {
@@ -36,7 +24,7 @@ WriteAttempt attempt_write(polling::DeviceAccess* access, const WriteStep& step,
 
 WriteEffect effect_of(const WriteStep& step, const WriteAttempt& attempt) {
     const auto& error = attempt.write.error;
-    if (error && (!attempt.write.sent || was_declined(*error))) {
+    if (error && (!attempt.write.sent || polling::is_declined(*error))) {
         return WriteEffect::none;
     }
     if (attempt.read_back) {

@@ -7,6 +7,7 @@
 
 #include "agent/base/text.hpp"
 #include "agent/devices/scaling.hpp"
+#include "agent/polling/write_checks.hpp"
 
 namespace fieldferry::control {
 namespace {
@@ -83,8 +84,7 @@ tl::expected<WriteStep, Reply> plan_step(const Command& command, const config::A
                      rules.verify && !point->write_only};
 }
 
-/// The device that answers where `step` would move its own. The two would then obey the same
-/// requests, and neither could be moved away again without the other.
+/// The device that has the address to which `step` would move its own.
 std::optional<std::string> occupant_of_new_address(const polling::DeviceRegistry& registry,
                                                    const WriteStep& step) {
     const bool moves = step.point->write->moves == Moves::address;
@@ -93,14 +93,9 @@ std::optional<std::string> occupant_of_new_address(const polling::DeviceRegistry
         return std::nullopt;
     }
     for (const polling::DeviceStatus& other : registry.devices()) {
-        const config::DeviceSettings& settings = *other.settings;
-        const bool same_protocol =
-            settings.driver == mover->settings->driver || !settings.driver->info().framings.empty();
-        if (other.presence == polling::Presence::online && same_protocol &&
-            settings.link == mover->settings->link &&
-            other.placement.address != mover->placement.address &&
-            to_number(step.expected) == other.placement.address) {
-            return settings.name;
+        if (polling::would_collide(*mover->settings, step.expected, *other.settings,
+                                   other.placement.address)) {
+            return other.settings->name;
         }
     }
     return std::nullopt;
@@ -109,12 +104,12 @@ std::optional<std::string> occupant_of_new_address(const polling::DeviceRegistry
 /// Puts the steps in order, and finds their rivals.
 tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings, WritePlan plan) {
     std::stable_partition(plan.steps.begin(), plan.steps.end(), [&](const WriteStep& step) {
-        return !is_on(step.expected) && (step.point->type == ValueType::boolean ||
-                                         !interlocked_with(settings, step.target).empty());
+        return !devices::is_on(step.expected) && (step.point->type == ValueType::boolean ||
+                                                  !interlocked_with(settings, step.target).empty());
     });
     std::set<config::PointRef> to_read;
     for (WriteStep& step : plan.steps) {
-        if (!is_on(step.expected)) {
+        if (!devices::is_on(step.expected)) {
             continue;
         }
         for (const config::PointRef& interlocked_point : interlocked_with(settings, step.target)) {
@@ -122,7 +117,7 @@ tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings
             const auto own = std::ranges::find(plan.steps, interlocked_point, &WriteStep::target);
             if (own == plan.steps.end() || own->point->write_only) {
                 to_read.insert(interlocked_point);
-            } else if (is_on(own->expected)) {
+            } else if (devices::is_on(own->expected)) {
                 return reject_plan("interlock", fmt::format("{} and {} are never on together",
                                                             to_string(step.target),
                                                             to_string(interlocked_point)));
@@ -159,10 +154,6 @@ tl::expected<PointHandle, Reply> find_point(const GateContext& context,
     return PointHandle{device->catalog, point};
 }
 
-bool is_on(const Value& value) {
-    return to_number(value) != 0.0;
-}
-
 std::set<config::PointRef> interlocked_with(const config::Settings& settings,
                                             const config::PointRef& point) {
     std::set<config::PointRef> others;
@@ -194,9 +185,10 @@ tl::expected<WritePlan, Reply> plan_set(const GateContext& context, const Comman
             return tl::unexpected(step.error());
         }
         if (const auto occupant = occupant_of_new_address(context.registry, *step)) {
-            return reject_plan("not_allowed",
-                               fmt::format("{}: the device {} answers there; choose a free address",
-                                           command.name_of(asked.target), *occupant));
+            return reject_plan(
+                "not_allowed",
+                fmt::format("{}: the device {} has that address; choose a free address",
+                            command.name_of(asked.target), *occupant));
         }
         plan.steps.push_back(std::move(*step));
     }
@@ -219,7 +211,7 @@ std::optional<Reply> check_overrides(const Demands& demands, const WriteStep& st
     }
     for (const config::PointRef& interlocked_point : step.interlocked) {
         if (const Demand* other = stronger(interlocked_point);
-            other != nullptr && is_on(other->expected)) {
+            other != nullptr && devices::is_on(other->expected)) {
             return rejected("interlock",
                             fmt::format("{} is interlocked with {}, which is held on "
                                         "by {}",

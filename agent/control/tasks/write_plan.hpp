@@ -15,9 +15,6 @@ using PointHandle = std::shared_ptr<const devices::Point>;
 tl::expected<PointHandle, Reply> find_point(const GateContext& context,
                                             const config::PointRef& ref);
 
-/// For interlocks: true, or any number but zero.
-bool is_on(const Value& value);
-
 std::set<config::PointRef> interlocked_with(const config::Settings& settings,
                                             const config::PointRef& point);
 

@@ -183,6 +183,25 @@ TEST_CASE("a hold that came and went while the device was away ends a timed writ
     CHECK(!rig.on("io", "pump"));
 }
 
+TEST_CASE("a hold that came and went while the device was offline is not written to a register") {
+    const auto [before, timed, held, expected] = GENERATE(table<int, int, int, Written>({
+        {1, 0, 1, {"io.count=0"}},
+        {0, 100, 20, {"io.count=100", "io.count=0"}},
+        {50, 100, 0, {"io.count=100", "io.count=0"}},
+    }));
+    config::AlarmSettings alarm = Rig::tank_full();
+    alarm.hold = {{{"io", "count"}, std::int64_t{held}}};
+    Rig rig{{alarm}};
+    rig.value("io", "count") = std::int64_t{before};
+    rig.ask(R"({"for":"30s","set":{"io.count":)" + std::to_string(timed) + "}}");
+    rig.registry.all["io"].behaviour = Behaviour::offline;
+    rig.set_level(5);
+    rig.set_level(1);
+    rig.registry.all["io"].behaviour = Behaviour::normal;
+    rig.pass(1min);
+    CHECK(rig.writes == expected);
+}
+
 TEST_CASE("an alarm that holds is raised when its readings stop") {
     Rig rig{{Rig::tank_full()}};
     rig.ask(pump_on);
