@@ -21,6 +21,7 @@ struct Demand {
     Value expected; ///< as it reads back
     Priority priority = Priority::restore;
     std::string source; ///< for the audit: "hold:tank_full", "failsafe" or "restore"
+    std::string alarm;  ///< of a hold
 
     bool operator==(const Demand&) const = default;
 };

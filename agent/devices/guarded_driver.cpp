@@ -9,6 +9,8 @@ namespace fieldferry::devices {
 namespace {
 
 constexpr std::string_view failure_prefix = "the driver failed: ";
+/// Marks the `Mistake` that stands for an exception. No configuration key can have this name.
+constexpr const char* failure_key = "(exception)";
 
 std::string driver_failure() {
     return std::string{failure_prefix} + current_exception_text();
@@ -125,7 +127,7 @@ public:
         } catch (...) {
             failure = driver_failure();
         }
-        return tl::unexpected(std::vector<Mistake>{{{}, "driver", failure}});
+        return tl::unexpected(std::vector<Mistake>{{{}, failure_key, failure}});
     }
 
     [[nodiscard]] std::unique_ptr<Simulator> simulate(const DeviceSetup& setup) const override {
@@ -149,7 +151,7 @@ std::shared_ptr<const Driver> guard_driver(const Driver& driver) {
 }
 
 bool is_driver_failure(const Mistake& mistake) {
-    return mistake.message.starts_with(failure_prefix);
+    return mistake.key == failure_key;
 }
 
 std::string current_exception_text() {

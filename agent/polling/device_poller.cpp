@@ -272,27 +272,33 @@ WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
         if (track) {
             address_tracker_.confirm_move();
         }
-        outcome.note = after_move(moves);
+        outcome.advice = advice_after(moves);
+        if (outcome.advice) {
+            log::warning("device {} was told to move; {}", settings_->name, outcome.advice->text);
+        }
     } else if (track) {
         address_tracker_.cancel_move();
     }
     return outcome;
 }
 
-std::string DevicePoller::after_move(Moves moves) {
-    std::string note;
+std::optional<MoveAdvice> DevicePoller::advice_after(Moves moves) const {
+    using Kind = MoveAdvice::Kind;
+    const std::string& link = settings_->link;
     if (moves == Moves::endpoint) {
-        note = fmt::format("edit the link {} once the device has moved", settings_->link);
-    } else if (!serial_ && (moves == Moves::baud || moves == Moves::format)) {
-        note = fmt::format("set the serial server on link {} to match", settings_->link);
-    } else if (moves != Moves::nothing && !address_tracker_.correction().empty()) {
-        note = fmt::format("update the configuration of {} to {{{}}}", settings_->name,
-                           address_tracker_.correction());
+        return MoveAdvice{Kind::edit_link, link,
+                          fmt::format("edit the link {} once the device has moved", link)};
     }
-    if (!note.empty()) {
-        log::warning("device {} was told to move; {}", settings_->name, note);
+    if (!serial_ && (moves == Moves::baud || moves == Moves::format)) {
+        return MoveAdvice{Kind::set_serial_server, link,
+                          fmt::format("set the serial server on link {} to match", link)};
     }
-    return note;
+    if (moves == Moves::nothing || address_tracker_.correction().empty()) {
+        return std::nullopt;
+    }
+    return MoveAdvice{Kind::edit_device, settings_->name,
+                      fmt::format("update the configuration of {} to {{{}}}", settings_->name,
+                                  address_tracker_.correction())};
 }
 
 } // namespace fieldferry::polling

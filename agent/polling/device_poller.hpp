@@ -47,7 +47,7 @@ private:
     ReadPlan& plan_for(const std::vector<Duration>& intervals);
     void finish_poll(bool others_online);
     void mark_offline(const Error& error, bool others_online);
-    std::string after_move(Moves moves);
+    [[nodiscard]] std::optional<MoveAdvice> advice_after(Moves moves) const;
 
     PollingContext& context_;
     links::Link& link_;

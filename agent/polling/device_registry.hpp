@@ -51,10 +51,19 @@ public:
                         std::span<const storage::Entry> /*entries*/) {}
 };
 
+/// What the user must do after a write that changed a device's address or line settings.
+struct MoveAdvice {
+    enum class Kind : std::uint8_t { edit_link, set_serial_server, edit_device };
+
+    Kind kind = Kind::edit_device;
+    std::string subject; ///< the link or the device. Later advice of its kind replaces this one
+    std::string text;
+};
+
 struct WriteOutcome {
     std::optional<Error> error; ///< none: the device acknowledged it
     bool sent = false;          ///< false: the device cannot have seen it
-    std::string note;           ///< for the user, such as the line of configuration to update
+    std::optional<MoveAdvice> advice;
 };
 
 /// Sole use of one device's link. Values are in engineering units.

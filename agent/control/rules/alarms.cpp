@@ -195,7 +195,7 @@ void Alarms::merge_into(Demands& demands) const {
         }
         for (const config::Assignment& hold : settings.hold) {
             demands.emplace(hold.target, Demand{hold.value, hold.value, Priority::hold,
-                                                "hold:" + settings.name});
+                                                "hold:" + settings.name, settings.name});
         }
     }
 }

@@ -119,7 +119,7 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
 
     const auto found = enforced_.find(point);
     const bool in_force = found != enforced_.end() && found->second.demand == demand &&
-                          (result.sent || reply.code != "busy"); // else it has not had its try
+                          (result.sent || !result.interrupted); // else it has not had its try
     const bool ok = reply.status == Status::ok;
     const bool abandoned = in_force && must_abandon_restore(demand, result);
     const bool must_report = in_force && !ok && (!found->second.reported || abandoned);

@@ -37,30 +37,34 @@ void SetTask::check() {
     }
 }
 
-std::optional<Reply> SetTask::reason_to_stop() {
+std::optional<TaskResult> SetTask::reason_to_stop() {
     if (for_demand()) {
         const auto demand = context_.demands.find(command_.set.front().target);
         if (demand == context_.demands.end() || demand->second.source != command_.source ||
             demand->second.value != command_.set.front().value) {
-            return error_reply(Status::expired, "expired", "the rule has ended");
+            return TaskResult{error_reply(Status::expired, "expired", "the rule has ended")};
         }
     }
     auto why = Task::reason_to_stop();
     for (std::size_t i = next_; !why && started() && i < plan_.steps.size(); ++i) {
-        why = check_overrides(context_.demands, plan_.steps[i], origin_.priority);
+        if (auto refusal = check_overrides(context_.demands, plan_.steps[i], origin_.priority)) {
+            why = TaskResult{std::move(*refusal)};
+        }
     }
     return why;
 }
 
-void SetTask::cancel(const Reply& why) {
+void SetTask::cancel(const TaskResult& why) {
     if (!write_ || write_->withdraw()) {
-        finish(why);
+        result_.interrupted = why.interrupted;
+        finish(why.reply);
     }
 }
 
 void SetTask::abandon(const Reply& why) {
-    if (!write_ || write_->withdraw()) {
-        return finish(why);
+    cancel({.reply = why, .interrupted = true});
+    if (ended()) {
+        return;
     }
     progress_[next_].effect = WriteEffect::unknown;
     progress_[next_].at = context_.clock.now();
@@ -271,12 +275,12 @@ void SetTask::finish(Reply reply) {
     // These two promise that nothing was written.
     if (result_.sent && (reply.status == Status::rejected || reply.status == Status::expired)) {
         reply.code = reply.status == Status::expired ? "timeout"
-                     : reply.code == "busy"          ? "interrupted"
+                     : result_.interrupted           ? "interrupted"
                                                      : reply.code;
         reply.status = Status::failed;
         reply.message += "; only the points in `values` were written";
     }
-    std::vector<std::string> notes;
+    std::vector<polling::MoveAdvice> advice;
     for (std::size_t i = 0; i < progress_.size() && result_.begun; ++i) {
         const WriteStep& step = plan_.steps[i];
         const Progress& progress = progress_[i];
@@ -284,18 +288,18 @@ void SetTask::finish(Reply reply) {
             reply.values.emplace_back(command_.name_of(step.target),
                                       progress.attempt.read_back.value_or(step.expected));
         }
-        if (const std::string& note = progress.attempt.write.note; !note.empty()) {
-            // Each note on the keys to update has those of the one before it too.
-            const std::string subject = note.substr(0, note.find('{'));
-            std::erase_if(notes, [&](const std::string& old) { return old.starts_with(subject); });
-            notes.push_back(note);
+        if (const auto& latest = progress.attempt.write.advice) {
+            std::erase_if(advice, [&](const polling::MoveAdvice& earlier) {
+                return earlier.kind == latest->kind && earlier.subject == latest->subject;
+            });
+            advice.push_back(*latest);
         }
         if (!for_demand()) {
             restores_.put(step.target, restore_after(i, progress.effect));
         }
     }
-    for (const std::string& note : notes) {
-        reply.message += (reply.message.empty() ? "" : "; ") + note;
+    for (const polling::MoveAdvice& each : advice) {
+        reply.message += (reply.message.empty() ? "" : "; ") + each.text;
     }
     result_.reply = std::move(reply);
     end(result_);

@@ -47,8 +47,8 @@ private:
     };
 
     bool proceed() override;
-    std::optional<Reply> reason_to_stop() override;
-    void cancel(const Reply& why) override;
+    std::optional<TaskResult> reason_to_stop() override;
+    void cancel(const TaskResult& why) override;
 
     bool plan();
     [[nodiscard]] std::vector<config::PointRef> points_to_read() const;

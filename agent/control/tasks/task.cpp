@@ -18,8 +18,9 @@ void Task::advance() {
     }
 }
 
-std::optional<Reply> Task::reason_to_stop() {
-    return context_.timer.due_or_arm(command_.deadline) ? expiry_reply() : interruption_;
+std::optional<TaskResult> Task::reason_to_stop() {
+    return context_.timer.due_or_arm(command_.deadline) ? TaskResult{expiry_reply()}
+                                                        : interruption_;
 }
 
 void Task::end(TaskResult result) {

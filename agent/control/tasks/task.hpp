@@ -11,10 +11,11 @@ namespace fieldferry::control {
 
 struct TaskResult {
     Reply reply;
-    bool begun = false;                      ///< its intent is in the ledger
-    bool sent = false;                       ///< a write may have reached a device
-    bool offline = false;                    ///< its device did not answer
-    bool interlock_unreadable = false;       ///< an interlocked point could not be read
+    bool begun = false;                ///< its intent is in the ledger
+    bool sent = false;                 ///< a write may have reached a device
+    bool interrupted = false;          ///< by a stop or a reload, and not for a fault of its own
+    bool offline = false;              ///< its device did not answer
+    bool interlock_unreadable = false; ///< an interlocked point could not be read
     std::optional<config::PointRef> blocker; ///< the interlocked point that was found on
 };
 
@@ -46,17 +47,19 @@ public:
     void advance();
 
     /// Ends it as soon as no write is under way.
-    void interrupt(Reply why) { interruption_ = std::move(why); }
+    void interrupt(Reply why) {
+        interruption_ = TaskResult{.reply = std::move(why), .interrupted = true};
+    }
     /// Ends it now.
-    virtual void abandon(const Reply& why) { end({why}); }
+    virtual void abandon(const Reply& why) { end({.reply = why, .interrupted = true}); }
 
 protected:
     /// Takes one step. False when it must wait.
     virtual bool proceed() = 0;
     /// Why it should not go on.
-    virtual std::optional<Reply> reason_to_stop();
+    virtual std::optional<TaskResult> reason_to_stop();
     /// Ends it, unless a write is under way, whose effect must be learned first.
-    virtual void cancel(const Reply& why) { end({why}); }
+    virtual void cancel(const TaskResult& why) { end(why); }
 
     void end(TaskResult result);
 
@@ -66,7 +69,7 @@ protected:
 
 private:
     OnEnd on_end_;
-    std::optional<Reply> interruption_;
+    std::optional<TaskResult> interruption_;
     bool started_ = false;
     bool ended_ = false;
 };

@@ -131,9 +131,8 @@ tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings
 }
 
 std::string holder_of(const Demand& demand) {
-    return demand.priority == Priority::hold
-               ? "the alarm " + demand.source.substr(demand.source.find(':') + 1)
-               : "its failsafe, until an uplink is back";
+    return demand.priority == Priority::hold ? "the alarm " + demand.alarm
+                                             : "its failsafe, until an uplink is back";
 }
 
 } // namespace
