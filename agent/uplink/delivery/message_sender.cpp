@@ -1,10 +1,9 @@
-// What a session puts on the wire, and in which order.
+#include "agent/uplink/delivery/message_sender.hpp"
 
 #include <algorithm>
 #include <limits>
 
 #include "agent/base/log.hpp"
-#include "agent/uplink/delivery/mqtt_connection.hpp"
 
 namespace fieldferry::uplink {
 namespace {
@@ -38,7 +37,15 @@ Limits limits_of(const Platform& platform, const config::UplinkSettings& setting
     return limits;
 }
 
-void MqttConnection::refresh_limits() {
+MessageSender::MessageSender(const ConnectionContext& context, const ConnectResult& connect_result,
+                             const ConnectionState& state, Subscriptions& subscriptions,
+                             InflightWindow& inflight)
+    : context_(context), connect_result_(connect_result), state_(state),
+      subscriptions_(subscriptions), inflight_(inflight),
+      base_topic_length_(connect_result.options.will ? connect_result.options.will->topic.size()
+                                                     : 64) {}
+
+void MessageSender::refresh_limits() {
     if (!std::exchange(limits_stale_, false)) {
         return;
     }
@@ -52,14 +59,14 @@ void MqttConnection::refresh_limits() {
     context_.publisher->set_limits(limits_);
 }
 
-std::size_t MqttConnection::max_payload() const {
+std::size_t MessageSender::max_payload() const {
     const std::size_t packet = connect_result_.connack.packet_size;
     return std::min(
         limits_.message_size,
         packet - std::min(packet, base_topic_length_ + longest_device_name_ + packet_overhead));
 }
 
-PayloadBudget MqttConnection::payload_budget() const {
+PayloadBudget MessageSender::payload_budget() const {
     PayloadBudget result{std::min(max_payload(), context_.size_estimator->estimate()),
                          std::numeric_limits<std::size_t>::max()};
     for (const Rate& rate : limits_.rates) {
@@ -71,23 +78,21 @@ PayloadBudget MqttConnection::payload_budget() const {
     return result;
 }
 
-/// Each step gives nothing if it made progress, else the time at which it could.
-Steady::time_point MqttConnection::send() {
+Steady::time_point MessageSender::send(DeviceUpdates* updates) {
     for (int step = 0; step < max_steps_per_run; ++step) {
         refresh_limits();
         const auto now = Steady::now();
         std::optional<Steady::time_point> blocked;
-        if (!filters_.empty() && inflight_.has_capacity(false)) {
-            inflight_.subscribe(filters_.front(), connect_result_.options.subscription_qos);
-            filters_.pop_front();
-        } else if (!started()) {
+        if (subscriptions_.has_pending() && inflight_.has_capacity(false)) {
+            subscriptions_.send_next(inflight_);
+        } else if (!state_.started()) {
             blocked = never;
         } else if (const UnbufferedMessage* unbuffered = context_.unbuffered_queue->next()) {
             blocked = send_unbuffered(*unbuffered, now);
         } else if (data_credit_ > 0) {
             blocked = send_data(now);
             blocked = data_credit_ > 0 ? blocked : std::nullopt;
-        } else if (!forward_polls()) {
+        } else if (!forward_polls(updates)) {
             blocked = send_data(now);
         }
         if (blocked) {
@@ -97,17 +102,17 @@ Steady::time_point MqttConnection::send() {
     return Steady::now();
 }
 
-bool MqttConnection::all_sent() const {
+bool MessageSender::all_sent() const {
     const BacklogPublisher& publisher = *context_.publisher;
-    return !closing_ && publisher.exhausted() && publisher.next() == nullptr &&
+    return !state_.closing() && publisher.exhausted() && publisher.next() == nullptr &&
            inflight_.has_capacity_for_data(publisher.awaited_receipts());
 }
 
-bool MqttConnection::forward_polls() {
-    if (!context_.polls || !devices_ || closing_) {
+bool MessageSender::forward_polls(DeviceUpdates* updates) {
+    if (!context_.polls || updates == nullptr || state_.closing()) {
         return false;
     }
-    const DeviceUpdates::Names names = devices_->take_polled();
+    const DeviceUpdates::Names names = updates->take_polled();
     for (const std::string& name : names) {
         context_.platform->device_polled(name);
     }
@@ -115,8 +120,8 @@ bool MqttConnection::forward_polls() {
     return !names.empty();
 }
 
-std::optional<Steady::time_point> MqttConnection::send_unbuffered(const UnbufferedMessage& next,
-                                                                  Steady::time_point now) {
+std::optional<Steady::time_point> MessageSender::send_unbuffered(const UnbufferedMessage& next,
+                                                                 Steady::time_point now) {
     const Message& message = next.message;
     if (message.payload.size() > limits_.message_size ||
         message.payload.size() + message.topic.size() + message.correlation.size() +
@@ -141,9 +146,9 @@ std::optional<Steady::time_point> MqttConnection::send_unbuffered(const Unbuffer
     return std::nullopt;
 }
 
-std::optional<Steady::time_point> MqttConnection::send_data(Steady::time_point now) {
+std::optional<Steady::time_point> MessageSender::send_data(Steady::time_point now) {
     BacklogPublisher& publisher = *context_.publisher;
-    if (phase_ != Phase::open || !context_.platform->ready()) {
+    if (!state_.is_open() || !context_.platform->ready()) {
         data_credit_ = 0;
         return never;
     }
@@ -157,7 +162,7 @@ std::optional<Steady::time_point> MqttConnection::send_data(Steady::time_point n
         return free;
     }
     if (next == nullptr) {
-        if (closing_ && now >= closing_->encode_until) {
+        if (state_.closing() && now >= state_.closing()->encode_until) {
             return never;
         }
         if (publisher.encode_next(payload_budget(), max_payload(), now)) {
@@ -180,7 +185,7 @@ std::optional<Steady::time_point> MqttConnection::send_data(Steady::time_point n
     return std::nullopt;
 }
 
-void MqttConnection::publish(Message message, InflightMessage entry, Steady::time_point now) {
+void MessageSender::publish(Message message, InflightMessage entry, Steady::time_point now) {
     context_.platform->finalize(message);
     context_.throttle->charge(cost_of(message, entry.batch_id.has_value()), now);
     inflight_.publish(std::move(message), std::move(entry));

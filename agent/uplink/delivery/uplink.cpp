@@ -99,15 +99,15 @@ void Uplink::run_setup() {
     last_budget_ = {limits.message_size, 1};
     logged_.clear();
     SizeLimitEstimator size_estimator;
-    const MqttConnection::Context context{&settings(),
-                                          services_.registry,
-                                          inbox_.get(),
-                                          &platform,
-                                          &publisher_.emplace(*outbox_, platform, needs.samples),
-                                          &unbuffered_queue_,
-                                          &throttle_,
-                                          &size_estimator,
-                                          needs.polls};
+    const ConnectionContext context{&settings(),
+                                    services_.registry,
+                                    inbox_.get(),
+                                    &platform,
+                                    &publisher_.emplace(*outbox_, platform, needs.samples),
+                                    &unbuffered_queue_,
+                                    &throttle_,
+                                    &size_estimator,
+                                    needs.polls};
     BrokerConnector connector({this, &platform, &throttle_, &setup_->cancel, wake,
                                [this](Steady::time_point until) { wait(until); }});
     while (!setup_->cancel.interrupted()) {
@@ -127,7 +127,7 @@ void Uplink::run_setup() {
     publisher_.reset();
 }
 
-void Uplink::run_connection(const MqttConnection::Context& context, ConnectResult connect_result,
+void Uplink::run_connection(const ConnectionContext& context, ConnectResult connect_result,
                             BrokerConnector& connector) {
     const std::string url = to_string(connector.url());
     log::info("uplink {} is connected to {} (MQTT {})", name_, url,
@@ -154,7 +154,7 @@ void Uplink::run_connection(const MqttConnection::Context& context, ConnectResul
             status_.connects += connected ? 1U : 0U;
         }
     }
-    const MqttConnection::End end = connection.end().value_or(MqttConnection::End{});
+    const ConnectionEnd end = connection.end().value_or(ConnectionEnd{});
     last_budget_ = connection.payload_budget();
     connection_.reset();
     if (end.reason == BrokerConnector::EndReason::renewed) {

@@ -46,7 +46,7 @@ private:
     std::future<void> change_to(std::shared_ptr<Setup> next, Steady::time_point deadline);
     void run();
     void run_setup();
-    void run_connection(const MqttConnection::Context& context, ConnectResult connect_result,
+    void run_connection(const ConnectionContext& context, ConnectResult connect_result,
                         BrokerConnector& connector);
     void wait(Steady::time_point until);
     void update_up_state(bool up);

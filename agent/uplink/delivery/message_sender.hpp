@@ -1,0 +1,64 @@
+#pragma once
+
+#include <algorithm>
+#include <optional>
+
+#include "agent/uplink/delivery/connection_context.hpp"
+#include "agent/uplink/delivery/connection_state.hpp"
+#include "agent/uplink/delivery/device_updates.hpp"
+#include "agent/uplink/delivery/subscriptions.hpp"
+
+namespace fieldferry::uplink {
+
+/// The platform's limits, with the user's settings applied.
+Limits limits_of(const Platform& platform, const config::UplinkSettings& settings);
+
+/// Chooses the next packet of one connection, and sends it when all limits allow. Subscriptions go
+/// first, then unbuffered messages. Current values and buffered records take turns after those.
+class MessageSender {
+public:
+    MessageSender(const ConnectionContext& context, const ConnectResult& connect_result,
+                  const ConnectionState& state, Subscriptions& subscriptions,
+                  InflightWindow& inflight);
+
+    /// Returns when more can be sent, even without a wake-up. `updates` is null unless the
+    /// connection is open.
+    Steady::time_point send(DeviceUpdates* updates);
+    /// No record is waiting for an acknowledgement to free a slot.
+    [[nodiscard]] bool all_sent() const;
+
+    void limits_changed() { limits_stale_ = true; }
+    /// Applies the platform's limits, if they have changed.
+    void refresh_limits();
+    /// A longer name in a topic leaves less of a packet for the payload.
+    void note_device_name(const std::string& name) {
+        longest_device_name_ = std::max(longest_device_name_, name.size());
+    }
+    [[nodiscard]] PayloadBudget payload_budget() const;
+
+private:
+    // These two return nothing if they made progress, otherwise the time at which they can.
+    std::optional<Steady::time_point> send_unbuffered(const UnbufferedMessage& next,
+                                                      Steady::time_point now);
+    std::optional<Steady::time_point> send_data(Steady::time_point now);
+
+    bool forward_polls(DeviceUpdates* updates);
+    void publish(Message message, InflightMessage entry, Steady::time_point now);
+    [[nodiscard]] std::size_t max_payload() const;
+
+    const ConnectionContext& context_;
+    const ConnectResult& connect_result_;
+    const ConnectionState& state_;
+    Subscriptions& subscriptions_;
+    InflightWindow& inflight_;
+
+    Limits limits_;
+    bool limits_stale_ = true;
+    std::size_t base_topic_length_; ///< of a topic without a device name
+    std::size_t longest_device_name_ = 0;
+    /// Data messages to send before the next current values, so that those cannot starve the
+    /// backlog.
+    std::size_t data_credit_ = 0;
+};
+
+} // namespace fieldferry::uplink
