@@ -7,7 +7,7 @@
 
 #include "agent/config/uplink_settings.hpp"
 
-// What crosses the line between a platform and the broker.
+// The types that pass between a platform and the broker.
 namespace fieldferry::uplink {
 
 struct Message {
@@ -16,9 +16,9 @@ struct Message {
     int qos = 1; ///< 0 or 1
     bool retain = false;
     std::string correlation; ///< MQTT 5 correlation data
-    std::size_t points = 0;  ///< what it costs of a `Rate` that counts points
-    /// If given, a PUBACK does not prove this message of an `Encoded`: `PlatformContext::settle`
-    /// does.
+    std::size_t points = 0;  ///< its cost against a `Rate` that counts points
+    /// If set, this message of an `Encoded` is confirmed by `PlatformContext::resolve_receipt`, not
+    /// by its PUBACK.
     std::string receipt;
 };
 
@@ -26,43 +26,43 @@ struct IncomingMessage {
     std::string topic;
     std::string payload;
     bool retained = false;
-    std::string response_topic; ///< these three come with MQTT 5 only
+    std::string response_topic; ///< this and the next two are MQTT 5 only
     std::string correlation;
     std::optional<Duration> expires_in;
     Steady::time_point arrived = Steady::now();
 };
 
-/// What one CONNECT carries. Sessions are always clean.
+/// The content of one CONNECT. Sessions are always clean.
 struct ConnectOptions {
     std::string client_id;
     std::string username;
     std::string password;
     std::optional<Message> will;
-    /// Counts where the user's `mqtt_version` is left out.
+    /// Applies if the user did not set `mqtt_version`.
     config::MqttVersion version = config::MqttVersion::automatic;
     Duration keepalive = std::chrono::seconds{30};
     std::vector<std::string> alpn;
-    /// After this long the loop waits for what is in flight, and logs in afresh.
+    /// After this time the uplink waits for the messages in flight, then reconnects.
     std::optional<Duration> renew_after;
-    /// A deliberate MQTT 5 DISCONNECT asks for the will to be sent all the same.
+    /// A deliberate MQTT 5 DISCONNECT asks the broker to publish the last will anyway.
     bool will_on_disconnect = false;
     int subscription_qos = 1;
 };
 
-/// Something that the broker would not do.
+/// A refusal, a timeout or a disconnect.
 struct BrokerError {
     enum class Stage : std::uint8_t {
-        connect,     ///< the CONNACK refused
-        subscribe,   ///< the SUBACK refused
-        publish,     ///< an MQTT 5 PUBACK refused
-        ack_timeout, ///< a message got no PUBACK, or no answer to its `receipt`, in time
+        connect,     ///< refused in the CONNACK
+        subscribe,   ///< refused in the SUBACK
+        publish,     ///< refused in an MQTT 5 PUBACK
+        ack_timeout, ///< no PUBACK, or no response to a `receipt`, in time
         closed,      ///< an established connection ended
     };
 
     Stage stage = Stage::closed;
-    /// The MQTT 5 reason, or 0 for none. 3.1.1's CONNACK codes are given as MQTT 5's.
+    /// The MQTT 5 reason code, or 0 for none. MQTT 3.1.1 CONNACK codes are mapped to MQTT 5 codes.
     int code = 0;
-    std::string topic; ///< at fault; when closed, the oldest that was not acknowledged
+    std::string topic; ///< the one that failed; for `closed`, the oldest unacknowledged one
     Duration connected_for{0};
     std::uint64_t acknowledged = 0; ///< messages, on this connection
 };

@@ -14,7 +14,7 @@ std::string marked_truncated(std::string object) {
     return object + R"("truncated":true})";
 }
 
-/// `make(n)` gives the object with only the first n of its `count` parts.
+/// `make(n)` returns the object with only the first n of its `count` parts.
 template <typename Make>
 std::string truncate_to_fit(std::size_t count, std::size_t max_bytes, Make make) {
     std::string json = make(count);
@@ -29,7 +29,7 @@ std::string truncate_to_fit(std::size_t count, std::size_t max_bytes, Make make)
     return marked_truncated(make(fits));
 }
 
-/// At most `bytes` of it, ending between characters.
+/// At most `bytes` of the text, cut at a character boundary.
 std::string utf8_prefix(const std::string& text, std::size_t bytes) {
     while (bytes > 0 && bytes < text.size() &&
            (static_cast<unsigned char>(text[bytes]) & 0xC0U) == 0x80) {
@@ -122,7 +122,7 @@ std::string state_json(const polling::Latest& latest, std::size_t max_bytes) {
 }
 
 std::string reply_json(const control::Reply& reply, std::size_t max_bytes) {
-    // The message is kept longest, then the errors, the values and the result.
+    // Truncation removes the result first, then the values, the errors and the message.
     const std::size_t parts = reply.message.size() + reply.errors.size() + reply.values.size() + 1;
     return truncate_to_fit(parts, max_bytes, [&](std::size_t left) {
         const auto take = [&](std::size_t wanted) {

@@ -5,7 +5,7 @@
 #include "agent/control/request.hpp"
 #include "agent/polling/device_registry.hpp"
 
-// The JSON of our messages, but for samples. What would pass `max_bytes` is cut short, and
+// The JSON of our messages, except samples. JSON that would exceed `max_bytes` is truncated, and
 // marked `"truncated":true`.
 namespace fieldferry::uplink {
 

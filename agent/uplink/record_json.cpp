@@ -47,8 +47,8 @@ void close_fields(std::string& out) {
     out += '}';
 }
 
-/// Writes leading entries that are numbers or switches, and returns how many. Nearly all are, and
-/// growing the string for each would take most of the time.
+/// Writes the leading entries that are numbers or booleans, and returns their count. Nearly all
+/// entries are, and growing the string for each one would take most of the time.
 std::size_t append_scalars(std::string& out, Entries entries, const JsonKeys& keys) {
     std::array<char, 2048> chunk; // NOLINT(cppcoreguidelines-pro-type-member-init)
     char* end = chunk.data();
@@ -85,7 +85,7 @@ void append_body(std::string& out, Entries entries, const JsonKeys& keys) {
     out += '}';
 }
 
-/// Runs of entries whose fields take at most `capacity` bytes, or that are alone.
+/// Splits the entries into runs of at most `capacity` bytes. A larger entry gets a run of its own.
 std::vector<Entries> cut_into_runs(Entries entries, const JsonKeys& keys, std::size_t capacity) {
     std::vector<Entries> runs;
     std::string fields;

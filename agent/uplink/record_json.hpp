@@ -12,7 +12,7 @@
 // Samples and events as JSON, as on the `telemetry` and `event` topics.
 namespace fieldferry::uplink {
 
-/// `"name":` for each column of a layout. One text, since a box may have 100,000.
+/// `"name":` for each column of a layout, in one string, because an agent may have 100,000 points.
 class JsonKeys {
 public:
     JsonKeys() = default;
@@ -22,7 +22,7 @@ public:
         return {text_.data() + starts_[column], starts_[column + 1] - starts_[column]};
     }
 
-    /// Copies a key to `out`, and may spoil up to 15 bytes after it. Returns its end.
+    /// Copies a key to `out` and returns its end. It may overwrite up to 15 bytes after the key.
     char* write(char* out, std::uint32_t column) const {
         const std::string_view key = (*this)[column];
         for (std::size_t at = 0; at < key.size(); at += stride) {
@@ -32,11 +32,11 @@ public:
     }
 
 private:
-    /// A copy of a fixed size is one instruction. The text is padded by as much.
+    /// A fixed-size copy is one instruction. The text is padded by this size.
     static constexpr std::size_t stride = 16;
 
     std::string text_;
-    std::vector<std::uint32_t> starts_; ///< and the end of the last
+    std::vector<std::uint32_t> starts_; ///< also holds the end of the last key
 };
 
 /// Escapes each device's names once, so keep one for many samples.
@@ -45,7 +45,7 @@ public:
     /// Appends one JSON object.
     void append(std::string& out, const storage::Sample& sample, bool backfill = false);
 
-    /// The sample whole if that fits `max_bytes`, else in pieces marked with `part`. A piece is
+    /// The whole sample if it fits in `max_bytes`, otherwise pieces marked with `part`. A piece is
     /// larger only if a single value is.
     std::vector<std::string> pieces(const storage::Sample& sample, bool backfill,
                                     std::size_t max_bytes);

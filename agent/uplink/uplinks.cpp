@@ -8,7 +8,7 @@ namespace fieldferry::uplink {
 namespace {
 
 constexpr std::chrono::seconds reconfigure_timeout{2};
-/// Between the end of an uplink's waiting and the end of its thread.
+/// The time reserved for an uplink's thread to exit after it stops waiting.
 constexpr Duration thread_exit_margin{150};
 
 class RunningUplinks final : public Uplinks {

@@ -27,31 +27,33 @@ struct UplinkStatus {
     std::uint64_t connects = 0;
 };
 
-/// What is pointed to outlives the uplinks.
+/// The objects pointed to must outlive the uplinks.
 struct UplinkServices {
     storage::Buffer* buffer = nullptr;
     storage::State* state = nullptr;
     polling::DeviceRegistry* registry = nullptr;
-    /// The gate. It may answer after the uplink has gone.
+    /// The gate. It may reply after the uplink is destroyed.
     std::function<void(control::Request, control::OnReply)> submit;
-    /// On the uplink's thread. Up means connected, ready and, if it takes commands, subscribed.
+    /// Called on the uplink's thread. Up means connected, ready and, if it accepts commands,
+    /// subscribed.
     std::function<void(const std::string& uplink, bool up)> on_change;
 };
 
-/// Every uplink, each on its own thread. Any thread may ask for `status`.
+/// All uplinks, each on its own thread. Any thread may call `status`.
 class Uplinks {
 public:
     static std::unique_ptr<Uplinks> create(UplinkServices services);
 
     virtual ~Uplinks() = default;
 
-    /// Starts, restarts and stops those that differ, and waits for no broker to connect. One that
-    /// restarts keeps its replies for the new connection. New ones must be known to the buffer.
+    /// Starts, restarts and stops the uplinks that changed, without waiting for a connection. A
+    /// restarted uplink keeps its replies for the new connection. The buffer must already know the
+    /// new uplinks.
     virtual void apply(std::shared_ptr<const config::Settings> settings) = 0;
 
     [[nodiscard]] virtual std::vector<UplinkStatus> status() const = 0;
 
-    /// Waits for what is in flight, says goodbye, and returns by `deadline`.
+    /// Waits for the messages in flight, disconnects, and returns by `deadline`.
     virtual void stop(Steady::time_point deadline) = 0;
 };
 

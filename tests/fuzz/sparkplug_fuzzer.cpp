@@ -5,7 +5,7 @@
 
 #include "agent/uplink/platforms/sparkplug/codec.hpp"
 
-/// Whatever is decoded comes back the same from our own encoder.
+/// Every decoded value must survive a round trip through our encoder.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
     using namespace fieldferry;
     using namespace uplink::sparkplug;

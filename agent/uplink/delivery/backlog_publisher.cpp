@@ -9,9 +9,9 @@ namespace {
 
 /// Bounds the memory of a batch.
 constexpr std::size_t max_batch_values = 20'000;
-/// Far more than socket buffers hold, so what came before them has left.
+/// Far more than socket buffers hold, so older records have left this machine.
 constexpr std::size_t max_recently_delivered = 200'000;
-/// Each round reads what it skips, so rounds come more rarely as a refused backlog grows.
+/// Each retry round reads the records that it skips, so the delay grows with the refused backlog.
 constexpr std::chrono::microseconds delay_per_skipped_record{200};
 constexpr Duration min_throttle_pause = std::chrono::seconds{1};
 constexpr Duration max_throttle_pause = std::chrono::seconds{30};
@@ -20,7 +20,7 @@ RecordRef record_ref_of(const storage::OutgoingSample& outgoing) {
     return {outgoing.ticket, outgoing.sample.layout->device};
 }
 
-/// Flattened, or each value would cost a call to its destructor.
+/// Flattened, to avoid a destructor call for each value.
 [[gnu::flatten]] void free_values(storage::OutgoingSample& outgoing) {
     outgoing.sample.entries.clear();
 }
@@ -35,7 +35,7 @@ Steady::time_point BacklogPublisher::rewind_due() const {
     if (round == Steady::time_point{}) {
         return round;
     }
-    // Other sources' records must not wait for ever behind rounds that start again and again.
+    // Finish this round first, so that repeated rewinds cannot starve the other sources.
     return exhausted_ && round != never ? round + skipped_ * delay_per_skipped_record : never;
 }
 
@@ -103,7 +103,7 @@ bool BacklogPublisher::encode_samples(PayloadBudget budget, std::size_t max_payl
     gather_samples();
     if (samples_.empty()) {
         exhausted_ = true;
-        if (!filter_.empty()) { // the buffer may have dropped what was in trouble
+        if (!filter_.empty()) { // the buffer may have dropped the failed records
             const storage::Backlog backlog = outbox_.backlog();
             if (backlog.samples + backlog.events == 0) {
                 filter_ = {};
@@ -147,15 +147,15 @@ void BacklogPublisher::enqueue(Batch batch, std::vector<Message> messages,
     const auto oversize = std::ranges::find_if(
         messages, [&](const Message& message) { return message.payload.size() > max_payload; });
     if (oversize != messages.end()) {
-        const std::string why = fmt::format(
-            "it makes a message of more than {} bytes, which cannot be split", max_payload);
+        const std::string why =
+            fmt::format("its message is larger than {} bytes and cannot be split", max_payload);
         for (const RecordRef& record : batch.records) {
             outbox_.set_aside(record.ticket, why);
         }
         return;
     }
     if (messages.empty()) {
-        batch.isolated = false; // it proves nothing of its source
+        batch.isolated = false; // nothing was sent, so its source is still untested
         mark_delivered(batch);
         return;
     }

@@ -10,11 +10,11 @@
 
 namespace fieldferry::uplink {
 
-/// Takes samples and events from the outbox, has them encoded, and tells the outbox how they ended.
-/// It keeps no copy to send again: for that it rewinds the outbox.
+/// Reads records (samples and events) from the outbox, has the platform encode them in batches, and
+/// reports each result to the outbox. It keeps no copies: to resend, it rewinds the outbox.
 class BacklogPublisher {
 public:
-    /// The messages that one call of `encode` made.
+    /// Identifies the records and the messages of one `Platform::encode` call.
     enum class BatchId : std::uint64_t {};
 
     struct BatchMessage {
@@ -28,9 +28,8 @@ public:
 
     void set_limits(const Limits& limits) { limits_ = limits; }
 
-    /// Encodes the next records, unless some still wait to leave. `budget` is what to aim for, and
-    /// `max_payload` the most bytes that may go at all. True if it did work and should be called
-    /// again.
+    /// Encodes the next batch, unless messages are still unsent. `budget` is the target size, and
+    /// `max_payload` the hard limit. Returns true if it made progress and should be called again.
     bool encode_next(PayloadBudget budget, std::size_t max_payload, Steady::time_point now);
 
     [[nodiscard]] const BatchMessage* next() const {
@@ -38,31 +37,32 @@ public:
     }
     BatchMessage take(Steady::time_point now);
 
-    /// The end of one message of a shipment.
+    /// Records the result of one message of a batch.
     void complete(BatchId batch_id, DeliveryResult result, const std::string& why);
     void resolve_receipt(const std::string& receipt, DeliveryResult result, const std::string& why);
 
-    /// Messages whose receipts are overdue will be sent again. `why` gives the words for a topic.
+    /// Messages with overdue receipts will be resent. `why` returns the error text for a topic.
     void expire_receipts(Steady::time_point now,
                          const std::function<std::string(const std::string&)>& why);
     [[nodiscard]] std::size_t awaited_receipts() const { return receipts_.size(); }
 
-    /// The broker hung up just after this shipment, which went alone.
+    /// The broker closed the connection just after this batch, which was sent in isolation.
     void record_disconnect(BatchId batch_id, const std::string& why);
-    /// The broker hung up while this was in flight.
+    /// The broker closed the connection while this batch was in flight.
     void mark_suspect(BatchId batch_id);
-    /// Also after a failed attempt to connect. `broken` brings `Limits::doubt` into play.
+    /// Also call it after a failed connection attempt. If `broken`, `Limits::resend_window`
+    /// applies.
     void disconnected(bool broken);
 
-    /// When `encode_next`, or `expire_receipts`, has work even if nothing else happens.
+    /// When `encode_next` or `expire_receipts` next has work, if nothing else happens.
     [[nodiscard]] Steady::time_point encode_due() const { return idle() ? rewind_due() : never; }
     [[nodiscard]] Steady::time_point receipt_due() const;
-    /// Nothing is on its way.
+    /// No batch is unsent or unacknowledged.
     [[nodiscard]] bool idle() const { return batches_.empty(); }
-    /// The outbox had nothing more at the last `encode_next`.
+    /// The outbox had no more records at the last `encode_next`.
     [[nodiscard]] bool exhausted() const { return exhausted_; }
     [[nodiscard]] std::string problem() const;
-    /// Samples, since the last call.
+    /// The number of samples delivered since the last call.
     std::uint64_t take_delivered() { return std::exchange(delivered_, 0); }
 
 private:
@@ -103,9 +103,9 @@ private:
     std::int64_t skipped_ = 0; ///< records, in this round
     bool exhausted_ = false;
 
-    /// All data waits for this time, and for a rewind.
+    /// No data is sent before this time. The outbox is then rewound.
     std::optional<Steady::time_point> resume_at_ = Steady::time_point{};
-    /// What is polled during a first login that ends by then is no backlog.
+    /// Samples polled during the first connect are not backlog, if it completes by this time.
     Steady::time_point startup_ends_ = Steady::now() + std::chrono::seconds{10};
     Duration pause_{0};
     std::string throttle_reason_;

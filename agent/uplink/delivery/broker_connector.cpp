@@ -11,7 +11,7 @@ using config::MqttVersion;
 
 constexpr std::chrono::seconds connack_timeout{15};
 constexpr Duration min_reconnect_delay = std::chrono::seconds{1};
-/// With a quarter more as jitter, 30 s.
+/// 30 s with the maximum jitter of 25%.
 constexpr Duration max_reconnect_delay = std::chrono::seconds{24};
 
 } // namespace
@@ -123,11 +123,11 @@ BrokerConnector::try_connect(Broker& broker, bool allow_mqtt5) {
     std::string advice = context_.platform->explain({BrokerError::Stage::connect});
     if (advice.empty()) {
         advice = "unless it is busy, check the scheme and the port in `url`";
-        advice += route.url.tls ? ", and whether it wants another client certificate" : "";
+        advice += route.url.tls ? ", and whether it requires another client certificate" : "";
     }
-    // Some older brokers meet MQTT 5 with silence, or hang up on it.
+    // Some older brokers ignore an MQTT 5 CONNECT, or close the connection.
     return tl::unexpected(
-        ConnectError{std::string{event ? "the broker hung up on the login; "
+        ConnectError{std::string{event ? "the broker closed the connection during the login; "
                                        : "the broker did not answer the login; "} +
                          advice,
                      may_fall_back && !broker.accepted_mqtt5});
@@ -147,7 +147,7 @@ tl::expected<ConnectResult, std::string> BrokerConnector::connect() {
     if (!result && result.error().try_3_1_1) {
         result = try_connect(broker, false);
     }
-    // Paho cannot take up the broker's keep-alive on a connection that stands.
+    // Paho cannot apply the broker's keep-alive to an open connection, so connect again.
     if (const auto allowed = result ? result->connack.keepalive : std::nullopt;
         allowed && *allowed > Duration{0} && *allowed < result->options.keepalive) {
         broker.keepalive = allowed;

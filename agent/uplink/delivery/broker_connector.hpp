@@ -14,41 +14,42 @@ struct ConnectResult {
     ConnectOptions options;
 };
 
-/// Chooses which broker to call and when, and calls it.
+/// Connects to one of the brokers, with failover, back-off and fallback to MQTT 3.1.1.
 class BrokerConnector {
 public:
     struct Context {
         PlatformContext* uplink = nullptr;
         Platform* platform = nullptr;
         Throttle* throttle = nullptr;
-        const net::Waiter* waiter = nullptr; ///< interrupted to make it give up
+        const net::Waiter* waiter = nullptr; ///< interrupt it to cancel
         std::function<void()> wake;
-        /// Returns after a `wake`, or at that time.
+        /// Returns after a `wake`, or at the given time.
         std::function<void(Steady::time_point)> wait;
     };
 
     explicit BrokerConnector(Context context);
 
-    /// The one in use, or next to be tried.
+    /// The URL in use, or the next one to try.
     [[nodiscard]] const config::BrokerUrl& url() const { return brokers_[current_].url; }
 
-    /// Waits for its time, and tries `url`. A failure, in words for the user, moves on to the next.
+    /// Waits for the back-off delay, then tries `url`. On failure it returns a message for the
+    /// user, and moves to the next URL.
     tl::expected<ConnectResult, std::string> connect();
 
     /// How the last connection ended.
     enum class EndReason : std::uint8_t {
-        renewed,      ///< on purpose: call the same broker at once
-        lost,         ///< after good service: start again with the first
-        unproductive, ///< soon, or we left it: go on with the next
+        renewed,      ///< on purpose: reconnect to the same broker immediately
+        lost,         ///< after it worked: start again with the first broker
+        unproductive, ///< early, or we left the broker: try the next one
     };
     void ended(EndReason reason);
 
 private:
     struct Broker {
         config::BrokerUrl url;
-        bool unreachable = false; ///< at the last try
+        bool unreachable = false; ///< at the last attempt
         bool accepted_mqtt5 = false;
-        std::optional<Duration> keepalive; ///< the most that it allows
+        std::optional<Duration> keepalive; ///< the maximum that it allows
     };
     struct ConnectError {
         std::string cause;

@@ -9,10 +9,11 @@ namespace fieldferry::uplink {
 namespace {
 
 constexpr std::chrono::seconds min_stable_uptime{30};
-/// A broker that hangs up on a message does so at once. Later, it was the network.
+/// A broker that disconnects because of a message does so immediately. A later loss is a network
+/// failure.
 constexpr std::chrono::seconds max_disconnect_delay{5};
-/// A broker's last acknowledgements can be lost with the connection, so the cause of its hanging
-/// up need not be the oldest message in flight.
+/// The last acknowledgements can be lost with the connection, so the oldest message in flight is
+/// not always the cause of a disconnect.
 constexpr std::size_t max_suspects = 16;
 
 DeliveryResult delivery_result_of(int reason_code) {
@@ -37,7 +38,7 @@ void DeliveryTracker::handle_puback(InflightMessage& entry, int reason_code) {
     } else {
         why = describe_error(BrokerError::Stage::publish, reason_code, entry.topic);
         if (reason_code == reason::too_large && context_.size_estimator->failed(entry.bytes)) {
-            result = DeliveryResult::throttled; // to be sent again in pieces
+            result = DeliveryResult::throttled; // resend it in smaller parts
         }
     }
     if (entry.batch_id) {
@@ -76,15 +77,17 @@ void DeliveryTracker::attribute_disconnect(const std::string& why) {
     if (entries.empty() || Steady::now() - entries.back().sent > max_disconnect_delay) {
         return;
     }
-    // A broker that has taken nothing on this connection says nothing of this message's size.
+    // If the broker has accepted nothing on this connection, the size is not the likely cause.
     const InflightMessage& first = entries.front();
     if (first.isolated && acknowledged_ > 0 && context_.size_estimator->failed(first.bytes)) {
-        log::warning("uplink {}: the broker hung up on a message of {} bytes, so smaller ones "
-                     "follow; if it has a limit, give that as `max_message_size`",
-                     context_.settings->name, first.bytes);
+        log::warning(
+            "uplink {}: the broker closed the connection after a message of {} bytes, so smaller "
+            "messages will be sent; if it has a size limit, set `max_message_size` to it",
+            context_.settings->name, first.bytes);
         return;
     }
-    const std::string cause = "the broker hangs up on a message on " + first.topic + ": " + why;
+    const std::string cause =
+        "the broker closes the connection after a message on " + first.topic + ": " + why;
     if (first.isolated && first.batch_id) {
         context_.publisher->record_disconnect(*first.batch_id, cause);
     } else if (first.isolated && acknowledged_ > 0) {

@@ -7,7 +7,7 @@
 
 namespace fieldferry::uplink {
 
-/// Collects the names of the devices that have news, for as long as it lives.
+/// Collects the names of the devices that changed or were polled, and wakes the uplink's thread.
 class DeviceUpdates final : private polling::Observer {
 public:
     using Names = std::set<std::string>;

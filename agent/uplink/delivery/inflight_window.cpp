@@ -5,15 +5,15 @@
 namespace fieldferry::uplink {
 namespace {
 
-// The bytes in flight grow while answers are quick and shrink when they are slow, so that on a
-// thin link replies and keep-alives do not queue behind minutes of backlog.
+// The byte window grows while acknowledgements are fast and shrinks when they are slow, so that on
+// a slow link replies and keep-alives do not queue behind minutes of backlog.
 constexpr std::size_t min_byte_window = std::size_t{8} << 10U;
 constexpr std::size_t max_byte_window = std::size_t{4} << 20U;
 constexpr std::chrono::seconds fast_ack{1};
 constexpr std::chrono::seconds slow_ack{3};
 
 constexpr std::chrono::seconds ack_timeout{20};
-/// From the last packet to a look at what has become of it.
+/// The delay from the last packet to the progress check.
 constexpr Duration check_delay{20};
 
 } // namespace
@@ -87,7 +87,7 @@ Steady::time_point InflightWindow::check_progress(Steady::time_point now, bool a
     if (now >= check_at_ || entries_.empty()) {
         check_at_ = never;
     }
-    // The answers to a round of samples are taken in one go, at that look.
+    // The PUBACKs for a burst of samples are handled together at the check, to save wake-ups.
     client_.set_defer_acks(all_sent && check_at_ != never &&
                            std::ranges::all_of(entries_, [](const InflightMessage& entry) {
                                return entry.batch_id && !entry.isolated;
@@ -99,7 +99,7 @@ Steady::time_point InflightWindow::ack_deadline() const {
     if (entries_.empty()) {
         return never;
     }
-    // A millisecond a byte lets the largest message through the thinnest link.
+    // One millisecond per byte is enough for the largest message on the slowest link.
     const InflightMessage& oldest = entries_.front();
     return std::max(oldest.sent, last_progress_) + ack_timeout +
            Duration{static_cast<Duration::rep>(oldest.bytes)};

@@ -8,19 +8,19 @@
 
 namespace fieldferry::uplink {
 
-/// A packet that awaits its answer.
+/// A PUBLISH or SUBSCRIBE that is not acknowledged yet.
 struct InflightMessage {
     std::string topic;
     std::size_t bytes = 0; ///< of payload
     bool isolated = false;
     std::optional<UnbufferedMessage> unbuffered;
-    std::optional<BacklogPublisher::BatchId> batch_id; ///< with neither, it is a subscription
+    std::optional<BacklogPublisher::BatchId> batch_id; ///< with neither, it is a SUBSCRIBE
     bool needs_receipt = false;
     std::uint32_t id = 0;
     Steady::time_point sent;
 };
 
-/// What is in flight on one connection, and how much more may be.
+/// The unacknowledged packets of one connection, limited by count and by bytes.
 class InflightWindow {
 public:
     InflightWindow(Client& client, const ConnAck& connack) : client_(client), connack_(connack) {}
@@ -28,22 +28,23 @@ public:
     void set_window(std::size_t window) { window_ = std::min(window, connack_.window); }
 
     [[nodiscard]] bool has_capacity(bool isolated) const;
-    /// Data leaves a place free for a reply, and keeps the queue ahead of one short. `receipts` is
-    /// how many messages await one.
+    /// Data leaves one slot free for a reply, and keeps the queue ahead of a reply short.
+    /// `receipts` is the number of messages that wait for a receipt.
     [[nodiscard]] bool has_capacity_for_data(std::size_t receipts) const;
 
-    /// It leaves at the next `flush`.
+    /// The message is sent at the next `flush`.
     void publish(Message message, InflightMessage entry);
-    /// Paho's threads and ours take one lock for each message, and a burst makes them meet less.
+    /// Passes the messages to Paho in one burst. Paho's threads and ours take the same lock for
+    /// each message, and a burst reduces the contention.
     void flush();
     void subscribe(const std::string& filter, int qos);
-    /// Nothing if the id is unknown.
+    /// Removes and returns the packet. Returns nothing if the id is unknown.
     std::optional<InflightMessage> acknowledge(std::uint32_t id);
 
-    /// Call it before each sleep. Returns when to call it again. `all_sent`: nothing waits for
-    /// room.
+    /// Call it before each sleep. Returns when to call it again. `all_sent` means that nothing
+    /// waits for a free slot.
     Steady::time_point check_progress(Steady::time_point now, bool all_sent);
-    /// When the oldest will have waited too long.
+    /// When the oldest packet times out.
     [[nodiscard]] Steady::time_point ack_deadline() const;
 
     /// Oldest first.

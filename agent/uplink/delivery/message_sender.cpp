@@ -8,9 +8,9 @@
 namespace fieldferry::uplink {
 namespace {
 
-/// So that commands are seen to between the stretches of a long drain.
+/// Limits one run, so that commands are handled while a long backlog drains.
 constexpr int max_steps_per_run = 64;
-/// A packet's header, and a topic's last level.
+/// Allows for the packet's header and the topic's last level.
 constexpr std::size_t packet_overhead = 32;
 
 Cost cost_of(const Message& message, bool data) {
@@ -127,8 +127,8 @@ std::optional<Steady::time_point> MessageSender::send_unbuffered(const Unbuffere
         message.payload.size() + message.topic.size() + message.correlation.size() +
                 packet_overhead / 2 >
             connect_result_.connack.packet_size) {
-        log::warning("uplink {}: a message on {} is left out: its {} bytes are more than the "
-                     "broker or `max_message_size` allows",
+        log::warning("uplink {}: a message on {} is dropped: its {} bytes exceed the broker's "
+                     "limit or `max_message_size`",
                      context_.settings->name, message.topic, message.payload.size());
         context_.unbuffered_queue->take();
         return std::nullopt;
@@ -156,7 +156,7 @@ std::optional<Steady::time_point> MessageSender::send_data(Steady::time_point no
         return never;
     }
     const BacklogPublisher::BatchMessage* next = publisher.next();
-    // Nothing is encoded before it could leave, so that batches grow while the rate is spent.
+    // Encode only when the message can be sent, so that batches grow under a rate limit.
     const Cost cost = next != nullptr ? cost_of(next->message, true) : Cost{1, 1, 1, 1};
     if (const auto free = context_.throttle->free_at(cost, now); free > now) {
         return free;

@@ -23,7 +23,7 @@ MqttConnection::MqttConnection(const ConnectionContext& context, ConnectResult c
     if (const auto lifetime = connect_result_.options.renew_after) {
         after(*lifetime, [this] {
             close(Steady::now() + renewal_timeout, false,
-                  {BrokerConnector::EndReason::renewed, "the login is being renewed"});
+                  {BrokerConnector::EndReason::renewed, "the credentials are being renewed"});
         });
     }
 }
@@ -120,7 +120,7 @@ void MqttConnection::begin() {
 void MqttConnection::receive(const IncomingMessage& message) {
     try {
         context_.platform->receive(message);
-    } catch (const std::exception& error) { // nothing from outside may end the agent
+    } catch (const std::exception& error) { // an incoming message must never stop the agent
         log::error("uplink {}: the message on {} could not be handled: {}", context_.settings->name,
                    message.topic, error.what());
     }

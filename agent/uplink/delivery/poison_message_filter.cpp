@@ -5,10 +5,10 @@
 namespace fieldferry::uplink {
 namespace {
 
-// A hang-up may be chance, so it counts one strike, and a verdict on the content two.
+// A disconnect may be a coincidence, so it scores 1. A rejection of the content scores 2.
 constexpr int score_to_hold = 2;
 constexpr int score_to_reject = 3;
-/// A source is barred for a while after 16 invalid records, or two that each ended connections.
+/// A source is suspended after 16 invalid records, or after two that each caused disconnects.
 constexpr int score_to_suspend = 16;
 constexpr std::size_t max_held_records = 4096;
 constexpr std::size_t max_tracked_records = 65'536;
@@ -28,8 +28,7 @@ PoisonMessageFilter::Decision PoisonMessageFilter::decide(const RecordRef& recor
 }
 
 void PoisonMessageFilter::mark_suspect(std::span<const RecordRef> batch) {
-    if (records_.size() >
-        max_tracked_records) { // most are of records that the buffer has since dropped
+    if (records_.size() > max_tracked_records) { // the buffer has dropped most of them
         std::erase_if(records_, [](const auto& entry) { return !entry.second.held; });
     }
     for (const RecordRef& record : batch) {
@@ -90,7 +89,7 @@ PoisonMessageFilter::succeeded(std::span<const RecordRef> batch, bool isolated) 
     for (const RecordRef& record : batch) {
         records_.erase(record.ticket);
         const auto source = sources_.find(record.source);
-        // One that was not alone may have left before the trouble began.
+        // A batch that was not isolated may have been sent before the failures began.
         if (source == sources_.end() || !isolated) {
             continue;
         }

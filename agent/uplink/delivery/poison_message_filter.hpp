@@ -10,29 +10,31 @@
 
 namespace fieldferry::uplink {
 
-/// A sample or an event on its way.
+/// Identifies a record: a sample or an event.
 struct RecordRef {
     storage::Ticket ticket{};
     std::string source; ///< its device; empty for an event
 };
 
-/// Tells a record that the broker will never take from a broker that takes nothing just now.
+/// Distinguishes a record that the broker will never accept (a poison message) from a broker that
+/// temporarily accepts nothing.
 ///
-/// A record that fails for its content is held back. When a later one of its source passes, it is
-/// tried once more; if it fails again, and again a later one passes, it is set aside. A source of
-/// which nothing passes is tried ever more rarely, and loses nothing. Others go on meanwhile.
+/// A record that fails because of its content is held back. When a later record of its source
+/// succeeds, it is retried once. If it fails again and another later record succeeds, it is set
+/// aside. A source whose records all fail is retried with exponential back-off, and loses nothing.
+/// Other sources continue meanwhile.
 class PoisonMessageFilter {
 public:
     enum class Failure : std::uint8_t {
-        refused,    ///< not for its content
-        invalid,    ///< for its content
-        disconnect, ///< the connection ended when it was alone in flight
+        refused,    ///< not because of its content
+        invalid,    ///< because of its content
+        disconnect, ///< the connection ended while only this batch was in flight
     };
 
     struct Decision {
         bool skip = false; ///< leave it in the outbox until the next round
         std::size_t isolated =
-            0; ///< if not 0: with nothing else in flight, and in a batch this small
+            0; ///< if not 0: send it in isolation, in a batch of at most this size
     };
 
     struct Rejected {
@@ -42,19 +44,19 @@ public:
 
     [[nodiscard]] Decision decide(const RecordRef& record) const;
 
-    /// They were in flight, with others, when the connection ended.
+    /// These records were in flight, with others, when the connection ended.
     void mark_suspect(std::span<const RecordRef> batch);
     void failed(std::span<const RecordRef> batch, Failure failure, const std::string& why,
                 Steady::time_point now);
-    /// Returns what must now be set aside.
+    /// Returns the records that must now be set aside.
     std::vector<Rejected> succeeded(std::span<const RecordRef> batch, bool isolated);
 
-    /// When what was skipped or has failed should be offered again.
+    /// When to retry the records that were skipped or have failed.
     [[nodiscard]] Steady::time_point next_round() const { return next_round_; }
     void begin_round(Steady::time_point now);
 
     [[nodiscard]] bool empty() const { return sources_.empty() && records_.empty(); }
-    /// Why a source is not getting through; empty if all are.
+    /// Why a source is failing; empty if none is.
     [[nodiscard]] std::string problem() const;
 
 private:
@@ -66,7 +68,7 @@ private:
     struct SourceState {
         std::string why;
         std::vector<storage::Ticket> held;
-        int score = 0; ///< of its failures since it was last barred
+        int score = 0; ///< of its failures since it was last suspended
         bool suspended = false;
         Steady::time_point suspended_until;
         Duration pause{0};

@@ -7,12 +7,12 @@
 
 namespace fieldferry::uplink {
 
-/// Finds the size limit of a broker that does not announce it, as none can in MQTT 3.1.1.
+/// Estimates the size limit of a broker that does not announce it. MQTT 3.1.1 has no way to do so.
 class SizeLimitEstimator {
 public:
     void succeeded(std::size_t bytes) { largest_accepted_ = std::max(largest_accepted_, bytes); }
 
-    /// Returns whether its size is the likely cause. If so, later messages aim lower.
+    /// Returns whether the size is the likely cause of the failure. If so, the estimate is lowered.
     bool failed(std::size_t bytes) {
         if (bytes < min_suspect_size || bytes <= largest_accepted_ || bytes > estimate()) {
             return false;

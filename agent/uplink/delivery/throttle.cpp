@@ -5,9 +5,9 @@
 namespace fieldferry::uplink {
 namespace {
 
-/// Of a quota that was not used, this much may be spent at once.
+/// This much of an unused quota may be spent in one burst.
 constexpr std::chrono::minutes quota_credit{1};
-/// The spacing of data may catch up on this much, since a thread wakes late.
+/// The pacing of data may catch up by this much, because a thread can wake late.
 constexpr Duration spacing_credit{20};
 
 std::uint64_t amount_of(const Cost& cost, Rate::Of of) {
@@ -21,7 +21,7 @@ std::uint64_t amount_of(const Cost& cost, Rate::Of of) {
     return cost.connects;
 }
 
-/// A little longer than asked, because the network bunches what we space.
+/// Slightly longer than configured, because evenly spaced messages can arrive in bursts.
 Steady::duration period_of(const Rate& rate) {
     return rate.per + std::min(rate.per / 10, Duration{1000});
 }
@@ -76,7 +76,7 @@ void Throttle::charge(const Cost& cost, Steady::time_point now) {
             meter.total -= meter.spent.front().amount;
         }
         const Steady::duration period = period_of(meter.rate);
-        // Charges close in time share an entry, so that there are few whatever the rate.
+        // Charges that are close in time share an entry, to keep the list short at any rate.
         if (meter.spent.empty() || now - meter.spent.back().first > period / 200) {
             meter.spent.push_back({.first = now});
         }

@@ -7,7 +7,7 @@
 
 namespace fieldferry::uplink {
 
-/// What one message, or one CONNECT, takes of each kind of `Rate`.
+/// How much one message or one CONNECT counts against each kind of `Rate`.
 struct Cost {
     std::uint64_t messages = 0;
     std::uint64_t data_messages = 0;
@@ -16,14 +16,15 @@ struct Cost {
     std::uint64_t connects = 0;
 };
 
-/// Keeps to rates and a quota, across connections. Samples and events are also spaced evenly, so
-/// that a reply never waits behind a whole second's burst of them.
+/// Enforces rate limits and a quota, across connections. Samples and events are also spaced evenly,
+/// so that a reply never waits behind a whole second's burst of them.
 class Throttle {
 public:
-    /// What was spent still counts against a rate of the same kind and period.
+    /// Earlier usage still counts against a rate of the same kind and period.
     void set(const std::vector<Rate>& rates, std::optional<Quota> quota);
 
-    /// When it may go: `now`, or later. What exceeds a whole rate goes once that rate is unused.
+    /// The earliest time to send: `now` or later. A cost that exceeds a whole rate is allowed when
+    /// that rate is unused.
     [[nodiscard]] Steady::time_point free_at(const Cost& cost, Steady::time_point now) const;
     void charge(const Cost& cost, Steady::time_point now);
 

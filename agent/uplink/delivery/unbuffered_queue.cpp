@@ -23,8 +23,9 @@ void UnbufferedQueue::add(UnbufferedMessage unbuffered) {
     const std::string& topic = unbuffered.message.topic;
     if (unbuffered.reply) {
         if (replies_.size() == max_replies) {
-            log::warning("replies come faster than they can be sent: one on {} is dropped",
-                         replies_.front().message.topic);
+            log::warning(
+                "replies are produced faster than they can be sent: a reply on {} is dropped",
+                replies_.front().message.topic);
             replies_.pop_front();
         }
         replies_.push_back(std::move(unbuffered));

@@ -11,7 +11,7 @@
 
 namespace fieldferry::uplink {
 
-/// A message that is not buffered: a reply, a status and the like.
+/// A message that is not stored in the buffer, such as a reply or a status.
 struct UnbufferedMessage {
     Message message;
     std::function<void()> on_sent;
@@ -19,32 +19,33 @@ struct UnbufferedMessage {
     Steady::time_point created = Steady::now();
 };
 
-/// The notices that wait for the wire, replies first.
+/// The unbuffered messages that wait to be sent, replies first.
 class UnbufferedQueue {
 public:
     void add(UnbufferedMessage unbuffered);
 
-    /// Null if none waits.
+    /// Null if the queue is empty.
     [[nodiscard]] const UnbufferedMessage* next() const;
     UnbufferedMessage take();
 
-    /// Whether its topic may be why the last connection ended, so that it must go alone.
+    /// Whether the topic may have caused the last disconnect, and so must be sent in isolation.
     [[nodiscard]] bool suspected(const std::string& topic) const {
         return suspects_.contains(topic);
     }
     void mark_suspect(const std::string& topic) { suspects_.try_emplace(topic); }
-    /// The broker hung up on it. A topic that keeps doing so is left out for a while.
+    /// The broker disconnected because of this topic. If that repeats, the topic is blocked for a
+    /// while.
     void record_disconnect(const std::string& topic, std::string why);
 
     void succeeded(const std::string& topic);
-    /// A retained one is kept, to be tried again.
+    /// A retained message is kept for a retry.
     void refused(UnbufferedMessage unbuffered, std::string why);
     void retry_refused(Steady::time_point now);
     [[nodiscard]] Steady::time_point retry_due() const { return retry_due_; }
 
-    /// Takes back a reply that was not acknowledged. Call it for the newest first.
+    /// Puts back a reply that was not acknowledged. Call it for the newest reply first.
     void requeue_reply(UnbufferedMessage reply);
-    /// Forgets all but the replies that are still fresh.
+    /// Discards everything except the replies that have not expired.
     void prune();
 
     [[nodiscard]] std::string problem() const;

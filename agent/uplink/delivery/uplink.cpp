@@ -69,7 +69,7 @@ void Uplink::run() {
         more = change.next != nullptr;
         if (more) {
             if (change.next->settings.platform != settings().platform) {
-                unbuffered_queue_ = {}; // its replies would mean nothing to the next
+                unbuffered_queue_ = {}; // the new platform cannot use the old one's replies
                 commands_.clear();
             }
             setup_ = std::move(change.next);
@@ -78,7 +78,7 @@ void Uplink::run() {
     }
 }
 
-/// Returns when the setup's time is over.
+/// Returns when the setup is replaced or the uplink stops.
 void Uplink::run_setup() {
     setup_->platform = platform_named(settings().platform).create(*this);
     Platform& platform = *setup_->platform;
@@ -158,7 +158,7 @@ void Uplink::run_connection(const ConnectionContext& context, ConnectResult conn
     last_budget_ = connection.payload_budget();
     connection_.reset();
     if (end.reason == BrokerConnector::EndReason::renewed) {
-        log::info("uplink {} has left {}: {}", name_, url, end.why);
+        log::info("uplink {} disconnected from {}: {}", name_, url, end.why);
     } else {
         set_problem(end.why, url);
     }

@@ -8,17 +8,17 @@
 
 namespace fieldferry::uplink {
 
-/// One named uplink and its thread. It lasts through changes of its settings, so that the reply to
-/// the command that changed them can follow on the new connection.
+/// One named uplink and its thread. It persists across changes of its settings, so that the reply
+/// to the command that changed them can be sent on the new connection.
 class Uplink final : private PlatformContext {
 public:
     Uplink(UplinkServices services, const config::UplinkSettings& settings, std::string agent_id);
-    /// Waits for the thread, which must have been told to `stop`.
+    /// Joins the thread. Call `stop` first.
     ~Uplink() override;
     Uplink(const Uplink&) = delete;
     Uplink& operator=(const Uplink&) = delete;
 
-    /// Closes the connection by `deadline`, and then makes the result ready.
+    /// Closes the connection by `deadline`. The future becomes ready after that.
     std::future<void> reconfigure(const config::UplinkSettings& settings, std::string agent_id,
                                   Steady::time_point deadline);
     void stop(Steady::time_point deadline);
@@ -26,12 +26,12 @@ public:
     [[nodiscard]] UplinkStatus status() const;
 
 private:
-    /// One set of settings, and the platform that was made for it.
+    /// One version of the settings, and the platform that was created for it.
     struct Setup {
         config::UplinkSettings settings;
         std::string agent_id;
         std::unique_ptr<Platform> platform;
-        net::Waiter cancel; ///< interrupted when its time is over
+        net::Waiter cancel; ///< interrupted on a reconfiguration or a stop
     };
     struct Change {
         std::shared_ptr<Setup> next; ///< null to stop
@@ -77,10 +77,10 @@ private:
 
     const UplinkServices services_;
     const std::string name_;
-    /// Shared with the gate's callbacks, which may come after the uplink has gone.
+    /// Shared with the gate's callbacks, which may run after the uplink is destroyed.
     const std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>();
 
-    mutable std::mutex mutex_; ///< for these four, which only the thread changes but for `change_`
+    mutable std::mutex mutex_; ///< guards the next four; other threads change only `change_`
     std::shared_ptr<Setup> setup_;
     std::unique_ptr<storage::Outbox> outbox_;
     UplinkStatus status_;

@@ -23,7 +23,7 @@ namespace {
 
 using Property = mqtt::property;
 
-/// More is cut off. The rest is still too much for a command, so it is refused as such.
+/// A longer payload is truncated. It is then still too large for a command, and is rejected.
 constexpr std::size_t max_incoming_payload = std::size_t{512} << 10U;
 constexpr std::size_t max_incoming_bytes = std::size_t{8} << 20U;
 
@@ -32,11 +32,12 @@ std::size_t memory_size_of(const IncomingMessage& message) {
            message.response_topic.size() + message.correlation.size();
 }
 
-/// A client that never connects and is never destroyed. With its last client Paho would take its
-/// threads down, which lasts a second and races with the making of the next.
+/// A client that never connects and is never destroyed. When its last client is destroyed, Paho
+/// stops its threads, which takes a second and races with the creation of the next client.
 MQTTAsync placeholder_client() {
     static const MQTTAsync client = [] {
-        // OpenSSL sets itself up on first use. Paho would do it now, at 2 MB, with or without TLS.
+        // OpenSSL initialises itself on first use. Paho would do it now and use 2 MB, even without
+        // TLS.
         MQTTAsync_init_options leave_openssl = MQTTAsync_init_options_initializer;
         leave_openssl.do_openssl_init = 0;
         MQTTAsync_global_init(&leave_openssl);
@@ -46,14 +47,15 @@ MQTTAsync placeholder_client() {
         MQTTAsync made = nullptr;
         MQTTAsync_createWithOptions(&made, "tcp://localhost", "keeper", MQTTCLIENT_PERSISTENCE_NONE,
                                     nullptr, &options);
-        // Else it formats a trace of every call, for nobody, at a third of its time.
+        // Otherwise Paho spends a third of its time formatting an unused trace of every call.
         MQTTAsync_setTraceLevel(MQTTASYNC_TRACE_ERROR);
         return made;
     }();
     return client;
 }
 
-/// Paho has no option for it, and does not tell its socket. Our other sockets have it already.
+/// Paho has no option for TCP_NODELAY, and does not expose its socket. Our other sockets already
+/// have it set.
 void set_tcp_nodelay(const Route& route) {
     const std::string port = route.proxy.empty() ? fmt::format(":{}", route.url.endpoint.port)
                                                  : route.proxy.substr(route.proxy.rfind(':') + 1);
@@ -94,7 +96,7 @@ mqtt::connect_options paho_connect_options(const Route& route,
     options.set_clean_session(!mqtt5);
     options.set_keep_alive_interval(
         std::chrono::ceil<std::chrono::seconds>(connect_options.keepalive));
-    options.set_connect_timeout(std::chrono::minutes{1}); // the caller gives up sooner
+    options.set_connect_timeout(std::chrono::minutes{1}); // the caller times out sooner
     options.set_user_name(connect_options.username);
     options.set_password(connect_options.password);
     if (const auto& will = connect_options.will) {
@@ -149,7 +151,7 @@ IncomingMessage incoming_of(const mqtt::message& message) {
     return incoming;
 }
 
-/// Paho gives a CONNACK's code as the return code, and its own failures as negative ones.
+/// Paho reports a CONNACK's code as the return code, and its own failures as negative codes.
 int connack_reason(int code) {
     constexpr std::array<int, 6> mqtt3_codes{0,
                                              reason::unsupported_version,
@@ -167,7 +169,7 @@ void* as_context(std::uint32_t id) {
     return reinterpret_cast<void*>(std::uintptr_t{id}); // NOLINT(performance-no-int-to-ptr)
 }
 
-/// Paho's callbacks run under a lock that all clients share, so they only queue their news.
+/// Paho's callbacks run under a lock that all clients share, so they only queue an event.
 class PahoClient final : public Client, private mqtt::iaction_listener {
 public:
     PahoClient(Route route, const ConnectOptions& connect_options, bool mqtt5,
@@ -188,12 +190,12 @@ public:
                 [this](const mqtt::const_message_ptr& message) { add(incoming_of(*message)); });
             paho_->connect(paho_connect_options(route_, connect_options, mqtt5), nullptr, *this);
         } catch (const mqtt::exception& error) {
-            log::warning("cannot begin a connection to {}: {}", to_string(url), error.what());
+            log::warning("cannot start a connection to {}: {}", to_string(url), error.what());
             add(Closed{});
         }
     }
 
-    ~PahoClient() override { paho_.reset(); } // it calls back as it goes
+    ~PahoClient() override { paho_.reset(); } // its destructor runs our callbacks
     PahoClient(const PahoClient&) = delete;
     PahoClient& operator=(const PahoClient&) = delete;
 
@@ -275,7 +277,8 @@ private:
             const std::lock_guard lock(mutex_);
             if (const auto* message = std::get_if<IncomingMessage>(&event)) {
                 if (incoming_bytes_ > max_incoming_bytes) {
-                    log::warning("messages come too fast: one on {} is dropped", message->topic);
+                    log::warning("messages arrive too fast: a message on {} is dropped",
+                                 message->topic);
                     return;
                 }
                 incoming_bytes_ += memory_size_of(*message);
@@ -307,7 +310,7 @@ private:
         const int code = token.get_return_code();
         if (token.get_type() == mqtt::token::Type::CONNECT) {
             add(Closed{connack_reason(code)});
-        } else if (code >= 0) { // else the connection is going, and that is reported by itself
+        } else if (code >= 0) { // otherwise the connection is closing, which is reported separately
             add_ack(token,
                     code > 0 ? code : std::max<int>(token.get_reason_code(), reason::unspecified));
         }

@@ -8,8 +8,8 @@
 
 namespace fieldferry::uplink {
 
-/// Holds, in memory, the commands that Paho has yet to send. Paho 1.3.12 leaks the messages in its
-/// own queue when a client is destroyed, but keeps none there if it has a store.
+/// An in-memory store for the commands that Paho has not sent yet. Paho 1.3.12 leaks the messages
+/// in its own queue when a client is destroyed, but keeps none there if it has a store.
 class PahoQueue final : public mqtt::iclient_persistence {
 public:
     [[nodiscard]] bool empty() const {

@@ -26,7 +26,8 @@ net::Addresses look_up(const net::Endpoint& endpoint, const net::Waiter& waiter)
 
 tl::expected<Fd, std::string> open_socket(const std::vector<net::SocketAddress>& addresses,
                                           const net::Waiter& waiter, Steady::time_point until) {
-    const net::SocketAddress& address = net::preferred_address(addresses); // as Paho chooses
+    // The same choice as Paho.
+    const net::SocketAddress& address = net::preferred_address(addresses);
     return net::connect_to(address, waiter, until).map_error([&](int error) {
         return fmt::format("cannot connect to {}: {}", net::address_text(address),
                            errno_text(error));
@@ -82,7 +83,7 @@ std::optional<std::string> probe_route(const Route& route, ProbeDepth depth,
         direct ? route.url.endpoint
                : net::parse_endpoint(route.proxy.substr(route.proxy.rfind('@') + 1), 8080);
     if (!first_hop) {
-        return "`proxy` names no host and port";
+        return "`proxy` has no valid host and port";
     }
     const std::string prefix = direct ? "" : "the proxy: ";
     const auto addresses = look_up(*first_hop, waiter);

@@ -6,8 +6,8 @@
 #include "agent/base/net/waiter.hpp"
 #include "agent/config/uplink_settings.hpp"
 
-// Paho reports every failure to connect in the same words, and waits for name servers and proxies
-// under a lock that all uplinks share. So the way to a broker is tried here, with no MQTT.
+// Paho reports every connection failure with the same text, and waits for name servers and proxies
+// under a lock that all uplinks share. So the route to a broker is tested here, without MQTT.
 namespace fieldferry::uplink {
 
 struct Route {
@@ -16,14 +16,14 @@ struct Route {
     std::string proxy; ///< "[user:password@]host:port", or empty
 };
 
-/// Each includes those before it.
+/// Each depth includes the previous ones.
 enum class ProbeDepth : std::uint8_t { name, socket, tls };
 
-/// What bars the way, in words for the user. A proxy is always asked for its tunnel.
+/// Returns an error message for the user if the route fails. A proxy's tunnel is always tested.
 std::optional<std::string> probe_route(const Route& route, ProbeDepth depth,
                                        const net::Waiter& waiter);
 
-/// Shakes hands on a connected, non-blocking socket, and says what was wrong.
+/// Does the TLS handshake on a connected, non-blocking socket. Returns the error, if any.
 std::optional<std::string> probe_tls(const Route& route, int fd, const net::Waiter& waiter,
                                      Steady::time_point until);
 

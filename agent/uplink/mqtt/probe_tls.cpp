@@ -12,7 +12,7 @@
 namespace fieldferry::uplink {
 namespace {
 
-/// In TLS 1.3 a server's verdict on the client's certificate comes after the handshake.
+/// In TLS 1.3 a server accepts or rejects the client's certificate after the handshake.
 constexpr std::chrono::seconds alert_timeout{1};
 
 std::string openssl_cause() {
@@ -69,16 +69,16 @@ std::string certificate_error(long result, const std::string& host) {
     switch (result) {
     case X509_V_ERR_HOSTNAME_MISMATCH:
     case X509_V_ERR_IP_ADDRESS_MISMATCH:
-        return fmt::format("is for another name than {}; use a host name in `url` that it has",
-                           host);
-    case X509_V_ERR_CERT_HAS_EXPIRED: return "has expired, or this box's clock is wrong";
-    case X509_V_ERR_CERT_NOT_YET_VALID: return "is not yet valid, or this box's clock is wrong";
+        return fmt::format(
+            "is not valid for {}; in `url`, use a host name that the certificate lists", host);
+    case X509_V_ERR_CERT_HAS_EXPIRED: return "has expired, or this machine's clock is wrong";
+    case X509_V_ERR_CERT_NOT_YET_VALID: return "is not yet valid, or this machine's clock is wrong";
     case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT:
     case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY:
     case X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE:
     case X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT:
     case X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN:
-        return "is from an unknown CA; give that CA's certificate as `tls.ca`";
+        return "is from an unknown CA; set `tls.ca` to that CA's certificate";
     default: return fmt::format("is not trusted: {}", X509_verify_cert_error_string(result));
     }
 }
@@ -90,9 +90,9 @@ std::string handshake_error(const SSL* ssl, const Route& route) {
     }
     const bool alert = ERR_GET_REASON(ERR_peek_error()) >= SSL_AD_REASON_OFFSET;
     return fmt::format("the TLS handshake failed: {}; {}", openssl_cause(),
-                       alert ? "the broker may want a client certificate that it trusts, in "
+                       alert ? "the broker may require a client certificate that it trusts, in "
                                "`tls: {cert, key}`"
-                             : "check that the port in `url` speaks TLS");
+                             : "check that the port in `url` uses TLS");
 }
 
 } // namespace
@@ -112,7 +112,7 @@ std::optional<std::string> probe_tls(const Route& route, int fd, const net::Wait
     SSL_set_fd(ssl.get(), fd);
     configure_handshake(ssl.get(), route);
 
-    /// Repeats a call while it wants the socket. Returns its last SSL_ERROR_….
+    /// Repeats a call while it has to wait for the socket. Returns its last SSL_ERROR_….
     const auto retry_io = [&](const auto& call, Steady::time_point limit) {
         for (;;) {
             ERR_clear_error();

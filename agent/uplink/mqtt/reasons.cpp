@@ -28,7 +28,7 @@ constexpr std::array<Reason, 20> known_reasons{{
     {0x8B, "server shutting down"},
     {0x8D, "keep-alive timeout"},
     {reason::session_taken_over, "session taken over",
-     "another client has the same id; give each box its own `agent.id`"},
+     "another client has the same id; give each agent its own `agent.id`"},
     {0x8F, "topic filter invalid", "check `prefix`"},
     {reason::bad_topic, "topic name invalid", "check `prefix`"},
     {reason::too_large, "packet too large", "set `max_message_size`"},
@@ -45,7 +45,7 @@ std::string summary_of(const BrokerError& error) {
     case BrokerError::Stage::subscribe:
         return "the broker refused the subscription to " + error.topic;
     case BrokerError::Stage::publish: return "the broker refused a message on " + error.topic;
-    case BrokerError::Stage::ack_timeout: return "no answer came for " + error.topic;
+    case BrokerError::Stage::ack_timeout: return "no acknowledgement arrived for " + error.topic;
     case BrokerError::Stage::closed: break;
     }
     return error.code != 0 ? "the broker ended the connection" : "the connection was lost";

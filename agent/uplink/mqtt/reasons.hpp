@@ -6,7 +6,7 @@
 
 namespace fieldferry::uplink {
 
-/// What happened, in words for the user, then `advice`, or the usual mend if that is empty.
+/// The message for the user: the cause, then `advice`, or the usual fix if `advice` is empty.
 std::string describe(const BrokerError& error, const std::string& advice);
 
 } // namespace fieldferry::uplink

@@ -13,7 +13,7 @@ namespace {
 
 constexpr const char* offline_status = R"({"online":false})";
 constexpr std::chrono::minutes status_period{1};
-/// While commands cannot come, so that `online` follows soon when they can.
+/// Used while the command topics are not subscribed, so that `online` follows soon after they are.
 constexpr std::chrono::seconds unsubscribed_status_period{16};
 
 } // namespace
@@ -136,8 +136,8 @@ void GenericPlatform::device_polled(const std::string& name) {
     }
 }
 
-/// Under our root, and none of the topics that mean something: a reply there could pass for a
-/// command or a reading.
+/// The topic must be under our root and not reserved, because a reply on a reserved topic could be
+/// mistaken for a command or a reading.
 bool GenericPlatform::may_reply_on(std::string_view topic) const {
     constexpr std::array<std::string_view, 7> reserved{"command", "set",       "status", "info",
                                                        "state",   "telemetry", "event"};

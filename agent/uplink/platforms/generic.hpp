@@ -11,10 +11,10 @@ namespace fieldferry::uplink {
 
 PlatformType generic_platform();
 
-/// Our own topics, under `PREFIX/AGENT/`. A platform that carries them too derives from it.
+/// Our own topics, under `PREFIX/AGENT/`. Platforms that also use them derive from this class.
 class GenericPlatform : public Platform {
 public:
-    /// Without `retain`, nothing is published retained: for brokers that hang up on it.
+    /// Without `retain`, no message is retained. Some brokers disconnect on a retained message.
     explicit GenericPlatform(PlatformContext& context, bool retain = true);
 
     [[nodiscard]] DataNeeds data_needs() const override;
@@ -31,7 +31,7 @@ public:
     void receive(const IncomingMessage& message) override;
 
 private:
-    /// Hashes of what this connection was last told of a device.
+    /// Hashes of the last payloads sent for a device on this connection.
     struct SentHashes {
         std::size_t status = 0;
         std::size_t info = 0;

@@ -4,20 +4,20 @@
 
 #include "agent/uplink/platforms/platform.hpp"
 
-// For platforms that show parameters beside points, and have no place for a command's reply.
+// For platforms that expose parameters next to points, and cannot show a command's reply.
 namespace fieldferry::uplink {
 
-/// Whether such a platform can write it: it has no way to `confirm`.
+/// Whether such a platform can write the point. It cannot send `confirm`.
 bool is_settable(const devices::Point& point, const config::UplinkSettings& uplink);
 
-/// Whether it shows it. Only a command can read a parameter.
+/// Whether such a platform exposes the point. Reading a parameter requires a command.
 bool is_exposed(const devices::Point& point, const config::UplinkSettings& uplink);
 
-/// Reads the parameters that are shown. `on_reply` is not called if there are none.
+/// Reads the exposed parameters. `on_reply` is not called if there are none.
 void read_parameters(PlatformContext& context, const devices::Catalog& catalog,
                      control::OnReply on_reply);
 
-/// Logs a command that did not end well.
+/// Logs a command that did not succeed.
 void log_failure(const PlatformContext& context, const std::string& device,
                  const control::Reply& reply);
 

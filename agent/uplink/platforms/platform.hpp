@@ -14,16 +14,16 @@
 #include "agent/uplink/message.hpp"
 #include "storage/outbox.hpp"
 
-// A platform is a translator: it has no socket, thread or SQL, and never blocks. The one delivery
-// loop calls it, and it calls the loop back through `PlatformContext`, all on the uplink's thread.
+// A platform only converts data: it has no socket, thread or SQL, and never blocks. The uplink
+// calls it, and it calls back through `PlatformContext`, all on the uplink's thread.
 namespace fieldferry::uplink {
 
-/// How a message of samples or events ended.
+/// The result of sending a message with samples or events.
 enum class DeliveryResult : std::uint8_t {
     delivered,
-    throttled, ///< all data pauses briefly, then it is sent again
-    refused,   ///< no fault of its content: it is kept, and tried ever more rarely
-    invalid,   ///< for its content: set aside, but only once its device's later samples pass
+    throttled, ///< all data pauses briefly, then the message is resent
+    refused,   ///< not because of its content: kept, and retried with exponential back-off
+    invalid,   ///< because of its content: set aside once later samples of its device succeed
 };
 
 struct ConnectionStatus {
@@ -33,7 +33,7 @@ struct ConnectionStatus {
     bool mqtt5 = false;
 };
 
-/// What a platform may ask of the loop. None of these calls the platform back before it returns.
+/// The uplink's services to a platform. None of them calls the platform back before it returns.
 class PlatformContext {
 public:
     virtual ~PlatformContext() = default;
@@ -44,80 +44,84 @@ public:
     [[nodiscard]] virtual ConnectionStatus connection_status() const = 0;
     [[nodiscard]] virtual PayloadBudget payload_budget() const = 0;
 
-    /// In order, ahead of samples and events, and forgotten when the connection ends. A retained
-    /// message replaces one for its topic that still waits. `on_sent` is called on the PUBACK.
+    /// Sends in order, ahead of samples and events. Unsent messages are discarded when the
+    /// connection ends. A retained message replaces an unsent one with the same topic. `on_sent` is
+    /// called on the PUBACK.
     virtual void send(Message message, std::function<void()> on_sent = {}) = 0;
 
-    /// Ahead of everything else, and kept for a minute if the connection ends.
+    /// Sends ahead of everything else. A reply is kept for a minute if the connection ends.
     virtual void reply(Message message) = 0;
 
-    /// Hands a command to the gate. `source`, `uplink` and `allowed` are filled in. The platform
-    /// lives until `on_reply` has run, even if new settings have replaced it meanwhile.
+    /// Passes a command to the gate. `source`, `uplink` and `allowed` are filled in. The platform
+    /// is kept alive until `on_reply` has run, even if new settings have replaced it.
     virtual void submit(control::Request request, control::OnReply on_reply) = 0;
 
-    /// The platform's answer to the message with this `receipt`. An unknown one is ignored.
+    /// Reports the platform's response to the message with this `receipt`. An unknown receipt is
+    /// ignored.
     virtual void resolve_receipt(const std::string& receipt, DeliveryResult result,
                                  std::string why = {}) = 0;
 
     /// Calls `action` once, unless the connection ends first.
     virtual void after(Duration delay, std::function<void()> action) = 0;
 
-    /// Waits for what is in flight, calls `before_disconnect`, and connects again: to the next
-    /// `url`, if `try_next_url`, and then `Limits::doubt` applies as if the connection had broken.
+    /// Waits for the messages in flight, calls `before_disconnect`, and reconnects. With
+    /// `try_next_url` it uses the next `url`, and `Limits::resend_window` applies as if the
+    /// connection had broken.
     virtual void reconnect(std::string why, bool try_next_url) = 0;
 
-    /// `Platform::limits` has a new answer.
+    /// The result of `Platform::limits` has changed.
     virtual void limits_changed() = 0;
 
-    /// For the log and `status`, until the connection ends or it is replaced; empty for none.
+    /// Shown in the log and in `status` until it is replaced or the connection ends. Empty clears
+    /// it.
     virtual void report_problem(std::string problem) = 0;
 
-    /// Lasting state, this uplink's own. `save_state` waits for the disk, if the value is new.
+    /// Persistent state of this uplink. `save_state` waits for the disk if the value has changed.
     [[nodiscard]] virtual std::optional<std::string> load_state(const std::string& key) const = 0;
     virtual void save_state(const std::string& key, const std::string& value) = 0;
 };
 
-/// The records count as delivered when every message is proven: by its PUBACK, by
-/// `PlatformContext::settle` if it has a `receipt`, or by leaving if its QoS is 0. With no message,
-/// they do at once. A message that is larger than the `PayloadBudget` is never sent, and its
-/// records are set aside.
+/// The records count as delivered when every message is confirmed: by its PUBACK, by
+/// `PlatformContext::resolve_receipt` if it has a `receipt`, or by being sent if its QoS is 0. If
+/// there is no message, they count immediately. A message that exceeds the size limit is never
+/// sent, and its records are set aside.
 struct Encoded {
     std::vector<Message> messages;
-    std::size_t taken = 1; ///< how many of the samples offered, from the first; at least 1
+    std::size_t taken = 1; ///< how many of the leading samples were encoded; at least 1
 };
 
-/// What a platform wants of the readings.
+/// Which data a platform needs.
 struct DataNeeds {
     bool samples = true; ///< false: current values only, and no backlog is kept
     bool polls = false;  ///< `device_polled` is called
 };
 
-/// One for each uplink, living across its connections. A change of its settings makes a new one.
+/// One per uplink, kept across its connections. A change of the settings creates a new one.
 class Platform {
 public:
     virtual ~Platform() = default;
 
-    /// Asked once, if the user gave no `url`.
+    /// Called once, if the user set no `url`.
     [[nodiscard]] virtual std::vector<config::BrokerUrl> default_urls() const { return {}; }
-    /// Asked once.
+    /// Called once.
     [[nodiscard]] virtual DataNeeds data_needs() const { return {}; }
-    /// Asked at the start, before `connected`, and after `PlatformContext::limits_changed`.
+    /// Called at the start, before `connected`, and after `PlatformContext::limits_changed`.
     [[nodiscard]] virtual Limits limits() const { return {}; }
 
-    /// For each CONNECT. `options` holds the user's keys, and the agent's id if there is no
-    /// `client_id`. An error is shown to the user, and the loop tries again later.
+    /// Called for each CONNECT. `options` holds the user's settings, and the agent's id if there is
+    /// no `client_id`. An error is shown to the user, and the uplink retries later.
     virtual tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& url,
                                                             ConnectOptions& options) = 0;
 
-    /// Topic filters, asked on each connection. They are subscribed to one a packet.
+    /// The topic filters. Called on each connection. Each filter is sent in its own SUBSCRIBE.
     [[nodiscard]] virtual std::vector<std::string> subscriptions() const = 0;
 
-    /// The subscriptions are answered. `device_changed` follows for every device.
+    /// All SUBACKs have arrived. `device_changed` follows for every device.
     virtual void connected() {}
-    /// No sample or event is taken while this is false.
+    /// No sample or event is sent while this is false.
     [[nodiscard]] virtual bool ready() const { return true; }
-    /// Before a deliberate disconnect: `send` the last words. The loop may be back (`stopping` is
-    /// false) or not.
+    /// Called before a deliberate disconnect, to `send` the final messages. If `stopping` is false,
+    /// the uplink will reconnect.
     virtual void before_disconnect(bool /*stopping*/) {}
     /// Follows each `connected`, however the connection ended.
     virtual void disconnected() {}
@@ -129,27 +133,28 @@ public:
                                               PayloadBudget /*room*/) {
         return {};
     }
-    /// The last word on each message, in the order of the wire: for a counter or a time of sending.
-    /// Leave room for what it adds.
+    /// Called on each message just before it is sent, in sending order, to add a counter or a
+    /// timestamp. `encode` must reserve space for that.
     virtual void finalize(Message& /*message*/) {}
 
     // These three are called only between `connected` and `before_disconnect` or `disconnected`.
 
-    /// Its presence, identity or points may have changed. `status` is null if it was removed.
+    /// The device's presence, identity or points may have changed. `status` is null if it was
+    /// removed.
     virtual void device_changed(const std::string& /*name*/,
                                 const polling::DeviceStatus* /*status*/) {}
-    /// `DeviceRegistry::latest` has news. Polls that come faster than the link takes them are
+    /// `DeviceRegistry::latest` has new values. Polls that come faster than they can be sent are
     /// merged.
     virtual void device_polled(const std::string& /*name*/) {}
     virtual void receive(const IncomingMessage& message) = 0;
 
-    /// The likely cause and its mend, in the platform's terms; empty if it has nothing to add.
+    /// The likely cause and its fix, in the platform's terms; empty if it has nothing to add.
     [[nodiscard]] virtual std::string explain(const BrokerError& /*trouble*/) const { return {}; }
 };
 
 struct PlatformType {
     config::PlatformSpec spec;
-    /// The host outlives the platform. The constructor may use `settings`, `agent_id` and
+    /// The context outlives the platform. The constructor may use `settings`, `agent_id` and
     /// `load_state`.
     std::function<std::unique_ptr<Platform>(PlatformContext&)> create;
 };

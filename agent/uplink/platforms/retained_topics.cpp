@@ -35,7 +35,7 @@ void RetainedTopics::set(const std::string& device, const Topics& topics) {
     for (const std::string& topic : known) {
         if (!topics.contains(topic)) {
             context_.send({.topic = topic, .retain = true}, [this, device, topic] {
-                // If it has come back meanwhile, the next `set` lists it again.
+                // If the topic is in use again by now, the next `set` adds it back.
                 devices_[device].erase(topic);
                 save_soon();
             });

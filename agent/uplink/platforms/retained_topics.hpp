@@ -8,17 +8,17 @@
 
 namespace fieldferry::uplink {
 
-/// Remembers, across restarts, which retained topics each device has at the broker, and clears
-/// those that it no longer has.
+/// Tracks each device's retained topics across restarts, and clears at the broker those that are no
+/// longer used.
 class RetainedTopics {
 public:
     using Topics = std::set<std::string>;
 
     explicit RetainedTopics(PlatformContext& context);
 
-    /// Clears the topics of devices that went while there was no connection.
+    /// Clears the topics of devices that were removed while there was no connection.
     void connected();
-    /// The device now has just these. The agent's own go under an empty name.
+    /// Replaces the device's topics. The agent's own topics use an empty device name.
     void set(const std::string& device, const Topics& topics);
 
 private:

@@ -46,7 +46,7 @@ struct ListOutbox final : storage::Outbox {
     [[nodiscard]] storage::Backlog backlog() const override { return {undelivered.size()}; }
 };
 
-/// Makes one message, such as "<1><2>", of all that it is offered, and wants a receipt for it.
+/// Encodes all samples as one message, such as "<1><2>", which needs a receipt.
 struct BatchingPlatform final : Platform {
     tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& /*url*/,
                                                     ConnectOptions& /*login*/) override {
@@ -71,7 +71,7 @@ struct PublisherFixture {
 
     PublisherFixture() { publisher.set_limits({.batch = 16, .resend_window = 1h}); }
 
-    /// The next message's receipt; empty if nothing can go.
+    /// The next message's receipt; empty if nothing can be sent.
     std::string send(Steady::time_point now = Steady::now(), std::size_t largest = 1000) {
         while (publisher.encode_next({largest, 1}, largest, now)) {
         }
@@ -108,8 +108,7 @@ TEST_CASE_METHOD(PublisherFixture, "only the invalid sample of a batch is set as
     CHECK(publisher.problem().empty());
 }
 
-TEST_CASE_METHOD(PublisherFixture,
-                 "doubtful deliveries are taken back only if the connection broke") {
+TEST_CASE_METHOD(PublisherFixture, "recent deliveries are resent only if the connection broke") {
     const bool broken = GENERATE(true, false);
     publisher.resolve_receipt(send(), DeliveryResult::delivered, {});
     publisher.disconnected(broken);

@@ -14,7 +14,7 @@ namespace {
 
 constexpr Timestamp signed_at{Duration{1'800'000'000'000}};
 
-/// For a platform that has yet to connect.
+/// For a platform that has not connected yet.
 struct UnconnectedContext final : PlatformContext {
     config::UplinkSettings uplink;
     std::string id = "plant";
@@ -53,7 +53,7 @@ TEST_CASE("an Azure token equals that of Microsoft's SDK") {
           "&sig=fi960533Vv4y97zvwxPphhO49THn7%2B88mGzLA%2FgY%2BxI%3D&se=1800000000");
 }
 
-TEST_CASE("a wrong connection string is explained, and never quoted") {
+TEST_CASE("the error for an invalid connection string never quotes it") {
     const std::vector<std::pair<std::string, std::string>> cases{
         {"HostName=h;SharedAccessKeyName=owner;SharedAccessKey=c2VjcmV0", "policies"},
         {"HostName=h;DeviceId=d;ModuleId=m;SharedAccessKey=c2VjcmV0", "modules"},
@@ -68,7 +68,7 @@ TEST_CASE("a wrong connection string is explained, and never quoted") {
     }
 }
 
-TEST_CASE("an Alibaba login matches the known signatures") {
+TEST_CASE("Alibaba credentials match the known signatures") {
     AlibabaIdentity identity{"edge-01", "a1DemoKey01", "edge-01",
                              "0123456789abcdef0123456789abcdef"};
     ConnectOptions options;
@@ -88,7 +88,7 @@ TEST_CASE("an Alibaba login matches the known signatures") {
     CHECK(options.password == "fafd82a3d602b37fb0fa8b7892f24a477f851a14");
 }
 
-TEST_CASE("AWS is offered ALPN on port 443 alone") {
+TEST_CASE("AWS is offered ALPN only on port 443") {
     UnconnectedContext context;
     const auto alpn_on = [&](std::uint16_t port, bool websocket) {
         ConnectOptions options;
@@ -103,7 +103,7 @@ TEST_CASE("AWS is offered ALPN on port 443 alone") {
     CHECK(alpn_on(443, true).empty());
 }
 
-TEST_CASE("ThingsBoard's silence on a gateway topic is put down to the gateway flag") {
+TEST_CASE("a timeout on a ThingsBoard gateway topic suggests the gateway flag") {
     UnconnectedContext context;
     const BrokerError timeout{BrokerError::Stage::ack_timeout, 0, "v1/gateway/connect"};
     CHECK_THAT(thingsboard_platform().create(context)->explain(timeout),

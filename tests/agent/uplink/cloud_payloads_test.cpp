@@ -43,7 +43,7 @@ TEST_CASE("ThingsBoard's notation for rates") {
     }
 }
 
-TEST_CASE("ThingsBoard gets no more points in a message than it takes in a second") {
+TEST_CASE("ThingsBoard gets no more points in a message than it accepts per second") {
     const auto samples = tank_samples(3, {true, 1.5});
     SampleWriter writer;
     const Encoded batch = thingsboard_telemetry(samples, {1000, 5}, "a-", writer);
@@ -59,7 +59,7 @@ TEST_CASE("ThingsBoard gets no more points in a message than it takes in a secon
     CHECK(pieces.messages[1].payload == R"({"tank":[{"ts":1000,"values":{"p1":1.5}}]})");
 }
 
-TEST_CASE("no cloud's message is larger than its room") {
+TEST_CASE("no cloud message exceeds its payload budget") {
     const auto samples = tank_samples(20, std::vector<Value>(30, -1234.5678));
     const config::UplinkSettings settings;
     AlinkPosts posts(settings, {"c", "pk", "dn", "secret"});
@@ -93,7 +93,7 @@ TEST_CASE("Alibaba gets the newest sample as properties, and the others as histo
     CHECK(history.receipt != live.receipt);
 }
 
-TEST_CASE("names that Alibaba cannot spell still give distinct identifiers") {
+TEST_CASE("names with characters that Alibaba rejects still give distinct identifiers") {
     CHECK(property_identifier("pump-1", "flow") == "pump_1_flow");
     CHECK(property_identifier("锅炉", "温度") != property_identifier("锅炉", "压力"));
     CHECK_THAT(property_identifier("锅炉", "温度"), Matches("p_[0-9a-f]{8}"));

@@ -21,7 +21,7 @@ struct RecordingClient final : Client {
 };
 
 struct InflightFixture {
-    /// Returns when the wire wants its next look.
+    /// Returns the time of the next progress check.
     Steady::time_point send(InflightMessage entry, bool all_sent = true) {
         inflight.publish({.topic = "t"}, std::move(entry));
         inflight.flush();
@@ -42,7 +42,8 @@ TEST_CASE_METHOD(InflightFixture, "packets reach the client once, and in order")
     CHECK(client.calls == "abc");
 }
 
-TEST_CASE_METHOD(InflightFixture, "answers to samples wait for one look, and later ones do not") {
+TEST_CASE_METHOD(InflightFixture,
+                 "PUBACKs for samples are deferred only until the progress check") {
     const Steady::time_point check_at = send(sample);
     CHECK(client.defer_acks);
     REQUIRE(check_at <= Steady::now() + Duration{20});
@@ -51,21 +52,21 @@ TEST_CASE_METHOD(InflightFixture, "answers to samples wait for one look, and lat
     CHECK(client.calls == "t");
 }
 
-TEST_CASE_METHOD(InflightFixture, "an answer that something waits for is taken at once") {
+TEST_CASE_METHOD(InflightFixture, "a PUBACK that something waits for is not deferred") {
     send(sample);
     SECTION("more data") {
         send(sample, false);
     }
-    SECTION("a notice") {
+    SECTION("an unbuffered message") {
         send({.unbuffered = UnbufferedMessage{}});
     }
-    SECTION("a message on trial") {
+    SECTION("an isolated message") {
         send({.isolated = true, .batch_id = BacklogPublisher::BatchId{2}});
     }
     CHECK_FALSE(client.defer_acks);
 }
 
-TEST_CASE_METHOD(InflightFixture, "a sender that has missed its call is nudged at the look") {
+TEST_CASE_METHOD(InflightFixture, "the progress check wakes a sender that missed its wake-up") {
     client.stuck = true;
     const Steady::time_point check_at = send(sample);
     CHECK(client.calls == "t");

@@ -21,7 +21,7 @@ std::string bytes_of_hex(std::string_view hex) {
 
 } // namespace
 
-TEST_CASE("a sample's numbers are exact and brief") {
+TEST_CASE("a sample's numbers are exact and short") {
     const storage::Sample sample{
         .layout = std::make_shared<storage::Layout>(storage::Layout{"tank", {{"a"}, {"b"}, {"c"}}}),
         .stream = "9f",
@@ -34,7 +34,7 @@ TEST_CASE("a sample's numbers are exact and brief") {
               R"("values":{"a":23.1,"c":18446744073709551615},"errors":{"b":"timeout"}})"});
 }
 
-TEST_CASE("a large sample is whole, with names of any length and values of any kind") {
+TEST_CASE("a large sample is encoded completely, with names of any length and values of any kind") {
     storage::Layout layout{"tank", {}};
     storage::Sample sample;
     std::string wanted;
@@ -78,7 +78,7 @@ TEST_CASE("Sparkplug's death certificate is byte for byte the expected one") {
     CHECK(payload == bytes_of_hex("0880a0f1c2b134120b0a05626453657120045803"));
 }
 
-TEST_CASE("Sparkplug's whole numbers get their sign from the type") {
+TEST_CASE("Sparkplug integers get their sign from the type") {
     const std::string payload =
         bytes_of_hex("0880a0f1c2b1341211100718a0cbedc2b134280150feffffff0f1805");
     const auto command = sparkplug::decode_command(payload).value_or(sparkplug::Command{});

@@ -22,7 +22,7 @@ std::vector<RecordRef> records(std::uint64_t first, std::uint64_t count = 1,
 
 } // namespace
 
-TEST_CASE("a record is lost only when it fails twice between records of its device that pass") {
+TEST_CASE("a record is set aside only after it fails twice while its device's others succeed") {
     PoisonMessageFilter filter;
     filter.failed(records(1), Failure::invalid, "no", test_time);
     CHECK(filter.decide(records(1)[0]).skip);
@@ -32,7 +32,7 @@ TEST_CASE("a record is lost only when it fails twice between records of its devi
     CHECK_FALSE(filter.decide(records(1)[0]).skip);
     CHECK(filter.next_round() <= test_time);
 
-    SECTION("the cause was mended meanwhile") {
+    SECTION("the cause was fixed meanwhile") {
         CHECK(filter.succeeded(records(1), true).empty());
     }
     SECTION("it fails again") {
@@ -45,7 +45,7 @@ TEST_CASE("a record is lost only when it fails twice between records of its devi
     CHECK(filter.empty());
 }
 
-TEST_CASE("one hang-up may be chance, and keeps the order") {
+TEST_CASE("one disconnect may be a coincidence, and keeps the order") {
     PoisonMessageFilter filter;
     filter.mark_suspect(records(1));
     filter.failed(records(1), Failure::disconnect, "", test_time);
@@ -60,7 +60,7 @@ TEST_CASE("a batch that fails is halved") {
     CHECK(filter.decide(records(9)[0]).isolated == 0);
 }
 
-TEST_CASE("a refused device is tried ever more rarely, and at least each minute") {
+TEST_CASE("a refused device is retried with back-off, at least once a minute") {
     PoisonMessageFilter filter;
     auto now = test_time;
     for (const auto pause : {1s, 2s, 4s, 8s, 16s, 32s, 60s, 60s}) {

@@ -11,7 +11,7 @@ constexpr Steady::time_point start_time{12h};
 constexpr Cost data_cost{.messages = 1, .data_messages = 1, .points = 30, .bytes = 5000};
 constexpr Cost reply_cost{.messages = 1, .bytes = 100};
 
-/// Sends as fast as it may, and gives the times.
+/// Sends as fast as the throttle allows, and returns the send times.
 std::vector<Steady::time_point> send_at_max_rate(Throttle& throttle, const Cost& cost,
                                                  std::size_t count) {
     std::vector<Steady::time_point> times;
@@ -24,7 +24,7 @@ std::vector<Steady::time_point> send_at_max_rate(Throttle& throttle, const Cost&
 
 } // namespace
 
-TEST_CASE("no second holds more than the rate, and little of it is wasted") {
+TEST_CASE("the rate is never exceeded, and is almost fully used") {
     const std::size_t rate = GENERATE(1U, 7U, 100U, 5000U);
     Throttle throttle;
     throttle.set({{Rate::Of::messages, rate}}, {});
@@ -38,7 +38,7 @@ TEST_CASE("no second holds more than the rate, and little of it is wasted") {
     CHECK(times.back() - start_time < 5600ms);
 }
 
-TEST_CASE("a reply waits for one place, not for a second of data") {
+TEST_CASE("a reply waits for one slot, not for a second of data") {
     Throttle throttle;
     throttle.set({{Rate::Of::messages, 10}}, {});
     const auto now = send_at_max_rate(throttle, data_cost, 30).back();
@@ -47,7 +47,7 @@ TEST_CASE("a reply waits for one place, not for a second of data") {
     CHECK(throttle.free_at(reply_cost, now) - now <= one_slot + catching_up);
 }
 
-TEST_CASE("what was spent counts under new limits") {
+TEST_CASE("earlier usage counts under new limits") {
     Throttle throttle;
     throttle.set({{Rate::Of::points, 100, 60s}}, {});
     CHECK(send_at_max_rate(throttle, data_cost, 3).back() == start_time);
@@ -56,7 +56,7 @@ TEST_CASE("what was spent counts under new limits") {
     CHECK(throttle.free_at(reply_cost, start_time) == start_time);
 }
 
-TEST_CASE("a quota is spent evenly in whole blocks, and holds up no reply") {
+TEST_CASE("a quota is used up evenly in whole blocks, and delays no reply") {
     Throttle throttle;
     throttle.set({}, Quota{.blocks_per_day = 8640, .block_size = 4096});
     const auto times = send_at_max_rate(throttle, data_cost, 20);

@@ -10,12 +10,12 @@
 namespace fieldferry::uplink::clouds {
 namespace {
 
-/// Past 10 a second the platform drops messages without a word, and the network can bunch them.
+/// Above 10 per second the platform silently drops messages, and they can arrive in bursts.
 constexpr int alibaba_rate = 9;
 constexpr std::size_t alibaba_message_size = std::size_t{255} << 10U;
 constexpr std::string_view model_advice = "import the output of `fieldferry thing-model`";
 
-/// 460 is a bad parameter, 5092 an unknown property, and the 6000s a breach of the thing model.
+/// 460 is a bad parameter, 5092 an unknown property, and 6xxx a violation of the thing model.
 bool is_content_error(std::int64_t code) {
     return code == 460 || code == 5092 || code / 1000 == 6;
 }
@@ -58,7 +58,7 @@ public:
         return posts_.encode(samples, budget);
     }
 
-    /// Its PUBACK will do: a model that lacks the event must not hold up the samples behind it.
+    /// The PUBACK is enough: a thing model without the event must not block the samples behind it.
     std::vector<Message> encode_event(const storage::Event& event,
                                       PayloadBudget /*room*/) override {
         if (context_.settings().options.boolean("events") != true) {
@@ -74,7 +74,8 @@ public:
             return;
         }
         const std::string subtopic = message.topic.substr(posts_.root().size());
-        if (subtopic.starts_with("thing/event/property/")) { // with `_reply`, or in places without
+        if (subtopic.starts_with(
+                "thing/event/property/")) { // the `_reply` suffix is not always there
             handle_response(parse_envelope(context_, message));
         } else {
             services_.receive(subtopic, message);
@@ -84,7 +85,7 @@ public:
     [[nodiscard]] std::string explain(const BrokerError& error) const override {
         if (error.stage == BrokerError::Stage::connect) {
             return "`product_key`, `device_name` and `device_secret` must be those of an enabled "
-                   "device, and `url` its instance's; newer accounts need mqtts://";
+                   "device, and `url` must be that of its instance; newer accounts need mqtts://";
         }
         if (error.stage == BrokerError::Stage::ack_timeout) {
             return "the platform may be throttling (lower `max_rate`), or the product's data "
@@ -115,7 +116,7 @@ private:
                                             shortened(text_member(response, "message"), 200));
         if (*code == 429) {
             context_.resolve_receipt(id, DeliveryResult::throttled,
-                                     why + ": its rate limit or quota is spent");
+                                     why + ": its rate limit or quota is used up");
         } else if (is_content_error(*code)) {
             context_.resolve_receipt(
                 id, DeliveryResult::invalid,
@@ -125,9 +126,9 @@ private:
         }
     }
 
-    /// A post that was taken in part has code 200, and names the rest in `data`.
+    /// A partly accepted post has code 200, and lists the dropped properties in `data`.
     void note_dropped(const Json& data) {
-        constexpr std::chrono::minutes report_duration{10}; // posts of other devices pass meanwhile
+        constexpr std::chrono::minutes report_duration{10}; // other devices' posts still succeed
         if (data.is_object() && !data.empty()) {
             if (!dropped_at_) {
                 context_.report_problem(fmt::format("Alibaba drops some properties, {}; {}",
@@ -154,15 +155,17 @@ Review review_alibaba(const config::UplinkSettings& uplink, const config::Settin
     for (const char* key : {"product_key", "device_name"}) {
         if (const auto text = uplink.options.text(key);
             text && !is_alphanumeric_or(*text, "-_.@:")) {
-            add_error(review, key,
-                      fmt::format("`{}` is ASCII letters, digits and `-_.@:`; copy it from the "
-                                  "device's certificate in the console",
-                                  key));
+            add_error(
+                review, key,
+                fmt::format(
+                    "`{}` may contain only ASCII letters, digits and `-_.@:`; copy it from the "
+                    "device's certificate in the console",
+                    key));
         }
     }
     if (uplink.client_id.size() > 64 || uplink.client_id.find('|') != std::string::npos) {
         add_error(review, "client_id",
-                  "give up to 64 characters with no `|`; the signing fields are added to it");
+                  "use up to 64 characters with no `|`; the signing fields are added to it");
     }
     review_derived_credentials(review, uplink, "device_secret");
     review_keepalive(review, uplink, std::chrono::seconds{30}, std::chrono::seconds{1200});
@@ -196,7 +199,7 @@ PlatformType alibaba_platform() {
         flag_option("events", "post alarms, the audit and other events as `agent_event`", false),
         {.name = "max_connects",
          .kind = OptionKind::integer,
-         .help = "attempts to connect in any minute",
+         .help = "the maximum connection attempts per minute",
          .fallback = "5",
          .min = 1,
          .max = 600},

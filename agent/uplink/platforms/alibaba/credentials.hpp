@@ -8,7 +8,7 @@
 namespace fieldferry::uplink::clouds {
 
 struct AlibabaIdentity {
-    std::string client; ///< of our choosing
+    std::string client; ///< chosen by us
     std::string product_key;
     std::string device_name;
     std::string device_secret;

@@ -18,8 +18,8 @@ constexpr std::string_view live_post = "property";
 constexpr std::string_view history_post = "property/history";
 constexpr std::size_t alink_frame_bytes = 144;
 
-/// The kind of post for each of the leading samples. A property post has room for one value of a
-/// property, so the list ends where a device would need a second.
+/// The kind of post for each of the leading samples. A property post holds one value per property,
+/// so the list ends where a device would need a second one.
 std::vector<std::string_view> choose_posts(std::span<const storage::OutgoingSample> samples) {
     std::vector<std::string_view> posts(samples.size());
     std::unordered_set<std::string_view> devices;
@@ -42,7 +42,8 @@ std::vector<std::string_view> choose_posts(std::span<const storage::OutgoingSamp
 
 } // namespace
 
-// Ids must not repeat within a day, restarts or not: they start at a count that outruns them.
+// Ids must not repeat within a day, even across restarts. They start at the time in milliseconds,
+// which grows faster than they do.
 AlinkPosts::AlinkPosts(const config::UplinkSettings& uplink, const AlibabaIdentity& identity)
     : uplink_(uplink),
       root_(fmt::format("/sys/{}/{}/", identity.product_key, identity.device_name)),

@@ -79,7 +79,7 @@ void AlinkServices::receive(std::string_view subtopic, IncomingMessage message) 
         service = subtopic.substr(service_topics.size());
     }
     if (reply_to.id.size() > 64 || (id.is_null() && !synchronous)) {
-        return; // no answer could be matched to it
+        return; // a reply could not be matched to the request
     }
     const Json& params = member(request, "params");
     if (service == "property/set" || service == "property.set") {
@@ -105,11 +105,11 @@ void AlinkServices::set_properties(const Json& params, const IncomingMessage& me
     for (const auto& item : params.items()) {
         const PropertyOwner& owner = owners[item.key()];
         if (owner.point.empty()) {
-            send_reply(
-                reply_to,
-                rejection("unknown_point", fmt::format("no single point is the property `{}`",
-                                                       shortened(item.key(), 64))),
-                false);
+            send_reply(reply_to,
+                       rejection("unknown_point",
+                                 fmt::format("the property `{}` does not match exactly one point",
+                                             shortened(item.key(), 64))),
+                       false);
             return;
         }
         const Json& value = item.value();

@@ -8,19 +8,19 @@
 
 namespace fieldferry::uplink::clouds {
 
-/// Property sets and service calls, synchronous ones too.
+/// Handles property sets and service calls, including synchronous ones (RRPC).
 class AlinkServices {
 public:
     AlinkServices(PlatformContext& context, AlinkPosts& posts) : context_(context), posts_(posts) {}
 
-    /// `subtopic` follows the device's root. What is no call is ignored.
+    /// `subtopic` follows the device's root. Messages that are not calls are ignored.
     void receive(std::string_view subtopic, IncomingMessage message);
 
 private:
     /// Where the answer goes.
     struct ReplyAddress {
         std::string topic;
-        std::string id; ///< in JSON, as it came
+        std::string id; ///< in JSON, as received
     };
 
     void set_properties(const Json& params, const IncomingMessage& message,

@@ -21,7 +21,7 @@ Json tsl_text() {
     return {{"type", "text"}, {"specs", {{"length", "10240"}}}};
 }
 
-/// The range is the type's whole: a reading outside it would be dropped, and the gate checks
+/// Uses the type's full range, because Alibaba drops a reading outside the range. The gate checks
 /// writes.
 Json tsl_type(const devices::Point& point, const config::UplinkSettings& uplink) {
     if (point.type == ValueType::text) {
@@ -47,7 +47,7 @@ Json tsl_property(const std::string& device, const devices::Point& point,
     for (const Label& label : point.labels) {
         about += fmt::format("{}{}: {}", about.empty() ? "" : "; ", label.value, label.name);
     }
-    // Names must differ too, so one that is too long keeps its start and gains a hash.
+    // Names must be unique too, so a long one is truncated and gets a hash suffix.
     return {
         {"identifier", identifier},
         {"name", name.size() <= max_display_name_length

@@ -18,7 +18,7 @@
 namespace fieldferry::uplink::clouds {
 namespace {
 
-/// AWS discards publishes past 100 a second, and counts those that it sends us.
+/// AWS discards publishes above 100 per second, including those that it sends to us.
 constexpr int aws_rate = 90;
 constexpr std::size_t aws_message_size = std::size_t{128} << 10U;
 constexpr std::size_t aws_max_id_length = 128;
@@ -83,7 +83,7 @@ public:
     }
 
     [[nodiscard]] std::vector<std::string> subscriptions() const override {
-        // A policy for an agent that takes no commands need allow no subscription.
+        // Without commands, the policy does not have to allow any subscription.
         if (!context_.settings().commands) {
             return {};
         }
@@ -130,7 +130,7 @@ public:
         } else {
             IncomingMessage command = message;
             if (!aws_accepts_topic(command.response_topic)) {
-                command.response_topic.clear(); // answering there would end the connection
+                command.response_topic.clear(); // a reply there would end the connection
             }
             GenericPlatform::receive(command);
         }
@@ -154,10 +154,11 @@ public:
         }
         if (error.stage == BrokerError::Stage::subscribe ||
             error.topic.find('+') != std::string::npos) {
-            return "the policy may lack iot:Subscribe on the command topics; if it cannot allow "
+            return "the policy may not allow iot:Subscribe on the command topics; if it cannot "
+                   "allow "
                    "`$aws/commands/`, set `managed_commands: false`";
         }
-        return fmt::format("the policy may lack iot:Publish{} on {}",
+        return fmt::format("the policy may not allow iot:Publish{} on {}",
                            options().boolean("retain") == true ? " or iot:RetainPublish" : "",
                            error.topic);
     }
@@ -173,7 +174,8 @@ private:
         return context_.settings().client_id.empty() ? thing_ : context_.settings().client_id;
     }
 
-    /// An execution's id is unique for ever, and AWS may deliver it twice: it makes a good `id`.
+    /// An execution's id is never reused, and AWS may deliver it twice, so it is the command's
+    /// `id`.
     void execute(const std::string& id, const IncomingMessage& message) {
         submit_call(context_, {{}, "command", message.payload, id}, message,
                     [this, id](const control::Reply& reply) {
@@ -213,14 +215,14 @@ void review_aws_names(Review& review, const config::UplinkSettings& uplink,
     const std::string thing = uplink.options.text("thing").value_or(site.agent.id);
     if (!thing.empty() && (!is_alphanumeric_or(thing, ":_-") || thing.size() > aws_max_id_length)) {
         add_error(review, "thing",
-                  "a thing's name is up to 128 ASCII letters, digits, `:`, `_` and `-`; give the "
-                  "one that AWS knows as `thing`");
+                  "a thing's name has up to 128 ASCII letters, digits, `:`, `_` and `-`; set "
+                  "`thing` to the name in AWS");
     }
     if (uplink.client_id.size() > aws_max_id_length || uplink.client_id.starts_with('$')) {
-        add_error(review, "client_id", "AWS takes up to 128 bytes, and no `$` at the start");
+        add_error(review, "client_id", "AWS accepts up to 128 bytes, and no `$` at the start");
     }
     if (const auto rule = uplink.options.text("rule"); rule && !is_alphanumeric_or(*rule, "_")) {
-        add_error(review, "rule", "a rule's name is ASCII letters, digits and `_`");
+        add_error(review, "rule", "a rule's name may contain only ASCII letters, digits and `_`");
     }
     std::size_t longest = 1;
     for (const auto& device : site.devices) {
@@ -230,7 +232,7 @@ void review_aws_names(Review& review, const config::UplinkSettings& uplink,
     if (!aws_accepts_topic(fmt::format("{}/{}/{}/POINT/set", uplink.prefix, site.agent.id,
                                        std::string(longest, 'x')))) {
         add_error(review, "prefix",
-                  "AWS takes topics of up to 256 bytes and 7 slashes; use a `prefix` of at most "
+                  "AWS accepts topics of up to 256 bytes and 7 slashes; use a `prefix` of at most "
                   "four levels, and shorter names");
     }
 }
@@ -239,8 +241,9 @@ Review review_aws(const config::UplinkSettings& uplink, const config::Settings& 
     Review review;
     review_aws_names(review, uplink, site);
     if (uplink.tls.cert.empty() && uplink.username.empty()) {
-        review.warnings.emplace_back("AWS wants the thing's certificate as `tls: {cert, key}`, or "
-                                     "a custom authorizer named in `username`");
+        review.warnings.emplace_back(
+            "AWS requires the thing's certificate as `tls: {cert, key}`, or "
+            "a custom authorizer named in `username`");
     }
     const SiteOutput output = output_of(site);
     const double copies = uplink.state ? 2 : 1;
@@ -259,11 +262,11 @@ PlatformType aws_platform() {
         {.name = "rule", .help = "send telemetry straight to this rule, by Basic Ingest"},
         flag_option("retain", "retain status and info; the policy must allow iot:RetainPublish",
                     false),
-        flag_option("managed_commands", "take the commands of AWS IoT Device Management", true),
+        flag_option("managed_commands", "accept the commands of AWS IoT Device Management", true),
         flag_option("shadow", "set parameters from the desired state of the thing's shadow", false),
         {.name = "max_throughput",
          .kind = OptionKind::size,
-         .help = "bytes in any second",
+         .help = "the maximum bytes per second",
          .fallback = "512KB",
          .min = 1024},
         window_option(100)};

@@ -21,7 +21,7 @@ namespace {
 constexpr std::string_view method_requests = "$iothub/methods/POST/";
 constexpr std::size_t azure_message_size = std::size_t{255} << 10U; // the properties count too
 constexpr std::size_t azure_reply_size = std::size_t{127} << 10U;
-/// A larger batch would make the next wait long for its share of the quota.
+/// After a larger batch, the next one would wait too long for the quota.
 constexpr std::size_t blocks_per_batch = 16;
 
 Quota azure_quota(const config::UplinkSettings& uplink) {
@@ -81,7 +81,7 @@ public:
         const Timestamp now = wall_clock();
         if (now < build::date()) {
             return tl::unexpected(fmt::format(
-                "the clock says {}, so the hub would take any token for expired; set the time",
+                "the system time is {}, so the hub would reject any token as expired; set the time",
                 format_time(now)));
         }
         const Duration lifetime{context_.settings().options.integer("token_lifetime").value_or(0)};
@@ -139,13 +139,14 @@ public:
         }
     }
 
-    /// The hub gives no reasons: whatever it dislikes, it hangs up.
+    /// The hub sends no reason codes: it closes the connection on any error.
     [[nodiscard]] std::string explain(const BrokerError& error) const override {
         if (is_auth_failure(error)) {
-            return fmt::format(
-                "the hub must have an enabled device `{}` with this {}", identity_.device,
-                identity_.key.empty() ? "certificate"
-                                      : "`connection_string`, and this box's clock must be right");
+            return fmt::format("the hub must have an enabled device `{}` with this {}",
+                               identity_.device,
+                               identity_.key.empty()
+                                   ? "certificate"
+                                   : "`connection_string`, and this machine's clock must be right");
         }
         if (error.stage == BrokerError::Stage::subscribe) {
             return "a Basic hub has no methods or twins; write `tier: basic`";
@@ -155,7 +156,7 @@ public:
         }
         if (error.stage == BrokerError::Stage::closed &&
             error.connected_for < std::chrono::minutes{1}) {
-            return fmt::format("if this repeats, the hub's daily quota of messages may be spent "
+            return fmt::format("if this repeats, the hub's daily quota of messages may be used up "
                                "(see `tier` and `daily_quota`), or another client connects as `{}`",
                                identity_.device);
         }
@@ -185,7 +186,8 @@ private:
                     });
     }
 
-    /// It may have waited at the hub for days, and may come ten times.
+    /// A cloud-to-device message may have waited at the hub for days, and may be delivered ten
+    /// times.
     void handle_queued(const IncomingMessage& message) {
         const std::string id = azure_property(message.topic.substr(queue_.size()), "$.mid");
         const auto answer = [this](const control::Reply& reply) {
@@ -219,13 +221,13 @@ Review review_azure(const config::UplinkSettings& uplink, const config::Settings
         add_error(review, "connection_string",
                   "with x509=true, give the device's certificate as `tls: {cert, key}`");
     } else if (!uplink.client_id.empty() && uplink.client_id != identity->device) {
-        add_error(review, "client_id", "the hub takes only the DeviceId; remove `client_id`");
+        add_error(review, "client_id", "the hub accepts only the DeviceId; remove `client_id`");
     }
     if (uplink.mqtt_version == config::MqttVersion::v5) {
-        add_error(review, "mqtt_version", "IoT Hub speaks only 3.1.1; remove `mqtt_version`");
+        add_error(review, "mqtt_version", "IoT Hub supports only 3.1.1; remove `mqtt_version`");
     }
     if (uplink.options.text("tier") == "basic" && uplink.commands) {
-        add_error(review, "tier", "a Basic hub carries no commands; add `commands: false`");
+        add_error(review, "tier", "a Basic hub does not support commands; add `commands: false`");
     }
     review_derived_credentials(review, uplink, "connection_string");
     review_keepalive(review, uplink, std::chrono::seconds{1}, std::chrono::seconds{1177});

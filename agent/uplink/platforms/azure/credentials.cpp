@@ -29,10 +29,10 @@ tl::expected<AzureIdentity, std::string> parse_connection_string(std::string_vie
     }
     AzureIdentity identity{fields["hostname"], fields["deviceid"], {}};
     if (!is_alphanumeric_or(identity.hub_host, ".-")) {
-        return refuse("its HostName is missing, or is no host's name");
+        return refuse("its HostName is missing, or is not a host name");
     }
     if (!is_alphanumeric_or(identity.device, "-.%_*?!(),:=@$'")) {
-        return refuse("its DeviceId is missing, or has a character that MQTT cannot carry");
+        return refuse("its DeviceId is missing, or has a character that is not allowed in MQTT");
     }
     if (lower(fields["x509"]) == "true") {
         return identity;

@@ -13,7 +13,7 @@ namespace fieldferry::uplink::clouds {
 struct AzureIdentity {
     std::string hub_host;
     std::string device;
-    std::string key; ///< decoded; empty when a certificate proves it
+    std::string key; ///< decoded; empty with certificate authentication
 };
 
 /// The error never quotes the text, which holds a secret.

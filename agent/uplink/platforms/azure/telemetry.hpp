@@ -9,10 +9,10 @@
 
 namespace fieldferry::uplink::clouds {
 
-/// Device-to-cloud messages. They share one topic, and are told apart by the property `type`.
+/// Device-to-cloud messages. They share one topic, and the property `type` distinguishes them.
 class AzureTelemetry {
 public:
-    /// Samples are added to a batch until it would pass `batch_bytes`.
+    /// Samples are added to a batch until it would exceed `batch_bytes`.
     AzureTelemetry(std::string device, std::size_t batch_bytes);
 
     /// A JSON array of samples, or one for each piece of a sample that is too large.
@@ -21,7 +21,7 @@ public:
     /// With a creation time, and a message id that is the same for the same body.
     [[nodiscard]] Message message(std::string_view type, std::string body, Timestamp created) const;
 
-    /// With neither, so that it can be a will.
+    /// Has no creation time or message id, so that it can be the last will.
     [[nodiscard]] Message status(bool online) const;
 
 private:

@@ -15,7 +15,7 @@ namespace {
 constexpr std::string_view twin_responses = "$iothub/twin/res/";
 constexpr std::string_view twin_changes = "$iothub/twin/PATCH/properties/desired/";
 constexpr std::chrono::seconds twin_timeout{15};
-/// Devices come and go together, and every patch is charged for.
+/// Devices often change state together, and every patch is billed.
 constexpr Duration twin_batch_delay{500};
 
 } // namespace
@@ -47,7 +47,7 @@ void AzureTwin::connected() {
     fetch(twin_timeout);
 }
 
-/// Each try is charged for, so they grow rarer.
+/// Each attempt is billed, so retries use exponential back-off.
 void AzureTwin::fetch(Duration timeout) {
     fetching_ = std::to_string(++requests_);
     context_.send({"$iothub/twin/GET/?$rid=" + fetching_, {}});
@@ -65,7 +65,7 @@ void AzureTwin::receive(const IncomingMessage& message) {
     if (message.topic.starts_with(twin_responses)) {
         handle_response(message);
     } else if (message.topic.starts_with(twin_changes) && !fetching_.empty()) {
-        // Taking its version now would hide the changes made while we were away.
+        // Accepting its version now would hide the changes made while the agent was offline.
         fetch(twin_timeout);
     } else if (message.topic.starts_with(twin_changes)) {
         const Json change = parse_envelope(context_, message);

@@ -9,8 +9,8 @@
 
 namespace fieldferry::uplink::clouds {
 
-/// The device twin: parameters from its desired properties; their outcomes and each device's
-/// presence to its reported ones.
+/// The device twin. Its desired properties set parameters. Its reported properties show the
+/// results, and each device's presence.
 class AzureTwin {
 public:
     AzureTwin(PlatformContext& context, const std::string& identity);
@@ -31,8 +31,8 @@ private:
     PlatformContext& context_;
     DesiredState desired_;
     std::uint64_t requests_ = 0;
-    std::string fetching_; ///< the `$rid` of the one fetch that counts, until it is answered
-    /// Each device's section of reported properties: what the hub has, and what it has yet to get.
+    std::string fetching_; ///< the `$rid` of the latest fetch, until it is answered
+    /// Each device's section of the reported properties: acknowledged by the hub, and not sent yet.
     std::map<std::string, std::string> reported_;
     std::map<std::string, std::string> waiting_;
 };

@@ -12,7 +12,7 @@ namespace {
 
 constexpr JsonLimits envelope_limits{std::size_t{256} << 10U, 32};
 
-/// What cannot be parsed goes to the gate as it is, which says what is wrong with it.
+/// A payload that cannot be parsed goes to the gate unchanged, and the gate reports the error.
 void fill_request(const MethodCall& call, control::Request& request) {
     auto params = parse_json(call.params);
     if (!params) {

@@ -8,14 +8,14 @@
 #include "agent/base/json.hpp"
 #include "agent/uplink/platforms/platform.hpp"
 
-// What comes down from a cloud platform: its envelopes, and the method calls in them.
+// Messages from a cloud platform: their envelopes, and the method calls in them.
 namespace fieldferry::uplink::clouds {
 
-/// The payload if it is a JSON object; else an empty object, and a line in the log. It may be
-/// larger than a command, so that the gate is the one to refuse that, with a reply.
+/// Returns the payload if it is a JSON object. Otherwise logs a warning and returns an empty
+/// object. It may be larger than a command, so that the gate rejects such a command with a reply.
 Json parse_envelope(const PlatformContext& context, const IncomingMessage& message);
 
-/// Null when `object` is no object, or lacks the key.
+/// Null if `object` is not an object, or does not have the key.
 const Json& member(const Json& object, std::string_view key);
 /// Empty unless it is text.
 std::string text_member(const Json& object, std::string_view key);
@@ -23,27 +23,27 @@ std::optional<std::int64_t> integer_member(const Json& object, std::string_view 
 
 struct MethodCall {
     std::string device; ///< empty for the agent itself, where points are DEVICE.POINT
-    /// `set` takes points and values, `get` a list of points, and `command` a whole command. One
-    /// to the agent may name a `device`.
+    /// `set` accepts points and values, `get` a list of points, and `command` a whole command. A
+    /// call to the agent may specify a `device`.
     std::string method;
     std::string params; ///< JSON, unchecked
-    std::string id;     ///< for a command that has none, if the platform's is unique for ever
+    std::string id;     ///< for a command without one; set only if the platform never reuses it
 };
 
-/// Submits it to the gate, unless it has no such method. Either way `on_reply` is called once.
+/// Submits the call to the gate, unless the method is unknown. `on_reply` is always called once.
 void submit_call(PlatformContext& context, const MethodCall& call, const IncomingMessage& message,
                  control::OnReply on_reply);
 
-/// Whether a refused login was for who we are, and not because the service is busy or away.
+/// Whether a CONNECT was refused for its credentials, not because the service is busy or down.
 bool is_auth_failure(const BrokerError& error);
 
-/// For a call that makes no command.
+/// The reply to a call that does not become a command.
 control::Reply rejection(std::string code, std::string message);
 
 /// "ok", or "rejected: out_of_range: " and its message, in at most `max_bytes` of printable text.
 std::string summary(const control::Reply& reply, std::size_t max_bytes);
 
-/// At most `max_bytes`, ending between characters.
+/// At most `max_bytes`, cut at a character boundary.
 std::string_view shortened(std::string_view text, std::size_t max_bytes);
 
 } // namespace fieldferry::uplink::clouds

@@ -65,7 +65,7 @@ void DesiredState::apply(const Json& state, Form form, std::optional<std::int64_
         }
     }
     version_ = version;
-    save(); // first, so that a crash can lose a wish but never repeat one
+    save(); // first, so that a crash can lose a change but never repeat one
     if (!old) {
         for (const auto& [target, value] : changed) {
             submit_change(target, value);
@@ -83,7 +83,8 @@ DesiredState::DesiredValues DesiredState::values_in(const Json& state) const {
         std::string text = dump_json(value);
         if ((device->catalog->complete() && device->catalog->find(target.point) == nullptr) ||
             target.point.size() + text.size() > max_desired_value_size) {
-            log::info("uplink {}: passed over the desired {}: no such parameter, or too long",
+            log::info("uplink {}: ignored the desired value of {}: no such parameter, or the value "
+                      "is too long",
                       context_.settings().name, shortened(to_string(target), 128));
             return;
         }
@@ -92,7 +93,7 @@ DesiredState::DesiredValues DesiredState::values_in(const Json& state) const {
     return values;
 }
 
-/// A command for each, so that one which is refused holds back no other.
+/// One command per value, so that a rejected value does not block the others.
 void DesiredState::submit_change(const config::PointRef& target, const std::string& value) {
     control::Request request;
     request.device = target.device;

@@ -11,24 +11,25 @@
 
 namespace fieldferry::uplink::clouds {
 
-/// Turns a platform's desired state into changes of unguarded parameters, each at most once, also
-/// across restarts. So a state that is replayed never undoes what was done on site since.
+/// Applies a platform's desired state to unguarded parameters. Each change is applied at most once,
+/// even across restarts, so a replayed state never undoes a later local change.
 class DesiredState {
 public:
     enum class Form : std::uint8_t {
-        patch, ///< what someone has just set: all of it counts, if the version is new
-        delta, ///< may repeat earlier wishes: only those count that differ from the last seen
-        whole, ///< likewise, and it is the platform's present state whatever its version
+        patch, ///< values that were just set: all apply, if the version is new
+        delta, ///< may repeat earlier values: only those that differ from the last seen apply
+        whole, ///< like `delta`, and it is the platform's current state whatever its version
     };
 
     /// `outcome` is a JSON object of the value read back, and of `NAME:status`.
     using OnOutcome = std::function<void(const std::string& device, const std::string& outcome)>;
 
-    /// `identity` names the twin or shadow, whose versions mean nothing to another.
+    /// `identity` identifies the twin or shadow, because each has its own version numbers.
     DesiredState(PlatformContext& context, const std::string& identity, OnOutcome on_outcome);
 
-    /// `state` is {DEVICE: {PARAMETER: value}}, or has DEVICE.PARAMETER keys. Null withdraws a
-    /// wish. Names that the site lacks may be another program's, and are passed over.
+    /// `state` is {DEVICE: {PARAMETER: value}}, or has DEVICE.PARAMETER keys. Null removes a
+    /// desired value. Names that are not in the site may belong to another program, and are
+    /// ignored.
     void apply(const Json& state, Form form, std::optional<std::int64_t> version);
 
 private:

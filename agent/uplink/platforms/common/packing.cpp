@@ -10,7 +10,7 @@ bool overflows(std::size_t bytes, std::size_t points, PayloadBudget budget) {
     return bytes > budget.bytes || points > budget.points;
 }
 
-/// A parcel for each slice that the sample needs.
+/// One message for each slice that the sample needs.
 std::vector<MessageContent> split_sample(const storage::OutgoingSample& outgoing,
                                          const PackingRules& packing) {
     const std::string_view group = packing.group(outgoing);

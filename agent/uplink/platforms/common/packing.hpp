@@ -9,7 +9,7 @@
 #include "agent/uplink/limits.hpp"
 #include "storage/outbox.hpp"
 
-// For platforms that take many samples in a message, and count both its bytes and its values.
+// For platforms that accept many samples in a message, and limit both its bytes and its values.
 namespace fieldferry::uplink::clouds {
 
 /// All or some of one sample's readings.
@@ -23,13 +23,13 @@ struct MessageContent {
     std::string_view group;
     std::vector<Slice> slices;
     std::size_t points = 0;
-    std::size_t bytes = 0; ///< with `PackingRules::per_slice`
+    std::size_t bytes = 0; ///< including `PackingRules::per_slice`
 };
 
 struct PackingRules {
-    PayloadBudget budget;      ///< for the slices of one parcel
-    std::size_t per_slice = 0; ///< the most bytes that go around a slice's fields
-    /// Only samples of one group share a parcel.
+    PayloadBudget budget;      ///< for the slices of one message
+    std::size_t per_slice = 0; ///< the maximum overhead around a slice's fields, in bytes
+    /// Only samples of the same group share a message.
     std::function<std::string_view(const storage::OutgoingSample&)> group;
     /// Appends `"name":value`, or nothing to leave the reading out.
     std::function<void(std::string& out, const storage::Sample&, const storage::Entry&)> write;
@@ -40,10 +40,11 @@ struct Packed {
     std::size_t taken = 0;
 };
 
-/// Takes samples until a parcel is full. Only the first may be cut up, and is then taken alone.
+/// Adds samples until a message is full. Only the first sample may be split, and it is then the
+/// only one taken.
 Packed pack(std::span<const storage::OutgoingSample> samples, const PackingRules& packing);
 
-/// `budget` with `bytes` kept back for a message's envelope.
+/// `budget` minus the `bytes` reserved for a message's envelope.
 PayloadBudget reduced_by(PayloadBudget budget, std::size_t bytes);
 
 } // namespace fieldferry::uplink::clouds

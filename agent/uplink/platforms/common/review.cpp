@@ -45,7 +45,7 @@ bool warn_if_over(Review& review, double each_second, std::string_view what, con
         return false;
     }
     review.warnings.push_back(fmt::format(
-        "the site gives about {:.0f} {} in {}, and the platform takes {}, so the backlog will "
+        "the site produces about {:.0f} {} in {}, and the platform accepts {}, so the backlog will "
         "grow until samples are dropped; poll more slowly, use `report: change`, or set `{}` if "
         "your plan allows more",
         produced, what, format_duration(rate.per), rate.count, key));
@@ -60,7 +60,7 @@ void review_keepalive(Review& review, const config::UplinkSettings& uplink, Dura
                       Duration max) {
     if (uplink.keepalive && (*uplink.keepalive < min || *uplink.keepalive > max)) {
         add_error(review, "keepalive",
-                  fmt::format("`{}` takes a keep-alive from {} to {}", uplink.platform,
+                  fmt::format("`{}` accepts a keep-alive from {} to {}", uplink.platform,
                               format_duration(min), format_duration(max)));
     }
 }
@@ -70,7 +70,8 @@ void review_derived_credentials(Review& review, const config::UplinkSettings& up
     if (!uplink.username.empty() || !uplink.password.empty()) {
         add_error(
             review, uplink.username.empty() ? "password" : "username",
-            fmt::format("the login is made from `{}`; remove `username` and `password`", source));
+            fmt::format("the credentials are derived from `{}`; remove `username` and `password`",
+                        source));
     }
 }
 
@@ -84,7 +85,7 @@ OptionSpec flag_option(std::string name, std::string help, bool fallback) {
 OptionSpec window_option(int fallback) {
     return {.name = "max_in_flight",
             .kind = OptionKind::integer,
-            .help = "messages that may await their acknowledgement",
+            .help = "the maximum number of unacknowledged messages",
             .fallback = std::to_string(fallback),
             .min = 1,
             .max = 1024};

@@ -6,13 +6,13 @@
 #include "agent/config/platform_spec.hpp"
 #include "agent/uplink/limits.hpp"
 
-// What `check` says of a site and a cloud platform together.
+// The errors and warnings that `check` reports for a site with a cloud platform.
 namespace fieldferry::uplink::clouds {
 
 using Review = config::PlatformSpec::Review;
 
-/// What a site gives each second, at the least: a device with `report: change` counts only for
-/// its heartbeats.
+/// The minimum that a site produces per second. For a device with `report: change`, only the
+/// heartbeats count.
 struct SiteOutput {
     double samples = 0;
     double values = 0;
@@ -21,17 +21,17 @@ struct SiteOutput {
 
 SiteOutput output_of(const config::Settings& site);
 
-/// Warns, and returns true, if `each_second` is over `rate`, which the user's `key` sets.
+/// Warns and returns true if `each_second` exceeds `rate`, which the user sets with `key`.
 bool warn_if_over(Review& review, double each_second, std::string_view what, const Rate& rate,
                   std::string_view key);
 
 void add_error(Review& review, std::string key, std::string message);
 
-/// Refuses a `keepalive` outside the range.
+/// Rejects a `keepalive` outside the range.
 void review_keepalive(Review& review, const config::UplinkSettings& uplink, Duration min,
                       Duration max);
 
-/// Refuses `username` and `password` for a platform that makes them from `source`.
+/// Rejects `username` and `password` for a platform that derives them from `source`.
 void review_derived_credentials(Review& review, const config::UplinkSettings& uplink,
                                 std::string_view source);
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-// The pieces that cloud logins are made of. Binary data is held in strings.
+// Encoding and signing for cloud credentials. Binary data is held in strings.
 namespace fieldferry::uplink::clouds {
 
 enum class Digest : std::uint8_t { sha256, sha1 };

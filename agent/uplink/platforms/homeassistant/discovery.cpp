@@ -15,7 +15,7 @@
 namespace fieldferry::uplink::homeassistant {
 namespace {
 
-/// A class is given only with units that Home Assistant takes for it: else it refuses the entity.
+/// Home Assistant rejects an entity whose unit does not match its device class.
 struct DeviceClass {
     std::string_view name;
     std::string_view units;
@@ -41,7 +41,7 @@ constexpr std::array<DeviceClass, 13> device_classes{{
 constexpr double no_limit = 1e12;
 constexpr double finest_step = 0.001;
 
-/// Other bytes become `--XX`, so that a single `-` can join names without two pairs ever meeting.
+/// Other bytes become `--XX`, so that names joined with a single `-` cannot collide.
 std::string id_of(std::string_view name) {
     std::string id;
     for (const char letter : name) {
@@ -213,7 +213,7 @@ std::string Discovery::state_of(const devices::Point& point, const Value& value)
     if (const bool* on = std::get_if<bool>(&value)) {
         return *on ? R"("ON")" : R"("OFF")";
     }
-    // What an entity discards would leave its last state standing.
+    // An entity that discards a value would keep showing its previous state.
     const std::string_view component = component_of(point, uplink_);
     if (component == "select") {
         const auto options = options_of(point);

@@ -7,21 +7,21 @@
 
 namespace fieldferry::uplink::homeassistant {
 
-/// Says what each point is to Home Assistant. One message an entity, which any release understands
-/// and any broker has room for.
+/// Builds the discovery messages. There is one per entity, which every Home Assistant release
+/// supports and which fits any broker's size limit.
 class Discovery {
 public:
     Discovery(const config::UplinkSettings& uplink, std::string agent_id);
 
-    /// Of our states and commands. It ends in a slash.
+    /// The root of our state and command topics. It ends in a slash.
     [[nodiscard]] const std::string& root() const { return root_; }
-    /// Where Home Assistant says that it has started.
+    /// The topic on which Home Assistant announces that it has started.
     [[nodiscard]] std::string birth_topic() const { return prefix_ + "/status"; }
 
     [[nodiscard]] Message agent_config() const;
     [[nodiscard]] std::vector<Message> device_configs(const polling::DeviceStatus& device) const;
 
-    /// A value as its entity wants it, in JSON: null if the entity would refuse it.
+    /// The value as JSON in its entity's format; null if the entity would reject it.
     [[nodiscard]] std::string state_of(const devices::Point& point, const Value& value) const;
 
 private:
@@ -32,7 +32,7 @@ private:
     std::string agent_id_;
     std::string prefix_;
     std::string root_;
-    std::string node_; ///< the agent's id, in the characters that discovery takes
+    std::string node_; ///< the agent's id, in the characters that discovery allows
 };
 
 } // namespace fieldferry::uplink::homeassistant

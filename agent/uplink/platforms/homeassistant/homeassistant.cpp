@@ -62,7 +62,8 @@ public:
         PublishedDevice& published = devices_[name];
         const bool described =
             published.catalog == status->catalog && published.identity == status->identity;
-        // Entities must not be removed just because a driver has yet to learn their points again.
+        // Entities must not be removed only because a driver has not identified the points again
+        // yet.
         if (!described && status->catalog->complete()) {
             published = {status->catalog, status->identity};
             send_discovery(*status);
@@ -111,7 +112,7 @@ public:
     }
 
 private:
-    /// What this connection has been told of a device.
+    /// What has been published for a device on this connection.
     struct PublishedDevice {
         std::shared_ptr<const devices::Catalog> catalog;
         Identity identity;
@@ -146,7 +147,8 @@ private:
         }
     }
 
-    /// The wait is random so that a restart does not bring all of a home's devices down on it.
+    /// The delay is random, so that not all devices send to Home Assistant at once after its
+    /// restart.
     void schedule_rediscovery() {
         if (std::exchange(rediscovery_scheduled_, true)) {
             return;
@@ -218,10 +220,11 @@ config::PlatformSpec::Review review_homeassistant(const config::UplinkSettings& 
     const std::string prefix = uplink.options.text("discovery_prefix").value_or("");
     if (prefix.empty() || prefix.ends_with('/') ||
         prefix.find_first_of("+#") != std::string::npos || printable(prefix) != prefix) {
-        review.mistakes.push_back({{},
-                                   "discovery_prefix",
-                                   "`discovery_prefix` is a topic with no `+`, `#` or final `/`, "
-                                   "such as `homeassistant`"});
+        review.mistakes.push_back(
+            {{},
+             "discovery_prefix",
+             "`discovery_prefix` must be a topic with no `+`, `#` or final `/`, "
+             "such as `homeassistant`"});
     }
     return review;
 }

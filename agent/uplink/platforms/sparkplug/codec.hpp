@@ -14,7 +14,7 @@ namespace fieldferry::uplink::sparkplug {
 
 enum class Quality : std::uint16_t { bad = 0, good = 192, stale = 500 };
 
-/// What is left out is not written.
+/// Fields that are not set are not encoded.
 struct Metric {
     std::string_view name;
     std::optional<std::uint64_t> alias;
@@ -30,7 +30,7 @@ void append_metric(std::string& payload, const Metric& metric);
 
 /// Puts the time of sending before the metrics, and `seq` after them.
 void add_header_and_seq(std::string& payload, Timestamp now, std::optional<std::uint8_t> seq);
-/// The most that `add_header_and_seq` adds.
+/// The maximum that `add_header_and_seq` adds.
 constexpr std::size_t header_and_seq_bytes = 14;
 
 /// A metric of an NCMD or a DCMD.
@@ -38,12 +38,14 @@ struct Write {
     std::string name;
     std::optional<std::uint64_t> alias;
     std::uint32_t datatype = 0; ///< 0 when it was left out
-    /// A whole number is uint64, as on the wire. Nothing if it is null, or of a kind we lack.
+    /// An integer is uint64, as on the wire. Nothing if the value is null or of an unsupported
+    /// type.
     std::optional<Value> raw;
     bool narrow = false; ///< it came as `int_value`
 };
 
-/// Its value. `target`, the type that the birth declared, settles the sign if the sender did not.
+/// The written value. If the sender gave no type, `target` (the type in the DBIRTH) decides the
+/// sign.
 std::optional<Value> value_of(const Write& write, ValueType target);
 
 struct Command {

@@ -10,12 +10,12 @@
 namespace fieldferry::uplink::sparkplug {
 namespace {
 
-/// A device's last samples are committed up to a second after it has gone silent.
+/// A device's last samples are committed up to a second after it stops answering.
 constexpr Duration death_delay{1500};
 
-/// Whether a value taken at `ts` comes too late to be the live one. If not, it becomes that.
+/// Whether a value read at `ts` is older than the live value. If not, `newest` is set to `ts`.
 bool is_history(Timestamp& newest, Timestamp ts, Timestamp now) {
-    if (ts < newest && newest <= now) { // else the clock has been set back
+    if (ts < newest && newest <= now) { // otherwise the clock was set back
         return true;
     }
     newest = ts;
@@ -29,7 +29,7 @@ std::string Topics::of(std::string_view type, std::string_view device) const {
                        device);
 }
 
-/// From the names (FNV-1a), so that a host's old alias cannot come to mean another relay.
+/// A hash of the names (FNV-1a), so that an alias cached by a host never refers to another relay.
 std::uint64_t Devices::alias_of(const std::string& device, const std::string& point) {
     const config::PointRef ref{device, point};
     std::uint32_t hash = 0x811C9DC5;
@@ -118,7 +118,7 @@ void Devices::send_birth(const std::string& name, const storage::Sample* extra_s
     }
     if (birth.payload.size() + header_and_seq_bytes > context_.payload_budget().bytes) {
         context_.report_problem(
-            fmt::format("the birth of {} takes {} bytes and cannot be split; allow larger "
+            fmt::format("the DBIRTH of {} is {} bytes and cannot be split; allow larger "
                         "messages, or disable some of its points",
                         name, birth.payload.size() + header_and_seq_bytes));
     }
@@ -222,7 +222,7 @@ void Devices::send_values(const std::string& name, const control::Reply& reply) 
     }
 }
 
-/// What cannot be understood still goes to the gate, which refuses all of it and audits that.
+/// An invalid command still goes to the gate, which rejects all of it and audits that.
 void Devices::command(const std::string& name, const Command& command,
                       const IncomingMessage& message) {
     const auto status = context_.registry().device(name);

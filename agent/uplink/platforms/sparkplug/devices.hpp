@@ -16,15 +16,16 @@ struct Topics {
     [[nodiscard]] std::string of(std::string_view type, std::string_view device = {}) const;
 };
 
-/// The node's devices as the host knows them: their births, data, commands and deaths.
+/// The edge node's devices: their DBIRTH, DDATA, DCMD and DDEATH messages.
 ///
-/// A host takes no metric that a birth has not named. So a device that is offline or removed is
-/// born, stale, for as long as its backlog flows, and a birth takes in points that were renamed.
+/// A host accepts only metrics that a DBIRTH has declared. So a DBIRTH with stale quality is sent
+/// for an offline or removed device while its backlog drains, and a DBIRTH also declares the old
+/// names of renamed points.
 class Devices {
 public:
     Devices(PlatformContext& context, const Topics& topics) : context_(context), topics_(topics) {}
 
-    /// After the node's birth or death, no device is alive.
+    /// After an NBIRTH or NDEATH, every device needs a new DBIRTH.
     void clear() { devices_.clear(); }
 
     void changed(const std::string& name, const polling::DeviceStatus* status);
@@ -36,17 +37,17 @@ private:
         std::uint64_t alias = 0;
         ValueType type = ValueType::float64;
         std::string unit;
-        Timestamp newest; ///< of its live value; what is older is history
+        Timestamp newest; ///< of its live value; older values are historical
     };
     struct DeviceState {
         std::shared_ptr<const devices::Catalog> catalog;
         std::map<std::string, DeclaredMetric> metrics;
-        bool live = false; ///< its birth had readings
+        bool live = false; ///< its DBIRTH had readings
         bool death_scheduled = false;
         Steady::time_point last_activity;
     };
 
-    /// `extra_sample` is a sample whose points the birth must name.
+    /// The DBIRTH also declares the points of `extra_sample`, unless that is null.
     void send_birth(const std::string& name, const storage::Sample* extra_sample);
     void declare(DeviceState& device, const std::string& name, const storage::Sample* extra_sample);
     void schedule_death(const std::string& name);

@@ -67,7 +67,7 @@ public:
         context_.after(std::chrono::seconds{2}, [this] {
             if (!state_.birth_sent) {
                 context_.report_problem("waiting for the primary host `" + primary_ +
-                                        "` to say that it is online");
+                                        "` to come online");
             }
         });
         context_.after(primary_host_timeout, [this] {
@@ -126,8 +126,9 @@ public:
         const auto command = decode_command(message.payload);
         const std::string to_device = topics_.of("DCMD") + '/';
         if (!command) {
-            log::warning("uplink {}: the message on {} is no Sparkplug B payload, or is over 64KB",
-                         context_.settings().name, message.topic);
+            log::warning(
+                "uplink {}: the message on {} is not a Sparkplug B payload, or is over 64KB",
+                context_.settings().name, message.topic);
         } else if (message.topic == topics_.of("NCMD")) {
             handle_node_command(*command, message);
         } else if (message.topic.starts_with(to_device) && message.topic != to_device &&
@@ -137,7 +138,7 @@ public:
     }
 
 private:
-    /// Of one connection.
+    /// Reset for each connection.
     struct NodeState {
         bool birth_sent = false;
         Timestamp since;
@@ -181,7 +182,7 @@ private:
         }
     }
 
-    /// A host may ask once for each message that puzzled it.
+    /// Rate-limited, because a host may request a rebirth for each message that it cannot process.
     void handle_rebirth_request() {
         state_.rebirth_pending = state_.rebirth_paused;
         if (std::exchange(state_.rebirth_paused, true)) {
@@ -211,8 +212,8 @@ private:
         const Json state = parse_json(payload).value_or(Json{});
         if (!state.is_object() || !state.value("online", Json{}).is_boolean() ||
             !state.value("timestamp", Json{}).is_number()) {
-            log::warning("uplink {}: {} is not the JSON of Sparkplug 3.0", context_.settings().name,
-                         state_topic());
+            log::warning("uplink {}: {} is not a Sparkplug 3.0 STATE message in JSON",
+                         context_.settings().name, state_topic());
             return;
         }
         const auto time = state["timestamp"].get<double>();
@@ -243,7 +244,8 @@ config::PlatformSpec::Review review_node(const config::UplinkSettings& uplink,
     for (const std::string key : {"group", "node", "primary_host"}) {
         const std::string id = uplink.options.text(key).value_or("-");
         if (id.empty() || id.find_first_of("+/#") != std::string::npos || printable(id) != id) {
-            review.mistakes.push_back({{}, key, '`' + key + "` is an id with no `+`, `/` or `#`"});
+            review.mistakes.push_back(
+                {{}, key, '`' + key + "` must be an id with no `+`, `/` or `#`"});
         }
     }
     std::map<std::string, std::string> spellings;

@@ -8,7 +8,8 @@
 namespace fieldferry::uplink::clouds {
 namespace {
 
-/// A device that is silent for ten minutes gets no more RPCs. It takes two rounds to notice one.
+/// A device that sends nothing for ten minutes gets no more RPCs. It takes two refreshes to detect
+/// an idle device.
 constexpr std::chrono::minutes session_refresh{3};
 
 std::map<std::string, Value> attributes_of(const polling::DeviceStatus& status) {
@@ -83,7 +84,7 @@ void GatewayDevices::disconnect(const std::string& name) {
     }
 }
 
-/// Sends those that differ, in as many messages as the limits ask for.
+/// Sends the attributes that changed, in as many messages as the limits require.
 void GatewayDevices::send_attributes(const std::string& name, const polling::DeviceStatus& status) {
     std::map<std::string, Value>& known = acknowledged_[name];
     std::map<std::string, Value> changed_values;
@@ -128,7 +129,7 @@ void GatewayDevices::refresh() {
             live[name] = Activity::idle;
         }
     }
-    while (!sessions_.empty()) { // opened for the backlog of a device that is away
+    while (!sessions_.empty()) { // opened for the backlog of an offline device
         disconnect(std::string{sessions_.begin()->first});
     }
     sessions_ = std::move(live);

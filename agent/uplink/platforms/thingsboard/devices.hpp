@@ -9,24 +9,25 @@
 
 namespace fieldferry::uplink::clouds {
 
-/// Keeps the server's sessions and attributes in step with the site's devices.
+/// Keeps the server's sessions and attributes in sync with the site's devices.
 class GatewayDevices {
 public:
     explicit GatewayDevices(PlatformContext& context);
 
-    /// Goes before our name for a device, to make ThingsBoard's.
+    /// The prefix plus our device name is the name in ThingsBoard.
     [[nodiscard]] const std::string& prefix() const { return prefix_; }
-    /// Nothing for a name that lacks the prefix.
+    /// Nothing for a name without the prefix.
     [[nodiscard]] std::optional<std::string> local_name(std::string_view remote_name) const;
 
     void connected();
     void changed(const std::string& name, const polling::DeviceStatus* status);
-    /// Its telemetry is about to go, which would else create it with the wrong profile.
+    /// Call it before sending telemetry, which would otherwise create the device with the wrong
+    /// profile.
     void ensure_connected(const std::string& name);
-    /// The server has ended its session.
+    /// The server has ended the device's session.
     void session_closed(const std::string& name) { sessions_.erase(name); }
 
-    /// `values` is a JSON object of so many `points`.
+    /// `values` is a JSON object with `points` members.
     [[nodiscard]] Message attributes(const std::string& name, std::string_view values,
                                      std::size_t points) const;
 
@@ -41,7 +42,7 @@ private:
     PlatformContext& context_;
     std::string prefix_;
     std::map<std::string, Activity> sessions_;
-    /// The attributes that the server has acknowledged. It keeps them, and charges for each.
+    /// The attributes that the server has acknowledged. It stores them, and bills for each.
     std::map<std::string, std::map<std::string, Value>> acknowledged_;
 };
 

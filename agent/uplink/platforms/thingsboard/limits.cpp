@@ -33,7 +33,7 @@ std::vector<Rate> rates_of(const config::UplinkSettings& uplink, const RateKey& 
     return parse_rates(text, key.of).value_or(std::vector<Rate>{});
 }
 
-/// An hour's messages spent at once would be followed by silence. Spaced out, they only grow.
+/// Sending an hour's allowance at once would leave a long gap. Spacing only makes messages larger.
 Duration message_spacing(const std::vector<Rate>& rates) {
     Duration spacing{0};
     for (const Rate& rate : rates) {
@@ -60,7 +60,7 @@ std::optional<std::vector<Rate>> parse_rates(std::string_view text, Rate::Of of)
         const std::int64_t count = parse_integer(trim(halves[0])).value_or(-1);
         const std::int64_t seconds = parse_integer(trim(halves[1])).value_or(-1);
         if (count == 0 && seconds == 0) {
-            continue; // the server's way to say "no limit"
+            continue; // the server's notation for "no limit"
         }
         if (count < 1 || seconds < 1 || seconds > max_rate_seconds) {
             return std::nullopt;
@@ -121,11 +121,11 @@ void review_thingsboard_limits(Review& review, const config::UplinkSettings& upl
     for (const RateKey& key : {message_limits_key, point_limits_key}) {
         if (!parse_rates(uplink.options.text(key.name).value_or(""), key.of)) {
             add_error(review, key.name,
-                      fmt::format(R"(`{}` takes counts and seconds, such as "{}", or `none`)",
+                      fmt::format(R"(`{}` accepts counts and seconds, such as "{}", or `none`)",
                                   key.name, key.cloud_default));
         }
     }
-    // Samples share messages, so it is the values that run out.
+    // Samples share messages, so the limit on values is reached first.
     const double values = output_of(site).values;
     const std::vector<Rate> rates = rates_of(uplink, point_limits_key, false);
     for (auto rate = rates.rbegin(); rate != rates.rend(); ++rate) {

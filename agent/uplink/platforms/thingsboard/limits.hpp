@@ -13,18 +13,18 @@ namespace fieldferry::uplink::clouds {
 /// rates.
 std::optional<std::vector<Rate>> parse_rates(std::string_view text, Rate::Of of);
 
-/// What a server says of itself when it is asked for `getSessionLimits`.
+/// The server's response to `getSessionLimits`.
 struct SessionLimits {
     std::optional<std::size_t> packet_size;
     std::optional<std::size_t> window;
     std::vector<Rate> rates;
 };
 
-/// Nothing if it is no such answer: an old server passes the question on to its rule chain.
+/// Nothing if it is another response: an old server forwards the request to its rule chain.
 std::optional<SessionLimits> parse_session_limits(const Json& response);
 
-/// The user's keys and the server's word. ThingsBoard Cloud's figures stand in where both
-/// lack.
+/// Combines the user's settings and the server's limits. ThingsBoard Cloud's limits are the default
+/// if both are missing.
 Limits thingsboard_limits(const config::UplinkSettings& uplink,
                           const std::optional<SessionLimits>& session);
 

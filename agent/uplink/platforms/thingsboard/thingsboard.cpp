@@ -23,7 +23,7 @@ constexpr std::string_view own_rpc_request = "v1/devices/me/rpc/request/";
 constexpr std::string_view own_rpc_response = "v1/devices/me/rpc/response/";
 
 constexpr std::chrono::seconds limits_timeout{3};
-/// In MQTT 3.1.1 the server acknowledges what it discards, and only then hangs up.
+/// In MQTT 3.1.1 the server acknowledges messages that it discards, and then disconnects.
 constexpr std::chrono::seconds mqtt3_resend_window{3};
 
 /// Widgets pass their parameters as JSON, or as text that holds it.
@@ -116,7 +116,7 @@ public:
     [[nodiscard]] std::string explain(const BrokerError& error) const override {
         using Stage = BrokerError::Stage;
         if (error.code == reason::quota_exceeded || error.code == reason::rate_too_high) {
-            return "a rate limit or quota of the ThingsBoard plan is spent; see `point_limits` "
+            return "a rate limit or quota of the ThingsBoard plan is used up; see `point_limits` "
                    "and `message_limits`";
         }
         if (is_auth_failure(error)) {
@@ -127,13 +127,14 @@ public:
         }
         if (error.stage == Stage::closed && error.code == 0 &&
             error.connected_for < std::chrono::minutes{1}) {
-            return "if this repeats, a rate limit or quota of the ThingsBoard plan may be spent";
+            return "if this repeats, a rate limit or quota of the ThingsBoard plan may be used up";
         }
         return {};
     }
 
 private:
-    /// Nothing that is charged for goes before the server has named its limits, or failed to.
+    /// No billed message is sent until the server has reported its limits, or the request has timed
+    /// out.
     void apply_limits() {
         context_.limits_changed();
         if (!std::exchange(limits_known_, true)) {
@@ -166,7 +167,7 @@ private:
     void call_agent(const Json& rpc, const IncomingMessage& message) {
         const MethodCall call = rpc_call({}, rpc);
         if (call.method == "getSessionLimits") {
-            return; // our own question, reflected by a bridge
+            return; // our own request, echoed by a bridge
         }
         const std::string topic =
             fmt::format("{}{}", own_rpc_response, message.topic.substr(own_rpc_request.size()));
@@ -214,7 +215,7 @@ Review review_thingsboard(const config::UplinkSettings& uplink, const config::Se
 PlatformType thingsboard_platform() {
     std::vector<OptionSpec> options{
         {.name = "token", .kind = OptionKind::secret, .help = "the gateway device's access token"},
-        {.name = "device_prefix", .help = "goes before each device's name, to keep sites apart"},
+        {.name = "device_prefix", .help = "a prefix for each device's name, to distinguish sites"},
         {.name = "device_profile", .help = "the profile of the devices that ThingsBoard creates"},
         {.name = "message_limits", .help = "telemetry messages and seconds: 600:60,7000:3600"},
         {.name = "point_limits", .help = "data points and seconds: 100:1,2000:60,15000:3600"},
