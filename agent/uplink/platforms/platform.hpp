@@ -130,7 +130,7 @@ public:
     virtual Encoded encode(std::span<const storage::OutgoingSample> samples,
                            PayloadBudget budget) = 0;
     virtual std::vector<Message> encode_event(const storage::Event& /*event*/,
-                                              PayloadBudget /*room*/) {
+                                              PayloadBudget /*budget*/) {
         return {};
     }
     /// Called on each message just before it is sent, in sending order, to add a counter or a
@@ -149,7 +149,7 @@ public:
     virtual void receive(const IncomingMessage& message) = 0;
 
     /// The likely cause and its fix, in the platform's terms; empty if it has nothing to add.
-    [[nodiscard]] virtual std::string explain(const BrokerError& /*trouble*/) const { return {}; }
+    [[nodiscard]] virtual std::string explain(const BrokerError& /*error*/) const { return {}; }
 };
 
 struct PlatformType {

@@ -49,13 +49,13 @@ struct ListOutbox final : storage::Outbox {
 /// Encodes all samples as one message, such as "<1><2>", which needs a receipt.
 struct BatchingPlatform final : Platform {
     tl::expected<void, std::string> prepare_connect(const config::BrokerUrl& /*url*/,
-                                                    ConnectOptions& /*login*/) override {
+                                                    ConnectOptions& /*options*/) override {
         return {};
     }
     [[nodiscard]] std::vector<std::string> subscriptions() const override { return {}; }
     void receive(const IncomingMessage& /*message*/) override {}
     Encoded encode(std::span<const storage::OutgoingSample> samples,
-                   PayloadBudget /*room*/) override {
+                   PayloadBudget /*budget*/) override {
         std::string text;
         for (const auto& outgoing : samples) {
             text += '<' + std::to_string(outgoing.sample.seq) + '>';

@@ -29,7 +29,7 @@ struct UnconnectedContext final : PlatformContext {
     void send(Message /*message*/, std::function<void()> /*on_sent*/) override {}
     void reply(Message /*message*/) override {}
     void submit(control::Request /*request*/, control::OnReply /*on_reply*/) override {}
-    void resolve_receipt(const std::string& /*receipt*/, DeliveryResult /*verdict*/,
+    void resolve_receipt(const std::string& /*receipt*/, DeliveryResult /*result*/,
                          std::string /*why*/) override {}
     void after(Duration /*delay*/, std::function<void()> /*action*/) override {}
     void reconnect(std::string /*why*/, bool /*try_next_url*/) override {}

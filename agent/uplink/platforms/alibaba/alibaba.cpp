@@ -60,7 +60,7 @@ public:
 
     /// The PUBACK is enough: a thing model without the event must not block the samples behind it.
     std::vector<Message> encode_event(const storage::Event& event,
-                                      PayloadBudget /*room*/) override {
+                                      PayloadBudget /*budget*/) override {
         if (context_.settings().options.boolean("events") != true) {
             return {};
         }
@@ -74,8 +74,8 @@ public:
             return;
         }
         const std::string subtopic = message.topic.substr(posts_.root().size());
-        if (subtopic.starts_with(
-                "thing/event/property/")) { // the `_reply` suffix is not always there
+        // The `_reply` suffix is not always present.
+        if (subtopic.starts_with("thing/event/property/")) {
             handle_response(parse_envelope(context_, message));
         } else {
             services_.receive(subtopic, message);

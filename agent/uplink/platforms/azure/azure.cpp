@@ -119,7 +119,7 @@ public:
     }
 
     std::vector<Message> encode_event(const storage::Event& event,
-                                      PayloadBudget /*room*/) override {
+                                      PayloadBudget /*budget*/) override {
         return {telemetry_.message("event", to_json(event), event.ts)};
     }
 

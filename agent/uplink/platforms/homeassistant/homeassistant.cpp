@@ -49,7 +49,7 @@ public:
     void disconnected() override { devices_.clear(); }
 
     Encoded encode(std::span<const storage::OutgoingSample> samples,
-                   PayloadBudget /*room*/) override {
+                   PayloadBudget /*budget*/) override {
         return {.taken = samples.size()};
     }
 

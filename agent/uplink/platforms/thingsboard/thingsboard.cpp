@@ -84,7 +84,7 @@ public:
 
     /// A key holds one value for each millisecond, so events that share one are moved apart.
     std::vector<Message> encode_event(const storage::Event& event,
-                                      PayloadBudget /*room*/) override {
+                                      PayloadBudget /*budget*/) override {
         const bool collides = event.ts <= last_event_ && last_event_ - event.ts < Duration{1000};
         last_event_ = collides ? last_event_ + Duration{1} : event.ts;
         JsonObject body;
