@@ -95,11 +95,11 @@ void Agent::apply(std::shared_ptr<const config::Settings> settings) {
     log_warnings(*settings);
     // The buffer knows an uplink from before it starts until after it has stopped.
     const storage::BufferOptions next = buffer_options(*settings);
-    std::set<std::string> both(next.uplinks.begin(), next.uplinks.end());
+    std::set<std::string> old_and_new(next.uplinks.begin(), next.uplinks.end());
     for (const config::UplinkSettings& uplink : this->settings()->uplinks) {
-        both.insert(uplink.name);
+        old_and_new.insert(uplink.name);
     }
-    buffer_->reconfigure(next.limits, {both.begin(), both.end()});
+    buffer_->reconfigure(next.limits, {old_and_new.begin(), old_and_new.end()});
     poller_.apply(*settings);
     settings = config::without_point_setups(*settings);
     gate_->reconfigure(settings);

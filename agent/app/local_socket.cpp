@@ -46,12 +46,12 @@ void send_fields(const Fd& socket, const std::vector<std::string>& fields) {
     ::shutdown(socket.get(), SHUT_WR);
 }
 
-std::vector<std::string> receive_fields(const Fd& socket, std::size_t most_bytes) {
+std::vector<std::string> receive_fields(const Fd& socket, std::size_t max_bytes) {
     std::string message;
     std::array<char, 4096> chunk{};
     for (ssize_t count = 1; count != 0;) {
         count = ::recv(socket.get(), chunk.data(), chunk.size(), 0);
-        if ((count < 0 && errno != EINTR) || message.size() > most_bytes) {
+        if ((count < 0 && errno != EINTR) || message.size() > max_bytes) {
             return {};
         }
         message.append(chunk.data(), count < 0 ? 0 : static_cast<std::size_t>(count));
@@ -60,7 +60,7 @@ std::vector<std::string> receive_fields(const Fd& socket, std::size_t most_bytes
     return {fields.begin(), fields.end() - 1};
 }
 
-std::string user_at(const Fd& socket) {
+std::string peer_user(const Fd& socket) {
     ucred peer{};
     socklen_t size = sizeof peer;
     ::getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
@@ -150,17 +150,19 @@ void LocalServer::accept_connections() {
 }
 
 void LocalServer::serve(Connection& connection) {
-    const timeval to_ask{.tv_sec = 10};
-    const timeval to_listen{.tv_sec = 1};
-    ::setsockopt(connection.socket.get(), SOL_SOCKET, SO_RCVTIMEO, &to_ask, sizeof to_ask);
-    ::setsockopt(connection.socket.get(), SOL_SOCKET, SO_SNDTIMEO, &to_listen, sizeof to_listen);
-    constexpr std::size_t most_bytes = std::size_t{1} << 20U;
-    if (const auto fields = receive_fields(connection.socket, most_bytes); fields.size() >= 3) {
+    const timeval receive_timeout{.tv_sec = 10};
+    const timeval send_timeout{.tv_sec = 1};
+    ::setsockopt(connection.socket.get(), SOL_SOCKET, SO_RCVTIMEO, &receive_timeout,
+                 sizeof receive_timeout);
+    ::setsockopt(connection.socket.get(), SOL_SOCKET, SO_SNDTIMEO, &send_timeout,
+                 sizeof send_timeout);
+    constexpr std::size_t max_bytes = std::size_t{1} << 20U;
+    if (const auto fields = receive_fields(connection.socket, max_bytes); fields.size() >= 3) {
         api::Request request{.method = fields[0] == "POST" ? api::Request::Method::post
                                                            : api::Request::Method::get,
                              .path = fields[1],
                              .body = fields[2],
-                             .source = "cli:" + user_at(connection.socket),
+                             .source = "cli:" + peer_user(connection.socket),
                              .may_write = true};
         for (std::size_t i = 3; i + 1 < fields.size(); i += 2) {
             request.query[fields[i]] = fields[i + 1];

@@ -49,12 +49,12 @@ sigset_t block_signals() {
     return signals;
 }
 
-/// Returns -1 when `longest` has passed.
-int await_signal(const sigset_t& signals, std::optional<Duration> longest) {
+/// Returns -1 when `timeout` has passed.
+int await_signal(const sigset_t& signals, std::optional<Duration> timeout) {
     timespec wait{};
-    wait.tv_sec = static_cast<time_t>(longest.value_or(Duration{0}).count() / 1000);
-    wait.tv_nsec = static_cast<long>(longest.value_or(Duration{0}).count() % 1000 * 1'000'000);
-    return sigtimedwait(&signals, nullptr, longest ? &wait : nullptr);
+    wait.tv_sec = static_cast<time_t>(timeout.value_or(Duration{0}).count() / 1000);
+    wait.tv_nsec = static_cast<long>(timeout.value_or(Duration{0}).count() % 1000 * 1'000'000);
+    return sigtimedwait(&signals, nullptr, timeout ? &wait : nullptr);
 }
 
 /// Ends the process if stopping hangs, in a driver for one. What was committed is safe by then.

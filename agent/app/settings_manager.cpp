@@ -11,23 +11,23 @@ namespace fieldferry::app {
 namespace {
 
 /// Replies and events stay small, however much has changed or is wrong.
-std::span<const std::string> first_few(const std::vector<std::string>& all, std::size_t most) {
-    return std::span{all}.first(std::min(all.size(), most));
+std::span<const std::string> first_n(const std::vector<std::string>& all, std::size_t max_count) {
+    return std::span{all}.first(std::min(all.size(), max_count));
 }
 
 std::string keys_as_json(const std::vector<std::string>& keys) {
     std::string json = "[";
-    for (const std::string& key : first_few(keys, 50)) {
+    for (const std::string& key : first_n(keys, 50)) {
         json += json.size() > 1 ? "," : "";
         append_json_string(json, key);
     }
     return json + ']';
 }
 
-const config::UplinkSettings* uplink_named(const config::Settings& registry,
+const config::UplinkSettings* uplink_named(const config::Settings& settings,
                                            const std::string& name) {
-    const auto found = std::ranges::find(registry.uplinks, name, &config::UplinkSettings::name);
-    return found != registry.uplinks.end() ? &*found : nullptr;
+    const auto found = std::ranges::find(settings.uplinks, name, &config::UplinkSettings::name);
+    return found != settings.uplinks.end() ? &*found : nullptr;
 }
 
 } // namespace
@@ -38,20 +38,20 @@ SettingsManager::SettingsManager(ReconfigurerOptions options, SettingsPtr settin
 }
 
 void SettingsManager::load_stored() {
-    const auto kept = config::read_overrides(settings_->agent.data_dir);
-    trial_ = kept ? kept->trial : std::nullopt;
-    if (kept && kept->overrides != config::overrides_of(*settings_)) {
+    const auto stored = config::read_overrides(settings_->agent.data_dir);
+    trial_ = stored ? stored->trial : std::nullopt;
+    if (stored && stored->overrides != config::overrides_of(*settings_)) {
         log::info("the file has overtaken {} of the keys that were set from afar",
-                  kept->overrides.size() - config::overrides_of(*settings_).size());
+                  stored->overrides.size() - config::overrides_of(*settings_).size());
         store_or_warn();
     }
 }
 
 void SettingsManager::store_or_warn() {
-    const auto kept = config::write_overrides(settings_->agent.data_dir,
-                                              {config::overrides_of(*settings_), trial_});
-    if (!kept) {
-        log::warning("{}", kept.error());
+    const auto stored = config::write_overrides(settings_->agent.data_dir,
+                                                {config::overrides_of(*settings_), trial_});
+    if (!stored) {
+        log::warning("{}", stored.error());
     }
 }
 
@@ -69,9 +69,9 @@ void SettingsManager::act(const control::Action& action, const control::OnReply&
     on_reply(reply);
     if (next) {
         trial_began_ = Steady::now();
-        put_in_force(std::move(next), action.source, "applied");
+        activate(std::move(next), action.source, "applied");
     } else if (reply.status != control::Status::ok) {
-        note(action.source, "rejected", reply.message);
+        add_event(action.source, "rejected", reply.message);
     }
 }
 
@@ -89,24 +89,24 @@ SettingsManager::change(const control::Action& action) {
                                      : config::with_overrides(*settings_, options_.platforms, {});
     if (!next) {
         return reject(next.error().forbidden ? "not_allowed" : "bad_request",
-                      join(first_few(next.error().reasons, 10), "\n"));
+                      join(first_n(next.error().reasons, 10), "\n"));
     }
-    const config::UplinkSettings* asking = uplink_named(*settings_, action.uplink);
-    const config::UplinkSettings* then = uplink_named(**next, action.uplink);
-    if (asking != nullptr && then == nullptr) {
+    const config::UplinkSettings* old_uplink = uplink_named(*settings_, action.uplink);
+    const config::UplinkSettings* new_uplink = uplink_named(**next, action.uplink);
+    if (old_uplink != nullptr && new_uplink == nullptr) {
         return reject("not_allowed", "an uplink cannot remove itself; ask by another");
     }
     std::optional<config::PendingRollback> trial;
-    if (asking != nullptr && asking->fingerprint != then->fingerprint) {
+    if (old_uplink != nullptr && old_uplink->fingerprint != new_uplink->fingerprint) {
         trial = {action.uplink, config::overrides_of(*settings_)};
     }
     if (config::overrides_of(**next) == config::overrides_of(*settings_) && !trial) {
         return {{.result = R"({"changed":[]})"}, nullptr};
     }
-    const auto kept =
+    const auto stored =
         config::write_overrides(settings_->agent.data_dir, {config::overrides_of(**next), trial});
-    if (!kept) {
-        return reject("storage", kept.error());
+    if (!stored) {
+        return reject("storage", stored.error());
     }
     trial_ = std::move(trial);
     const std::string keys = keys_as_json(config::changed_keys(*settings_, **next));
@@ -125,13 +125,12 @@ void SettingsManager::reload() {
     }
     if (!next) {
         // One statement, so that none of the lines is thinned out.
-        const std::string mistakes = join(first_few(next.error(), 20), "; ");
-        log::error("the configuration is not reloaded, and the old one stays in force: {}",
-                   mistakes);
-        note("file", "rejected", mistakes);
+        const std::string errors = join(first_n(next.error(), 20), "; ");
+        log::error("the configuration is not reloaded, and the old one stays in force: {}", errors);
+        add_event("file", "rejected", errors);
         return;
     }
-    put_in_force(std::move(*next), "file", "applied");
+    activate(std::move(*next), "file", "applied");
     load_stored();
 }
 
@@ -139,7 +138,7 @@ void SettingsManager::uplink_came_up(const std::string& uplink, Steady::time_poi
     if (trial_ && trial_->uplink == uplink && at >= trial_began_) {
         trial_.reset();
         store_or_warn();
-        note("uplink:" + uplink, "confirmed", "");
+        add_event("uplink:" + uplink, "confirmed", "");
     }
 }
 
@@ -156,20 +155,20 @@ void SettingsManager::roll_back() {
         before = config::with_overrides(*settings_, options_.platforms, {});
     }
     if (before) {
-        put_in_force(std::move(*before), "uplink:" + trial.uplink, "undone");
+        activate(std::move(*before), "uplink:" + trial.uplink, "undone");
         store_or_warn();
     } else {
         log::error("the change cannot be undone: {}", join(before.error().reasons, "; "));
     }
 }
 
-void SettingsManager::put_in_force(SettingsPtr next, const std::string& source,
-                                   const std::string& status) {
+void SettingsManager::activate(SettingsPtr next, const std::string& source,
+                               const std::string& status) {
     const std::vector<std::string> keys = config::changed_keys(*settings_, *next);
     settings_ = config::without_point_setups(*next);
     options_.apply(std::move(next));
     log::info("configuration {} ({}): {}{}", status, source,
-              keys.empty() ? "no key changed" : join(first_few(keys, 10)),
+              keys.empty() ? "no key changed" : join(first_n(keys, 10)),
               keys.size() > 10 ? ", …" : "");
     options_.add_event("config", JsonObject{}
                                      .add("source", source)
@@ -178,8 +177,8 @@ void SettingsManager::put_in_force(SettingsPtr next, const std::string& source,
                                      .str());
 }
 
-void SettingsManager::note(const std::string& source, const std::string& status,
-                           const std::string& reason) const {
+void SettingsManager::add_event(const std::string& source, const std::string& status,
+                                const std::string& reason) const {
     JsonObject details;
     details.add("source", source).add("status", status);
     if (!reason.empty()) {

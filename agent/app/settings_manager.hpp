@@ -28,9 +28,9 @@ private:
     /// Takes up the trial that the disk has, and drops from it the overrides that have lapsed.
     void load_stored();
     void store_or_warn();
-    void put_in_force(SettingsPtr next, const std::string& source, const std::string& status);
-    void note(const std::string& source, const std::string& status,
-              const std::string& reason) const;
+    void activate(SettingsPtr next, const std::string& source, const std::string& status);
+    void add_event(const std::string& source, const std::string& status,
+                   const std::string& reason) const;
 
     ReconfigurerOptions options_;
     SettingsPtr settings_;

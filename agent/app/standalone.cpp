@@ -17,7 +17,7 @@ namespace {
 using namespace std::chrono_literals;
 
 /// Copies where commands have moved the devices to, and leaves the folder free for an agent.
-void recall_placements(const config::Settings& settings, storage::State& state) {
+void load_placements(const config::Settings& settings, storage::State& state) {
     std::error_code ignored;
     if (!std::filesystem::exists(settings.agent.data_dir / "control.db", ignored)) {
         return;
@@ -46,7 +46,7 @@ public:
             options.guest = true;
             buffer_ = open_buffer(std::move(options));
         } else {
-            recall_placements(*settings, memory_);
+            load_placements(*settings, memory_);
         }
         poller_.emplace(journal_ ? journal_->state() : memory_, nullptr);
         poller_->apply(*settings);

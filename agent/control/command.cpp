@@ -37,7 +37,7 @@ Reply with_id_and_time(const Command& command, Timestamp now, Reply reply) {
     return reply;
 }
 
-std::string audit_of(const Command& command) {
+std::string audit_fields(const Command& command) {
     const std::vector<std::string> devices = command.devices();
     const std::string& device = devices.size() == 1 ? devices.front() : command.device;
     JsonObject set;
@@ -72,8 +72,8 @@ Value guess_value(const std::string& text) {
 }
 
 std::string quoted_name(std::string_view text) {
-    constexpr std::size_t longest = 80;
-    return '`' + printable(text.substr(0, longest)) + (text.size() > longest ? "…`" : "`");
+    constexpr std::size_t max_length = 80;
+    return '`' + printable(text.substr(0, max_length)) + (text.size() > max_length ? "…`" : "`");
 }
 
 } // namespace fieldferry::control

@@ -49,9 +49,9 @@ Command parse_command(const Request& request, Timestamp now, IdGenerator& ids);
 Command local_command(std::string id, std::string source, config::Assignment assignment);
 
 /// The fields of a `command` event that say who asked for what, as a JSON object.
-std::string audit_of(const Command& command);
+std::string audit_fields(const Command& command);
 
-/// All its fields: those of `audit_of`, and how it ended.
+/// All its fields: those of `audit_fields`, and how it ended.
 std::string with_outcome(const std::string& audit, const Reply& reply);
 
 /// A bare value as a switch, a number or else text.

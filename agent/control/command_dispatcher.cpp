@@ -27,14 +27,14 @@ Reply stopping_reply() {
     return rejected("busy", "the agent is stopping");
 }
 
-void CommandDispatcher::take(Command command, OnReply on_reply) {
+void CommandDispatcher::dispatch(Command command, OnReply on_reply) {
     if (command.refusal) {
         return reject(command, *command.refusal, std::move(on_reply));
     }
     if (!context_.journal.recovered() && changes_something(command)) {
-        return reject(command, storage_refusal(), std::move(on_reply));
+        return reject(command, storage_rejection(), std::move(on_reply));
     }
-    if (command.named && answer_repeat(command, on_reply)) {
+    if (command.named && answer_duplicate(command, on_reply)) {
         return;
     }
     command.deadline =
@@ -62,7 +62,7 @@ void CommandDispatcher::take(Command command, OnReply on_reply) {
 }
 
 /// False if the id is new.
-bool CommandDispatcher::answer_repeat(Command& command, OnReply& on_reply) {
+bool CommandDispatcher::answer_duplicate(Command& command, OnReply& on_reply) {
     const Reply reused = rejected("id_reused", "another command has had this id; take a new one");
     if (const auto open = open_commands_.find(command.id); open != open_commands_.end()) {
         if (open->second.digest != command.digest) {
@@ -80,7 +80,7 @@ bool CommandDispatcher::answer_repeat(Command& command, OnReply& on_reply) {
         return false;
     }
     if (!known) {
-        reject(command, storage_refusal(), std::move(on_reply));
+        reject(command, storage_rejection(), std::move(on_reply));
         return true;
     }
     const std::optional<storage::Outcome>& outcome = *known;
@@ -102,8 +102,8 @@ void CommandDispatcher::reject(const Command& command, Reply reply, OnReply on_r
     reply = reply_to(command, std::move(reply));
     log::info("command {} from {} is rejected: {}", command.id, command.source, reply.message);
     context_.journal.audit(command, reply);
-    context_.journal.after_commit(
-        [reply = std::move(reply), tell = std::move(on_reply)](bool /*stored*/) { tell(reply); });
+    context_.journal.after_commit([reply = std::move(reply), callback = std::move(on_reply)](
+                                      bool /*stored*/) { callback(reply); });
 }
 
 std::optional<Reply> CommandDispatcher::admit(const Command& command) {
@@ -147,21 +147,22 @@ void CommandDispatcher::start_action(const Command& command, const Action& actio
         return finish(command, reply_to(command, rejected("not_allowed", "no agent is running")),
                       false);
     }
-    const bool risky = changes_something(command);
-    if (risky) {
+    const bool has_effect = changes_something(command);
+    if (has_effect) {
         context_.journal.begin(command);
     }
-    context_.journal.after_commit([this, command, action, risky](bool stored) {
-        if (risky && !stored) {
-            return finish(command, reply_to(command, storage_refusal()), false);
+    context_.journal.after_commit([this, command, action, has_effect](bool stored) {
+        if (has_effect && !stored) {
+            return finish(command, reply_to(command, storage_rejection()), false);
         }
         // The sender is answered on the actor's own thread: the change that follows the answer
         // may close the very uplink that has to carry it.
         OnReply sender = std::exchange(open_commands_.at(command.id).listeners.front(), nullptr);
-        act_(action, [this, command, risky, sender = std::move(sender)](const Reply& answer) {
+        act_(action, [this, command, has_effect, sender = std::move(sender)](const Reply& answer) {
             const Reply reply = reply_to(command, answer);
-            if (risky || command.named) {
-                context_.journal.end_now(command, reply, risky && reply.status != Status::rejected);
+            if (has_effect || command.named) {
+                context_.journal.end_now(command, reply,
+                                         has_effect && reply.status != Status::rejected);
             }
             sender(reply);
             context_.inbox->post([this, reply] { send_reply(reply); });

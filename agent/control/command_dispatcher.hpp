@@ -19,7 +19,7 @@ public:
     CommandDispatcher(GateContext& context, TaskScheduler& scheduler, Restores& restores, Act act)
         : context_(context), scheduler_(scheduler), restores_(restores), act_(std::move(act)) {}
 
-    void take(Command command, OnReply on_reply);
+    void dispatch(Command command, OnReply on_reply);
 
     /// Answers those who still wait, which can only be for an action.
     void close();
@@ -33,7 +33,7 @@ private:
     };
 
     [[nodiscard]] Reply reply_to(const Command& command, Reply reply) const;
-    bool answer_repeat(Command& command, OnReply& on_reply);
+    bool answer_duplicate(Command& command, OnReply& on_reply);
     void reject(const Command& command, Reply reply, OnReply on_reply);
     std::optional<Reply> admit(const Command& command);
     void start_action(const Command& command, const Action& action);

@@ -27,7 +27,7 @@ void GateStateMachine::submit(Request request, OnReply on_reply) {
                               command->get.size() * sizeof(config::PointRef);
     const auto work = [this, command, on_reply] {
         recover();
-        dispatcher_.take(std::move(*command), on_reply);
+        dispatcher_.dispatch(std::move(*command), on_reply);
     };
     if (!inbox_->offer(work, bytes)) {
         const Reply reply = with_id_and_time(
@@ -35,7 +35,7 @@ void GateStateMachine::submit(Request request, OnReply on_reply) {
             command->refusal.value_or(rejected("busy", "the agent is stopping, or is flooded "
                                                        "with commands")));
         if (command->writes) {
-            add_event_("command", with_outcome(audit_of(*command), reply));
+            add_event_("command", with_outcome(audit_fields(*command), reply));
         }
         on_reply(reply);
     }
@@ -105,7 +105,7 @@ Steady::time_point GateStateMachine::step() {
 
 void GateStateMachine::recover() {
     if (const auto notes = batch_.recover()) {
-        rules_.adopt(*notes);
+        rules_.load(*notes);
         update_rules();
         batch_.commit(); // so that the commands that were cut short can be recalled
     } else if (!batch_.recovered()) {

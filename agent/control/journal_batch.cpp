@@ -5,9 +5,9 @@
 namespace fieldferry::control {
 namespace {
 
-constexpr Duration pause_before_tidying{10};
-constexpr Duration pause_before_confirming{1000};
-constexpr Duration pause_after_disk_error{5000};
+constexpr Duration tidy_delay{10};
+constexpr Duration confirm_delay{1000};
+constexpr Duration disk_retry_delay{5000};
 constexpr std::size_t max_unconfirmed_bytes = std::size_t{256} << 10U;
 
 void add_outcome(storage::JournalChanges& changes, const Command& command, const Reply& reply,
@@ -20,7 +20,7 @@ void add_outcome(storage::JournalChanges& changes, const Command& command, const
 
 } // namespace
 
-Reply storage_refusal() {
+Reply storage_rejection() {
     return rejected("storage", "the command cannot be journalled; see the agent's log and disk");
 }
 
@@ -58,7 +58,7 @@ std::optional<storage::Notes> JournalBatch::recover() {
             add_event("command", with_outcome(pending.audit, reply));
         }
     }
-    commit_anyway_ = true; // a run's first commit takes several syncs: spare a command that
+    force_commit_ = true; // a run's first commit takes several syncs: spare a command that
     return std::move(*notes);
 }
 
@@ -77,13 +77,13 @@ void JournalBatch::send_event(std::string name, EventNote note) {
         events_.add(note.type, note.details);
         unconfirmed_.push_back({name, note.details.size()});
         unconfirmed_bytes_ += note.details.size();
-        confirm_at_ = clock_.now() + pause_before_confirming;
+        confirm_at_ = clock_.now() + confirm_delay;
     });
 }
 
 void JournalBatch::begin(const Command& command) {
     put(command.id,
-        PendingNote{command.named, command.digest, command.writes ? audit_of(command) : ""});
+        PendingNote{command.named, command.digest, command.writes ? audit_fields(command) : ""});
 }
 
 void JournalBatch::end(const Command& command, const Reply& reply, bool acted) {
@@ -98,7 +98,7 @@ void JournalBatch::end_now(const Command& command, const Reply& reply, bool acte
 
 void JournalBatch::audit(const Command& command, const Reply& reply) {
     if (command.writes) {
-        add_event("command", with_outcome(audit_of(command), reply));
+        add_event("command", with_outcome(audit_fields(command), reply));
     }
 }
 
@@ -116,7 +116,7 @@ void JournalBatch::after_commit(std::function<void(bool)> then) {
 }
 
 bool JournalBatch::commit() {
-    const bool to_disk = std::exchange(commit_anyway_, false) || !changes_.empty();
+    const bool to_disk = std::exchange(force_commit_, false) || !changes_.empty();
     if (!to_disk && waiting_.empty()) {
         return false;
     }
@@ -149,15 +149,15 @@ void JournalBatch::set_journal_error(const std::string& error) {
 }
 
 void JournalBatch::do_housekeeping() {
-    if (needs_tidying_ && timer_.due_or_arm(committed_at_ + pause_before_tidying)) {
+    if (needs_tidying_ && timer_.due_or_arm(committed_at_ + tidy_delay)) {
         needs_tidying_ = false;
         journal_.tidy();
     }
     if (timer_.due_or_arm(confirm_at_)) {
         confirm_events();
     }
-    if (!journal_error_.empty() && timer_.due_or_arm(committed_at_ + pause_after_disk_error)) {
-        commit_anyway_ = true; // for what the journal holds in memory
+    if (!journal_error_.empty() && timer_.due_or_arm(committed_at_ + disk_retry_delay)) {
+        force_commit_ = true; // for what the journal holds in memory
     }
 }
 
@@ -169,7 +169,7 @@ void JournalBatch::confirm_events() {
         unconfirmed_bytes_ -= unconfirmed_.front().bytes;
         unconfirmed_.pop_front();
     }
-    confirm_at_ = stored ? never : clock_.now() + pause_after_disk_error;
+    confirm_at_ = stored ? never : clock_.now() + disk_retry_delay;
     timer_.arm(confirm_at_);
 }
 

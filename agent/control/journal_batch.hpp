@@ -20,7 +20,7 @@ struct EventSink {
 };
 
 /// For a command that needs the journal while that fails.
-Reply storage_refusal();
+Reply storage_rejection();
 
 /// Gathers all that one step of the gate must put on the disk, and commits it with one sync.
 ///
@@ -85,7 +85,7 @@ private:
     storage::JournalChanges changes_;
     std::vector<std::function<void(bool)>> waiting_;
     Steady::time_point committed_at_;
-    bool commit_anyway_ = false;
+    bool force_commit_ = false;
     bool needs_tidying_ = false;
 
     std::uint64_t event_count_ = 0;

@@ -15,40 +15,40 @@
 namespace fieldferry::control {
 namespace {
 
-constexpr std::size_t longest_id = 128;
+constexpr std::size_t max_id_length = 128;
 
 /// Never leaves this file.
 struct Malformed : std::runtime_error {
     using std::runtime_error::runtime_error;
 };
 
-void expect_form(bool holds, const char* otherwise) {
+void expect_form(bool holds, const char* message) {
     if (!holds) {
-        throw Malformed(otherwise);
+        throw Malformed(message);
     }
 }
 
 /// Even an id of the wrong type is echoed, so that the sender knows the rejection for its own.
-void take_id(Command& command, const Json& id) {
+void read_id(Command& command, const Json& id) {
     if (!id.is_string() && !id.is_number()) {
         return;
     }
     std::string text = id.is_string() ? id.get<std::string>() : dump_json(id);
-    if (!text.empty() && text.size() <= longest_id) {
+    if (!text.empty() && text.size() <= max_id_length) {
         command.id = std::move(text);
         command.named = id.is_string();
     }
 }
 
 /// Learns what it can of a command that is broken, too large or too deep, and keeps none of it.
-void skim(Command& command, std::string_view text) {
+void scan_invalid(Command& command, std::string_view text) {
     std::string key;
     const auto watch = [&](int depth, Json::parse_event_t event, const Json& parsed) {
         if (depth == 1 && event == Json::parse_event_t::key) {
             key = parsed.get<std::string>();
             command.writes = command.writes || key == "set";
         } else if (depth == 1 && event == Json::parse_event_t::value && key == "id") {
-            take_id(command, parsed);
+            read_id(command, parsed);
         }
         return depth == 0;
     };
@@ -150,7 +150,7 @@ std::string check_keys(const Json& json) {
     std::vector<std::string> given;
     for (const auto& item : json.items()) {
         if (std::ranges::find(keys, item.key()) == keys.end()) {
-            const std::string hint = did_you_mean(item.key().substr(0, longest_id), keys);
+            const std::string hint = did_you_mean(item.key().substr(0, max_id_length), keys);
             throw Malformed(fmt::format("a command has no key {}; {}", quoted_name(item.key()),
                                         hint.empty() ? "its keys are " + join(keys) : hint));
         }
@@ -179,14 +179,14 @@ void expire_after(Command& command, double milliseconds) {
 void parse_object(Command& command, const Request& request, Timestamp now) {
     const auto json = parse_json(request.payload);
     if (!json) {
-        skim(command, request.payload);
+        scan_invalid(command, request.payload);
         throw Malformed("the command cannot be read: " + json.error());
     }
     expect_form(json->is_object(),
                 R"(a command is a JSON object, such as {"set":{"relay1":true}})");
     command.writes = json->contains("set");
     if (json->contains("id")) {
-        take_id(command, json->at("id"));
+        read_id(command, json->at("id"));
         expect_form(command.named, "`id` is text of 1 to 128 bytes");
     }
     const std::string verb = check_keys(*json);
@@ -257,8 +257,8 @@ Command parse_command(const Request& request, Timestamp now, IdGenerator& ids) {
     try {
         request.point.empty() ? parse_object(command, request, now) : parse_bare(command, request);
         command.digest = digest_of(command);
-    } catch (const Malformed& mistake) {
-        command.refusal = rejected("bad_request", mistake.what());
+    } catch (const Malformed& error) {
+        command.refusal = rejected("bad_request", error.what());
     }
     if (!request.allowed) {
         command.refusal = rejected("not_allowed", "this uplink has `commands: false`");

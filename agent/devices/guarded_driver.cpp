@@ -26,7 +26,7 @@ template <typename Call> auto or_fault(const Call& call) -> decltype(call()) {
 }
 
 /// For calls that have no way to fail.
-template <typename Call> auto or_nothing(const Call& call) -> decltype(call()) {
+template <typename Call> auto or_default(const Call& call) -> decltype(call()) {
     try {
         return call();
     } catch (...) {
@@ -40,7 +40,7 @@ public:
     explicit GuardedDevice(std::unique_ptr<Device> device) : device_(std::move(device)) {}
 
     [[nodiscard]] std::vector<PointInfo> points() const override {
-        auto points = or_nothing([&] { return device_->points(); });
+        auto points = or_default([&] { return device_->points(); });
         for (PointInfo& point : points) {
             if (point.normalize) {
                 point.normalize = [unguarded = std::move(point.normalize)](const Value& value) {
@@ -83,7 +83,7 @@ public:
     }
 
     [[nodiscard]] bool wants_greeting() const override {
-        return or_nothing([&] { return device_->wants_greeting(); });
+        return or_default([&] { return device_->wants_greeting(); });
     }
 
 private:
@@ -96,12 +96,12 @@ public:
     explicit GuardedSimulator(std::unique_ptr<Simulator> simulator)
         : simulator_(std::move(simulator)) {}
 
-    std::optional<Bytes> answer(ByteView heard, Duration uptime) override {
-        return or_nothing([&] { return simulator_->answer(heard, uptime); });
+    std::optional<Bytes> answer(ByteView received, Duration uptime) override {
+        return or_default([&] { return simulator_->answer(received, uptime); });
     }
 
     [[nodiscard]] Placement placement() const override {
-        return or_nothing([&] { return simulator_->placement(); });
+        return or_default([&] { return simulator_->placement(); });
     }
 
 private:
@@ -131,12 +131,12 @@ public:
     }
 
     [[nodiscard]] std::unique_ptr<Simulator> simulate(const DeviceSetup& setup) const override {
-        auto simulator = or_nothing([&] { return driver_.simulate(setup); });
+        auto simulator = or_default([&] { return driver_.simulate(setup); });
         return simulator ? std::make_unique<GuardedSimulator>(std::move(simulator)) : nullptr;
     }
 
     std::optional<Finding> probe(Channel& channel, Framing framing) const override {
-        return or_nothing([&] { return driver_.probe(channel, framing); });
+        return or_default([&] { return driver_.probe(channel, framing); });
     }
 
 private:

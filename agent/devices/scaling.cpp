@@ -14,7 +14,7 @@ using Refused = tl::unexpected<WriteRefusal>;
 
 /// Rounds away what binary arithmetic adds past the 14th digit of `magnitude`, so that 68 × 0.1
 /// is 6.8 and 401 × 0.1 − 40 is 0.1.
-double tidy(double number, double magnitude) {
+double round_off_noise(double number, double magnitude) {
     double power = 1e3;
     if (!(magnitude * power < 1e14)) {
         return number; // a large counter needs every digit
@@ -30,14 +30,14 @@ double scaled(double raw, const Conversion& conversion) {
     const double divisor = 1 / conversion.scale;
     const double product =
         divisor == std::nearbyint(divisor) && divisor != 0 ? raw / divisor : raw * conversion.scale;
-    return tidy(product + conversion.offset,
-                std::max(std::abs(product), std::abs(conversion.offset)));
+    return round_off_noise(product + conversion.offset,
+                           std::max(std::abs(product), std::abs(conversion.offset)));
 }
 
 double rounded(double number, int decimals) {
     const double shifted = decimal(number, decimals);
     return std::abs(shifted) < 1e15
-               ? decimal(std::round(tidy(shifted, std::abs(shifted))), -decimals)
+               ? decimal(std::round(round_off_noise(shifted, std::abs(shifted))), -decimals)
                : number;
 }
 
@@ -77,10 +77,10 @@ Refused refuse_write(const Point& point, WriteRefusal::Kind kind, const std::str
     return Refused{{kind, point.name + ": " + why}};
 }
 
-std::string shown(const Value& value) {
-    constexpr std::size_t longest = 60;
+std::string display_text(const Value& value) {
+    constexpr std::size_t max_length = 60;
     return type_of(value) == ValueType::text
-               ? '"' + printable(std::get<std::string>(value).substr(0, longest)) + '"'
+               ? '"' + printable(std::get<std::string>(value).substr(0, max_length)) + '"'
                : fieldferry::to_string(value);
 }
 
@@ -106,7 +106,7 @@ Refused refuse_type(const Point& point, const Value& value, std::string wanted) 
         wanted += ", or one of " + join(names);
     }
     return refuse_write(point, WriteRefusal::Kind::bad_value,
-                        fmt::format("it takes {}, not {}", wanted, shown(value)));
+                        fmt::format("it takes {}, not {}", wanted, display_text(value)));
 }
 
 /// The user's and the driver's limits, within what would read back as valid.
@@ -147,7 +147,7 @@ tl::expected<Value, WriteRefusal> number_for_driver(const Point& point, const Va
     }
     const auto out_of_range = [&](std::string_view side, double limit) {
         return refuse_write(point, WriteRefusal::Kind::out_of_range,
-                            fmt::format("{} is {} of {}", shown(value), side, limit));
+                            fmt::format("{} is {} of {}", display_text(value), side, limit));
     };
     const double number = *to_number(value);
     const auto limits = write_limits(point);
@@ -162,8 +162,9 @@ tl::expected<Value, WriteRefusal> number_for_driver(const Point& point, const Va
     const bool is_scaled = conversion && (conversion->scale != 1 || conversion->offset != 0);
     double raw = number;
     if (is_scaled) {
-        raw = tidy((number - conversion->offset) / conversion->scale,
-                   (std::abs(number) + std::abs(conversion->offset)) / std::abs(conversion->scale));
+        raw = round_off_noise((number - conversion->offset) / conversion->scale,
+                              (std::abs(number) + std::abs(conversion->offset)) /
+                                  std::abs(conversion->scale));
     }
     std::optional<Value> result;
     if (point.driver_type == ValueType::float64) {
@@ -184,7 +185,7 @@ tl::expected<Value, WriteRefusal> number_for_driver(const Point& point, const Va
     }
     if (!result || !is_finite(*result)) {
         return refuse_write(point, WriteRefusal::Kind::out_of_range,
-                            shown(value) + " does not fit the point's type");
+                            display_text(value) + " does not fit the point's type");
     }
     return *result;
 }
@@ -220,7 +221,7 @@ tl::expected<Value, WriteRefusal> among_choices(const Point& point, const Value&
         return raw;
     }
     return refuse_write(point, WriteRefusal::Kind::out_of_range,
-                        fmt::format("{} is not one of {}", shown(raw), join(names)));
+                        fmt::format("{} is not one of {}", display_text(raw), join(names)));
 }
 
 } // namespace
@@ -256,7 +257,7 @@ tl::expected<PreparedWrite, WriteRefusal> prepare_write(const Point& point, cons
     to_engineering(point, expected);
     if (!expected) {
         return refuse_write(point, WriteRefusal::Kind::out_of_range,
-                            shown(value) + " would read back outside `valid`");
+                            display_text(value) + " would read back outside `valid`");
     }
     return PreparedWrite{std::move(*raw), std::move(*expected)};
 }

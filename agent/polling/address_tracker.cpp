@@ -10,7 +10,7 @@
 namespace fieldferry::polling {
 namespace {
 
-constexpr std::size_t most_candidates = 8;
+constexpr std::size_t max_candidates = 8;
 
 Placement changed(Placement placement, Moves moves, const Value& value) {
     const auto number = static_cast<int>(to_number(value).value_or(0));
@@ -119,7 +119,7 @@ void AddressTracker::expect_move(Moves moves, const Value& value) {
         add_once(candidates_, changed(candidate, moves, value));
         add_once(candidates_, candidate);
     }
-    candidates_.resize(std::min(candidates_.size(), most_candidates));
+    candidates_.resize(std::min(candidates_.size(), max_candidates));
     save();
 }
 
@@ -154,7 +154,7 @@ void AddressTracker::confirm_current() {
     save();
 }
 
-std::string AddressTracker::correction() const {
+std::string AddressTracker::config_changes() const {
     std::vector<std::string> keys;
     if (wanted_.address != configured_.address) {
         keys.push_back(fmt::format("address: {}", wanted_.address));

@@ -37,7 +37,7 @@ public:
     void confirm_current();
 
     /// The keys to put in the configuration, "address: 2, baud: 57600"; empty if there are none.
-    [[nodiscard]] std::string correction() const;
+    [[nodiscard]] std::string config_changes() const;
 
 private:
     void load();

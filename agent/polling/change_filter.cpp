@@ -5,7 +5,7 @@
 namespace fieldferry::polling {
 namespace {
 
-bool worth_reporting(const Reading& before, const Reading& now, devices::Deadband deadband) {
+bool should_report(const Reading& before, const Reading& now, devices::Deadband deadband) {
     if (before == now) {
         return false;
     }
@@ -17,10 +17,10 @@ bool worth_reporting(const Reading& before, const Reading& now, devices::Deadban
     if (!old_number || !new_number) {
         return true;
     }
-    const double least =
+    const double threshold =
         deadband.percent ? std::abs(*old_number) * deadband.amount / 100 : deadband.amount;
     // In binary, 0.3 − 0.2 falls just short of 0.1.
-    return std::abs(*new_number - *old_number) >= least * (1 - 1e-9);
+    return std::abs(*new_number - *old_number) >= threshold * (1 - 1e-9);
 }
 
 } // namespace
@@ -35,7 +35,7 @@ std::span<const storage::Entry> ChangeFilter::pass(const devices::Catalog& catal
     changed_.clear();
     for (const storage::Entry& entry : entries) {
         Reading& reported = reported_[entry.column].reading;
-        if (worth_reporting(reported, entry.reading, catalog.points()[entry.column].deadband)) {
+        if (should_report(reported, entry.reading, catalog.points()[entry.column].deadband)) {
             reported = entry.reading;
             changed_.push_back(entry);
         }

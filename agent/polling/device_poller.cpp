@@ -45,7 +45,7 @@ DevicePoller::DevicePoller(PollingContext& context, links::Link& link,
         device_ = std::move(*created);
     }
     recorder_.set_placement(address_tracker_.current());
-    if (const std::string keys = address_tracker_.correction(); !keys.empty()) {
+    if (const std::string keys = address_tracker_.config_changes(); !keys.empty()) {
         log::warning("device {} was moved by a command; update the configuration of {} to {{{}}}",
                      settings_->name, settings_->name, keys);
     }
@@ -61,7 +61,8 @@ template <typename Action> auto DevicePoller::try_each_address(Action exchange) 
     if (address_tracker_.candidates() == 1) {
         return result;
     }
-    for (std::size_t left = address_tracker_.candidates(); !result && is_silence(result.error());) {
+    for (std::size_t left = address_tracker_.candidates();
+         !result && is_no_reply(result.error());) {
         address_tracker_.try_next();
         if (--left == 0) {
             return result;
@@ -82,7 +83,7 @@ PollCycle::Read DevicePoller::reader() {
     };
 }
 
-Result<void> DevicePoller::greet() {
+Result<void> DevicePoller::identify() {
     if (!device_) {
         return fail(Fault::driver_failed, "the driver could not set the device up");
     }
@@ -91,7 +92,7 @@ Result<void> DevicePoller::greet() {
     auto identity = device_->greet(set_target());
     const auto more_tries =
         address_tracker_.candidates() * (presence_ == Presence::offline ? 1 : 1 + retries_);
-    for (std::size_t i = 1; i < more_tries && !identity && is_silence(identity.error()); ++i) {
+    for (std::size_t i = 1; i < more_tries && !identity && is_no_reply(identity.error()); ++i) {
         address_tracker_.try_next();
         identity = device_->greet(set_target());
     }
@@ -99,7 +100,7 @@ Result<void> DevicePoller::greet() {
         address_tracker_.try_next();
         return fail(identity.error());
     }
-    greeted_ = true;
+    identified_ = true;
     poll_.reset();
     plans_.clear();
     recorder_.set_identity(std::move(*identity));
@@ -125,8 +126,8 @@ ReadPlan& DevicePoller::plan_for(const std::vector<Duration>& intervals) {
     if (const auto found = plans_.find(intervals); found != plans_.end()) {
         return found->second;
     }
-    constexpr std::size_t most_plans = 16;
-    if (plans_.size() >= most_plans) {
+    constexpr std::size_t max_plans = 16;
+    if (plans_.size() >= max_plans) {
         plans_.clear();
     }
     std::vector<std::uint32_t> columns;
@@ -142,10 +143,10 @@ bool DevicePoller::poll_step(bool others_online) {
     const bool offline = presence_ == Presence::offline;
     if (!poll_) {
         const auto began = Steady::now();
-        if (!greeted_ || device_->wants_greeting() || catalog_->polled_count() == 0) {
-            if (const auto greeting = greet(); !greeting) {
+        if (!identified_ || device_->wants_greeting() || catalog_->polled_count() == 0) {
+            if (const auto identified = identify(); !identified) {
                 schedule_.begin(began);
-                mark_offline(greeting.error(), others_online);
+                mark_offline(identified.error(), others_online);
                 return true;
             }
         }
@@ -179,7 +180,7 @@ void DevicePoller::finish_poll(bool others_online) {
         mark_offline(*error, others_online);
         return;
     }
-    if (error && !is_silence(*error) && std::exchange(logged_, error->code) != error->code) {
+    if (error && !is_no_reply(*error) && std::exchange(logged_, error->code) != error->code) {
         log::warning("device {}: {}", settings_->name, error->message);
     }
     presence_ = Presence::online;
@@ -189,7 +190,7 @@ void DevicePoller::finish_poll(bool others_online) {
 
 void DevicePoller::mark_offline(const Error& error, bool others_online) {
     presence_ = Presence::offline;
-    greeted_ = false;
+    identified_ = false;
     poll_.reset();
     const Duration interval = settings_->interval;
     if (error.code.fault == Fault::link_down) {
@@ -202,9 +203,9 @@ void DevicePoller::mark_offline(const Error& error, bool others_online) {
 }
 
 Result<std::shared_ptr<const devices::Catalog>> DevicePoller::catalog() {
-    if (!device_ || (!greeted_ && settings_->driver->info().learns_points)) {
-        if (const auto greeting = greet(); !greeting) {
-            return fail(greeting.error());
+    if (!device_ || (!identified_ && settings_->driver->info().learns_points)) {
+        if (const auto identified = identify(); !identified) {
+            return fail(identified.error());
         }
     }
     return catalog_;
@@ -245,7 +246,7 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
                 ->reading);
         // A poll that a command interrupted must not report the state from before the command.
         if (poll_) {
-            cycle_.amend(column, readings.back());
+            cycle_.update_reading(column, readings.back());
         }
     }
     return readings;
@@ -293,12 +294,12 @@ std::optional<MoveAdvice> DevicePoller::advice_after(Moves moves) const {
         return MoveAdvice{Kind::set_serial_server, link,
                           fmt::format("set the serial server on link {} to match", link)};
     }
-    if (moves == Moves::nothing || address_tracker_.correction().empty()) {
+    if (moves == Moves::nothing || address_tracker_.config_changes().empty()) {
         return std::nullopt;
     }
     return MoveAdvice{Kind::edit_device, settings_->name,
                       fmt::format("update the configuration of {} to {{{}}}", settings_->name,
-                                  address_tracker_.correction())};
+                                  address_tracker_.config_changes())};
 }
 
 } // namespace fieldferry::polling

@@ -42,7 +42,7 @@ private:
     template <typename Action> auto try_each_address(Action exchange);
     PollCycle::Read reader();
 
-    Result<void> greet();
+    Result<void> identify();
     void set_catalog(std::shared_ptr<const devices::Catalog> catalog);
     ReadPlan& plan_for(const std::vector<Duration>& intervals);
     void finish_poll(bool others_online);
@@ -62,7 +62,7 @@ private:
     std::map<std::vector<Duration>, ReadPlan> plans_;
 
     Presence presence_ = Presence::unknown;
-    bool greeted_ = false;
+    bool identified_ = false;
     std::optional<PollSchedule::DuePoll> poll_; ///< of the poll under way
     PollCycle cycle_;
     std::optional<ErrorCode> logged_; ///< the last failed request's

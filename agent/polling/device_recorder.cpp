@@ -78,7 +78,7 @@ void DeviceRecorder::count_skipped(std::uint64_t polls) {
     status_.skipped_polls += polls;
 }
 
-bool DeviceRecorder::changes_a_switch(std::span<const storage::Entry> entries) const {
+bool DeviceRecorder::changes_boolean(std::span<const storage::Entry> entries) const {
     return !latest_.empty() && std::ranges::any_of(entries, [&](const storage::Entry& entry) {
         return entry.reading && type_of(*entry.reading) == ValueType::boolean &&
                entry.reading != latest_[entry.column].reading;
@@ -109,8 +109,8 @@ void DeviceRecorder::answered(std::vector<storage::Entry>& polled, Steady::time_
     if (context_.stopping) {
         return;
     }
-    const bool returned = status_.presence != Presence::online;
-    const bool switched = status_.catalog->has_switches() && changes_a_switch(polled);
+    const bool came_online = status_.presence != Presence::online;
+    const bool switched = status_.catalog->has_switches() && changes_boolean(polled);
     const auto entries = keep_latest(polled);
     const devices::Catalog& catalog = *status_.catalog;
     const auto reported = status_.settings->report == config::Report::change
@@ -123,7 +123,7 @@ void DeviceRecorder::answered(std::vector<storage::Entry>& polled, Steady::time_
                                      .urgent = switched,
                                      .entries = reported});
     }
-    if (returned) {
+    if (came_online) {
         announce(Presence::online);
     }
     context_.observers.polled(catalog, entries);
@@ -133,17 +133,17 @@ void DeviceRecorder::unanswered(Error error) {
     if (context_.stopping) {
         return;
     }
-    const bool gone = status_.presence != Presence::offline;
+    const bool went_offline = status_.presence != Presence::offline;
     {
         const std::lock_guard lock(mutex_);
         ++status_.polls;
         ++status_.failed_polls;
         status_.presence = Presence::offline;
-        status_.since = gone ? wall_clock() : status_.since;
+        status_.since = went_offline ? wall_clock() : status_.since;
         status_.error = std::move(error);
         latest_.clear();
     }
-    if (gone) {
+    if (went_offline) {
         announce(Presence::offline);
     }
 }

@@ -29,7 +29,7 @@ public:
     void unanswered(Error error);
 
 private:
-    [[nodiscard]] bool changes_a_switch(std::span<const storage::Entry> entries) const;
+    [[nodiscard]] bool changes_boolean(std::span<const storage::Entry> entries) const;
     /// Returns where the entries are now.
     std::span<const storage::Entry> keep_latest(std::vector<storage::Entry>& entries);
     void announce(Presence presence);

@@ -116,9 +116,9 @@ Steady::time_point LinkWorker::apply_pending() {
     if (const std::lock_guard lock(assigned_mutex_); assigned_) {
         device_pollers_ = *std::exchange(assigned_, std::nullopt);
         polling_ = polling_ && std::ranges::find(device_pollers_, next_) != device_pollers_.end();
-        longest_timeout_ = settings_.min_gap;
+        max_timeout_ = settings_.min_gap;
         for (const auto& device_poller : device_pollers_) {
-            longest_timeout_ = std::max(longest_timeout_, device_poller->settings().timeout);
+            max_timeout_ = std::max(max_timeout_, device_poller->settings().timeout);
         }
     }
     if (dialled_in_.exchange(false)) {
@@ -148,7 +148,7 @@ void LinkWorker::run() {
         const auto now = Steady::now();
         if (queued || due <= now) {
             constexpr int max_timeouts_per_step = 30;
-            stuck_after_ = now + max_timeouts_per_step * longest_timeout_;
+            stuck_after_ = now + max_timeouts_per_step * max_timeout_;
             queued ? run_job(*queued) : poll_step();
             stuck_after_ = never;
         } else if (!stopping_) {

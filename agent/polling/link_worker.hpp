@@ -64,7 +64,7 @@ private:
     DevicePollers device_pollers_;
     std::shared_ptr<DevicePoller> next_; ///< being polled, or the next to be
     bool polling_ = false;
-    Duration longest_timeout_{0};
+    Duration max_timeout_{0};
     std::optional<storage::Buffer::Round> round_;
 
     std::thread thread_;

@@ -39,17 +39,17 @@ ReadPlan plan_read(const Device& device, const devices::Catalog& catalog,
     return plan;
 }
 
-bool is_silence(const Error& error) {
+bool is_no_reply(const Error& error) {
     return error.code.fault == Fault::timeout || error.code.fault == Fault::bad_frame;
 }
 
 void PollCycle::begin(const devices::Catalog& catalog, ReadPlan& plan, int retries,
-                      std::size_t max_silences) {
+                      std::size_t max_no_replies) {
     catalog_ = &catalog;
     plan_ = &plan;
     retries_ = retries;
-    max_silences_ = max_silences;
-    sent_ = silences_ = 0;
+    max_no_replies_ = max_no_replies;
+    sent_ = no_replies_ = 0;
     tries_ = 0;
     rechecking_ = false;
     answered_at_.reset();
@@ -76,7 +76,7 @@ void PollCycle::finish() {
     }
 }
 
-void PollCycle::amend(std::uint32_t column, const Reading& reading) {
+void PollCycle::update_reading(std::uint32_t column, const Reading& reading) {
     const auto found = std::ranges::lower_bound(plan_->columns, column);
     if (found != plan_->columns.end() && *found == column) {
         fill(static_cast<std::size_t>(found - plan_->columns.begin())) = reading;
@@ -123,19 +123,19 @@ void PollCycle::step(const Read& read) {
     if (fault == Fault::driver_failed) {
         answered_at_.reset();
         done_ = true;
-    } else if (fault == Fault::link_down || (!result && is_silence(result.error()))) {
+    } else if (fault == Fault::link_down || (!result && is_no_reply(result.error()))) {
         if (tries_++ < retries_ && !rechecking_) {
             return;
         }
         done_ = rechecking_ || fault == Fault::link_down;
-        after_silence();
+        after_no_reply();
     } else {
         if (!answered_at_) {
             answered_at_ = Steady::now();
             first_answered_ = index;
         }
         sent_ += std::exchange(rechecking_, false) ? 0 : 1;
-        silences_ = 0;
+        no_replies_ = 0;
     }
     tries_ = 0;
     if (done_ || sent_ >= count) {
@@ -144,12 +144,12 @@ void PollCycle::step(const Read& read) {
     }
 }
 
-void PollCycle::after_silence() {
+void PollCycle::after_no_reply() {
     ++sent_;
-    ++silences_;
+    ++no_replies_;
     if (!answered_at_) {
-        done_ = done_ || silences_ >= max_silences_;
-    } else if (silences_ >= 2) {
+        done_ = done_ || no_replies_ >= max_no_replies_;
+    } else if (no_replies_ >= 2) {
         // Has it gone in mid-poll? Ask what it did answer, rather than wait out every request.
         rechecking_ = true;
     }

@@ -32,22 +32,22 @@ ReadPlan plan_read(const Device& device, const devices::Catalog& catalog,
                    std::vector<std::uint32_t> columns);
 
 /// True of failures that leave open whether the device is there.
-bool is_silence(const Error& error);
+bool is_no_reply(const Error& error);
 
 /// One pass over a plan, a request at a time, so that commands can take the link in between.
 class PollCycle {
 public:
     using Read = std::function<Result<void>(std::span<const PointIndex>, std::span<Reading>)>;
 
-    /// `max_silences` is how many requests may meet silence before a device that has answered none
-    /// is given up. `catalog` and `plan` outlive the sweep.
+    /// `max_no_replies` is how many requests may meet silence before a device that has answered
+    /// none is given up. `catalog` and `plan` outlive the sweep.
     void begin(const devices::Catalog& catalog, ReadPlan& plan, int retries,
-               std::size_t max_silences);
+               std::size_t max_no_replies);
 
     [[nodiscard]] bool done() const { return done_; }
     void step(const Read& read);
     /// Puts in a newer reading, if the column is in the plan.
-    void amend(std::uint32_t column, const Reading& reading);
+    void update_reading(std::uint32_t column, const Reading& reading);
 
     /// When the device first answered; nothing if it never did, and then `error` says why.
     [[nodiscard]] std::optional<Steady::time_point> answered_at() const { return answered_at_; }
@@ -58,18 +58,18 @@ public:
 
 private:
     Result<void> send_request(const Read& read, const ReadPlan::Request& request);
-    void after_silence();
+    void after_no_reply();
     Reading& fill(std::size_t slot);
     void finish();
 
     const devices::Catalog* catalog_ = nullptr;
     ReadPlan* plan_ = nullptr;
     int retries_ = 0;
-    std::size_t max_silences_ = 0;
+    std::size_t max_no_replies_ = 0;
 
     std::size_t sent_ = 0;
     int tries_ = 0;
-    std::size_t silences_ = 0; ///< in a row
+    std::size_t no_replies_ = 0; ///< in a row
     bool rechecking_ = false;
     bool done_ = true;
     std::optional<Steady::time_point> answered_at_;

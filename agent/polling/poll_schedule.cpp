@@ -57,9 +57,9 @@ void PollSchedule::answered() {
     backoff_ = Duration{0};
 }
 
-void PollSchedule::unanswered(Steady::time_point now, Duration first, Duration longest) {
-    backoff_ = std::min(std::max(first, 2 * backoff_), longest);
-    retry_at_ = std::max(now, std::min(now + backoff_, began_ + longest));
+void PollSchedule::unanswered(Steady::time_point now, Duration first, Duration max_delay) {
+    backoff_ = std::min(std::max(first, 2 * backoff_), max_delay);
+    retry_at_ = std::max(now, std::min(now + backoff_, began_ + max_delay));
     last_full_.reset();
 }
 

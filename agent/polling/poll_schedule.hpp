@@ -26,8 +26,8 @@ public:
     DuePoll begin(Steady::time_point now);
 
     void answered();
-    /// Waits `first`, then twice as long each time, up to `longest` from one try to the next.
-    void unanswered(Steady::time_point now, Duration first, Duration longest);
+    /// Waits `first`, then twice as long each time, up to `max_delay` from one try to the next.
+    void unanswered(Steady::time_point now, Duration first, Duration max_delay);
 
     /// One extra poll of every point, as soon as may be.
     void poll_soon() { extra_poll_due_ = true; }

@@ -19,12 +19,12 @@ void SitePoller::stop() {
     for (const auto& worker : workers_) {
         worker.second->abort();
     }
-    retire_links({});
+    remove_links({});
 }
 
-std::vector<std::string> SitePoller::retire_links(const std::vector<config::LinkSettings>& wanted) {
+std::vector<std::string> SitePoller::remove_links(const std::vector<config::LinkSettings>& wanted) {
     std::vector<std::string> names;
-    std::vector<std::unique_ptr<LinkWorker>> retired; // ended after the lock is given back
+    std::vector<std::unique_ptr<LinkWorker>> removed; // ended after the lock is given back
     const std::lock_guard lock(mutex_);
     for (auto worker = workers_.begin(); worker != workers_.end();) {
         if (std::ranges::find(wanted, worker->second->settings()) != wanted.end()) {
@@ -32,14 +32,14 @@ std::vector<std::string> SitePoller::retire_links(const std::vector<config::Link
             continue;
         }
         names.push_back(worker->first);
-        retired.push_back(std::move(worker->second));
+        removed.push_back(std::move(worker->second));
         worker = workers_.erase(worker);
     }
     return names;
 }
 
 void SitePoller::apply(const config::Settings& settings) {
-    const std::vector<std::string> retired = retire_links(settings.links);
+    const std::vector<std::string> removed = remove_links(settings.links);
     for (const config::LinkSettings& link : settings.links) {
         if (!workers_.contains(link.name)) {
             auto worker = std::make_unique<LinkWorker>(context_, *factory_, link);
@@ -56,7 +56,7 @@ void SitePoller::apply(const config::Settings& settings) {
         auto kept = device_poller(device->name);
         if (!kept || kept->settings().fingerprint != device->fingerprint ||
             kept->settings().link != device->link ||
-            std::ranges::binary_search(retired, device->link)) {
+            std::ranges::binary_search(removed, device->link)) {
             const LinkWorker& worker = *workers_.at(device->link);
             const Presence before = kept ? kept->recorder().status().presence : Presence::unknown;
             kept = std::make_shared<DevicePoller>(context_, worker.link(), worker.settings(),

@@ -48,7 +48,7 @@ public:
 
 private:
     /// Ends the links that are gone or changed, and returns their names.
-    std::vector<std::string> retire_links(const std::vector<config::LinkSettings>& wanted);
+    std::vector<std::string> remove_links(const std::vector<config::LinkSettings>& wanted);
     [[nodiscard]] std::shared_ptr<DevicePoller> device_poller(const std::string& name) const;
 
     PollingContext context_;

@@ -60,12 +60,12 @@ api::Response with_latest(JsonObject object, const polling::Latest& latest) {
 }
 
 /// The columns that say most at a glance: measurements and outputs before bare bits and codes.
-std::vector<std::uint32_t> telling_columns(const devices::Catalog& catalog, std::size_t most) {
+std::vector<std::uint32_t> summary_columns(const devices::Catalog& catalog, std::size_t max_count) {
     std::vector<std::uint32_t> columns;
-    for (const bool telling : {true, false}) {
-        for (std::uint32_t i = 0; i < catalog.polled_count() && columns.size() < most; ++i) {
+    for (const bool preferred : {true, false}) {
+        for (std::uint32_t i = 0; i < catalog.polled_count() && columns.size() < max_count; ++i) {
             const devices::Point& point = catalog.points()[i];
-            if (telling == (!point.unit.empty() || point.write != nullptr)) {
+            if (preferred == (!point.unit.empty() || point.write != nullptr)) {
                 columns.push_back(i);
             }
         }
@@ -132,12 +132,12 @@ void add_readings(JsonObject& object, const devices::Catalog& catalog,
 }
 
 api::Response get_devices(const AgentParts& parts, const api::Request& request) {
-    const auto most =
+    const auto max_count =
         static_cast<std::size_t>(query_integer(request, "points", 0, 100).value_or(6));
-    const auto glimpse = [&](const polling::DeviceStatus& device) {
+    const auto summarise = [&](const polling::DeviceStatus& device) {
         auto latest = latest_of(parts, device);
         const devices::Catalog& catalog = *latest.catalog;
-        const auto columns = telling_columns(catalog, most);
+        const auto columns = summary_columns(catalog, max_count);
         const auto errors = std::count_if(latest.entries.begin(), latest.entries.end(),
                                           [](const auto& entry) { return !entry.reading; });
         std::erase_if(latest.entries, [&](const storage::Entry& entry) {
@@ -151,7 +151,7 @@ api::Response get_devices(const AgentParts& parts, const api::Request& request) 
         return with_latest(std::move(object), latest).body;
     };
     return {200,
-            JsonObject{}.add_raw("devices", json_list(parts.poller->devices(), glimpse)).str()};
+            JsonObject{}.add_raw("devices", json_list(parts.poller->devices(), summarise)).str()};
 }
 
 api::Response get_values(const AgentParts& parts, const polling::DeviceStatus& device) {

@@ -12,14 +12,13 @@ namespace {
 
 RouteError unknown_name(const std::string& kind, const std::string& name,
                         const std::vector<std::string>& known) {
-    constexpr std::size_t most_listed = 12;
+    constexpr std::size_t max_listed = 12;
     std::string hint = did_you_mean(name, known);
     if (hint.empty()) {
-        hint =
-            known.empty()
-                ? "there are none"
-                : "there are " + join(std::span{known}.first(std::min(known.size(), most_listed)));
-        hint += known.size() > most_listed ? " and more" : "";
+        hint = known.empty() ? "there are none"
+                             : "there are " +
+                                   join(std::span{known}.first(std::min(known.size(), max_listed)));
+        hint += known.size() > max_listed ? " and more" : "";
     }
     return {api::error_response(404, "unknown_" + kind,
                                 fmt::format("no {} `{}`; {}", kind, name, hint))};
@@ -103,8 +102,8 @@ bool is_responsive(const AgentParts& parts) {
 api::Response route(const AgentParts& parts, const api::Request& request) {
     try {
         return dispatch(parts, request);
-    } catch (const RouteError& refusal) {
-        return refusal.response;
+    } catch (const RouteError& error) {
+        return error.response;
     }
 }
 

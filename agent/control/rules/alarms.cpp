@@ -12,7 +12,7 @@ namespace fieldferry::control {
 namespace {
 
 /// Whether the reading is past a limit that is drawn in by `margin`.
-bool is_beyond(const config::AlarmSettings& alarm, const PointUpdate& update, double margin) {
+bool is_triggered(const config::AlarmSettings& alarm, const PointUpdate& update, double margin) {
     if (alarm.equals) {
         return same_value(*alarm.equals, update.value) ||
                (!update.label.empty() && type_of(*alarm.equals) == ValueType::text &&
@@ -42,7 +42,7 @@ void Alarms::configure() {
         }
         if (alarm.settings.point != settings.point) {
             alarm.read_at = now;
-            alarm.beyond_at.reset();
+            alarm.triggered_at.reset();
         }
         alarm.settings = settings;
         by_point_.emplace(settings.point, &alarm);
@@ -58,7 +58,7 @@ void Alarms::configure() {
     changed_ = true;
 }
 
-void Alarms::adopt(const storage::Notes& notes) {
+void Alarms::load(const storage::Notes& notes) {
     for (auto& [name, state] : decode_all<AlarmNote>(notes)) {
         if (const auto found = alarms_.find(name); found != alarms_.end()) {
             Alarm& alarm = found->second;
@@ -85,14 +85,14 @@ void Alarms::on_update(const PointUpdate& update) {
 void Alarms::evaluate(Alarm& alarm, const PointUpdate& update) {
     const config::AlarmSettings& settings = alarm.settings;
     alarm.read_at = context_.clock.now();
-    const bool tripped = alarm.state.active && !alarm.state.stale;
-    const bool beyond = is_beyond(settings, update, tripped ? settings.hysteresis : 0);
-    alarm.beyond_at =
-        beyond ? std::optional{alarm.beyond_at.value_or(alarm.read_at)} : std::nullopt;
+    const bool latched = alarm.state.active && !alarm.state.stale;
+    const bool triggered = is_triggered(settings, update, latched ? settings.hysteresis : 0);
+    alarm.triggered_at =
+        triggered ? std::optional{alarm.triggered_at.value_or(alarm.read_at)} : std::nullopt;
 
-    if (beyond != alarm.state.active) {
-        if (!alarm.beyond_at || alarm.read_at - *alarm.beyond_at >= settings.delay) {
-            set_state(alarm, beyond, update.value);
+    if (triggered != alarm.state.active) {
+        if (!alarm.triggered_at || alarm.read_at - *alarm.triggered_at >= settings.delay) {
+            set_state(alarm, triggered, update.value);
         }
         return;
     }
@@ -102,7 +102,7 @@ void Alarms::evaluate(Alarm& alarm, const PointUpdate& update) {
         save(alarm);
     }
     if (alarm.inherited_writes) {
-        ask_for_writes(alarm);
+        queue_writes(alarm);
     }
 }
 
@@ -135,7 +135,7 @@ void Alarms::set_state(Alarm& alarm, bool active, std::optional<Value> value) {
     }
     save(alarm);
     report(alarm);
-    ask_for_writes(alarm);
+    queue_writes(alarm);
 }
 
 void Alarms::report(const Alarm& alarm) {
@@ -161,7 +161,7 @@ void Alarms::report(const Alarm& alarm) {
     context_.journal.add_event("alarm", event.str());
 }
 
-void Alarms::ask_for_writes(Alarm& alarm) {
+void Alarms::queue_writes(Alarm& alarm) {
     alarm.inherited_writes = false;
     const std::string& name = alarm.settings.name;
     const bool active = alarm.state.active;

@@ -26,7 +26,7 @@ public:
 
     /// Takes the context's settings. An alarm keeps its state for as long as it keeps its name.
     void configure();
-    void adopt(const storage::Notes& notes);
+    void load(const storage::Notes& notes);
 
     void on_update(const PointUpdate& update);
 
@@ -43,15 +43,15 @@ private:
     struct Alarm {
         config::AlarmSettings settings;
         AlarmNote state;
-        Steady::time_point read_at;                  ///< of the last good reading
-        std::optional<Steady::time_point> beyond_at; ///< since when its limit has been passed
+        Steady::time_point read_at;                     ///< of the last good reading
+        std::optional<Steady::time_point> triggered_at; ///< since when its limit has been passed
         bool inherited_writes = false;
     };
 
     void evaluate(Alarm& alarm, const PointUpdate& update);
     void set_state(Alarm& alarm, bool active, std::optional<Value> value);
     void report(const Alarm& alarm);
-    void ask_for_writes(Alarm& alarm);
+    void queue_writes(Alarm& alarm);
     void mark_begun(const std::string& name, bool active, const std::string& point);
     void save(const Alarm& alarm);
 

@@ -9,16 +9,16 @@
 namespace fieldferry::control {
 namespace {
 
-constexpr Duration shortest_retry{250};
-constexpr Duration longest_retry{10'000};
+constexpr Duration min_retry_delay{250};
+constexpr Duration max_retry_delay{10'000};
 /// Each try of a device that takes a write and does not keep it is an event, and may wear it.
-constexpr Duration longest_rewrite{60'000};
+constexpr Duration max_rewrite_delay{60'000};
 
 } // namespace
 
-void DemandEnforcer::Backoff::lengthen(Steady::time_point now, Duration longest) {
-    pause = std::clamp(2 * pause, shortest_retry, longest);
-    until = now + pause;
+void DemandEnforcer::Backoff::increase(Steady::time_point now, Duration max_delay) {
+    delay = std::clamp(2 * delay, min_retry_delay, max_delay);
+    until = now + delay;
 }
 
 void DemandEnforcer::demands_changed() {
@@ -90,12 +90,12 @@ void DemandEnforcer::run() {
     });
     for (const auto& [point, demand] : ready) {
         if (!devices_[point.device].busy) {
-            launch(point, demand);
+            start_write(point, demand);
         }
     }
 }
 
-void DemandEnforcer::launch(const config::PointRef& point, const Demand& demand) {
+void DemandEnforcer::start_write(const config::PointRef& point, const Demand& demand) {
     devices_[point.device].busy = true;
     scheduler_.add(std::make_unique<SetTask>(
                        context_, restores_,
@@ -114,15 +114,15 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
     run_at_ = now;
     DeviceState& device_state = devices_[point.device];
     device_state.busy = false;
-    result.offline ? device_state.backoff.lengthen(now, longest_retry)
+    result.offline ? device_state.backoff.increase(now, max_retry_delay)
                    : void(device_state.backoff = {});
 
     const auto found = enforced_.find(point);
-    const bool in_force = found != enforced_.end() && found->second.demand == demand &&
-                          (result.sent || !result.interrupted); // else it has not had its try
+    const bool active = found != enforced_.end() && found->second.demand == demand &&
+                        (result.sent || !result.interrupted); // else it has not had its try
     const bool ok = reply.status == Status::ok;
-    const bool abandoned = in_force && must_abandon_restore(demand, result);
-    const bool must_report = in_force && !ok && (!found->second.reported || abandoned);
+    const bool abandoned = active && must_abandon_restore(demand, result);
+    const bool must_report = active && !ok && (!found->second.reported || abandoned);
     if (result.begun) {
         context_.journal.end(command, reply, result.sent);
     }
@@ -134,17 +134,17 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
                      to_string(demand.value), abandoned ? "gives up" : "keeps trying",
                      reply.message);
     }
-    if (!in_force) {
+    if (!active) {
         return;
     }
     EnforcedPoint& enforced = found->second;
     enforced.met = ok;
     enforced.reported = !ok;
     if (ok || abandoned) {
-        enforced.backoff = {now + shortest_retry};
+        enforced.backoff = {now + min_retry_delay};
         restores_.put(point, std::nullopt);
     } else {
-        enforced.backoff.lengthen(now, result.sent ? longest_rewrite : longest_retry);
+        enforced.backoff.increase(now, result.sent ? max_rewrite_delay : max_retry_delay);
     }
     if (context_.stopping) {
         enforced.backoff.until = never;

@@ -30,9 +30,9 @@ public:
 private:
     struct Backoff {
         Steady::time_point until = Steady::time_point::min();
-        Duration pause{0};
+        Duration delay{0};
 
-        void lengthen(Steady::time_point now, Duration longest);
+        void increase(Steady::time_point now, Duration max_delay);
     };
 
     struct EnforcedPoint {
@@ -47,7 +47,7 @@ private:
         Backoff backoff; ///< while the device is away
     };
 
-    void launch(const config::PointRef& point, const Demand& demand);
+    void start_write(const config::PointRef& point, const Demand& demand);
     void ended(const Demand& demand, const Command& command, const TaskResult& result);
     [[nodiscard]] bool must_abandon_restore(const Demand& demand, const TaskResult& result) const;
     [[nodiscard]] bool is_verified(const config::PointRef& point) const;

@@ -15,11 +15,11 @@ bool same_failsafe(const devices::Failsafe& a, const devices::Failsafe& b) {
 
 } // namespace
 
-void Failsafes::adopt(const storage::Notes& notes) {
+void Failsafes::load(const storage::Notes& notes) {
     const auto now = context_.clock.now();
     for (const auto& entry : decode_all<OutageNote>(notes)) {
         const OutageNote& note = entry.second;
-        noted_ = true;
+        has_note_ = true;
         // Only what is certain counts: neither the time with the power off, nor that since a
         // crash with an uplink up, is known.
         if (!note.length || ever_reachable_) {
@@ -28,10 +28,10 @@ void Failsafes::adopt(const storage::Notes& notes) {
         const auto since = context_.clock.same_boot(note.boot) ? note.at : Steady::time_point{};
         lost_at_ = std::min(since, now) - *note.length;
     }
-    review_at_ = now;
+    evaluate_at_ = now;
 }
 
-void Failsafes::learn(const std::string& device) {
+void Failsafes::load_device(const std::string& device) {
     std::map<config::PointRef, Entry> before;
     for (auto old = entries_.lower_bound({device, ""});
          old != entries_.end() && old->first.device == device;) {
@@ -45,13 +45,13 @@ void Failsafes::learn(const std::string& device) {
                 const devices::Failsafe& failsafe = *point.write->failsafe;
                 const auto old = before.extract(ref);
                 differs = differs || !old || !same_failsafe(old.mapped().failsafe, failsafe);
-                entries_[ref] = {failsafe, old && old.mapped().in_force};
+                entries_[ref] = {failsafe, old && old.mapped().active};
             }
         }
     }
     if (differs || !before.empty()) {
         changed_ = true;
-        review_at_ = context_.clock.now();
+        evaluate_at_ = context_.clock.now();
     }
 }
 
@@ -59,51 +59,51 @@ void Failsafes::set_reachable(bool reachable) {
     if (reachable == !lost_at_) {
         return;
     }
-    review_at_ = context_.clock.now();
-    lost_at_ = reachable ? std::nullopt : std::optional{review_at_};
+    evaluate_at_ = context_.clock.now();
+    lost_at_ = reachable ? std::nullopt : std::optional{evaluate_at_};
     ever_reachable_ = true;
 }
 
 void Failsafes::stop() {
     set_reachable(false);
-    review_at_ = context_.clock.now();
+    evaluate_at_ = context_.clock.now();
 }
 
 bool Failsafes::update() {
-    if (context_.timer.due_or_arm(review_at_)) {
-        review();
+    if (context_.timer.due_or_arm(evaluate_at_)) {
+        evaluate();
     }
     return std::exchange(changed_, false);
 }
 
-void Failsafes::review() {
+void Failsafes::evaluate() {
     // While one is counting, a power cut costs at most this much of the count.
     constexpr Duration save_every{60'000};
     const auto now = context_.clock.now();
     const Duration outage = std::chrono::floor<Duration>(now - lost_at_.value_or(now));
-    review_at_ = never;
+    evaluate_at_ = never;
     for (auto& [point, entry] : entries_) {
         const bool due = lost_at_ && outage >= entry.failsafe.after;
-        const bool in_force = due || (context_.stopping && entry.failsafe.on_stop);
-        if (std::exchange(entry.in_force, in_force) != in_force) {
-            announce(point, entry, due);
+        const bool active = due || (context_.stopping && entry.failsafe.on_stop);
+        if (std::exchange(entry.active, active) != active) {
+            report(point, entry, due);
             changed_ = true;
         }
         if (lost_at_ && !due) {
-            review_at_ =
-                std::min(review_at_, now + std::min(entry.failsafe.after - outage, save_every));
+            evaluate_at_ =
+                std::min(evaluate_at_, now + std::min(entry.failsafe.after - outage, save_every));
         }
     }
-    context_.timer.arm(review_at_);
-    if ((noted_ || !entries_.empty()) && context_.journal.recovered()) {
+    context_.timer.arm(evaluate_at_);
+    if ((has_note_ || !entries_.empty()) && context_.journal.recovered()) {
         const auto length = lost_at_ ? std::optional{outage} : std::nullopt;
         context_.journal.put("", OutageNote{length, now, context_.clock.boot});
-        noted_ = true;
+        has_note_ = true;
     }
 }
 
-void Failsafes::announce(const config::PointRef& point, const Entry& entry, bool for_outage) {
-    if (!entry.in_force) {
+void Failsafes::report(const config::PointRef& point, const Entry& entry, bool for_outage) {
+    if (!entry.active) {
         log::info("the failsafe of {} has ended; the point stays as it is", to_string(point));
         return;
     }
@@ -122,7 +122,7 @@ void Failsafes::announce(const config::PointRef& point, const Entry& entry, bool
 
 void Failsafes::merge_into(Demands& demands) const {
     for (const auto& [point, entry] : entries_) {
-        if (entry.in_force) {
+        if (entry.active) {
             const Value& value = entry.failsafe.value;
             demands.emplace(point, Demand{value, value, Priority::failsafe, "failsafe"});
         }

@@ -13,10 +13,10 @@ class Failsafes {
 public:
     explicit Failsafes(GateContext& context) : context_(context), lost_at_(context.clock.now()) {}
 
-    void adopt(const storage::Notes& notes);
+    void load(const storage::Notes& notes);
 
     /// Takes the failsafes of a device from its catalog, which changes as a driver learns points.
-    void learn(const std::string& device);
+    void load_device(const std::string& device);
     void set_reachable(bool reachable);
     /// Brings those with `on_stop` into force, once the context is stopping.
     void stop();
@@ -28,19 +28,19 @@ public:
 private:
     struct Entry {
         devices::Failsafe failsafe;
-        bool in_force = false;
+        bool active = false;
     };
 
-    void review();
-    void announce(const config::PointRef& point, const Entry& entry, bool for_outage);
+    void evaluate();
+    void report(const config::PointRef& point, const Entry& entry, bool for_outage);
 
     GateContext& context_;
     std::map<config::PointRef, Entry> entries_;
     std::optional<Steady::time_point> lost_at_; ///< nothing while an uplink is up
     bool ever_reachable_ = false;
-    bool noted_ = false; ///< the journal has a note, which must then be kept true
+    bool has_note_ = false; ///< the journal has a note, which must then be kept true
     bool changed_ = false;
-    Steady::time_point review_at_ = never;
+    Steady::time_point evaluate_at_ = never;
 };
 
 } // namespace fieldferry::control

@@ -6,7 +6,7 @@
 
 namespace fieldferry::control {
 
-void Restores::adopt(const storage::Notes& notes) {
+void Restores::load(const storage::Notes& notes) {
     const auto now = context_.clock.now();
     for (auto& [name, note] : decode_all<RestoreNote>(notes)) {
         // After a reboot nobody knows for how long the box was off, or whether its clock is right.

@@ -21,7 +21,7 @@ class Restores {
 public:
     explicit Restores(GateContext& context) : context_(context) {}
 
-    void adopt(const storage::Notes& notes);
+    void load(const storage::Notes& notes);
 
     [[nodiscard]] const std::map<config::PointRef, Restore>& all() const { return restores_; }
     [[nodiscard]] std::optional<Restore> find(const config::PointRef& point) const;

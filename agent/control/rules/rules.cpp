@@ -39,7 +39,7 @@ void Rules::configure() {
         return;
     }
     for (const auto& device : context_.settings->devices) {
-        failsafes_.learn(device->name);
+        failsafes_.load_device(device->name);
     }
     watch();
     std::set<std::string> watched;
@@ -50,10 +50,10 @@ void Rules::configure() {
     }
 }
 
-void Rules::adopt(const storage::Notes& notes) {
-    alarms_.adopt(notes);
-    restores_.adopt(notes);
-    failsafes_.adopt(notes);
+void Rules::load(const storage::Notes& notes) {
+    alarms_.load(notes);
+    restores_.load(notes);
+    failsafes_.load(notes);
 }
 
 void Rules::device_changed(const std::string& device) {
@@ -61,7 +61,7 @@ void Rules::device_changed(const std::string& device) {
     if (context_.one_shot) {
         return;
     }
-    failsafes_.learn(device);
+    failsafes_.load_device(device);
     const auto status = context_.registry.device(device);
     if (status && status->presence == polling::Presence::online) {
         enforcer_.device_online(device);
@@ -133,13 +133,13 @@ void Rules::act() {
                 expected_of(context_, write.assignment.target, write.assignment.value));
         });
         for (Alarms::Write& write : writes) {
-            launch(std::move(write));
+            start_write(std::move(write));
         }
     }
 }
 
 /// Each is a command of its own, so that a siren that is away does not keep a pump running.
-void Rules::launch(Alarms::Write write) {
+void Rules::start_write(Alarms::Write write) {
     Command asked =
         local_command(context_.ids.next(), "alarm:" + write.alarm, std::move(write.assignment));
     asked.deadline = context_.clock.now() + context_.settings->agent.command_timeout;

@@ -18,7 +18,7 @@ public:
 
     /// Takes the context's settings.
     void configure();
-    void adopt(const storage::Notes& notes);
+    void load(const storage::Notes& notes);
     void set_reachable(bool reachable) { failsafes_.set_reachable(reachable); }
     void stop();
 
@@ -35,7 +35,7 @@ private:
     void device_changed(const std::string& device);
     void rank_demands();
     void watch();
-    void launch(Alarms::Write write);
+    void start_write(Alarms::Write write);
 
     GateContext& context_;
     TaskScheduler& scheduler_;

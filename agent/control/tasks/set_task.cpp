@@ -29,7 +29,7 @@ void SetTask::check() {
     for (const config::PointRef& interlocked_point : plan_.interlocked) {
         claims_.awaits.push_back(to_string(interlocked_point));
     }
-    for (const config::PointRef& point : plan_.unlearned) {
+    for (const config::PointRef& point : plan_.unresolved) {
         for (const config::PointRef& interlocked_point :
              interlocked_with(*context_.settings, point)) {
             claims_.awaits.push_back(to_string(interlocked_point));
@@ -80,7 +80,7 @@ bool SetTask::proceed() {
     case Stage::reading: return fresh_read_ && fresh_read_->done() && check_readings(*fresh_read_);
     case Stage::journalling:
         if (*stored_ == false && origin_.needs_journal) {
-            finish(storage_refusal());
+            finish(storage_rejection());
         } else if (stored_->has_value()) {
             stage_ = Stage::writing;
         }
@@ -98,13 +98,13 @@ bool SetTask::plan() {
     if (ended()) {
         return false;
     }
-    if (plan_.unlearned.empty()) {
+    if (plan_.unresolved.empty()) {
         fresh_read_.emplace(context_, points_to_read());
         stage_ = Stage::reading;
     } else if (!fresh_read_) {
-        fresh_read_.emplace(context_, plan_.unlearned);
+        fresh_read_.emplace(context_, plan_.unresolved);
     } else {
-        const std::string& device = plan_.unlearned.front().device;
+        const std::string& device = plan_.unresolved.front().device;
         const Error* device_error = fresh_read_->device_error(device);
         result_.offline = true;
         finish(failure_reply(device, device_error != nullptr ? *device_error : device_removed()));
@@ -117,8 +117,8 @@ std::vector<config::PointRef> SetTask::points_to_read() const {
     for (const WriteStep& step : plan_.steps) {
         // A write to a device that is away could lie in some queue and arrive with its return.
         const auto device = context_.registry.device(step.target.device);
-        const bool doubtful = !device || device->presence != polling::Presence::online;
-        if (command_.duration || for_demand() || (doubtful && step.verify)) {
+        const bool maybe_offline = !device || device->presence != polling::Presence::online;
+        if (command_.duration || for_demand() || (maybe_offline && step.verify)) {
             points.push_back(step.target);
         }
     }
@@ -140,7 +140,7 @@ bool SetTask::check_readings(FreshRead& read) {
         }
     }
     if (!refusal && command_.duration) {
-        refusal = keep_earlier_values(read);
+        refusal = save_previous_values(read);
     }
     refusal ? finish(*refusal) : journal();
     return true;
@@ -164,21 +164,21 @@ std::optional<Reply> SetTask::check_interlocks(FreshRead& read) {
     return std::nullopt;
 }
 
-std::optional<Reply> SetTask::keep_earlier_values(FreshRead& read) {
+std::optional<Reply> SetTask::save_previous_values(FreshRead& read) {
     for (std::size_t i = 0; i < plan_.steps.size(); ++i) {
         const WriteStep& step = plan_.steps[i];
         const std::string name = command_.name_of(step.target);
         const auto pending = restores_.find(step.target);
-        const auto earlier = pending ? pending->value : read.reading(step.target);
-        if (!earlier) {
-            return failure_reply(name + " has no value to restore", earlier.error());
+        const auto previous = pending ? pending->value : read.reading(step.target);
+        if (!previous) {
+            return failure_reply(name + " has no value to restore", previous.error());
         }
-        if (const auto back = devices::prepare_write(*step.point, *earlier); !back) {
+        if (const auto back = devices::prepare_write(*step.point, *previous); !back) {
             return rejected("out_of_range", fmt::format("`for` could not restore the present value "
                                                         "({})",
                                                         back.error().message));
         }
-        progress_[i].earlier = *earlier;
+        progress_[i].previous = *previous;
     }
     return std::nullopt;
 }
@@ -214,7 +214,7 @@ bool SetTask::write() {
     progress_[next_].attempt = *attempt;
     progress_[next_].at = context_.clock.now();
     if (attempt->write.error || effect_of(step, *attempt) != WriteEffect::missed) {
-        return conclude_step();
+        return finish_step();
     }
     // A PLC shows a write only after its next scan, and a relay takes time to move.
     constexpr Duration settling_time{200};
@@ -232,10 +232,10 @@ bool SetTask::reread() {
         progress_[next_].attempt.read_back = *reading;
     }
     reread_at_.reset();
-    return conclude_step();
+    return finish_step();
 }
 
-bool SetTask::conclude_step() {
+bool SetTask::finish_step() {
     const WriteStep& step = plan_.steps[next_];
     Progress& progress = progress_[next_];
     const polling::WriteOutcome& write = progress.attempt.write;
@@ -261,8 +261,8 @@ std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effe
     if (effect == WriteEffect::none) {
         return before;
     }
-    if (command_.duration && progress.earlier) {
-        return Restore{*progress.earlier, progress.at + *command_.duration, *command_.duration};
+    if (command_.duration && progress.previous) {
+        return Restore{*progress.previous, progress.at + *command_.duration, *command_.duration};
     }
     // A plain `set` cancels it. In doubt, one is kept that can only switch off or do as asked.
     const bool harmless = before && (!devices::is_on(before->value) ||
@@ -289,8 +289,8 @@ void SetTask::finish(Reply reply) {
                                       progress.attempt.read_back.value_or(step.expected));
         }
         if (const auto& latest = progress.attempt.write.advice) {
-            std::erase_if(advice, [&](const polling::MoveAdvice& earlier) {
-                return earlier.kind == latest->kind && earlier.subject == latest->subject;
+            std::erase_if(advice, [&](const polling::MoveAdvice& previous) {
+                return previous.kind == latest->kind && previous.subject == latest->subject;
             });
             advice.push_back(*latest);
         }

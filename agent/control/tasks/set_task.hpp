@@ -40,7 +40,7 @@ private:
     /// The progress of the step with the same index.
     struct Progress {
         std::optional<Restore> restore_before;
-        std::optional<Value> earlier;
+        std::optional<Value> previous;
         WriteAttempt attempt;
         WriteEffect effect = WriteEffect::none;
         Steady::time_point at;
@@ -54,11 +54,11 @@ private:
     [[nodiscard]] std::vector<config::PointRef> points_to_read() const;
     bool check_readings(FreshRead& read);
     std::optional<Reply> check_interlocks(FreshRead& read);
-    std::optional<Reply> keep_earlier_values(FreshRead& read);
+    std::optional<Reply> save_previous_values(FreshRead& read);
     void journal();
     bool write();
     bool reread();
-    bool conclude_step();
+    bool finish_step();
 
     [[nodiscard]] std::optional<Restore> restore_after(std::size_t step, WriteEffect effect) const;
     void finish(Reply reply);

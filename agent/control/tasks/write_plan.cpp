@@ -17,14 +17,14 @@ tl::unexpected<Reply> reject_plan(std::string code, std::string message) {
 }
 
 template <typename Items, typename Name>
-std::string hint_among(const std::string& word, const Items& items, const Name& name_of) {
-    constexpr std::size_t longest_guessed = 80;
+std::string suggestion_for(const std::string& word, const Items& items, const Name& name_of) {
+    constexpr std::size_t max_hint_length = 80;
     std::vector<std::string> names;
     names.reserve(items.size());
     for (const auto& item : items) {
         names.push_back(name_of(item));
     }
-    const std::string hint = did_you_mean(word.substr(0, longest_guessed), names);
+    const std::string hint = did_you_mean(word.substr(0, max_hint_length), names);
     return hint.empty() ? hint : "; " + hint;
 }
 
@@ -35,7 +35,7 @@ Reply missing_device(const config::Settings& settings, const std::string& name) 
     }
     const auto name_of = [](const auto& device) { return device->name; };
     return rejected("unknown_device", "there is no device " + quoted_name(name) +
-                                          hint_among(name, settings.devices, name_of));
+                                          suggestion_for(name, settings.devices, name_of));
 }
 
 /// The point says whether a bare "off" is a label, a switch or a word.
@@ -85,8 +85,8 @@ tl::expected<WriteStep, Reply> plan_step(const Command& command, const config::A
 }
 
 /// The device that has the address to which `step` would move its own.
-std::optional<std::string> occupant_of_new_address(const polling::DeviceRegistry& registry,
-                                                   const WriteStep& step) {
+std::optional<std::string> device_at_new_address(const polling::DeviceRegistry& registry,
+                                                 const WriteStep& step) {
     const bool moves = step.point->write->moves == Moves::address;
     const auto mover = moves ? registry.device(step.target.device) : std::nullopt;
     if (!mover) {
@@ -146,9 +146,10 @@ tl::expected<PointHandle, Reply> find_point(const GateContext& context,
     const devices::Point* point = device->catalog->find(ref.point);
     if (point == nullptr && device->catalog->complete()) {
         const auto name_of = [](const devices::Point& each) { return each.name; };
-        return reject_plan("unknown_point",
-                           fmt::format("{} has no point {}{}", ref.device, quoted_name(ref.point),
-                                       hint_among(ref.point, device->catalog->points(), name_of)));
+        return reject_plan(
+            "unknown_point",
+            fmt::format("{} has no point {}{}", ref.device, quoted_name(ref.point),
+                        suggestion_for(ref.point, device->catalog->points(), name_of)));
     }
     return PointHandle{device->catalog, point};
 }
@@ -176,14 +177,14 @@ tl::expected<WritePlan, Reply> plan_set(const GateContext& context, const Comman
             return tl::unexpected(point.error());
         }
         if (*point == nullptr) {
-            plan.unlearned.push_back(asked.target);
+            plan.unresolved.push_back(asked.target);
             continue;
         }
         auto step = plan_step(command, asked, *point);
         if (!step) {
             return tl::unexpected(step.error());
         }
-        if (const auto occupant = occupant_of_new_address(context.registry, *step)) {
+        if (const auto occupant = device_at_new_address(context.registry, *step)) {
             return reject_plan(
                 "not_allowed",
                 fmt::format("{}: the device {} has that address; choose a free address",

@@ -32,7 +32,7 @@ struct WriteStep {
 /// A `set` that has passed every check that needs no device.
 struct WritePlan {
     std::vector<WriteStep> steps; ///< in the order of writing: switches that go off come first
-    std::vector<config::PointRef> unlearned;   ///< left out of `steps`; greet their devices
+    std::vector<config::PointRef> unresolved;  ///< left out of `steps`; greet their devices
     std::vector<config::PointRef> interlocked; ///< of all steps, but for those that it turns off
 };
 

@@ -48,7 +48,7 @@ TEST_CASE("the reply says what became of the one write") {
         rig.registry.all["io"].behaviour = behaviour;
         CHECK(rig.outcome(R"({"set":{"io.pump":true}})") == outcome);
         rig.registry.all["io"].behaviour = Behaviour::normal;
-        rig.pass(20s);
+        rig.advance(20s);
         CHECK(rig.writes.size() == 1);
     }
 }
@@ -62,7 +62,7 @@ TEST_CASE("a command expires while its link is taken, and is then never written"
     while (rig.step()) {
     }
     CHECK(reply->value_or(control::Reply{}).status == control::Status::expired);
-    rig.pass(1s);
+    rig.advance(1s);
     CHECK(rig.writes.empty());
 }
 
@@ -70,14 +70,14 @@ TEST_CASE("a repeated id gets the first reply, before it ends, after it, and aft
     Rig rig;
     const std::string command = R"({"id":"1","set":{"io.pump":true}})";
     const auto first = rig.send(command);
-    const std::string reply = to_json(rig.ask(command));
+    const std::string reply = to_json(rig.execute(command));
     CHECK(to_json(first->value_or(control::Reply{})) == reply);
-    CHECK(to_json(rig.ask(command)) == reply);
+    CHECK(to_json(rig.execute(command)) == reply);
     rig.crash();
-    CHECK(to_json(rig.ask(command)) == reply);
+    CHECK(to_json(rig.execute(command)) == reply);
     CHECK(rig.events_with("command").size() == 1);
     CHECK(rig.outcome(R"({"id":"1","set":{"io.pump":false}})") == "rejected id_reused");
-    CHECK(to_json(rig.ask(command)) == reply);
+    CHECK(to_json(rig.execute(command)) == reply);
     CHECK(rig.writes.size() == 1);
 }
 
@@ -116,7 +116,7 @@ TEST_CASE("without a journal, commands are rejected while reads and holds go on"
     CHECK(rig.outcome(R"({"set":{"io.siren":true},"for":"1s"})") == "rejected storage");
     CHECK(rig.outcome(R"({"id":"r","get":["tank.level"]})") == "ok");
     rig.set_level(5);
-    rig.pass(5s);
+    rig.advance(5s);
     CHECK(rig.writes == Writes{"io.pump=false"});
     rig.journal.broken = false;
     CHECK(rig.outcome(R"({"set":{"io.siren":true}})") == "ok");
@@ -124,11 +124,11 @@ TEST_CASE("without a journal, commands are rejected while reads and holds go on"
 
 TEST_CASE("two runs whose clocks show the same time keep each other's unstored events") {
     Rig rig;
-    rig.ask(R"({"id":"first","set":{"io.siren":true}})");
+    rig.execute(R"({"id":"first","set":{"io.siren":true}})");
     rig.crash();
-    rig.ask(R"({"id":"second","set":{"io.siren":false}})");
+    rig.execute(R"({"id":"second","set":{"io.siren":false}})");
     rig.crash();
-    rig.pass(2s);
+    rig.advance(2s);
     CHECK(rig.events_with("command", "first").size() == 1);
     CHECK(rig.events_with("command", "second").size() == 1);
 }

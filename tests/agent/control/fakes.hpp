@@ -25,7 +25,7 @@ public:
     std::function<void()> around_commit = [] {}; ///< just before it and just after it
     storage::Notes notes;
 
-    void lose_memory() { held_ = {}; }
+    void drop_uncommitted() { uncommitted_ = {}; }
 
     storage::State& state() override { return state_; }
     tl::expected<storage::Notes, std::string> inherited() override { return notes; }
@@ -34,7 +34,7 @@ public:
 
     tl::expected<std::optional<storage::Outcome>, std::string>
     recall(const std::string& id) override {
-        for (const auto* outcomes : {&held_.outcomes, &outcomes_}) {
+        for (const auto* outcomes : {&uncommitted_.outcomes, &outcomes_}) {
             if (outcomes->contains(id)) {
                 return outcomes->at(id);
             }
@@ -43,27 +43,27 @@ public:
     }
 
     tl::expected<void, std::string> commit(storage::JournalChanges changes) override {
-        changes.notes.merge(held_.notes);
-        changes.outcomes.merge(held_.outcomes);
-        held_ = std::move(changes);
+        changes.notes.merge(uncommitted_.notes);
+        changes.outcomes.merge(uncommitted_.outcomes);
+        uncommitted_ = std::move(changes);
         if (broken) {
             return tl::unexpected(std::string{"the disk is full"});
         }
         around_commit();
-        for (const auto& [key, value] : held_.notes) {
+        for (const auto& [key, value] : uncommitted_.notes) {
             value ? void(notes[key] = *value) : void(notes.erase(key));
         }
-        for (const auto& [id, outcome] : held_.outcomes) {
+        for (const auto& [id, outcome] : uncommitted_.outcomes) {
             outcomes_[id] = outcome;
         }
-        held_ = {};
+        uncommitted_ = {};
         around_commit();
         return {};
     }
 
 private:
     storage::MemoryState state_;
-    storage::JournalChanges held_;
+    storage::JournalChanges uncommitted_;
     std::map<std::string, storage::Outcome> outcomes_;
 };
 

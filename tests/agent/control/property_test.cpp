@@ -24,12 +24,12 @@ config::AlarmSettings busy_alarm() {
 /// without `for` also sets `count` to its own number, which shows how often it was carried out.
 class RandomRun {
 public:
-    RandomRun(unsigned seed, std::map<std::string, int>& tally)
-        : random_(seed), disk_fails_(seed % 4 == 0), tally_(tally) {
+    RandomRun(unsigned seed, std::map<std::string, int>& outcome_counts)
+        : random_(seed), disk_fails_(seed % 4 == 0), outcome_counts_(outcome_counts) {
         rig_.wall_clock_stuck = seed % 2 == 0;
         rig_.on_write = [this](const config::Assignment& write) { check_write(write); };
         rig_.journal.around_commit = [this] {
-            if (may_crash_ && below(60) == 0) {
+            if (may_crash_ && random_below(60) == 0) {
                 throw Crash{};
             }
         };
@@ -54,9 +54,9 @@ public:
         }
         for (std::size_t i = 0; i < sent_.size(); ++i) {
             deliver(i); // as a sender does who has missed the reply
-            rig_.settle();
+            rig_.run_until_idle();
         }
-        rig_.pass(130s);
+        rig_.advance(130s);
     }
 
     void check_end() {
@@ -97,59 +97,59 @@ private:
         std::vector<control::Reply> replies;
     };
 
-    std::size_t below(std::size_t limit) { return random_() % limit; }
+    std::size_t random_below(std::size_t limit) { return random_() % limit; }
 
     void act() {
-        const std::string device = std::array{"io", "io", "far", "tank"}[below(4)];
+        const std::string device = std::array{"io", "io", "far", "tank"}[random_below(4)];
         FakeDevice& chosen = rig_.registry.all[device];
-        const std::size_t dice = below(100);
-        if (dice < 40) {
+        const std::size_t choice = random_below(100);
+        if (choice < 40) {
             rig_.step();
-        } else if (dice < 72) {
+        } else if (choice < 72) {
             chosen.run_job();
-        } else if (dice < 78) {
-            invent_command();
-        } else if (dice < 81 && !sent_.empty()) {
-            deliver(sent_.size() - 1 - below(std::min<std::size_t>(sent_.size(), 4)));
-        } else if (dice < 84) {
-            chosen.behaviour = below(3) > 0 ? Behaviour::normal : static_cast<Behaviour>(below(6));
-        } else if (dice < 85) {
-            rig_.value("tank", "level") = below(3) == 0 ? 5.0 : 1.0;
-        } else if (dice < 90) {
+        } else if (choice < 78) {
+            send_random_command();
+        } else if (choice < 81 && !sent_.empty()) {
+            deliver(sent_.size() - 1 - random_below(std::min<std::size_t>(sent_.size(), 4)));
+        } else if (choice < 84) {
+            chosen.behaviour =
+                random_below(3) > 0 ? Behaviour::normal : static_cast<Behaviour>(random_below(6));
+        } else if (choice < 85) {
+            rig_.value("tank", "level") = random_below(3) == 0 ? 5.0 : 1.0;
+        } else if (choice < 90) {
             rig_.registry.poll(device);
-        } else if (dice < 93) {
-            rig_.now += Duration{below(6000)};
-        } else if (dice < 96) {
-            rig_.pass(Duration{below(8000)});
-        } else if (dice < 97) {
-            rig_.set_reachable(below(2) == 0);
-        } else if (dice < 98) {
+        } else if (choice < 93) {
+            rig_.now += Duration{random_below(6000)};
+        } else if (choice < 96) {
+            rig_.advance(Duration{random_below(8000)});
+        } else if (choice < 97) {
+            rig_.set_reachable(random_below(2) == 0);
+        } else if (choice < 98) {
             rig_.journal.broken = disk_fails_ && !rig_.journal.broken;
-        } else if (dice < 99) {
+        } else if (choice < 99) {
             restart();
         } else {
-            rig_.gate->stop(rig_.now + Duration{500 * below(2)});
-            rig_.pass(1s);
+            rig_.gate->stop(rig_.now + Duration{500 * random_below(2)});
+            rig_.advance(1s);
             REQUIRE(rig_.gate->stopped());
             REQUIRE(unanswered_ == 0);
             restart();
         }
     }
 
-    void invent_command() {
+    void send_random_command() {
         std::array points{"io.up", "io.down", "far.brake", "io.pump"};
         std::string set;
-        for (std::size_t i = 0, count = 1 + below(2); i < count; ++i) {
-            std::swap(points[i], points[i + below(points.size() - i)]);
-            set += fmt::format(R"({}"{}":{})", i > 0 ? "," : "", points[i], below(2) == 0);
+        for (std::size_t i = 0, count = 1 + random_below(2); i < count; ++i) {
+            std::swap(points[i], points[i + random_below(points.size() - i)]);
+            set += fmt::format(R"({}"{}":{})", i > 0 ? "," : "", points[i], random_below(2) == 0);
         }
         const std::size_t number = sent_.size();
-        const bool counted = below(3) > 0;
-        const std::string do_housekeeping = counted
-                                                ? fmt::format(R"(,"io.count":{}}})", number)
-                                                : fmt::format(R"(}},"for":"{}s")", 1 + below(20));
+        const bool counted = random_below(3) > 0;
+        const std::string suffix = counted ? fmt::format(R"(,"io.count":{}}})", number)
+                                           : fmt::format(R"(}},"for":"{}s")", 1 + random_below(20));
         sent_.push_back(
-            {fmt::format(R"({{"id":"c{}","set":{{{}{}}})", number, set, do_housekeeping), counted});
+            {fmt::format(R"({{"id":"c{}","set":{{{}{}}})", number, set, suffix), counted});
         deliver(number);
     }
 
@@ -166,8 +166,8 @@ private:
     void restart() {
         may_crash_ = false;
         unanswered_ = 0;
-        rig_.events_stored += below(rig_.events.size() - rig_.events_stored + 1);
-        below(4) == 0 ? rig_.reboot() : rig_.crash();
+        rig_.events_stored += random_below(rig_.events.size() - rig_.events_stored + 1);
+        random_below(4) == 0 ? rig_.reboot() : rig_.crash();
     }
 
     int switches_on() {
@@ -187,7 +187,7 @@ private:
         const Sent& sent = sent_[number];
         INFO(sent.payload);
         const control::Reply& last = sent.replies.back();
-        ++tally_[std::string{to_string(last.status)} + ' ' + last.code];
+        ++outcome_counts_[std::string{to_string(last.status)} + ' ' + last.code];
         if (sent.counted && last.status == Status::ok) {
             REQUIRE(sent.writes == 1);
         }
@@ -208,7 +208,7 @@ private:
     std::mt19937 random_;
     bool disk_fails_;
     bool may_crash_ = false;
-    std::map<std::string, int>& tally_;
+    std::map<std::string, int>& outcome_counts_;
     std::vector<Sent> sent_;
     int unanswered_ = 0; ///< in this run of the gate
     Rig rig_{{busy_alarm()}};
@@ -217,10 +217,10 @@ private:
 TEST_CASE("no storm repeats a write, breaks an interlock, or leaves a command unanswered") {
     const char* asked = std::getenv("FIELDFERRY_SEEDS");
     const auto seeds = asked != nullptr ? std::strtoul(asked, nullptr, 10) : 40;
-    std::map<std::string, int> tally;
+    std::map<std::string, int> outcome_counts;
     for (unsigned seed = 1; seed <= seeds; ++seed) {
         CAPTURE(seed);
-        RandomRun run(seed, tally);
+        RandomRun run(seed, outcome_counts);
         run.inject_faults();
         run.end_faults();
         run.check_end();
@@ -229,14 +229,14 @@ TEST_CASE("no storm repeats a write, breaks an interlock, or leaves a command un
          {"ok ", "rejected interlock", "rejected storage", "expired expired", "failed mismatch",
           "failed link_down", "unknown timeout", "unknown interrupted"}) {
         CAPTURE(outcome);
-        CHECK(tally[outcome] > 0); // else the storm is too mild to show anything
+        CHECK(outcome_counts[outcome] > 0); // else the storm is too mild to show anything
     }
 }
 
 TEST_CASE("a random run depends only on its seed") {
     const auto trace_of = [](unsigned seed) {
-        std::map<std::string, int> tally;
-        RandomRun run(seed, tally);
+        std::map<std::string, int> outcome_counts;
+        RandomRun run(seed, outcome_counts);
         run.inject_faults();
         run.end_faults();
         return run.trace();

@@ -30,7 +30,7 @@ Rig::Rig(std::vector<config::AlarmSettings> alarms) {
     settings.interlocks = {{{"io", "up"}, {"io", "down"}, {"far", "brake"}}};
     settings.alarms = std::move(alarms);
     start();
-    settle();
+    run_until_idle();
 }
 
 config::AlarmSettings Rig::tank_full() {
@@ -84,7 +84,7 @@ Timestamp Rig::wall() const {
 
 void Rig::crash() {
     gate.reset();
-    journal.lose_memory();
+    journal.drop_uncommitted();
     events.resize(events_stored);
     for (auto& device : registry.all) {
         device.second.jobs.clear();
@@ -109,12 +109,12 @@ std::shared_ptr<std::optional<control::Reply>> Rig::send(const std::string& payl
     return reply;
 }
 
-control::Reply Rig::ask(const std::string& payload) {
+control::Reply Rig::execute(const std::string& payload) {
     const auto pending = send(payload);
     const std::optional<control::Reply>& reply = *pending;
-    settle();
+    run_until_idle();
     for (int i = 0; i < 200 && !reply; ++i) {
-        pass(100ms);
+        advance(100ms);
     }
     if (!reply) {
         throw std::logic_error("no reply to " + payload);
@@ -123,7 +123,7 @@ control::Reply Rig::ask(const std::string& payload) {
 }
 
 std::string Rig::outcome(const std::string& payload) {
-    const control::Reply reply = ask(payload);
+    const control::Reply reply = execute(payload);
     return std::string{to_string(reply.status)} + (reply.code.empty() ? "" : ' ' + reply.code);
 }
 
@@ -135,7 +135,7 @@ bool Rig::step() {
     return true;
 }
 
-void Rig::settle() {
+void Rig::run_until_idle() {
     for (int round = 0; round < 10'000; ++round) {
         bool busy = step();
         for (auto& device : registry.all) {
@@ -148,7 +148,7 @@ void Rig::settle() {
     throw std::logic_error("the gate never rests");
 }
 
-void Rig::pass(Duration time) {
+void Rig::advance(Duration time) {
     for (const auto end = now + time; now < end;) {
         const Steady::time_point next_poll = std::chrono::floor<std::chrono::seconds>(now) + 1s;
         now = std::max(now, std::min({end, next_poll, gate->stopped() ? end : wake_at_}));
@@ -157,20 +157,20 @@ void Rig::pass(Duration time) {
                 registry.poll(device.first);
             }
         }
-        settle();
+        run_until_idle();
     }
 }
 
 void Rig::set_level(double level) {
     value("tank", "level") = level;
     registry.poll("tank");
-    settle();
+    run_until_idle();
 }
 
 void Rig::set_reachable(bool reachable) {
     reachable_ = reachable;
     gate->set_reachable(reachable);
-    settle();
+    run_until_idle();
 }
 
 Value& Rig::value(const std::string& device, const std::string& point) {

@@ -36,16 +36,16 @@ public:
     /// To the agent itself, so points are DEVICE.POINT. The result is filled by the reply.
     std::shared_ptr<std::optional<control::Reply>> send(const std::string& payload);
     /// Waits for the reply.
-    control::Reply ask(const std::string& payload);
+    control::Reply execute(const std::string& payload);
     /// The same, as "ok" or "rejected interlock".
     std::string outcome(const std::string& payload);
 
     /// Steps the gate only if it was woken or has asked for this time, as its thread does.
     bool step();
     /// Runs the gate and the links until neither has work.
-    void settle();
+    void run_until_idle();
     /// Lets time pass, with a poll of each device every second.
-    void pass(Duration time);
+    void advance(Duration time);
     void set_level(double level);
     void set_reachable(bool reachable);
 

@@ -12,7 +12,7 @@ const std::string pump_for_30s = R"({"set":{"io.pump":true},"for":"30s"})";
 TEST_CASE("a timed write is restored") {
     Rig rig;
     REQUIRE(rig.outcome(pump_for_30s) == "ok");
-    rig.pass(20s);
+    rig.advance(20s);
     Duration left = 10s;
     SECTION("on time") {}
     SECTION("on time across a crash") {
@@ -27,9 +27,9 @@ TEST_CASE("a timed write is restored") {
         REQUIRE(rig.outcome(pump_on) == "failed exception_04");
         rig.registry.all["io"].behaviour = Behaviour::normal;
     }
-    rig.pass(left - 1ms);
+    rig.advance(left - 1ms);
     CHECK(rig.on("io", "pump"));
-    rig.pass(1ms);
+    rig.advance(1ms);
     CHECK(!rig.on("io", "pump"));
     CHECK(rig.events_with("command", R"("source":"restore")").size() == 1);
     CHECK(rig.gate->overrides().empty());
@@ -37,28 +37,28 @@ TEST_CASE("a timed write is restored") {
 
 TEST_CASE("a timed write is restored at once after a reboot") {
     Rig rig;
-    rig.ask(pump_for_30s);
+    rig.execute(pump_for_30s);
     rig.reboot();
-    rig.settle();
+    rig.run_until_idle();
     CHECK(!rig.on("io", "pump"));
 }
 
 TEST_CASE("a plain set cancels a restore, also across a crash") {
     Rig rig;
-    rig.ask(pump_for_30s);
-    rig.ask(pump_on);
+    rig.execute(pump_for_30s);
+    rig.execute(pump_on);
     rig.crash();
-    rig.pass(40s);
+    rig.advance(40s);
     CHECK(rig.on("io", "pump"));
 }
 
 TEST_CASE("a restore waits for its device, and its failures are one event") {
     Rig rig;
-    rig.ask(pump_for_30s);
+    rig.execute(pump_for_30s);
     rig.registry.all["io"].behaviour = Behaviour::offline;
-    rig.pass(10min);
+    rig.advance(10min);
     rig.registry.all["io"].behaviour = Behaviour::normal;
-    rig.pass(1s);
+    rig.advance(1s);
     CHECK(rig.writes == Written{"io.pump=true", "io.pump=false"});
     CHECK(rig.events_with("command", "failed").size() == 1);
 }
@@ -66,32 +66,32 @@ TEST_CASE("a restore waits for its device, and its failures are one event") {
 TEST_CASE("a restore gives way to an interlock, for good") {
     Rig rig;
     rig.value("io", "up") = true;
-    rig.ask(R"({"set":{"io.up":false},"for":"5s"})");
-    rig.ask(R"({"set":{"io.down":true}})");
-    rig.pass(6s);
-    rig.ask(R"({"set":{"io.down":false}})");
-    rig.pass(1min);
+    rig.execute(R"({"set":{"io.up":false},"for":"5s"})");
+    rig.execute(R"({"set":{"io.down":true}})");
+    rig.advance(6s);
+    rig.execute(R"({"set":{"io.down":false}})");
+    rig.advance(1min);
     CHECK(rig.writes == Written{"io.up=false", "io.down=true", "io.down=false"});
 }
 
 TEST_CASE("a failsafe counts the outage across restarts, binds commands, and mends drift") {
     Rig rig;
-    rig.ask(pump_on);
+    rig.execute(pump_on);
     rig.set_reachable(false);
-    rig.pass(50s);
+    rig.advance(50s);
     rig.set_reachable(true);
     rig.set_reachable(false);
-    rig.pass(40s);
+    rig.advance(40s);
     rig.crash();
-    rig.pass(19s);
+    rig.advance(19s);
     CHECK(rig.on("io", "pump"));
-    rig.pass(1s);
+    rig.advance(1s);
     CHECK(!rig.on("io", "pump"));
     CHECK(rig.events_with("failsafe").size() == 1);
 
     CHECK(rig.outcome(pump_on) == "rejected interlock");
     rig.value("io", "pump") = true;
-    rig.pass(1s);
+    rig.advance(1s);
     CHECK(!rig.on("io", "pump"));
     rig.set_reachable(true);
     CHECK(rig.outcome(pump_on) == "ok");
@@ -99,10 +99,10 @@ TEST_CASE("a failsafe counts the outage across restarts, binds commands, and men
 
 TEST_CASE("a stop sets the failsafes that ask for it, and answers what waits") {
     Rig rig;
-    rig.ask(pump_on);
+    rig.execute(pump_on);
     const auto waiting = rig.send(R"({"set":{"io.siren":true}})");
     rig.gate->stop(rig.now + 1s);
-    rig.settle();
+    rig.run_until_idle();
     CHECK(rig.gate->stopped());
     CHECK(waiting->value_or(control::Reply{}).code == "busy");
     CHECK(rig.writes == Written{"io.pump=true", "io.pump=false"});
@@ -116,7 +116,7 @@ TEST_CASE("an alarm waits out its delay, clears past its hysteresis, and writes 
     Rig rig{{alarm}};
     const auto active_after = [&](double level, Duration time) {
         rig.set_level(level);
-        rig.pass(time);
+        rig.advance(time);
         return rig.gate->alarms().at(0).active;
     };
     CHECK(!active_after(4.5, 10s));
@@ -140,7 +140,7 @@ TEST_CASE("an alarm's write is one command") {
     SECTION("which fails for good on a device that is away") {
         rig.set_level(5);
         rig.registry.all["io"].behaviour = Behaviour::normal;
-        rig.pass(1min);
+        rig.advance(1min);
         CHECK(rig.writes.empty());
         CHECK(rig.events_with("command", "alarm:full").size() == 1);
     }
@@ -150,7 +150,7 @@ TEST_CASE("an alarm's write is one command") {
         rig.step();
         rig.crash();
         rig.registry.all["io"].behaviour = Behaviour::normal;
-        rig.pass(1min);
+        rig.advance(1min);
         CHECK(rig.writes == Written{"io.siren=true"});
     }
 }
@@ -158,12 +158,12 @@ TEST_CASE("an alarm's write is one command") {
 TEST_CASE("a hold rejects commands against it, and cancels a restore") {
     Rig rig{{Rig::tank_full()}};
     rig.value("io", "pump") = true;
-    rig.ask(R"({"set":{"io.pump":false},"for":"30s"})");
+    rig.execute(R"({"set":{"io.pump":false},"for":"30s"})");
     rig.set_level(5);
     CHECK(rig.outcome(pump_on) == "rejected interlock");
     CHECK(rig.outcome(R"({"set":{"io.pump":false}})") == "ok");
     rig.set_level(1);
-    rig.pass(1min);
+    rig.advance(1min);
     CHECK(!rig.on("io", "pump"));
     CHECK(rig.outcome(pump_on) == "ok");
 }
@@ -174,12 +174,12 @@ TEST_CASE("a hold that came and went while the device was away ends a timed writ
     alarm.hold[0].value = held_at;
     Rig rig{{alarm}};
     rig.value("io", "pump") = held_at;
-    rig.ask(held_at ? R"({"set":{"io.pump":false},"for":"30s"})" : pump_for_30s);
+    rig.execute(held_at ? R"({"set":{"io.pump":false},"for":"30s"})" : pump_for_30s);
     rig.registry.all["io"].behaviour = Behaviour::offline;
     rig.set_level(5);
     rig.set_level(1);
     rig.registry.all["io"].behaviour = Behaviour::normal;
-    rig.pass(1min);
+    rig.advance(1min);
     CHECK(!rig.on("io", "pump"));
 }
 
@@ -193,26 +193,26 @@ TEST_CASE("a hold that came and went while the device was offline is not written
     alarm.hold = {{{"io", "count"}, std::int64_t{held}}};
     Rig rig{{alarm}};
     rig.value("io", "count") = std::int64_t{before};
-    rig.ask(R"({"for":"30s","set":{"io.count":)" + std::to_string(timed) + "}}");
+    rig.execute(R"({"for":"30s","set":{"io.count":)" + std::to_string(timed) + "}}");
     rig.registry.all["io"].behaviour = Behaviour::offline;
     rig.set_level(5);
     rig.set_level(1);
     rig.registry.all["io"].behaviour = Behaviour::normal;
-    rig.pass(1min);
+    rig.advance(1min);
     CHECK(rig.writes == expected);
 }
 
 TEST_CASE("an alarm that holds is raised when its readings stop") {
     Rig rig{{Rig::tank_full()}};
-    rig.ask(pump_on);
+    rig.execute(pump_on);
     rig.registry.all["tank"].behaviour = Behaviour::offline;
-    rig.pass(59s);
+    rig.advance(59s);
     CHECK(rig.on("io", "pump"));
-    rig.pass(1s);
+    rig.advance(1s);
     CHECK(!rig.on("io", "pump"));
     CHECK(rig.gate->alarms().at(0).stale);
     rig.registry.all["tank"].behaviour = Behaviour::normal;
-    rig.pass(1s);
+    rig.advance(1s);
     CHECK(!rig.gate->alarms().at(0).active);
 }
 
@@ -223,10 +223,10 @@ TEST_CASE("a hold beats a failsafe, and an interlock beats a hold") {
     rig.value("far", "brake") = true;
     rig.set_level(5);
     rig.set_reachable(false);
-    rig.pass(2min);
+    rig.advance(2min);
     CHECK(rig.writes == Written{"io.pump=true"});
     rig.value("far", "brake") = false;
-    rig.pass(10s);
+    rig.advance(10s);
     CHECK(rig.on("io", "up"));
     rig.set_level(1);
     CHECK(!rig.on("io", "pump"));
@@ -237,7 +237,7 @@ TEST_CASE("a hold on a device that does not obey is tried ever more rarely") {
     rig.value("io", "pump") = true;
     rig.registry.all["io"].behaviour = Behaviour::ignores_writes;
     rig.set_level(5);
-    rig.pass(10min);
+    rig.advance(10min);
     CHECK(rig.writes.size() >= 10);
     CHECK(rig.writes.size() <= 20);
 }
@@ -256,8 +256,8 @@ TEST_CASE("a changed limit keeps the alarm's state, and a removed alarm lets go"
 
 TEST_CASE("the gate sleeps through polls that no rule watches") {
     Rig rig;
-    rig.ask(pump_on);
-    rig.pass(5s);
+    rig.execute(pump_on);
+    rig.advance(5s);
     rig.now += 24h;
     rig.registry.poll("io");
     CHECK(!rig.step());

@@ -24,7 +24,7 @@ TEST_CASE("a device that was told to move is followed across restarts") {
         const AddressTracker after{state, "tank", configured};
         CHECK(after.current().address == 37);
         CHECK(after.candidates() == 1);
-        CHECK(after.correction() == "address: 37");
+        CHECK(after.config_changes() == "address: 37");
     }
     SECTION("line settings that wait for a power-up are all kept") {
         tracker.expect_move(Moves::baud, std::int64_t{57600});
@@ -35,7 +35,7 @@ TEST_CASE("a device that was told to move is followed across restarts") {
         tracker.confirm_move();
         CHECK(tracker.current().line == LineSettings{57600, {8, Parity::even, 1}});
         CHECK(tracker.candidates() == 4);
-        CHECK(tracker.correction() == "baud: 57600, format: 8E1");
+        CHECK(tracker.config_changes() == "baud: 57600, format: 8E1");
     }
     SECTION("a refused write leaves nothing behind") {
         tracker.expect_move(Moves::address, std::int64_t{37});
@@ -48,7 +48,7 @@ TEST_CASE("a device that was told to move is followed across restarts") {
         tracker.confirm_move();
         const AddressTracker after{state, "tank", {5, {9600}}};
         CHECK(after.current().address == 5);
-        CHECK(after.correction().empty());
+        CHECK(after.config_changes().empty());
         CHECK_FALSE(state.get(placement_key("tank")));
     }
 }

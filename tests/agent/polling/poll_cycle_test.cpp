@@ -17,20 +17,21 @@ struct PolledDevice {
         }
     }
 
-    std::string poll(int retries, std::size_t max_silences) {
-        asked.clear();
-        for (cycle.begin(catalog, plan, retries, max_silences); !cycle.done();) {
+    std::string poll(int retries, std::size_t max_no_replies) {
+        requested.clear();
+        for (cycle.begin(catalog, plan, retries, max_no_replies); !cycle.done();) {
             cycle.step(
                 [&](std::span<const PointIndex> points, std::span<Reading> out) -> Result<void> {
-                    asked += std::to_string(points[0]);
-                    if (silent.contains(points[0]) || asked.size() > lifetime) {
+                    requested += std::to_string(points[0]);
+                    if (ignored.contains(points[0]) || requested.size() > max_replies) {
                         return fail(Fault::timeout, "silence");
                     }
                     out[0] = std::int64_t{points[0]};
                     return {};
                 });
-            if (amendment) {
-                cycle.amend(std::exchange(amendment, std::nullopt).value(), Value{std::int64_t{9}});
+            if (updated_column) {
+                cycle.update_reading(std::exchange(updated_column, std::nullopt).value(),
+                                     Value{std::int64_t{9}});
             }
         }
         std::string shown;
@@ -43,34 +44,34 @@ struct PolledDevice {
     devices::Catalog catalog{"d", std::vector<devices::Point>(6), true};
     ReadPlan plan;
     PollCycle cycle;
-    std::set<PointIndex> silent;
-    std::size_t lifetime = 1000;            ///< requests in a poll before it dies
-    std::optional<std::uint32_t> amendment; ///< a column that reads 9 after the first request
-    std::string asked;
+    std::set<PointIndex> ignored;
+    std::size_t max_replies = 1000;              ///< requests in a poll before it dies
+    std::optional<std::uint32_t> updated_column; ///< a column that reads 9 after the first request
+    std::string requested;
 };
 
 } // namespace
 
 TEST_CASE_METHOD(PolledDevice, "a dead device costs two requests, not all of them") {
-    lifetime = 0;
+    max_replies = 0;
     CHECK(poll(1, 2) == "offline");
-    CHECK(asked == "0011");
+    CHECK(requested == "0011");
 }
 
 TEST_CASE_METHOD(PolledDevice, "a device that dies in mid-poll keeps no value of the poll before") {
     CHECK(poll(0, 2) == "012345");
-    lifetime = 2;
+    max_replies = 2;
     CHECK(poll(0, 2) == "01----");
-    CHECK(asked == "01230");
+    CHECK(requested == "01230");
 }
 
 TEST_CASE_METHOD(PolledDevice, "requests that a device ignores do not hide the others") {
     SECTION("in the middle") {
-        silent = {1, 2, 3};
+        ignored = {1, 2, 3};
         CHECK(poll(0, 2) == "0---45");
     }
     SECTION("at the start") {
-        silent = {0, 1, 2};
+        ignored = {0, 1, 2};
         CHECK(poll(0, 2) == "offline");
         CHECK(poll(0, 1) == "offline");
         CHECK(poll(0, 1) == "---345");
@@ -87,17 +88,17 @@ TEST_CASE_METHOD(PolledDevice, "a point that the driver's plan leaves out has no
 TEST_CASE_METHOD(PolledDevice, "a pass over other points has their columns, read or not") {
     CHECK(poll(0, 2) == "012345");
     plan = {.columns = {2, 5}, .requests = {{{2}, {0}}, {{5}, {1}}}};
-    lifetime = 1;
+    max_replies = 1;
     CHECK(poll(0, 2) == "2-");
     CHECK(cycle.entries().at(0).column == 2);
     CHECK(cycle.entries().at(1).column == 5);
 }
 
 TEST_CASE_METHOD(PolledDevice, "of a command's reading and the poll's, the later one stands") {
-    amendment = 0;
+    updated_column = 0;
     CHECK(poll(0, 2) == "912345");
-    amendment = 4;
+    updated_column = 4;
     CHECK(poll(0, 2) == "012345");
-    amendment = 6;
+    updated_column = 6;
     CHECK(poll(0, 2) == "012345");
 }
