@@ -16,7 +16,7 @@ void log_warnings(const config::Settings& settings) {
         log::warning("{}", warning);
     }
     for (const config::UnusableDevice& device : settings.unusable) {
-        log::error("device {} is left out: {}", device.name, device.reason);
+        log::error("device {} is disabled: {}", device.name, device.reason);
     }
 }
 

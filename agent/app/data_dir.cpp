@@ -43,7 +43,7 @@ DataDirLock::DataDirLock(std::filesystem::path folder) : folder_(std::move(folde
     lock_ = Fd{::open(folder_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
     if (!lock_ || (::access(folder_.c_str(), W_OK) != 0 && errno == EACCES)) {
         throw StartError(fmt::format("cannot use the data folder {}: {}; set `data_dir` under "
-                                     "`agent` to a folder that this user may write",
+                                     "`agent` to a folder that this user can write to",
                                      folder_.string(),
                                      error ? error.message() : errno_text(errno)));
     }

@@ -85,10 +85,9 @@ public:
         send_fields(socket, fields);
         fields = receive_fields(socket, std::string::npos);
         if (fields.size() != 2) {
-            return api::error_response(
-                504, "interrupted",
-                "the agent hung up before it answered; `fieldferry events` shows "
-                "what became of a command");
+            return api::error_response(504, "interrupted",
+                                       "the agent closed the connection before it replied; run "
+                                       "`fieldferry events` to see the result of a command");
         }
         return {static_cast<int>(parse_integer(fields[0]).value_or(500)), std::move(fields[1])};
     }
@@ -112,7 +111,7 @@ LocalServer::LocalServer(const std::filesystem::path& data_dir, api::Api& api)
     ::unlink(path_.c_str());
     listener_ = open_socket(data_dir, ::bind);
     if (!listener_ || ::chmod(path_.c_str(), 0660) != 0 || ::listen(listener_.get(), 64) != 0) {
-        log::error("cannot make {}: {}; `status`, `read` and `write` cannot reach this agent",
+        log::error("cannot create {}: {}; `status`, `read` and `write` cannot reach this agent",
                    path_.string(), errno_text(errno));
         return;
     }
@@ -140,7 +139,9 @@ void LocalServer::accept_connections() {
             std::this_thread::sleep_for(std::chrono::milliseconds{100}); // out of descriptors
         } else if (connections_.size() >= max_connections) {
             send_fields(socket,
-                        {"503", api::error_response(503, "busy", "too many callers at once").body});
+                        {"503", api::error_response(503, "busy",
+                                                    "too many local connections; try again later")
+                                    .body});
         } else {
             Connection& connection = connections_.emplace_back();
             connection.socket = std::move(socket);
@@ -179,9 +180,10 @@ std::unique_ptr<api::Api> connect_to_agent(const std::filesystem::path& data_dir
         return std::make_unique<LocalClient>(data_dir);
     }
     if (errno == EACCES) {
-        throw StartError(fmt::format("this user may not reach the agent in {}; use sudo, or join "
-                                     "the group that owns that folder",
-                                     data_dir.string()));
+        throw StartError(fmt::format(
+            "this user has no permission to connect to the agent in {}; use sudo, or join "
+            "the group that owns that folder",
+            data_dir.string()));
     }
     return nullptr;
 }

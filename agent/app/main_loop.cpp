@@ -61,7 +61,7 @@ int await_signal(const sigset_t& signals, std::optional<Duration> timeout) {
 void start_stop_timeout() {
     std::thread([] {
         std::this_thread::sleep_for(std::chrono::seconds{10});
-        log::error("stopping hangs; ending now");
+        log::error("the shutdown timed out; exiting immediately");
         std::_Exit(EXIT_FAILURE);
     }).detach();
 }
@@ -96,7 +96,7 @@ void run_until_stopped(
         if (watchdog && agent.is_responsive()) {
             notify_service_manager("WATCHDOG=1");
         } else if (watchdog) {
-            log::error("polling or committing hangs; the watchdog is not fed");
+            log::error("polling or a buffer commit is stuck; the watchdog is not notified");
         }
     }
 

@@ -35,7 +35,8 @@ public:
                 }
             });
         if (!queued) {
-            on_reply(control::rejected("busy", "too many changes are waiting"));
+            on_reply(control::rejected(
+                "busy", "too many configuration changes are waiting; try again later"));
         }
     }
 

@@ -41,7 +41,7 @@ void SettingsManager::load_stored() {
     const auto stored = config::read_overrides(settings_->agent.data_dir);
     trial_ = stored ? stored->trial : std::nullopt;
     if (stored && stored->overrides != config::overrides_of(*settings_)) {
-        log::info("the file has overtaken {} of the keys that were set from afar",
+        log::info("changes in the configuration file replace {} of the keys that were set remotely",
                   stored->overrides.size() - config::overrides_of(*settings_).size());
         store_or_warn();
     }
@@ -81,8 +81,8 @@ SettingsManager::change(const control::Action& action) {
         return std::pair{control::rejected(code, std::move(message)), SettingsPtr{}};
     };
     if (trial_) {
-        return reject("busy", "the last change waits for the uplink `" + trial_->uplink +
-                                  "` to come back; ask again in a minute");
+        return reject("busy", "the previous change is waiting for the uplink `" + trial_->uplink +
+                                  "` to reconnect; try again in a minute");
     }
     const config::Changed next = action.kind == control::Action::Kind::configure
                                      ? config::patched(*settings_, options_.platforms, action.patch)
@@ -94,7 +94,8 @@ SettingsManager::change(const control::Action& action) {
     const config::UplinkSettings* old_uplink = uplink_named(*settings_, action.uplink);
     const config::UplinkSettings* new_uplink = uplink_named(**next, action.uplink);
     if (old_uplink != nullptr && new_uplink == nullptr) {
-        return reject("not_allowed", "an uplink cannot remove itself; ask by another");
+        return reject("not_allowed",
+                      "an uplink cannot remove itself; send the change through another uplink");
     }
     std::optional<config::PendingRollback> trial;
     if (old_uplink != nullptr && old_uplink->fingerprint != new_uplink->fingerprint) {
@@ -110,7 +111,7 @@ SettingsManager::change(const control::Action& action) {
     }
     trial_ = std::move(trial);
     const std::string keys = keys_as_json(config::changed_keys(*settings_, **next));
-    return {{.message = trial_ ? "this is undone unless the uplink is back within " +
+    return {{.message = trial_ ? "this change is rolled back unless the uplink reconnects within " +
                                      format_duration(options_.trial)
                                : "",
              .result = JsonObject{}.add_raw("changed", keys).str()},
@@ -126,7 +127,7 @@ void SettingsManager::reload() {
     if (!next) {
         // One statement, so that none of the lines is thinned out.
         const std::string errors = join(first_n(next.error(), 20), "; ");
-        log::error("the configuration is not reloaded, and the old one stays in force: {}", errors);
+        log::error("the configuration was not reloaded, and the old one stays active: {}", errors);
         add_event("file", "rejected", errors);
         return;
     }
@@ -148,7 +149,7 @@ std::optional<Steady::time_point> SettingsManager::rollback_deadline() const {
 
 void SettingsManager::roll_back() {
     const config::PendingRollback trial = *std::exchange(trial_, std::nullopt);
-    log::warning("uplink {} is not back after {}; undoing the change that it asked for",
+    log::warning("uplink {} did not reconnect within {}; rolling back the change that it requested",
                  trial.uplink, format_duration(options_.trial));
     config::Changed before = config::with_overrides(*settings_, options_.platforms, trial.before);
     if (!before) {
@@ -158,7 +159,7 @@ void SettingsManager::roll_back() {
         activate(std::move(*before), "uplink:" + trial.uplink, "undone");
         store_or_warn();
     } else {
-        log::error("the change cannot be undone: {}", join(before.error().reasons, "; "));
+        log::error("the change cannot be rolled back: {}", join(before.error().reasons, "; "));
     }
 }
 

@@ -63,12 +63,13 @@ void CommandDispatcher::dispatch(Command command, OnReply on_reply) {
 
 /// False if the id is new.
 bool CommandDispatcher::answer_duplicate(Command& command, OnReply& on_reply) {
-    const Reply reused = rejected("id_reused", "another command has had this id; take a new one");
+    const Reply reused =
+        rejected("id_reused", "a different command has already used this id; use a new id");
     if (const auto open = open_commands_.find(command.id); open != open_commands_.end()) {
         if (open->second.digest != command.digest) {
             reject(command, reused, std::move(on_reply));
         } else if (open->second.listeners.size() > max_waiting_per_link) {
-            on_reply(reply_to(command, rejected("busy", "this command is under way already")));
+            on_reply(reply_to(command, rejected("busy", "this command is already in progress")));
         } else {
             open->second.listeners.push_back(std::move(on_reply));
         }
@@ -91,8 +92,9 @@ bool CommandDispatcher::answer_duplicate(Command& command, OnReply& on_reply) {
         reject(command, reused, std::move(on_reply));
     } else {
         on_reply(decode_reply(outcome->reply)
-                     .value_or(reply_to(command, error_reply(Status::unknown, "interrupted",
-                                                             "its first reply is damaged"))));
+                     .value_or(reply_to(
+                         command, error_reply(Status::unknown, "interrupted",
+                                              "the stored reply to this command is corrupt"))));
     }
     return true;
 }
@@ -112,11 +114,11 @@ std::optional<Reply> CommandDispatcher::admit(const Command& command) {
     }
     if (command.deadline <= context_.clock.now()) {
         return error_reply(Status::expired, "expired",
-                           "the command had expired when it came; `expires` is in Unix "
-                           "milliseconds, and both clocks must be right");
+                           "the command had already expired when it arrived; `expires` is in Unix "
+                           "milliseconds, and both clocks must be correct");
     }
     if (all_waiting_ >= max_waiting_total) {
-        return rejected("busy", fmt::format("{} commands are waiting already", all_waiting_));
+        return rejected("busy", fmt::format("{} commands are already waiting", all_waiting_));
     }
     std::set<std::string> links;
     for (const std::string& name : command.devices()) {
@@ -129,7 +131,7 @@ std::optional<Reply> CommandDispatcher::admit(const Command& command) {
     }
     for (const std::string& link : links) {
         if (waiting_[link] > max_waiting_per_link) { // one of them is being carried out
-            return rejected("busy", fmt::format("{} commands are waiting already for {}",
+            return rejected("busy", fmt::format("{} commands are already waiting for {}",
                                                 max_waiting_per_link,
                                                 link.empty() ? "the agent" : "the link " + link));
         }

@@ -32,8 +32,8 @@ void GateStateMachine::submit(Request request, OnReply on_reply) {
     if (!inbox_->offer(work, bytes)) {
         const Reply reply = with_id_and_time(
             *command, clock_.wall(),
-            command->refusal.value_or(rejected("busy", "the agent is stopping, or is flooded "
-                                                       "with commands")));
+            command->refusal.value_or(
+                rejected("busy", "the agent is stopping, or has too many commands waiting")));
         if (command->writes) {
             add_event_("command", with_outcome(audit_fields(*command), reply));
         }
@@ -44,7 +44,8 @@ void GateStateMachine::submit(Request request, OnReply on_reply) {
 void GateStateMachine::reconfigure(std::shared_ptr<const config::Settings> settings) {
     inbox_->post([this, next = std::move(settings)] {
         if (next->interlocks != context_.settings->interlocks) {
-            scheduler_.interrupt_started(rejected("busy", "the interlocks changed meanwhile"));
+            scheduler_.interrupt_started(
+                rejected("busy", "the interlocks changed while the command was running"));
         }
         context_.settings = next;
         rules_.configure();

@@ -21,7 +21,8 @@ void add_outcome(storage::JournalChanges& changes, const Command& command, const
 } // namespace
 
 Reply storage_rejection() {
-    return rejected("storage", "the command cannot be journalled; see the agent's log and disk");
+    return rejected("storage",
+                    "the command cannot be written to the journal; check the agent's log and disk");
 }
 
 JournalBatch::JournalBatch(storage::Journal& journal, EventSink events, const Clock& clock,
@@ -48,11 +49,12 @@ std::optional<storage::Notes> JournalBatch::recover() {
     }
     for (const auto& [id, pending] : decode_all<PendingNote>(*notes)) {
         Reply reply = error_reply(Status::unknown, "interrupted",
-                                  "the agent stopped in the middle of this command; read the "
-                                  "present state before you send a new one");
+                                  "the agent stopped during this command; read the current state "
+                                  "before you send a new command");
         reply.id = id;
         reply.ts = clock_.wall();
-        log::warning("command {} was under way when the agent stopped; its effect is unknown", id);
+        log::warning("command {} was in progress when the agent stopped; its effect is unknown",
+                     id);
         end({.id = id, .named = pending.named, .digest = pending.digest}, reply, true);
         if (!pending.audit.empty()) {
             add_event("command", with_outcome(pending.audit, reply));
@@ -140,10 +142,11 @@ bool JournalBatch::commit() {
 
 void JournalBatch::set_journal_error(const std::string& error) {
     if (error.empty() && !journal_error_.empty()) {
-        log::info("the journal works again, and commands are taken");
+        log::info("the journal works again, and commands are accepted");
     } else if (!error.empty() && journal_error_.empty()) {
-        log::error("the journal has failed ({}); commands are rejected, and local rules go on",
-                   error);
+        log::error(
+            "the journal has failed ({}); commands are rejected, and local rules continue to run",
+            error);
     }
     journal_error_ = error;
 }

@@ -128,7 +128,7 @@ std::vector<std::pair<std::string, Note>> decode_all(const storage::Notes& notes
             read_note(Json::parse(text), note);
             decoded.emplace_back(key.substr(Note::prefix.size()), std::move(note));
         } catch (const std::exception&) {
-            log::error("the journal's note {} is damaged, and is ignored", key);
+            log::error("the journal entry {} is corrupt, and is ignored", key);
         }
     }
     return decoded;

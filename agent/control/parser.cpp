@@ -61,9 +61,10 @@ config::PointRef point_named(const Command& command, const std::string& name) {
     }
     const std::size_t dot = name.find('.');
     if (dot == std::string::npos || dot == 0) {
-        throw Malformed(fmt::format("{} names no device: write DEVICE.POINT, or send the command "
-                                    "to the device",
-                                    quoted_name(name)));
+        throw Malformed(
+            fmt::format("{} has no device name: write DEVICE.POINT, or send the command "
+                        "to the device",
+                        quoted_name(name)));
     }
     return {name.substr(0, dot), name.substr(dot + 1)};
 }
@@ -71,7 +72,7 @@ config::PointRef point_named(const Command& command, const std::string& name) {
 void parse_set(Command& command, const Json& json) {
     const Json& set = json.at("set");
     expect_form(set.is_object() && !set.empty(),
-                R"(`set` is an object of points and values, such as {"relay1":true})");
+                R"(`set` must be an object of points and values, such as {"relay1":true})");
     for (const auto& item : set.items()) {
         auto value = to_value(item.value());
         if (!value) {
@@ -85,17 +86,17 @@ void parse_set(Command& command, const Json& json) {
     if (const auto duration = json.find("for"); duration != json.end()) {
         const auto length =
             parse_duration(duration->is_string() ? duration->get<std::string>() : "");
-        expect_form(length > Duration{0}, R"(`for` is a duration above zero, such as "30s")");
+        expect_form(length > Duration{0}, R"(`for` must be a duration above zero, such as "30s")");
         command.duration = length;
     }
     if (const auto confirm = json.find("confirm"); confirm != json.end()) {
-        expect_form(confirm->is_boolean(), "`confirm` is true or false");
+        expect_form(confirm->is_boolean(), "`confirm` must be true or false");
         command.confirm = confirm->get<bool>();
     }
 }
 
 void parse_get(Command& command, const Json& get) {
-    constexpr const char* form = R"(`get` is a list of points, such as ["level"])";
+    constexpr const char* form = R"(`get` must be a list of points, such as ["level"])";
     expect_form(get.is_array() && !get.empty(), form);
     std::set<std::string> seen;
     for (const Json& name : get) {
@@ -118,13 +119,14 @@ Action parse_resend(const Json& json) {
                   .device = json.at("device").get<std::string>(),
                   .from = json.at("from").get<std::uint64_t>(),
                   .to = json.at("to").get<std::uint64_t>()};
-    expect_form(action.from <= action.to, "`from` is above `to`");
+    expect_form(action.from <= action.to, "`from` must not be greater than `to`");
     return action;
 }
 
 Action parse_action(const Json& json) {
     if (const auto patch = json.find("configure"); patch != json.end()) {
-        expect_form(patch->is_object(), "`configure` is an object, shaped like the configuration");
+        expect_form(patch->is_object(),
+                    "`configure` must be an object with the same structure as the configuration");
         return {.kind = Action::Kind::configure, .patch = dump_json(*patch)};
     }
     const Json& name = json.at("action");
@@ -132,7 +134,7 @@ Action parse_action(const Json& json) {
         return parse_resend(json);
     }
     expect_form(name == "config" || name == "reset_config",
-                R"(`action` is "config", "reset_config" or "resend")");
+                R"(`action` must be "config", "reset_config" or "resend")");
     return {.kind = name == "config" ? Action::Kind::config : Action::Kind::reset_config};
 }
 
@@ -159,11 +161,11 @@ std::string check_keys(const Json& json) {
         }
     }
     expect_form(given.size() == 1,
-                "a command has exactly one of `set`, `get`, `configure` and `action`");
+                "a command must have exactly one of `set`, `get`, `configure` and `action`");
     const bool resend = given.front() == "action" && json.at("action") == "resend";
     for (const auto& rule : belongs_to) {
         if (json.contains(rule.first) && rule.second != (resend ? "resend" : given.front())) {
-            throw Malformed(fmt::format("`{}` goes only with `{}`", rule.first, rule.second));
+            throw Malformed(fmt::format("`{}` is allowed only with `{}`", rule.first, rule.second));
         }
     }
     return given.front();
@@ -180,14 +182,14 @@ void parse_object(Command& command, const Request& request, Timestamp now) {
     const auto json = parse_json(request.payload);
     if (!json) {
         scan_invalid(command, request.payload);
-        throw Malformed("the command cannot be read: " + json.error());
+        throw Malformed("the command cannot be parsed: " + json.error());
     }
     expect_form(json->is_object(),
-                R"(a command is a JSON object, such as {"set":{"relay1":true}})");
+                R"(a command must be a JSON object, such as {"set":{"relay1":true}})");
     command.writes = json->contains("set");
     if (json->contains("id")) {
         read_id(command, json->at("id"));
-        expect_form(command.named, "`id` is text of 1 to 128 bytes");
+        expect_form(command.named, "`id` must be text of 1 to 128 bytes");
     }
     const std::string verb = check_keys(*json);
     if (verb == "set") {
@@ -196,13 +198,13 @@ void parse_object(Command& command, const Request& request, Timestamp now) {
         parse_get(command, json->at("get"));
     } else {
         expect_form(request.device.empty(),
-                    "`configure` and `action` go to the agent itself, not to a device");
+                    "`configure` and `action` must be sent to the agent itself, not to a device");
         command.action = parse_action(*json);
         command.action->source = request.source;
         command.action->uplink = request.uplink;
     }
     if (const auto expires = json->find("expires"); expires != json->end()) {
-        expect_form(expires->is_number(), "`expires` is a Unix time in milliseconds");
+        expect_form(expires->is_number(), "`expires` must be a Unix time in milliseconds");
         expire_after(command,
                      expires->get<double>() - static_cast<double>(now.time_since_epoch().count()));
     }
@@ -263,10 +265,11 @@ Command parse_command(const Request& request, Timestamp now, IdGenerator& ids) {
     if (!request.allowed) {
         command.refusal = rejected("not_allowed", "this uplink has `commands: false`");
     } else if (request.retained) {
-        command.refusal = rejected("retained", "a retained command would run again at each "
-                                               "connection; clear it, and publish it unretained");
+        command.refusal =
+            rejected("retained", "a retained command would run again at each "
+                                 "connection; clear it, and publish it without the retain flag");
     } else if (request.parameters_only && command.action) {
-        command.refusal = rejected("not_allowed", "a desired state only sets parameters");
+        command.refusal = rejected("not_allowed", "a desired state can set only parameters");
     }
     if (command.id.empty()) {
         command.id = ids.next();

@@ -115,7 +115,7 @@ public:
     [[nodiscard]] const DriverInfo& info() const override { return info_; }
 
     [[nodiscard]] Created create(const DeviceSetup& setup) const override {
-        std::string failure = std::string{failure_prefix} + "it made no device";
+        std::string failure = std::string{failure_prefix} + "it did not create a device";
         try {
             Created created = driver_.create(setup);
             if (created && *created) {

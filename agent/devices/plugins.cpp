@@ -38,7 +38,7 @@ LoadedDriver open_plugin(const fs::path& file) {
         reinterpret_cast<const Plugin* (*)()>(dlsym(library.get(), "fieldferry_plugin"));
     const Plugin* plugin = entry != nullptr ? entry() : nullptr;
     if (plugin == nullptr) {
-        return refuse("is no fieldferry driver: its source must end with FIELDFERRY_PLUGIN(…)");
+        return refuse("is not a fieldferry driver: its source must end with FIELDFERRY_PLUGIN(…)");
     }
     if (plugin->version != sdk_version) {
         return refuse(fmt::format("was built for SDK version {}, and this is {}; build it again",

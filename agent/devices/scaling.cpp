@@ -106,7 +106,7 @@ Refused refuse_type(const Point& point, const Value& value, std::string wanted) 
         wanted += ", or one of " + join(names);
     }
     return refuse_write(point, WriteRefusal::Kind::bad_value,
-                        fmt::format("it takes {}, not {}", wanted, display_text(value)));
+                        fmt::format("it accepts {}, not {}", wanted, display_text(value)));
 }
 
 /// The user's and the driver's limits, within what would read back as valid.

@@ -46,7 +46,8 @@ DevicePoller::DevicePoller(PollingContext& context, links::Link& link,
     }
     recorder_.set_placement(address_tracker_.current());
     if (const std::string keys = address_tracker_.config_changes(); !keys.empty()) {
-        log::warning("device {} was moved by a command; update the configuration of {} to {{{}}}",
+        log::warning("a command changed the address or line settings of device {}; update the "
+                     "configuration of {} to {{{}}}",
                      settings_->name, settings_->name, keys);
     }
 }
@@ -85,7 +86,7 @@ PollCycle::Read DevicePoller::reader() {
 
 Result<void> DevicePoller::identify() {
     if (!device_) {
-        return fail(Fault::driver_failed, "the driver could not set the device up");
+        return fail(Fault::driver_failed, "the driver could not set up the device");
     }
     // Not by way of `try_each_address`: a greeting that sends nothing says nothing of where the
     // device is.
@@ -219,7 +220,7 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
     for (const std::string& name : points) {
         const devices::Point* point = catalog_->find(name);
         if (point == nullptr || point->write_only) {
-            return fail(Fault::bad_value, name + " is no point that can be read");
+            return fail(Fault::bad_value, name + " is not a readable point");
         }
         columns.push_back(catalog_->position(*point));
     }
@@ -275,7 +276,8 @@ WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
         }
         outcome.advice = advice_after(moves);
         if (outcome.advice) {
-            log::warning("device {} was told to move; {}", settings_->name, outcome.advice->text);
+            log::warning("new address or line settings were written to device {}; {}",
+                         settings_->name, outcome.advice->text);
         }
     } else if (track) {
         address_tracker_.cancel_move();
@@ -287,8 +289,9 @@ std::optional<MoveAdvice> DevicePoller::advice_after(Moves moves) const {
     using Kind = MoveAdvice::Kind;
     const std::string& link = settings_->link;
     if (moves == Moves::endpoint) {
-        return MoveAdvice{Kind::edit_link, link,
-                          fmt::format("edit the link {} once the device has moved", link)};
+        return MoveAdvice{
+            Kind::edit_link, link,
+            fmt::format("edit the link {} when the device uses its new address", link)};
     }
     if (!serial_ && (moves == Moves::baud || moves == Moves::format)) {
         return MoveAdvice{Kind::set_serial_server, link,

@@ -109,7 +109,8 @@ api::Response on_link(const AgentParts& parts, const std::string& device,
     auto response = task->get_future();
     if (parts.poller->submit(device, [task](polling::DeviceAccess* access) { (*task)(access); }) !=
         polling::Submitted::queued) {
-        return api::error_response(503, "busy", "too many commands wait on the device's link");
+        return api::error_response(
+            503, "busy", "too many commands are waiting for the device's link; try again later");
     }
     return response.get();
 }
@@ -222,7 +223,7 @@ api::Response read_registers(const AgentParts& parts, const polling::DeviceStatu
     using modbus::Table;
     const config::DeviceSettings& settings = *device.settings;
     if (settings.driver->info().framings.empty()) {
-        return api::error_response(400, "bad_request", settings.name + " does not speak Modbus");
+        return api::error_response(400, "bad_request", settings.name + " is not a Modbus device");
     }
     const std::map<std::string, Table> tables{{"coil", Table::coil},
                                               {"discrete", Table::discrete},
@@ -231,7 +232,7 @@ api::Response read_registers(const AgentParts& parts, const polling::DeviceStatu
     const auto table = tables.find(query_text(request, "table"));
     if (table == tables.end()) {
         return api::error_response(400, "bad_request",
-                                   "`table` is holding, input, coil or discrete");
+                                   "`table` must be holding, input, coil or discrete");
     }
     const auto start =
         static_cast<std::uint16_t>(query_integer(request, "start", 0, 65535).value_or(0));

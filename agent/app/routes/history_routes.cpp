@@ -74,7 +74,7 @@ api::Response get_history(const AgentParts& parts, const polling::DeviceStatus& 
     const Timestamp since = query_time(request, "since").value_or(until - std::chrono::hours{1});
     const std::int64_t limit = query_integer(request, "limit", 1, 10'000).value_or(1000);
     if (since > until) {
-        return api::error_response(400, "bad_request", "`since` is after `until`");
+        return api::error_response(400, "bad_request", "`since` must not be after `until`");
     }
 
     const Duration step = (until - since) / limit + Duration{1};

@@ -44,11 +44,11 @@ polling::DeviceStatus find_device(const AgentParts& parts, const std::string& na
 api::Response post_command(const AgentParts& parts, const std::string& device,
                            const api::Request& request) {
     if (request.method != api::Request::Method::post) {
-        return api::error_response(405, "bad_request", "a command is sent with POST");
+        return api::error_response(405, "bad_request", "use POST to send a command");
     }
     if (!request.may_write || parts.gate == nullptr) {
         return api::error_response(403, "not_allowed",
-                                   "this console is read-only; give it a `password`");
+                                   "this console is read-only; set its `password` to allow writes");
     }
     const auto reply = std::make_shared<std::promise<std::string>>();
     parts.gate->submit({.device = device, .payload = request.body, .source = request.source},
@@ -86,7 +86,7 @@ api::Response dispatch(const AgentParts& parts, const api::Request& request) {
         return api::error_response(404, "not_found", "there is no route " + request.path);
     }
     if (request.method != api::Request::Method::get) {
-        return api::error_response(405, "bad_request", "this route is read with GET");
+        return api::error_response(405, "bad_request", "use GET for this route");
     }
     return found->second();
 }
@@ -119,7 +119,7 @@ std::optional<std::int64_t> query_integer(const api::Request& request, const std
     if (!text.empty() && (!number || *number < min || *number > max)) {
         throw RouteError{api::error_response(
             400, "bad_request",
-            fmt::format("`{}` is a whole number from {} to {}", name, min, max))};
+            fmt::format("`{}` must be a whole number from {} to {}", name, min, max))};
     }
     return number;
 }

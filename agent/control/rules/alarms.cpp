@@ -144,13 +144,13 @@ void Alarms::report(const Alarm& alarm) {
     JsonObject event;
     event.add("name", settings.name).add("active", state.active);
     event.add("device", settings.point.device).add("point", settings.point.point);
-    std::string why = "it has left the configuration";
+    std::string why = "it was removed from the configuration";
     if (state.value) {
         event.add("value", *state.value);
         why = to_string(settings.point) + " is " + to_string(*state.value);
     } else if (state.stale) {
         event.add("stale", true);
-        why = fmt::format("{} has had no good reading for {}", to_string(settings.point),
+        why = fmt::format("{} has had no valid reading for {}", to_string(settings.point),
                           format_duration(settings.stale_after));
     }
     if (state.active) {

@@ -131,7 +131,7 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
     }
     if (must_report) {
         log::warning("{} could not set {} to {}, and {}: {}", demand.source, to_string(point),
-                     to_string(demand.value), abandoned ? "gives up" : "keeps trying",
+                     to_string(demand.value), abandoned ? "will not retry" : "will retry",
                      reply.message);
     }
     if (!active) {

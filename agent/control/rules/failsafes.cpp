@@ -104,10 +104,10 @@ void Failsafes::evaluate() {
 
 void Failsafes::report(const config::PointRef& point, const Entry& entry, bool for_outage) {
     if (!entry.active) {
-        log::info("the failsafe of {} has ended; the point stays as it is", to_string(point));
+        log::info("the failsafe of {} has ended; the point keeps its value", to_string(point));
         return;
     }
-    log::warning("failsafe: {} goes to {}, as {}", to_string(point),
+    log::warning("failsafe: setting {} to {}, because {}", to_string(point),
                  to_string(entry.failsafe.value),
                  for_outage ? "no uplink has been up for " + format_duration(entry.failsafe.after)
                             : "the agent is stopping");

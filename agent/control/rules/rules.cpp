@@ -77,8 +77,8 @@ void Rules::stop() {
     enforcer_.final_attempt();
     for (const auto& [point, restore] : restores_.all()) {
         if (!context_.demands.contains(point)) {
-            log::warning("{} goes back to {} only once the agent runs again", to_string(point),
-                         to_string(restore.value));
+            log::warning("{} will not be restored to {} until the agent runs again",
+                         to_string(point), to_string(restore.value));
         }
     }
 }

@@ -60,11 +60,11 @@ Result<Value> FreshRead::reading(const config::PointRef& point) {
     }
     const auto found = readings->find(point.point);
     if (found == readings->end()) {
-        return fail(Fault::bad_value, "it is no point that can be read");
+        return fail(Fault::bad_value, "it is not a readable point");
     }
     if (!found->second) {
         const ErrorCode code = found->second.error();
-        return fail(Error{code, "reading it gave " + to_string(code)});
+        return fail(Error{code, "the read failed with " + to_string(code)});
     }
     return *found->second;
 }

@@ -152,7 +152,7 @@ std::optional<Reply> SetTask::check_interlocks(FreshRead& read) {
         if (!state) {
             result_.interlock_unreadable = true;
             return rejected("interlock",
-                            fmt::format("{} must be off first, and its state cannot be learned: {}",
+                            fmt::format("{} must be off first, and its state cannot be read: {}",
                                         to_string(interlocked_point), state.error().message));
         }
         if (devices::is_on(*state)) {
@@ -174,7 +174,7 @@ std::optional<Reply> SetTask::save_previous_values(FreshRead& read) {
             return failure_reply(name + " has no value to restore", previous.error());
         }
         if (const auto back = devices::prepare_write(*step.point, *previous); !back) {
-            return rejected("out_of_range", fmt::format("`for` could not restore the present value "
+            return rejected("out_of_range", fmt::format("`for` could not restore the current value "
                                                         "({})",
                                                         back.error().message));
         }

@@ -31,7 +31,7 @@ void Task::end(TaskResult result) {
 
 Reply expiry_reply() {
     return error_reply(Status::expired, "expired",
-                       "the command's time ran out before it could be carried out");
+                       "the command expired before it could be executed");
 }
 
 } // namespace fieldferry::control

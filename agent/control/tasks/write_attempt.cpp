@@ -37,12 +37,12 @@ WriteEffect effect_of(const WriteStep& step, const WriteAttempt& attempt) {
 Reply write_failure(const std::string& name, const WriteStep& step, const WriteAttempt& attempt) {
     const auto& error = attempt.write.error;
     if (effect_of(step, attempt) == WriteEffect::unknown) {
-        return error_reply(Status::unknown, "timeout",
-                           error
-                               ? fmt::format("{}: the write was sent, and its effect could not "
-                                             "be learned: {}",
-                                             name, error->message)
-                               : name + ": the write was acknowledged, but could not be read back");
+        return error_reply(
+            Status::unknown, "timeout",
+            error
+                ? fmt::format("{}: the write was sent, and its effect could not be determined: {}",
+                              name, error->message)
+                : name + ": the write was acknowledged, but could not be read back");
     }
     if (!error) {
         return error_reply(Status::failed, "mismatch",

@@ -72,13 +72,14 @@ tl::expected<WriteStep, Reply> plan_step(const Command& command, const config::A
     const devices::WriteRules& rules = *point->write;
     if (command.parameters_only && (!point->parameter || rules.guarded)) {
         return reject_plan("not_allowed",
-                           name + ": a desired state sets only parameters that are not guarded");
+                           name + ": a desired state can set only parameters that are not guarded");
     }
     if (rules.guarded && !command.confirm) {
         return reject_plan("needs_confirm", name + R"(: it is guarded, and needs "confirm":true)");
     }
     if (command.duration && (point->write_only || rules.moves != Moves::nothing)) {
-        return reject_plan("bad_request", name + ": it cannot be restored, so it takes no `for`");
+        return reject_plan("bad_request",
+                           name + ": it cannot be restored, so `for` is not allowed");
     }
     return WriteStep{asked.target, point, value, prepared->expected,
                      rules.verify && !point->write_only};
@@ -118,9 +119,9 @@ tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings
             if (own == plan.steps.end() || own->point->write_only) {
                 to_read.insert(interlocked_point);
             } else if (devices::is_on(own->expected)) {
-                return reject_plan("interlock", fmt::format("{} and {} are never on together",
-                                                            to_string(step.target),
-                                                            to_string(interlocked_point)));
+                return reject_plan(
+                    "interlock", fmt::format("{} and {} are interlocked, and must not both be on",
+                                             to_string(step.target), to_string(interlocked_point)));
             } else {
                 own->verify = true; // whatever the point says: this step relies on it
             }
@@ -132,7 +133,7 @@ tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings
 
 std::string holder_of(const Demand& demand) {
     return demand.priority == Priority::hold ? "the alarm " + demand.alarm
-                                             : "its failsafe, until an uplink is back";
+                                             : "its failsafe, until an uplink is back online";
 }
 
 } // namespace

@@ -6,7 +6,7 @@ namespace {
 
 using Writes = std::vector<std::string>;
 
-TEST_CASE("all of a set is checked before any of it is written") {
+TEST_CASE("the whole set is checked before any point is written") {
     Rig rig;
     const auto with_pump = [&](const std::string& other) {
         return rig.outcome(R"({"set":{"io.pump":true,)" + other + "}}");
@@ -22,11 +22,12 @@ TEST_CASE("all of a set is checked before any of it is written") {
     CHECK(rig.events_with("command", "rejected").size() == 7);
 }
 
-TEST_CASE("switches that go off are written first, and the first failure ends the command") {
+TEST_CASE(
+    "outputs that are switched off are written first, and the first failure ends the command") {
     Rig rig;
     rig.value("io", "down") = true;
     const std::string reverse = R"({"set":{"io.up":true,"io.mode":"auto","io.down":false}})";
-    SECTION("on a device that obeys") {
+    SECTION("on a working device") {
         CHECK(rig.outcome(reverse) == "ok");
         CHECK(rig.writes == Writes{"io.down=false", "io.up=true", "io.mode=2"});
     }
@@ -37,7 +38,7 @@ TEST_CASE("switches that go off are written first, and the first failure ends th
     }
 }
 
-TEST_CASE("the reply says what became of the one write") {
+TEST_CASE("the reply reports the result of the single write") {
     const std::vector<std::pair<Behaviour, std::string>> cases{
         {Behaviour::no_acknowledge, "ok"},
         {Behaviour::offline_after_write, "unknown timeout"},
@@ -53,7 +54,7 @@ TEST_CASE("the reply says what became of the one write") {
     }
 }
 
-TEST_CASE("a command expires while its link is taken, and is then never written") {
+TEST_CASE("a command expires while its link is busy, and is then never written") {
     Rig rig;
     const auto reply = rig.send(R"({"set":{"io.pump":true}})");
     while (rig.step()) {
@@ -81,7 +82,7 @@ TEST_CASE("a repeated id gets the first reply, before it ends, after it, and aft
     CHECK(rig.writes.size() == 1);
 }
 
-TEST_CASE("a link takes 100 waiting commands, in order") {
+TEST_CASE("a link accepts 100 waiting commands, in order") {
     Rig rig;
     for (int i = 0; i < 101; ++i) {
         rig.send(R"({"set":{"io.count":)" + std::to_string(i) + "}}");
@@ -91,7 +92,7 @@ TEST_CASE("a link takes 100 waiting commands, in order") {
     CHECK(rig.writes.back() == "io.count=100");
 }
 
-TEST_CASE("an interlock is judged on fresh state, and refuses when that cannot be learned") {
+TEST_CASE("an interlock reads the current state, and rejects the write if that fails") {
     Rig rig;
     rig.value("far", "brake") = true; // by hand, since the last poll
     CHECK(rig.outcome(R"({"set":{"io.up":true}})") == "rejected interlock");
@@ -109,7 +110,7 @@ TEST_CASE("of two racing commands on two links, the first wins") {
     CHECK(rig.writes == Writes{"io.up=true"});
 }
 
-TEST_CASE("without a journal, commands are rejected while reads and holds go on") {
+TEST_CASE("without a journal, commands are rejected while reads and holds continue") {
     Rig rig{{Rig::tank_full()}};
     rig.value("io", "pump") = true;
     rig.journal.broken = true;

@@ -17,7 +17,7 @@ std::string reply_of(Journal& journal, const std::string& id) {
     return journal.recall(id).value().value_or(Outcome{}).reply;
 }
 
-TEST_CASE("notes and outcomes outlive the journal's closing") {
+TEST_CASE("notes and outcomes persist after the journal is closed") {
     const test::TempDir dir;
     constexpr std::uint64_t digest = 0xFFFF'FFFF'FFFF'FFFE;
     {
@@ -45,7 +45,7 @@ TEST_CASE("an outcome is kept for 24 hours of running") {
     CHECK(reply_at("25").empty());
 }
 
-TEST_CASE("a flood of commands that did nothing crowds out none that acted") {
+TEST_CASE("many commands that wrote nothing do not evict one that wrote") {
     const test::TempDir dir;
     const auto journal = journal_in(dir, {.other_bytes = 2000});
     REQUIRE(journal->commit({.outcomes = {{"acted", {1, "done", true}}}}));
@@ -59,7 +59,7 @@ TEST_CASE("a flood of commands that did nothing crowds out none that acted") {
     CHECK(reply_of(*journal, "299") == "no");
 }
 
-TEST_CASE("what the disk refuses goes with the next commit") {
+TEST_CASE("changes from a failed commit are included in the next one") {
     const test::TempDir dir;
     std::filesystem::create_directory(dir.path() / "control.db");
     {
@@ -72,7 +72,7 @@ TEST_CASE("what the disk refuses goes with the next commit") {
     CHECK(journal_in(dir)->inherited().value() == Notes{{"a", "1"}});
 }
 
-TEST_CASE("a garbled journal is set aside, with one warning") {
+TEST_CASE("a corrupt journal is moved aside, with one warning") {
     const test::TempDir dir;
     std::ofstream{dir.path() / "control.db"} << std::string(8192, 'x');
     const auto journal = journal_in(dir);
@@ -81,13 +81,13 @@ TEST_CASE("a garbled journal is set aside, with one warning") {
     CHECK(journal->take_warning().empty());
 }
 
-TEST_CASE("a journal of a newer format is refused") {
+TEST_CASE("a journal in a newer format is rejected") {
     const test::TempDir dir;
     sqlite::Database::open(dir.path() / "control.db", {2, "CREATE TABLE later(x)"});
     CHECK(!Journal::open(dir.path()));
 }
 
-TEST_CASE("a restore in today's format is read, and a damaged one beside it is left out") {
+TEST_CASE("a restore in the current format is read, and a corrupt one is skipped") {
     const auto notes = control::decode_all<control::RestoreNote>(
         {{"restore/io.a", R"({"value":21.5,"due":9000,"length":5000,"boot":"b"})"},
          {"restore/io.b", R"({"value":)"}});

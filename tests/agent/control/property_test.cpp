@@ -214,7 +214,7 @@ private:
     Rig rig_{{busy_alarm()}};
 };
 
-TEST_CASE("no storm repeats a write, breaks an interlock, or leaves a command unanswered") {
+TEST_CASE("random faults never repeat a write, violate an interlock or lose a reply") {
     const char* asked = std::getenv("FIELDFERRY_SEEDS");
     const auto seeds = asked != nullptr ? std::strtoul(asked, nullptr, 10) : 40;
     std::map<std::string, int> outcome_counts;

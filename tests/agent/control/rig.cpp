@@ -145,7 +145,7 @@ void Rig::run_until_idle() {
             return;
         }
     }
-    throw std::logic_error("the gate never rests");
+    throw std::logic_error("the gate never becomes idle");
 }
 
 void Rig::advance(Duration time) {

@@ -63,7 +63,7 @@ TEST_CASE("a restore waits for its device, and its failures are one event") {
     CHECK(rig.events_with("command", "failed").size() == 1);
 }
 
-TEST_CASE("a restore gives way to an interlock, for good") {
+TEST_CASE("an interlock cancels a restore permanently") {
     Rig rig;
     rig.value("io", "up") = true;
     rig.execute(R"({"set":{"io.up":false},"for":"5s"})");
@@ -74,7 +74,7 @@ TEST_CASE("a restore gives way to an interlock, for good") {
     CHECK(rig.writes == Written{"io.up=false", "io.down=true", "io.down=false"});
 }
 
-TEST_CASE("a failsafe counts the outage across restarts, binds commands, and mends drift") {
+TEST_CASE("a failsafe counts the outage across restarts, blocks commands, and corrects drift") {
     Rig rig;
     rig.execute(pump_on);
     rig.set_reachable(false);
@@ -97,7 +97,7 @@ TEST_CASE("a failsafe counts the outage across restarts, binds commands, and men
     CHECK(rig.outcome(pump_on) == "ok");
 }
 
-TEST_CASE("a stop sets the failsafes that ask for it, and answers what waits") {
+TEST_CASE("a stop writes the on_stop failsafes, and answers waiting commands") {
     Rig rig;
     rig.execute(pump_on);
     const auto waiting = rig.send(R"({"set":{"io.siren":true}})");
@@ -108,7 +108,7 @@ TEST_CASE("a stop sets the failsafes that ask for it, and answers what waits") {
     CHECK(rig.writes == Written{"io.pump=true", "io.pump=false"});
 }
 
-TEST_CASE("an alarm waits out its delay, clears past its hysteresis, and writes once each way") {
+TEST_CASE("an alarm waits for its delay, clears past its hysteresis, and writes once each way") {
     config::AlarmSettings alarm = Rig::tank_full();
     alarm.delay = 5s;
     alarm.on_raise = {{{"io", "siren"}, true}};
@@ -137,14 +137,14 @@ TEST_CASE("an alarm's write is one command") {
     Rig rig{{alarm}};
     rig.registry.all["io"].behaviour = Behaviour::offline;
     rig.registry.poll("io");
-    SECTION("which fails for good on a device that is away") {
+    SECTION("which is not retried on an offline device") {
         rig.set_level(5);
         rig.registry.all["io"].behaviour = Behaviour::normal;
         rig.advance(1min);
         CHECK(rig.writes.empty());
         CHECK(rig.events_with("command", "alarm:full").size() == 1);
     }
-    SECTION("which a crash before it has begun does not lose") {
+    SECTION("which survives a crash before it begins") {
         rig.value("tank", "level") = 5.0;
         rig.registry.poll("tank");
         rig.step();
@@ -155,7 +155,7 @@ TEST_CASE("an alarm's write is one command") {
     }
 }
 
-TEST_CASE("a hold rejects commands against it, and cancels a restore") {
+TEST_CASE("a hold rejects conflicting commands, and cancels a restore") {
     Rig rig{{Rig::tank_full()}};
     rig.value("io", "pump") = true;
     rig.execute(R"({"set":{"io.pump":false},"for":"30s"})");
@@ -168,7 +168,7 @@ TEST_CASE("a hold rejects commands against it, and cancels a restore") {
     CHECK(rig.outcome(pump_on) == "ok");
 }
 
-TEST_CASE("a hold that came and went while the device was away ends a timed write, off") {
+TEST_CASE("a hold that began and ended while the device was offline leaves a timed write off") {
     const bool held_at = GENERATE(false, true);
     config::AlarmSettings alarm = Rig::tank_full();
     alarm.hold[0].value = held_at;
@@ -183,7 +183,7 @@ TEST_CASE("a hold that came and went while the device was away ends a timed writ
     CHECK(!rig.on("io", "pump"));
 }
 
-TEST_CASE("a hold that came and went while the device was offline is not written to a register") {
+TEST_CASE("a hold that began and ended while the device was offline is not written to a register") {
     const auto [before, timed, held, expected] = GENERATE(table<int, int, int, Written>({
         {1, 0, 1, {"io.count=0"}},
         {0, 100, 20, {"io.count=100", "io.count=0"}},
@@ -202,7 +202,7 @@ TEST_CASE("a hold that came and went while the device was offline is not written
     CHECK(rig.writes == expected);
 }
 
-TEST_CASE("an alarm that holds is raised when its readings stop") {
+TEST_CASE("an alarm with a hold is raised when its readings stop") {
     Rig rig{{Rig::tank_full()}};
     rig.execute(pump_on);
     rig.registry.all["tank"].behaviour = Behaviour::offline;
@@ -216,7 +216,7 @@ TEST_CASE("an alarm that holds is raised when its readings stop") {
     CHECK(!rig.gate->alarms().at(0).active);
 }
 
-TEST_CASE("a hold beats a failsafe, and an interlock beats a hold") {
+TEST_CASE("a hold has priority over a failsafe, and an interlock over a hold") {
     config::AlarmSettings alarm = Rig::tank_full();
     alarm.hold = {{{"io", "pump"}, true}, {{"io", "up"}, true}};
     Rig rig{{alarm}};
@@ -232,7 +232,7 @@ TEST_CASE("a hold beats a failsafe, and an interlock beats a hold") {
     CHECK(!rig.on("io", "pump"));
 }
 
-TEST_CASE("a hold on a device that does not obey is tried ever more rarely") {
+TEST_CASE("a hold on a device that ignores writes is retried with exponential back-off") {
     Rig rig{{Rig::tank_full()}};
     rig.value("io", "pump") = true;
     rig.registry.all["io"].behaviour = Behaviour::ignores_writes;
@@ -242,7 +242,7 @@ TEST_CASE("a hold on a device that does not obey is tried ever more rarely") {
     CHECK(rig.writes.size() <= 20);
 }
 
-TEST_CASE("a changed limit keeps the alarm's state, and a removed alarm lets go") {
+TEST_CASE("a changed limit keeps the alarm's state, and a removed alarm releases its hold") {
     Rig rig{{Rig::tank_full()}};
     rig.set_level(5);
     rig.settings.alarms[0].above = 4.8;
@@ -254,7 +254,7 @@ TEST_CASE("a changed limit keeps the alarm's state, and a removed alarm lets go"
     CHECK(rig.events_with("alarm").size() == 2);
 }
 
-TEST_CASE("the gate sleeps through polls that no rule watches") {
+TEST_CASE("polls that no rule watches do not wake the gate") {
     Rig rig;
     rig.execute(pump_on);
     rig.advance(5s);

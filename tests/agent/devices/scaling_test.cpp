@@ -38,7 +38,7 @@ std::string written(const Point& point, const Value& value) {
 
 } // namespace
 
-TEST_CASE("scaled values print as a person would write them") {
+TEST_CASE("scaled values print without floating-point noise") {
     CHECK(published(scaled_point({0.1}), std::int64_t{68}) == "6.8");
     CHECK(published(scaled_point({0.1, -40}), std::int64_t{401}) == "0.1");
     CHECK(published(scaled_point({0.1, -40}), std::int64_t{400}) == "0");
@@ -62,7 +62,7 @@ TEST_CASE("every 16-bit count survives scaling and back") {
     CHECK(wrong == 0);
 }
 
-TEST_CASE("a broken loop or a NaN is no reading") {
+TEST_CASE("a broken current loop or a NaN is an invalid reading") {
     const auto loop = scaled_point({.scale = 0.3125, .offset = -1.25, .valid = {{-0.1, 5.1}}});
     CHECK(published(loop, 12.0) == "2.5");
     CHECK(published(loop, 0.0) == "invalid_value");
@@ -74,15 +74,15 @@ TEST_CASE("a write is checked against type and limits") {
     const auto setpoint = scaled_point({0.1}, {.min = 20, .max = 90});
     CHECK(written(setpoint, 21.5) == "215");
     CHECK(written(setpoint, std::int64_t{120}) == "p: 120 is above the maximum of 90");
-    CHECK(written(setpoint, std::string{"21"}) == "p: it takes a number, not \"21\"");
-    CHECK(written(setpoint, true) == "p: it takes a number, not true");
-    CHECK(written(plain_point(ValueType::int64), 1.9) == "p: it takes a whole number, not 1.9");
+    CHECK(written(setpoint, std::string{"21"}) == "p: it accepts a number, not \"21\"");
+    CHECK(written(setpoint, true) == "p: it accepts a number, not true");
+    CHECK(written(plain_point(ValueType::int64), 1.9) == "p: it accepts a whole number, not 1.9");
     CHECK(written(plain_point(ValueType::uint64), std::int64_t{-1}) ==
           "p: -1 does not fit the point's type");
     CHECK(written(plain_point(ValueType::float32), 1e39) ==
           "p: 1e+39 does not fit the point's type");
     CHECK(written(plain_point(ValueType::boolean), std::int64_t{2}) ==
-          "p: it takes true or false, not 2");
+          "p: it accepts true or false, not 2");
     CHECK(prepare_write({.name = "p"}, true).error().kind == WriteRefusal::Kind::read_only);
 }
 
@@ -103,7 +103,7 @@ TEST_CASE("labels and choices are matched in any letter case") {
     mode.labels = {{0, "off"}, {1, "auto"}};
     CHECK(written(mode, std::string{"AUTO"}) == "1");
     CHECK(written(mode, std::string{"on"}) ==
-          "p: it takes a number, or one of off, auto, not \"on\"");
+          "p: it accepts a number, or one of off, auto, not \"on\"");
     const auto format =
         plain_point(ValueType::text, {.choices = {std::string{"8E1"}, std::string{"8N1"}}});
     CHECK(written(format, std::string{"8n1"}) == "8N1");

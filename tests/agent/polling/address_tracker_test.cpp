@@ -5,12 +5,12 @@
 using namespace fieldferry;
 using namespace fieldferry::polling;
 
-TEST_CASE("a device that was told to move is followed across restarts") {
+TEST_CASE("a device's new address or line settings are tracked across restarts") {
     storage::MemoryState state;
     const Placement configured{1, {9600}};
     AddressTracker tracker{state, "tank", configured};
 
-    SECTION("a crash in mid-write leaves both addresses to try") {
+    SECTION("a crash during the write leaves both addresses to try") {
         tracker.expect_move(Moves::address, std::int64_t{37});
         AddressTracker after{state, "tank", configured};
         CHECK(after.current().address == 1);
@@ -37,7 +37,7 @@ TEST_CASE("a device that was told to move is followed across restarts") {
         CHECK(tracker.candidates() == 4);
         CHECK(tracker.config_changes() == "baud: 57600, format: 8E1");
     }
-    SECTION("a refused write leaves nothing behind") {
+    SECTION("a refused write leaves no stored state") {
         tracker.expect_move(Moves::address, std::int64_t{37});
         tracker.cancel_move();
         CHECK(tracker.candidates() == 1);

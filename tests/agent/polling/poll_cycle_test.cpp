@@ -24,7 +24,7 @@ struct PolledDevice {
                 [&](std::span<const PointIndex> points, std::span<Reading> out) -> Result<void> {
                     requested += std::to_string(points[0]);
                     if (ignored.contains(points[0]) || requested.size() > max_replies) {
-                        return fail(Fault::timeout, "silence");
+                        return fail(Fault::timeout, "no reply");
                     }
                     out[0] = std::int64_t{points[0]};
                     return {};
@@ -52,13 +52,13 @@ struct PolledDevice {
 
 } // namespace
 
-TEST_CASE_METHOD(PolledDevice, "a dead device costs two requests, not all of them") {
+TEST_CASE_METHOD(PolledDevice, "an offline device costs two requests, not all of them") {
     max_replies = 0;
     CHECK(poll(1, 2) == "offline");
     CHECK(requested == "0011");
 }
 
-TEST_CASE_METHOD(PolledDevice, "a device that dies in mid-poll keeps no value of the poll before") {
+TEST_CASE_METHOD(PolledDevice, "a device that fails during a poll keeps no old values") {
     CHECK(poll(0, 2) == "012345");
     max_replies = 2;
     CHECK(poll(0, 2) == "01----");
@@ -85,7 +85,7 @@ TEST_CASE_METHOD(PolledDevice, "a point that the driver's plan leaves out has no
     CHECK(poll(0, 2) == "012-45");
 }
 
-TEST_CASE_METHOD(PolledDevice, "a pass over other points has their columns, read or not") {
+TEST_CASE_METHOD(PolledDevice, "a cycle over other points has their columns, read or not") {
     CHECK(poll(0, 2) == "012345");
     plan = {.columns = {2, 5}, .requests = {{{2}, {0}}, {{5}, {1}}}};
     max_replies = 1;
@@ -94,7 +94,7 @@ TEST_CASE_METHOD(PolledDevice, "a pass over other points has their columns, read
     CHECK(cycle.entries().at(1).column == 5);
 }
 
-TEST_CASE_METHOD(PolledDevice, "of a command's reading and the poll's, the later one stands") {
+TEST_CASE_METHOD(PolledDevice, "the later of a command's reading and the poll's reading is kept") {
     updated_column = 0;
     CHECK(poll(0, 2) == "912345");
     updated_column = 4;

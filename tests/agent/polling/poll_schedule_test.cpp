@@ -12,7 +12,7 @@ const Steady::time_point epoch{1000h};
 
 } // namespace
 
-TEST_CASE("polls keep to the grid however late each begins") {
+TEST_CASE("polls stay on the time grid even if they begin late") {
     PollSchedule schedule{epoch, {1s}, 5min};
     CHECK(schedule.begin(epoch + 300ms).full);
     CHECK(schedule.due() == epoch + 1s);
@@ -27,7 +27,7 @@ TEST_CASE("an overrun skips the missed polls and counts them") {
     CHECK(schedule.due() == epoch + 5s);
 }
 
-TEST_CASE("slower points join in their turn, and all at a heartbeat") {
+TEST_CASE("slower points are read when due, and all points at a heartbeat") {
     PollSchedule schedule{epoch, {1s, 3s}, 5s};
     std::vector<std::size_t> counts(7);
     for (std::size_t& count : counts) {
@@ -36,7 +36,7 @@ TEST_CASE("slower points join in their turn, and all at a heartbeat") {
     CHECK(counts == std::vector<std::size_t>{2, 1, 1, 2, 1, 2, 2});
 }
 
-TEST_CASE("a silent device is tried ever more rarely, and returns with a full poll") {
+TEST_CASE("an offline device is retried with back-off, and then gets a full poll") {
     PollSchedule schedule{epoch, {1s}, 5min};
     std::vector<Steady::duration> periods;
     for (int i = 0; i < 6; ++i) {
@@ -52,7 +52,7 @@ TEST_CASE("a silent device is tried ever more rarely, and returns with a full po
     CHECK(schedule.due() == back + 1s);
 }
 
-TEST_CASE("a hurried poll leaves the grid as it was") {
+TEST_CASE("an extra poll does not shift the time grid") {
     PollSchedule schedule{epoch, {1s, 10s}, 5min};
     schedule.begin(epoch);
     schedule.poll_soon();
