@@ -14,7 +14,7 @@ struct Request {
     std::string path; ///< decoded, without /api/v1/: "devices/tank"
     std::map<std::string, std::string> query;
     std::string body;
-    std::string source; ///< for the audit
+    std::string source; ///< for the audit log
     bool may_write = false;
     std::stop_token stop; ///< ends a long search of the buffer early
 };
@@ -26,12 +26,12 @@ struct Response {
 
 Response error_response(int status, const std::string& code, const std::string& message);
 
-/// The one local interface, behind the command line and the console. See docs/api.md.
+/// The local API, used by the command line and the console. See docs/api.md.
 class Api {
 public:
     virtual ~Api() = default;
 
-    /// From any thread. Reads from a device, and commands, block until they have ended.
+    /// Thread-safe. Device reads and commands block until they have ended.
     virtual Response handle(const Request& request) = 0;
 };
 

@@ -72,7 +72,7 @@ void Agent::stop() {
         return;
     }
     reconfigurer.reset();
-    // In the order of the flow, so that the last replies, events and samples still get out.
+    // Stop in the order of the data flow, so that the last replies, events and samples are sent.
     gate_->stop(began + 1500ms);
     poller_.stop();
     buffer_->flush();
@@ -93,7 +93,7 @@ void Agent::reload(std::function<void()> on_done) {
 
 void Agent::apply(std::shared_ptr<const config::Settings> settings) {
     log_warnings(*settings);
-    // The buffer knows an uplink from before it starts until after it has stopped.
+    // An uplink must be registered with the buffer before it starts and until it has stopped.
     const storage::BufferOptions next = buffer_options(*settings);
     std::set<std::string> old_and_new(next.uplinks.begin(), next.uplinks.end());
     for (const config::UplinkSettings& uplink : this->settings()->uplinks) {
@@ -131,7 +131,7 @@ control::Reply Agent::resend(const control::Action& action) {
     std::uint64_t found = 0;
     const auto now = settings();
     for (const config::UplinkSettings& uplink : now->uplinks) {
-        // Asked from the box itself, it is for every uplink.
+        // A local request applies to every uplink.
         if (action.uplink.empty() || action.uplink == uplink.name) {
             found = std::max(found,
                              buffer_->resend(uplink.name, action.device, action.from, action.to));

@@ -16,7 +16,7 @@ namespace fieldferry::app {
 /// The running agent: every part, wired together.
 class Agent final : public api::Api {
 public:
-    /// Throws StartError. `on_change` is called, on another thread, when new settings are in force.
+    /// Throws StartError. `on_change` is called, on another thread, when new settings are active.
     Agent(std::shared_ptr<const config::Settings> settings, std::function<void()> on_change);
     ~Agent() override;
     Agent(const Agent&) = delete;
@@ -27,10 +27,10 @@ public:
     [[nodiscard]] std::shared_ptr<const config::Settings> settings() const;
     [[nodiscard]] bool is_responsive() const { return app::is_responsive(parts_); }
 
-    /// Reads the file again, on another thread. A bad one changes nothing.
+    /// Reloads the file on another thread. An invalid file changes nothing.
     void reload(std::function<void()> on_done);
 
-    /// Stores everything and says goodbye, within 3 s. `handle` still answers afterwards.
+    /// Stores everything and disconnects, within 3 s. `handle` still works afterwards.
     void stop();
 
 private:

@@ -8,14 +8,14 @@
 
 namespace fieldferry::app {
 
-/// Starts, restarts and stops the console as its settings change. A console that cannot listen does
-/// not stop the readings.
+/// Starts, restarts and stops the console as its settings change. Polling continues if the console
+/// cannot listen.
 class ConsoleSupervisor {
 public:
     explicit ConsoleSupervisor(api::Api& api) : api_(api) {}
 
-    /// False if the console is wanted and cannot start, as before the box has its address. Call it
-    /// again to retry.
+    /// False if the console is configured but cannot start, for example before the host has its IP
+    /// address. Call it again to retry.
     bool apply(const std::optional<config::ConsoleSettings>& wanted);
 
 private:

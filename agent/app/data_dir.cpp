@@ -14,7 +14,7 @@ namespace {
 
 constexpr const char* pid_file = "agent.pid";
 
-/// Empty when the holder has not said.
+/// Empty if the lock's holder has not written its process ID.
 std::string holder_of(const std::filesystem::path& folder) {
     const Fd file{::open((folder / pid_file).c_str(), O_RDONLY | O_CLOEXEC)};
     std::array<char, 16> text{};
@@ -23,7 +23,7 @@ std::string holder_of(const std::filesystem::path& folder) {
                : "";
 }
 
-/// Overwrites in place, which works on a full disk too. Failing that, the lock still holds.
+/// Overwrites in place, which also works on a full disk. The lock is valid even if this fails.
 void record_holder(const std::filesystem::path& folder) {
     const Fd file{
         ::open((folder / pid_file).c_str(), O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0640)};
@@ -63,7 +63,7 @@ void DataDirLock::restore_ownership() const {
     }
     std::error_code ignored;
     for (const auto& entry : std::filesystem::directory_iterator(folder_, ignored)) {
-        // Never through a link: the folder's owner could point one at any file.
+        // Never follow a link: the folder's owner could point one at any file.
         const Fd file{::open(entry.path().c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC)};
         struct stat made {};
         if (::fstat(file.get(), &made) == 0 && made.st_uid == 0 && made.st_nlink == 1) {

@@ -7,12 +7,13 @@
 
 namespace fieldferry::app {
 
-/// Why the agent cannot start, in words for the user.
+/// Why the agent cannot start. The message is for the user.
 class StartError : public std::runtime_error {
     using std::runtime_error::runtime_error;
 };
 
-/// Sole use of a data folder, which is made if it is missing. The lock dies with the process.
+/// An exclusive lock on a data folder, which is created if it is missing. The lock is released when
+/// the process ends.
 class DataDirLock {
 public:
     /// Throws StartError, which names the process that holds it.
@@ -21,7 +22,7 @@ public:
     DataDirLock(const DataDirLock&) = delete;
     DataDirLock& operator=(const DataDirLock&) = delete;
 
-    /// Gives files that root has made to the folder's owner, so that the service can open them.
+    /// Gives files that root has created to the folder's owner, so that the service can open them.
     void restore_ownership() const;
 
 private:

@@ -18,7 +18,7 @@ namespace {
 
 constexpr const char* socket_name = "agent.sock";
 
-/// Calls bind or connect by way of the folder's descriptor, as a socket's path is limited to 107
+/// Calls bind or connect through the folder's descriptor, because a socket's path is limited to 107
 /// bytes. Sets errno.
 Fd open_socket(const std::filesystem::path& data_dir,
                int (*attach)(int, const sockaddr*, socklen_t)) {
@@ -33,7 +33,7 @@ Fd open_socket(const std::filesystem::path& data_dir,
     return socket;
 }
 
-// A message is its fields, each ended by a zero byte, and then the end of the stream.
+// A message is a list of zero-terminated fields, followed by the end of the stream.
 void send_fields(const Fd& socket, const std::vector<std::string>& fields) {
     const std::string message = join(fields, std::string(1, '\0')) + '\0';
     for (std::string_view rest = message; !rest.empty();) {

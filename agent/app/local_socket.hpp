@@ -9,15 +9,16 @@
 #include "agent/api/api.hpp"
 #include "agent/base/fd.hpp"
 
-// The API over a Unix socket in `data_dir`, one request a connection. Only this program speaks it.
+// The API over a Unix socket in `data_dir`, with one request per connection. The protocol is
+// internal to this program.
 namespace fieldferry::app {
 
-/// For the agent's user and group. The caller holds the folder's lock.
+/// Accessible to the agent's user and group. The caller holds the folder's lock.
 class LocalServer {
 public:
-    /// Logs a socket that cannot be made, since the agent can do its work without.
+    /// If the socket cannot be created, it only logs an error: the agent works without it.
     LocalServer(const std::filesystem::path& data_dir, api::Api& api);
-    /// Waits for the requests under way.
+    /// Waits for the requests in progress.
     ~LocalServer();
     LocalServer(const LocalServer&) = delete;
     LocalServer& operator=(const LocalServer&) = delete;
@@ -39,11 +40,11 @@ private:
     std::jthread acceptor_;
 };
 
-/// The login name, else the number.
+/// The login name, or the user ID if there is none.
 std::string user_name(uid_t user);
 
-/// The agent that runs on `data_dir`, or null if none does. Throws StartError when this user may
-/// not ask. A call whose connection breaks gives status 504.
+/// The agent that runs on `data_dir`, or null if there is none. Throws StartError if this user has
+/// no permission. A call whose connection breaks returns status 504.
 std::unique_ptr<api::Api> connect_to_agent(const std::filesystem::path& data_dir);
 
 } // namespace fieldferry::app

@@ -18,12 +18,12 @@
 namespace fieldferry::app {
 namespace {
 
-/// By which the agent's threads tell the main one that the settings have changed.
+/// The signal that notifies the main thread of new settings.
 constexpr int settings_changed = SIGUSR2;
 
-/// Fits the process for 500 links on a small box.
+/// Prepares the process for 500 links on a small machine.
 void prepare_process() {
-    // At the default of 8 MB, their stacks alone would fill a 32-bit address space.
+    // At the default of 8 MB, the threads' stacks alone would fill a 32-bit address space.
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, std::size_t{1} << 20U);
@@ -45,7 +45,7 @@ sigset_t block_signals() {
         std::signal(number, SIG_DFL); // a shell starts its background jobs with SIGINT ignored
     }
     pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-    std::signal(SIGXFSZ, SIG_IGN); // a limit on file size is a full disk, not the end
+    std::signal(SIGXFSZ, SIG_IGN); // treat a file size limit like a full disk
     return signals;
 }
 
@@ -57,7 +57,7 @@ int await_signal(const sigset_t& signals, std::optional<Duration> timeout) {
     return sigtimedwait(&signals, nullptr, timeout ? &wait : nullptr);
 }
 
-/// Ends the process if stopping hangs, in a driver for one. What was committed is safe by then.
+/// Ends the process if the shutdown hangs, for example in a driver. Committed data is safe by then.
 void start_stop_timeout() {
     std::thread([] {
         std::this_thread::sleep_for(std::chrono::seconds{10});

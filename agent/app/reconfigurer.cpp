@@ -11,7 +11,7 @@ namespace {
 
 constexpr std::size_t max_waiting_changes = 100;
 
-/// Gives the settings manager its thread.
+/// Runs the settings manager on its own thread.
 class ThreadedReconfigurer final : public Reconfigurer {
 public:
     ThreadedReconfigurer(ReconfigurerOptions options,
@@ -58,7 +58,7 @@ public:
     }
 
 private:
-    /// Gets null when the agent stops first.
+    /// Called with null if the agent stops first.
     using Job = std::function<void(SettingsManager*)>;
 
     void work() {

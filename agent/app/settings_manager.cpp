@@ -10,7 +10,7 @@
 namespace fieldferry::app {
 namespace {
 
-/// Replies and events stay small, however much has changed or is wrong.
+/// Keeps replies and events small, however many changes or errors there are.
 std::span<const std::string> first_n(const std::vector<std::string>& all, std::size_t max_count) {
     return std::span{all}.first(std::min(all.size(), max_count));
 }
@@ -64,7 +64,7 @@ void SettingsManager::act(const control::Action& action, const control::OnReply&
         on_reply({.result = config::shown_config(*settings_, options_.platforms)});
         return;
     }
-    // The reply goes first, while the uplink that asked is still the old one.
+    // Reply first, before the requesting uplink is replaced.
     auto [reply, next] = change(action);
     on_reply(reply);
     if (next) {
@@ -125,7 +125,7 @@ void SettingsManager::reload() {
                                                    ": agent.data_dir: a change needs a restart"});
     }
     if (!next) {
-        // One statement, so that none of the lines is thinned out.
+        // One log statement, so that rate limiting drops none of the errors.
         const std::string errors = join(first_n(next.error(), 20), "; ");
         log::error("the configuration was not reloaded, and the old one stays active: {}", errors);
         add_event("file", "rejected", errors);

@@ -7,7 +7,7 @@
 
 namespace fieldferry::app {
 
-/// Decides which settings are in force, and keeps on disk what was set from afar. One thread.
+/// Decides which settings are active, and stores the remote overrides on disk. Not thread-safe.
 class SettingsManager {
 public:
     SettingsManager(ReconfigurerOptions options, std::shared_ptr<const config::Settings> settings);
@@ -16,16 +16,16 @@ public:
     void reload();
 
     void uplink_came_up(const std::string& uplink, Steady::time_point at);
-    /// While a change is on trial: when `roll_back` is due.
+    /// During a trial period: when `roll_back` is due.
     [[nodiscard]] std::optional<Steady::time_point> rollback_deadline() const;
     void roll_back();
 
 private:
     using SettingsPtr = std::shared_ptr<const config::Settings>;
 
-    /// The reply, and the settings to put in force after it, if any.
+    /// The reply, and the settings to activate after it, if any.
     std::pair<control::Reply, SettingsPtr> change(const control::Action& action);
-    /// Takes up the trial that the disk has, and drops from it the overrides that have lapsed.
+    /// Resumes a stored trial period, and deletes the stored overrides that no longer apply.
     void load_stored();
     void store_or_warn();
     void activate(SettingsPtr next, const std::string& source, const std::string& status);

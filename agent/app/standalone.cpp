@@ -16,7 +16,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Copies where commands have moved the devices to, and leaves the folder free for an agent.
+/// Copies the addresses and line settings that commands have changed, and then unlocks the folder
+/// for an agent.
 void load_placements(const config::Settings& settings, storage::State& state) {
     std::error_code ignored;
     if (!std::filesystem::exists(settings.agent.data_dir / "control.db", ignored)) {
@@ -65,7 +66,7 @@ public:
         poller_->stop();
     }
 
-    /// A device that dials in cannot be asked before it has.
+    /// A device behind a dial-in client (DTU) cannot be read until the client has connected.
     void await_dial_in(const std::string& device) const {
         const auto status = poller_->device(device);
         const auto waiting = [&] {

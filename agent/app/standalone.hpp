@@ -10,9 +10,9 @@ namespace fieldferry::app {
 
 enum class StandaloneMode : std::uint8_t { read, write };
 
-/// The API with no agent: opens a device's link when asked, and polls nothing. To write, it takes
-/// `data_dir`, so that the rules and the audit hold as ever; to read, it needs none.
-/// Throws StartError.
+/// The API without a running agent: it opens a device's link on request, and polls nothing. To
+/// write, it locks `data_dir`, so that the rules and the audit log still apply; to read, it needs
+/// no `data_dir`. Throws StartError.
 std::unique_ptr<api::Api> open_standalone(const std::shared_ptr<const config::Settings>& settings,
                                           const std::string& device, StandaloneMode mode);
 

@@ -7,7 +7,7 @@
 #include "storage/buffer.hpp"
 #include "storage/journal.hpp"
 
-// Opening what `data_dir` holds. The caller has its lock, and each throws StartError.
+// These open the databases in `data_dir`. The caller holds its lock. Each throws StartError.
 namespace fieldferry::app {
 
 std::unique_ptr<storage::Journal> open_journal(const config::Settings& settings);
@@ -15,7 +15,7 @@ std::unique_ptr<storage::Journal> open_journal(const config::Settings& settings)
 storage::BufferOptions buffer_options(const config::Settings& settings);
 std::unique_ptr<storage::Buffer> open_buffer(storage::BufferOptions options);
 
-/// A gate's ties to the site and the stores.
+/// The options that connect a gate to the devices, the journal and the buffer.
 control::GateOptions gate_options(polling::DeviceRegistry& registry, storage::Journal& journal,
                                   storage::Buffer& buffer);
 

@@ -10,7 +10,7 @@ namespace {
 constexpr std::size_t max_waiting_per_link = 100;
 constexpr std::size_t max_waiting_total = 2000;
 
-/// Whether doing it twice, or without a record, could do harm.
+/// Whether executing it twice, or without a record, could do harm.
 bool changes_something(const Command& command) {
     return command.writes ||
            (command.action && (command.action->kind == Action::Kind::configure ||
@@ -77,7 +77,7 @@ bool CommandDispatcher::answer_duplicate(Command& command, OnReply& on_reply) {
     }
     const auto known = context_.journal.recall(command.id);
     if (!known && !changes_something(command)) {
-        command.named = false; // its reply must not take the place of one that cannot be seen now
+        command.named = false; // its reply must not replace a stored one that is unreadable
         return false;
     }
     if (!known) {
@@ -99,7 +99,7 @@ bool CommandDispatcher::answer_duplicate(Command& command, OnReply& on_reply) {
     return true;
 }
 
-/// Rejects it without taking up its id, which may belong to a command that did run.
+/// Rejects it without recording its id, which may belong to a command that did run.
 void CommandDispatcher::reject(const Command& command, Reply reply, OnReply on_reply) {
     reply = reply_to(command, std::move(reply));
     log::info("command {} from {} is rejected: {}", command.id, command.source, reply.message);
@@ -130,7 +130,7 @@ std::optional<Reply> CommandDispatcher::admit(const Command& command) {
         links.insert("");
     }
     for (const std::string& link : links) {
-        if (waiting_[link] > max_waiting_per_link) { // one of them is being carried out
+        if (waiting_[link] > max_waiting_per_link) { // one of them is being executed
             return rejected("busy", fmt::format("{} commands are already waiting for {}",
                                                 max_waiting_per_link,
                                                 link.empty() ? "the agent" : "the link " + link));
@@ -157,8 +157,8 @@ void CommandDispatcher::start_action(const Command& command, const Action& actio
         if (has_effect && !stored) {
             return finish(command, reply_to(command, storage_rejection()), false);
         }
-        // The sender is answered on the actor's own thread: the change that follows the answer
-        // may close the very uplink that has to carry it.
+        // Reply on the thread that runs the action: the change that follows the reply may close the
+        // uplink that has to send it.
         OnReply sender = std::exchange(open_commands_.at(command.id).listeners.front(), nullptr);
         act_(action, [this, command, has_effect, sender = std::move(sender)](const Reply& answer) {
             const Reply reply = reply_to(command, answer);

@@ -10,8 +10,8 @@
 
 namespace fieldferry::control {
 
-/// Where commands from outside come in. It knows repeats, bounds the queues, and gives each
-/// command its one reply, after the outcome is on the disk.
+/// The entry point for external commands. It detects duplicates, limits the queues, and sends one
+/// reply to each command, after the outcome is on disk.
 class CommandDispatcher {
 public:
     using Act = std::function<void(Action, OnReply)>;
@@ -21,14 +21,14 @@ public:
 
     void dispatch(Command command, OnReply on_reply);
 
-    /// Answers those who still wait, which can only be for an action.
+    /// Replies to the commands that are still open, which can only be actions.
     void close();
 
 private:
-    /// A command from its arrival until its outcome can be recalled from the journal.
+    /// A command from its arrival until its outcome can be read from the journal.
     struct OpenCommand {
         std::uint64_t digest = 0;
-        std::vector<OnReply> listeners; ///< the sender, and those who have repeated it
+        std::vector<OnReply> listeners; ///< of the original and of its duplicates
         std::set<std::string> links;    ///< on which it counts as waiting
     };
 

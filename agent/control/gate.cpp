@@ -26,7 +26,7 @@ std::uint64_t random_run_id() {
 
 bool buffer_has(const std::filesystem::path& data_dir, const EventNote& note) {
     bool found = false;
-    // If the buffer cannot be read, twice is better than never.
+    // If the buffer cannot be read, a duplicate event is better than a lost one.
     static_cast<void>(storage::read_events(data_dir,
                                            {.type = note.type, .since = note.ts - Duration{1}},
                                            [&](const storage::Event& event) {
@@ -36,7 +36,7 @@ bool buffer_has(const std::filesystem::path& data_dir, const EventNote& note) {
     return found;
 }
 
-/// Gives the controller a thread and the real clock.
+/// Runs the state machine on its own thread, with the real clock.
 class ThreadedGate final : public Gate {
 public:
     ThreadedGate(const GateOptions& options,

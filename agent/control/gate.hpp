@@ -19,7 +19,7 @@ class Journal;
 
 namespace fieldferry::control {
 
-/// A well-formed, fresh command to the agent itself.
+/// A valid, unexpired command to the agent itself.
 struct Action {
     enum class Kind : std::uint8_t { configure, config, reset_config, resend };
 
@@ -38,10 +38,10 @@ struct AlarmStatus {
     bool active = false;
     Timestamp since;
     std::optional<Value> value; ///< the reading that raised or cleared it
-    bool stale = false;         ///< raised for want of a good reading
+    bool stale = false;         ///< raised because there is no valid reading
 };
 
-/// A local rule that is in force on a point.
+/// A local rule that is active on a point.
 struct Override {
     config::PointRef point;
     std::string kind; ///< "hold", "failsafe" or "restore"
@@ -51,19 +51,19 @@ struct Override {
 
 struct GateOptions {
     polling::DeviceRegistry* registry = nullptr; ///< outlives the gate
-    storage::Journal* journal = nullptr;         ///< likewise
+    storage::Journal* journal = nullptr;         ///< outlives the gate
     /// `details` is a JSON object.
     std::function<void(std::string type, std::string details)> add_event;
-    /// Returns when the events so far are on disk; false if the disk takes no writes.
+    /// Returns when all events so far are on disk; false if the disk cannot be written.
     std::function<bool()> flush_events;
     /// Must not block. The gate fills in the reply's `id` and `ts`.
     std::function<void(Action, OnReply)> act;
-    /// For `write` with no agent: commands are judged as ever, but `for` is rejected, and
+    /// For `write` with no agent: commands are checked as usual, but `for` is rejected, and
     /// restores, failsafes and alarms' writes are left to the agent.
     bool one_shot = false;
 };
 
-/// The one way to write to a device. Any thread may call it.
+/// Checks and executes every write to a device. Thread-safe.
 class Gate {
 public:
     static std::unique_ptr<Gate> create(const GateOptions& options,
@@ -74,17 +74,17 @@ public:
     /// Never waits for a device or the disk.
     virtual void submit(Request request, OnReply on_reply) = 0;
 
-    /// After the site has been given the same settings.
+    /// Call it after the device registry has received the same settings.
     virtual void reconfigure(std::shared_ptr<const config::Settings> settings) = 0;
 
-    /// Whether any uplink that takes commands is up. False at the start.
+    /// Whether any uplink that accepts commands is up. False at the start.
     virtual void set_reachable(bool reachable) = 0;
 
     [[nodiscard]] virtual std::vector<AlarmStatus> alarms() const = 0;
     [[nodiscard]] virtual std::vector<Override> overrides() const = 0;
 
-    /// Answers what waits, and writes the `on_stop` failsafes; returns by `deadline`. Later
-    /// commands are rejected. The site's jobs must have ended before the gate is destroyed.
+    /// Replies to waiting commands, and writes the `on_stop` failsafes; returns by `deadline`.
+    /// Later commands are rejected. All link jobs must have ended before the gate is destroyed.
     virtual void stop(Steady::time_point deadline) = 0;
 };
 

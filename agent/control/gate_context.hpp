@@ -12,24 +12,24 @@
 
 namespace fieldferry::control {
 
-/// Who wants a value, weakest first. Interlocks are above them all.
+/// The origin of a write, lowest priority first. Interlocks are above them all.
 enum class Priority : std::uint8_t { command, restore, failsafe, hold };
 
-/// A value that a local rule wants a point to have.
+/// A value that a local rule requires a point to have.
 struct Demand {
     Value value;    ///< as configured, so perhaps a label
     Value expected; ///< as it reads back
     Priority priority = Priority::restore;
-    std::string source; ///< for the audit: "hold:tank_full", "failsafe" or "restore"
+    std::string source; ///< for the audit log: "hold:tank_full", "failsafe" or "restore"
     std::string alarm;  ///< of a hold
 
     bool operator==(const Demand&) const = default;
 };
 
-/// The strongest demand on each point that has one.
+/// The highest-priority demand on each point that has one.
 using Demands = std::map<config::PointRef, Demand>;
 
-/// What the parts of the gate have in common. It belongs to the gate's thread.
+/// The state that the gate's components share. Only the gate's thread uses it.
 struct GateContext {
     polling::DeviceRegistry& registry;
     const Clock& clock;

@@ -108,7 +108,7 @@ void GateStateMachine::recover() {
     if (const auto notes = batch_.recover()) {
         rules_.load(*notes);
         update_rules();
-        batch_.commit(); // so that the commands that were cut short can be recalled
+        batch_.commit(); // so that duplicates of interrupted commands find their outcome
     } else if (!batch_.recovered()) {
         constexpr Duration pause{5000};
         recover_at_ = clock_.now() + pause;

@@ -10,8 +10,8 @@
 
 namespace fieldferry::control {
 
-/// The whole gate but for its thread and its clock, so that tests can drive it step by step.
-/// All state belongs to whoever calls `step`; the other calls, from any thread, only post to it.
+/// The gate without its thread and its clock, so that tests can drive it step by step. Only the
+/// caller of `step` touches the state; the other calls, from any thread, only post to it.
 class GateStateMachine final : public Gate {
 public:
     /// `run_id` differs in each run.
@@ -24,7 +24,7 @@ public:
     void set_reachable(bool reachable) override;
     [[nodiscard]] std::vector<AlarmStatus> alarms() const override;
     [[nodiscard]] std::vector<Override> overrides() const override;
-    /// Returns at once; `stopped` follows.
+    /// Returns immediately; `stopped` becomes true later.
     void stop(Steady::time_point deadline) override;
 
     /// Does what can be done now, with at most one commit. Returns when to call it again, unless

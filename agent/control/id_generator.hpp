@@ -8,7 +8,7 @@
 
 namespace fieldferry::control {
 
-/// Makes the ids of commands that have none. They are unique across runs. For any thread.
+/// Generates ids for commands that have none. They are unique across runs. Thread-safe.
 class IdGenerator {
 public:
     /// `run` differs in each run of the gate.

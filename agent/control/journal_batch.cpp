@@ -60,14 +60,14 @@ std::optional<storage::Notes> JournalBatch::recover() {
             add_event("command", with_outcome(pending.audit, reply));
         }
     }
-    force_commit_ = true; // a run's first commit takes several syncs: spare a command that
+    force_commit_ = true; // a run's first commit takes several syncs: do it before any command
     return std::move(*notes);
 }
 
 void JournalBatch::add_event(std::string type, std::string details) {
     EventNote note{clock_.wall(), std::move(type), std::move(details)};
-    // Time and count alone can repeat: a box with no real-time clock starts at the same time after
-    // each power cut. The new note would then replace one that an earlier run left.
+    // Time and count alone can repeat: a machine with no real-time clock starts at the same time
+    // after each power cut. The new note would then replace one from an earlier run.
     std::string name = fmt::format("{:016}-{:012}-{:x}", note.ts.time_since_epoch().count(),
                                    ++event_count_, run_id_);
     put(name, note);
@@ -95,7 +95,8 @@ void JournalBatch::end(const Command& command, const Reply& reply, bool acted) {
 void JournalBatch::end_now(const Command& command, const Reply& reply, bool acted) {
     storage::JournalChanges changes;
     add_outcome(changes, command, reply, acted);
-    static_cast<void>(journal_.commit(std::move(changes))); // else it goes with the next commit
+    static_cast<void>(
+        journal_.commit(std::move(changes))); // a failure is retried by the next commit
 }
 
 void JournalBatch::audit(const Command& command, const Reply& reply) {
@@ -160,13 +161,14 @@ void JournalBatch::do_housekeeping() {
         confirm_events();
     }
     if (!journal_error_.empty() && timer_.due_or_arm(committed_at_ + disk_retry_delay)) {
-        force_commit_ = true; // for what the journal holds in memory
+        force_commit_ = true; // retry the changes that the journal holds in memory
     }
 }
 
 void JournalBatch::confirm_events() {
     const bool stored = unconfirmed_.empty() || events_.flush();
-    // While the buffer takes no writes, the notes are the only lasting copy. They too are bounded.
+    // While the buffer cannot be written, the notes are the only persistent copy. Their size is
+    // limited too.
     while (!unconfirmed_.empty() && (stored || unconfirmed_bytes_ > max_unconfirmed_bytes / 2)) {
         erase<EventNote>(unconfirmed_.front().name);
         unconfirmed_bytes_ -= unconfirmed_.front().bytes;

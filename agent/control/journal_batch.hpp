@@ -15,23 +15,24 @@ namespace fieldferry::control {
 struct EventSink {
     std::function<void(std::string type, std::string details)> add;
     std::function<bool()> flush;
-    /// Whether an earlier run got this one stored.
+    /// Whether an earlier run already stored this event.
     std::function<bool(const EventNote&)> has;
 };
 
-/// For a command that needs the journal while that fails.
+/// The reply to a command that needs the journal while it is unavailable.
 Reply storage_rejection();
 
-/// Gathers all that one step of the gate must put on the disk, and commits it with one sync.
+/// Collects the journal changes of one step of the gate, and commits them with one sync.
 ///
-/// Events live in the buffer, which is another database. So each is noted here together with what
-/// it reports, and the note is kept until the buffer has it: a crash neither loses nor doubles it.
+/// Events are stored in the buffer, which is another database. So each event is also written here
+/// as a note, in the same commit as the change that it reports. The note is kept until the buffer
+/// has the event: a crash neither loses nor duplicates it.
 class JournalBatch {
 public:
     JournalBatch(storage::Journal& journal, EventSink events, const Clock& clock, WakeTimer& timer,
                  std::uint64_t run_id);
 
-    /// What earlier runs left, once: at the first call at which the journal can be read. Their
+    /// Returns the notes of earlier runs, once: at the first call that can read the journal. Their
     /// unfinished commands end as `unknown`.
     std::optional<storage::Notes> recover();
     [[nodiscard]] bool recovered() const { return recovered_; }
@@ -46,21 +47,21 @@ public:
 
     /// From the next commit on, a crash makes the command `unknown`.
     void begin(const Command& command);
-    /// Ends what `begin` began, and keeps the reply for repeats.
+    /// Removes the note that `begin` wrote, and stores the reply for duplicates.
     void end(const Command& command, const Reply& reply, bool acted);
-    /// The same, committed at once, from any thread.
+    /// Like `end`, but commits immediately. Thread-safe.
     void end_now(const Command& command, const Reply& reply, bool acted);
     void audit(const Command& command, const Reply& reply);
 
     tl::expected<std::optional<storage::Outcome>, std::string> recall(const std::string& id);
 
-    /// `then` is told whether all that was gathered before is on the disk.
+    /// `then` receives whether all earlier changes are on disk.
     void after_commit(std::function<void(bool stored)> then);
 
     /// False if there was nothing to do.
     bool commit();
 
-    /// Housekeeping, which waits until commands pause so that it delays none.
+    /// Runs only between commands, so that it delays none.
     void do_housekeeping();
     /// Drops the notes of the events that the buffer has stored.
     void confirm_events();

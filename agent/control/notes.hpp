@@ -7,10 +7,11 @@
 #include "agent/control/request.hpp"
 #include "storage/journal.hpp"
 
-// What the gate keeps in the journal across a crash, as JSON. Later versions must read it.
+// The records that the gate keeps in the journal across a crash, as JSON. Later versions must be
+// able to read them.
 namespace fieldferry::control {
 
-/// A command that may have begun to act, by its id.
+/// A command that may have started to write. The key is its id.
 struct PendingNote {
     static constexpr std::string_view prefix = "pending/";
 
@@ -19,7 +20,7 @@ struct PendingNote {
     std::string audit; ///< empty for an action
 };
 
-/// An event that the buffer may not have stored yet, by a key that sorts by age.
+/// An event that the buffer may not have stored yet. The keys sort by age.
 struct EventNote {
     static constexpr std::string_view prefix = "event/";
 
@@ -28,7 +29,7 @@ struct EventNote {
     std::string details;
 };
 
-/// By DEVICE.POINT.
+/// The key is DEVICE.POINT.
 struct RestoreNote {
     static constexpr std::string_view prefix = "restore/";
 
@@ -38,7 +39,7 @@ struct RestoreNote {
     std::string boot;
 };
 
-/// By the alarm's name.
+/// The key is the alarm's name.
 struct AlarmNote {
     static constexpr std::string_view prefix = "alarm/";
 
@@ -46,14 +47,14 @@ struct AlarmNote {
     bool stale = false;
     Timestamp since;
     std::optional<Value> value;
-    std::vector<std::string> pending_writes; ///< DEVICE.POINT of the writes that have yet to begin
+    std::vector<std::string> pending_writes; ///< DEVICE.POINT of each write not yet begun
 };
 
 /// There is one, with an empty name.
 struct OutageNote {
     static constexpr std::string_view prefix = "outage/";
 
-    std::optional<Duration> length; ///< so far; nothing while an uplink is up
+    std::optional<Duration> length; ///< so far; empty while an uplink is up
     Steady::time_point at;
     std::string boot;
 };
@@ -64,7 +65,7 @@ std::string encode(const RestoreNote& note);
 std::string encode(const AlarmNote& note);
 std::string encode(const OutageNote& note);
 
-/// The notes of one kind, by name. One that makes no sense is logged and left out.
+/// The notes of one kind, by name. A corrupt one is logged and skipped.
 template <typename Note>
 std::vector<std::pair<std::string, Note>> decode_all(const storage::Notes& notes);
 

@@ -17,7 +17,7 @@ namespace {
 
 constexpr std::size_t max_id_length = 128;
 
-/// Never leaves this file.
+/// Always caught within this file.
 struct Malformed : std::runtime_error {
     using std::runtime_error::runtime_error;
 };
@@ -28,7 +28,7 @@ void expect_form(bool holds, const char* message) {
     }
 }
 
-/// Even an id of the wrong type is echoed, so that the sender knows the rejection for its own.
+/// Even an id of the wrong type is echoed, so that the sender can match the rejection.
 void read_id(Command& command, const Json& id) {
     if (!id.is_string() && !id.is_number()) {
         return;
@@ -40,7 +40,8 @@ void read_id(Command& command, const Json& id) {
     }
 }
 
-/// Learns what it can of a command that is broken, too large or too deep, and keeps none of it.
+/// Finds the `id` and any `set` key in a command that is invalid, too large or too deep, without
+/// keeping the rest.
 void scan_invalid(Command& command, std::string_view text) {
     std::string key;
     const auto watch = [&](int depth, Json::parse_event_t event, const Json& parsed) {
@@ -138,7 +139,7 @@ Action parse_action(const Json& json) {
     return {.kind = name == "config" ? Action::Kind::config : Action::Kind::reset_config};
 }
 
-/// Returns the one key that says what to do.
+/// Returns the key that selects the operation.
 std::string check_keys(const Json& json) {
     static const std::vector<std::string> verbs{"set", "get", "configure", "action"};
     static const std::map<std::string, std::string> belongs_to{{"for", "set"},
@@ -171,7 +172,7 @@ std::string check_keys(const Json& json) {
     return given.front();
 }
 
-/// A longer time than any `command_timeout` would only overflow the clock.
+/// Clamps the time: a value far above any `command_timeout` would overflow the clock.
 void expire_after(Command& command, double milliseconds) {
     constexpr double century = 100 * 365 * 86'400'000.0;
     const Duration left{static_cast<std::int64_t>(std::clamp(milliseconds, -1.0, century))};
@@ -214,13 +215,13 @@ void parse_bare(Command& command, const Request& request) {
     command.writes = true;
     command.bare = true;
     expect_form(request.payload.size() <= JsonLimits{}.bytes, "the value is longer than 64KB");
-    // Clearing a retained message publishes an empty one, which must not blank a text.
+    // Clearing a retained message publishes an empty one, which must not erase a text point.
     expect_form(!trim(request.payload).empty(), "the value is empty");
     command.set.push_back({point_named(command, request.point), request.payload});
 }
 
-/// Leaves out `expires`, which a sender may renew when it asks again. The journal stores the
-/// result, so neither the text that is hashed nor the hash (FNV-1a) may change.
+/// Excludes `expires`, which may differ in a resent command. The journal stores the result, so
+/// neither the text that is hashed nor the hash (FNV-1a) may change.
 std::uint64_t digest_of(const Command& command) {
     std::set<std::string> parts{
         fmt::format("{} {}", command.duration.value_or(Duration{0}).count(), command.confirm)};

@@ -16,10 +16,10 @@ namespace fieldferry::control {
 struct Request {
     /// Empty for the agent itself, whose `set` and `get` name points as DEVICE.POINT.
     std::string device;
-    std::string point;   ///< if given, `payload` is a bare value for it
-    std::string payload; ///< else a command in JSON
-    std::string source;  ///< for the audit: "uplink:cloud", "cli:alice", "console:192.0.2.7"
-    std::string uplink;  ///< the one that it came by, if any
+    std::string point;   ///< if given, `payload` is a plain value for it
+    std::string payload; ///< otherwise a command in JSON
+    std::string source;  ///< for the audit log: "uplink:cloud", "cli:alice", "console:192.0.2.7"
+    std::string uplink;  ///< the uplink that received it, if any
     bool retained = false;
     bool allowed = true;                ///< false under `commands: false`
     bool parameters_only = false;       ///< a platform's desired state: only unguarded parameters
@@ -36,17 +36,17 @@ struct Reply {
     Status status = Status::ok;
     Timestamp ts;
     std::vector<std::pair<std::string, Value>> values;
-    std::vector<std::pair<std::string, std::string>> errors; ///< of points that a `get` missed
+    std::vector<std::pair<std::string, std::string>> errors; ///< points that a `get` could not read
     std::string code;                                        ///< unless `ok`
-    std::string message;                                     ///< the error's; or a note, if `ok`
-    std::string result; ///< of an action, a JSON value; empty for none
+    std::string message; ///< the error message; or a note, if `ok`
+    std::string result;  ///< of an action, a JSON value; empty for none
 };
 
 inline Reply rejected(std::string code, std::string message) {
     return {.status = Status::rejected, .code = std::move(code), .message = std::move(message)};
 }
 
-/// As on the `reply` topics.
+/// The payload of the `reply` topics.
 std::string to_json(const Reply& reply);
 
 /// Called exactly once, on any thread, perhaps before `submit` returns. It must not block.

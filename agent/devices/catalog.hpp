@@ -11,7 +11,7 @@
 
 namespace fieldferry::devices {
 
-/// From the driver's value to the published one: value × scale + offset, rounded, then checked.
+/// Converts the driver's value to the published one: value × scale + offset, rounded, then checked.
 /// A `range` has been turned into a scale and an offset.
 struct Conversion {
     double scale = 1;
@@ -52,7 +52,7 @@ struct Point {
     std::vector<Label> labels;
     std::shared_ptr<const Conversion> conversion; ///< null when the value passes unchanged
     std::shared_ptr<const WriteRules> write;      ///< null when read-only, for whatever reason
-    Duration interval{0};                         ///< its own, else its device's
+    Duration interval{0};                         ///< its own, or by default its device's
     Deadband deadband;
     PointIndex index = 0;                     ///< the driver's
     ValueType driver_type = ValueType::int64; ///< as the driver reads and writes it
@@ -64,7 +64,7 @@ struct Point {
 /// A device's enabled points. Immutable.
 class Catalog {
 public:
-    /// `complete` is false while a driver has yet to learn its points.
+    /// `complete` is false until the driver has discovered the device's points.
     Catalog(std::string device, std::vector<Point> points, bool complete);
 
     [[nodiscard]] const std::string& device() const { return device_; }

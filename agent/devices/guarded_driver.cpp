@@ -9,7 +9,7 @@ namespace fieldferry::devices {
 namespace {
 
 constexpr std::string_view failure_prefix = "the driver failed: ";
-/// Marks the `Mistake` that stands for an exception. No configuration key can have this name.
+/// Marks the `Mistake` that represents an exception. No configuration key can have this name.
 constexpr const char* failure_key = "(exception)";
 
 std::string driver_failure() {
@@ -25,7 +25,7 @@ template <typename Call> auto or_fault(const Call& call) -> decltype(call()) {
     }
 }
 
-/// For calls that have no way to fail.
+/// For calls that cannot return an error.
 template <typename Call> auto or_default(const Call& call) -> decltype(call()) {
     try {
         return call();
@@ -64,7 +64,7 @@ public:
             plan_failure_.clear();
             return device_->plan(points);
         } catch (...) {
-            // The batch's read then says why, and takes the device offline.
+            // Reading the batch then reports the error, and the device goes offline.
             plan_failure_ = driver_failure();
             return {Batch{{points.begin(), points.end()}, plan_failure_}};
         }

@@ -7,11 +7,11 @@
 
 namespace fieldferry::devices {
 
-/// `driver`, which lives for ever, with each exception of its own or of what it makes turned into
-/// an error. Throws if `driver.info()` does.
+/// Wraps `driver`, which must never be destroyed, so that exceptions from it and from its devices
+/// and simulators become errors. Throws if `driver.info()` does.
 std::shared_ptr<const Driver> guard_driver(const Driver& driver);
 
-/// True for the `Mistake` that stands for an exception in `Driver::create`.
+/// True for the `Mistake` that represents an exception in `Driver::create`.
 bool is_driver_failure(const Mistake& mistake);
 
 /// Only within a catch block.

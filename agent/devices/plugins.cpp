@@ -28,7 +28,7 @@ LoadedDriver open_plugin(const fs::path& file) {
     const auto refuse = [&](std::string_view why) {
         return tl::unexpected(fmt::format("the plugin {} {}", file.string(), why));
     };
-    // Never closed once it is in use: its code lives on in functions that it has handed out.
+    // Never closed once it is in use: functions that it has returned still point to its code.
     std::unique_ptr<void, int (*)(void*)> library{dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL),
                                                   dlclose};
     if (!library) {

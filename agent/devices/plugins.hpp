@@ -14,9 +14,9 @@ namespace fieldferry::devices {
 /// Sorted. Loads nothing.
 std::vector<std::string> driver_names(std::span<const std::filesystem::path> plugin_dirs = {});
 
-/// Neither the driver nor its devices and simulators ever throw: a plugin's exception becomes
-/// `Fault::driver_failed` or a mistake. Else the reason, for people. A plugin stays loaded, and
-/// the same file gives the same pointer. Any thread may call it.
+/// Returns the driver, or an error message. The driver and its devices and simulators never throw:
+/// a plugin's exception becomes `Fault::driver_failed` or a `Mistake`. A plugin stays loaded, and
+/// the same file gives the same pointer. Thread-safe.
 tl::expected<std::shared_ptr<const Driver>, std::string>
 load_driver(const std::string& name, std::span<const std::filesystem::path> plugin_dirs = {});
 

@@ -12,8 +12,8 @@ namespace {
 
 using Refused = tl::unexpected<WriteRefusal>;
 
-/// Rounds away what binary arithmetic adds past the 14th digit of `magnitude`, so that 68 × 0.1
-/// is 6.8 and 401 × 0.1 − 40 is 0.1.
+/// Removes floating-point noise past the 14th digit of `magnitude`, so that 68 × 0.1 is 6.8 and 401
+/// × 0.1 − 40 is 0.1.
 double round_off_noise(double number, double magnitude) {
     double power = 1e3;
     if (!(magnitude * power < 1e14)) {
@@ -41,7 +41,7 @@ double rounded(double number, int decimals) {
                : number;
 }
 
-/// False when the result is no reading.
+/// False if the result is outside `valid`.
 bool convert(const Point& point, Value& value) {
     const Conversion& conversion = *point.conversion;
     const auto raw = to_number(value);
@@ -129,7 +129,7 @@ std::optional<Value> whole_value(double number, ValueType type) {
     return std::nullopt;
 }
 
-/// The nearest count that the device can hold, on the right side of the limits.
+/// The nearest raw value that the device can store and that is within the limits.
 double nearest_step(const Point& point, double raw) {
     const auto limits = write_limits(point);
     const double nearest = std::round(raw);
@@ -175,7 +175,7 @@ tl::expected<Value, WriteRefusal> number_for_driver(const Point& point, const Va
     } else if (is_scaled) {
         result = whole_value(nearest_step(point, raw), point.driver_type);
     } else if (type_of(value) == point.driver_type) {
-        result = value; // not by way of a double, which would lose the last digits
+        result = value; // not through a double, which would lose the last digits
     } else if (type_of(value) == ValueType::int64 && number >= 0) {
         result = static_cast<std::uint64_t>(std::get<std::int64_t>(value));
     } else if (raw != std::round(raw)) {

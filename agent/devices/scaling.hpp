@@ -23,8 +23,8 @@ struct WriteRefusal {
     std::string message; ///< "setpoint: 120 is above the maximum of 90"
 };
 
-/// Checks a value in engineering units, or a label, against the point's type and limits.
-/// Text is never taken for a number, nor a number but 0 and 1 for a switch.
+/// Checks a value in engineering units, or a label, against the point's type and limits. Text is
+/// never accepted as a number, and a boolean accepts no numbers except 0 and 1.
 tl::expected<PreparedWrite, WriteRefusal> prepare_write(const Point& point, const Value& value);
 
 } // namespace fieldferry::devices

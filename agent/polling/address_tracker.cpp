@@ -30,7 +30,8 @@ void add_once(std::vector<Placement>& list, const Placement& placement) {
     }
 }
 
-// Stored as "1 9600 8E1;2 9600 8E1;…": the configured place, the wanted one, then the candidates.
+// Stored as "1 9600 8E1;2 9600 8E1;…": the configured placement, the wanted one, then the
+// candidates.
 std::string placement_text(const Placement& placement) {
     return fmt::format("{} {} {}", placement.address, placement.line.baud,
                        to_string(placement.line.format));
@@ -52,7 +53,7 @@ std::vector<Placement> parse_placements(std::string_view text) {
     return placements;
 }
 
-/// A key that the user has edited since wins over what was remembered.
+/// A key that the user has edited since then overrides the stored value.
 Placement rebased(Placement remembered, const Placement& before, const Placement& now) {
     if (before.address != now.address) {
         remembered.address = now.address;
@@ -83,7 +84,7 @@ void AddressTracker::load() {
     wanted_ = rebased(stored[1], stored[0], configured_);
     candidates_.clear();
     for (std::size_t i = 2; i < stored.size(); ++i) {
-        // The user may write new line settings down before the device has taken them up.
+        // The user may configure the new line settings before the device uses them.
         const bool caught_up = stored[1].line == configured_.line;
         Placement candidate = rebased(stored[i], stored[0], configured_);
         candidate.line = caught_up ? stored[i].line : candidate.line;
@@ -143,7 +144,7 @@ void AddressTracker::confirm_current() {
     if (!std::exchange(unconfirmed_, false)) {
         return;
     }
-    // An address that the device has left may be given to another, whose readings are not ours.
+    // Another device may get the old address, and its readings must not be used for this one.
     if (current().address == wanted_.address) {
         std::erase_if(candidates_,
                       [&](const Placement& other) { return other.address != wanted_.address; });

@@ -14,9 +14,9 @@ inline std::string placement_key(const std::string& device) {
     return "placement/" + device;
 }
 
-/// Where a device may be after its address or line settings were written. Makers do not say
-/// whether such a change applies at once or at the next power-up, so both places are kept, on
-/// disk, until the configuration catches up.
+/// Tracks the address and line settings (the placement) that a device may have after a write to
+/// them. Manuals do not state whether such a change applies immediately or at the next power-up, so
+/// both placements are kept on disk until the configuration is updated.
 class AddressTracker {
 public:
     AddressTracker(storage::State& state, const std::string& device, Placement configured);
@@ -24,16 +24,16 @@ public:
     [[nodiscard]] const Placement& current() const { return candidates_.front(); }
     [[nodiscard]] std::size_t candidates() const { return candidates_.size(); }
 
-    /// Before the write, so that a crash cannot lose the device. Keeps `current`.
+    /// Call it before the write, so that the device is still found after a crash. Keeps `current`.
     void expect_move(Moves moves, const Value& value);
-    /// The write may have taken effect: try the new place first.
+    /// The write may have taken effect: try the new placement first.
     void confirm_move();
-    /// The write did not.
+    /// The write had no effect.
     void cancel_move();
 
-    /// After silence at `current`.
+    /// Call it when there was no reply at `current`.
     void try_next();
-    /// After an answer at `current`.
+    /// Call it after a reply at `current`.
     void confirm_current();
 
     /// The keys to put in the configuration, "address: 2, baud: 57600"; empty if there are none.

@@ -19,7 +19,7 @@ bool should_report(const Reading& before, const Reading& now, devices::Deadband 
     }
     const double threshold =
         deadband.percent ? std::abs(*old_number) * deadband.amount / 100 : deadband.amount;
-    // In binary, 0.3 − 0.2 falls just short of 0.1.
+    // In floating point, 0.3 − 0.2 is slightly less than 0.1.
     return std::abs(*new_number - *old_number) >= threshold * (1 - 1e-9);
 }
 

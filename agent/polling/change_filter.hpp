@@ -11,7 +11,7 @@ namespace fieldferry::polling {
 /// `report: change`. Compares with what was last reported, so a slow drift is reported too.
 class ChangeFilter {
 public:
-    /// The entries worth reporting, valid until the next call. The first poll must be `full`.
+    /// The entries to report, valid until the next call. The first poll must be `full`.
     std::span<const storage::Entry> pass(const devices::Catalog& catalog,
                                          std::span<const storage::Entry> entries, bool full);
 

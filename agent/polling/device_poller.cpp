@@ -18,7 +18,7 @@ PollSchedule schedule_for(const config::DeviceSettings& device, const devices::C
         intervals.insert(point.interval);
     }
     if (intervals.empty() && device.driver->info().learns_points) {
-        intervals.insert(device.interval); // it may yet get some
+        intervals.insert(device.interval); // points may be discovered later
     }
     return {epoch, {intervals.begin(), intervals.end()}, device.heartbeat};
 }
@@ -88,8 +88,8 @@ Result<void> DevicePoller::identify() {
     if (!device_) {
         return fail(Fault::driver_failed, "the driver could not set up the device");
     }
-    // Not by way of `try_each_address`: a greeting that sends nothing says nothing of where the
-    // device is.
+    // Do not use `try_each_address`: an identification that sends nothing does not confirm the
+    // address.
     auto identity = device_->greet(set_target());
     const auto more_tries =
         address_tracker_.candidates() * (presence_ == Presence::offline ? 1 : 1 + retries_);
@@ -170,7 +170,7 @@ bool DevicePoller::poll_step(bool others_online) {
 void DevicePoller::finish_poll(bool others_online) {
     if (catalog_->polled_count() == 0) {
         schedule_.answered();
-        if (!recorder_.status().identity.empty()) { // else nothing shows that it is there
+        if (!recorder_.status().identity.empty()) { // otherwise nothing proves it is online
             presence_ = Presence::online;
             recorder_.answered(cycle_.entries(), Steady::now(), true);
         }

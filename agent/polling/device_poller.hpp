@@ -11,8 +11,8 @@
 
 namespace fieldferry::polling {
 
-/// One device at work on its link: greeted, polled, read and written. For the link's thread
-/// alone, but for `recorder` and `settings`.
+/// Identifies, polls, reads and writes one device. Only the link's thread may call it, except for
+/// `recorder` and `settings`.
 class DevicePoller {
 public:
     DevicePoller(PollingContext& context, links::Link& link,
@@ -27,18 +27,18 @@ public:
     [[nodiscard]] Steady::time_point due() const { return schedule_.due(); }
     void poll_soon() { schedule_.poll_soon(); }
 
-    /// Takes a poll one request further, and returns true when it has ended. `others_online`: other
-    /// devices on the link answer, and waiting for this one costs them time.
+    /// Sends the next request of a poll, and returns true when the poll has ended. `others_online`:
+    /// other devices on the link answer, and waiting for this one delays them.
     bool poll_step(bool others_online);
 
-    // For jobs, as in Session. They may come between the steps of a poll.
+    // For jobs; see DeviceAccess. They may run between the steps of a poll.
     Result<std::shared_ptr<const devices::Catalog>> catalog();
     Result<std::vector<Reading>> read(std::span<const std::string> points);
     WriteOutcome write(const devices::Point& point, const Value& raw, Steady::time_point deadline);
     links::Link& set_target(Steady::time_point write_by = Steady::time_point::max());
 
 private:
-    /// Runs `exchange` at each place where the device may be, until it answers.
+    /// Runs `exchange` with each candidate placement, until the device answers.
     template <typename Action> auto try_each_address(Action exchange);
     PollCycle::Read reader();
 
@@ -54,7 +54,7 @@ private:
     int retries_;
     bool serial_;
     std::shared_ptr<const config::DeviceSettings> settings_;
-    std::unique_ptr<Device> device_; ///< null if the driver could not make it
+    std::unique_ptr<Device> device_; ///< null if the driver could not create it
     DeviceRecorder recorder_;
     AddressTracker address_tracker_;
     std::shared_ptr<const devices::Catalog> catalog_;
@@ -63,9 +63,9 @@ private:
 
     Presence presence_ = Presence::unknown;
     bool identified_ = false;
-    std::optional<PollSchedule::DuePoll> poll_; ///< of the poll under way
+    std::optional<PollSchedule::DuePoll> poll_; ///< the poll in progress
     PollCycle cycle_;
-    std::optional<ErrorCode> logged_; ///< the last failed request's
+    std::optional<ErrorCode> logged_; ///< the last request error that was logged
 };
 
 } // namespace fieldferry::polling

@@ -7,11 +7,11 @@
 
 namespace fieldferry::polling {
 
-/// What the rest of the agent learns of one device: its status, its samples and its events.
-/// The link's thread tells it; any thread may ask.
+/// Records one device's status, samples and events. Only the link's thread updates it; any thread
+/// may read it.
 class DeviceRecorder {
 public:
-    /// `announced` is what the last event said of a device of this name.
+    /// `announced` is the presence in the last event for a device of this name.
     DeviceRecorder(PollingContext& context, std::shared_ptr<const config::DeviceSettings> settings,
                    Presence announced);
 
@@ -23,14 +23,14 @@ public:
     void set_placement(Placement placement);
     void count_skipped(std::uint64_t polls);
 
-    /// The first after a change of catalog or presence must be `full`. To spare a copy, it may
-    /// leave an older poll in `polled`.
+    /// The first poll after a change of catalog or presence must be `full`. To avoid a copy, this
+    /// may swap an older poll into `polled`.
     void answered(std::vector<storage::Entry>& polled, Steady::time_point read_at, bool full);
     void unanswered(Error error);
 
 private:
     [[nodiscard]] bool changes_boolean(std::span<const storage::Entry> entries) const;
-    /// Returns where the entries are now.
+    /// Returns the entries at their new location.
     std::span<const storage::Entry> keep_latest(std::vector<storage::Entry>& entries);
     void announce(Presence presence);
 
@@ -39,7 +39,7 @@ private:
     ChangeFilter filter_;
     Presence announced_;
 
-    mutable std::mutex mutex_; // only the link's thread writes, so it reads without
+    mutable std::mutex mutex_; // only the link's thread writes, so it reads without the lock
     DeviceStatus status_;
     std::vector<storage::Entry> latest_;
     Timestamp latest_at_;

@@ -28,7 +28,7 @@ struct DeviceStatus {
     Placement placement;
     std::uint64_t polls = 0;
     std::uint64_t failed_polls = 0;
-    std::uint64_t skipped_polls = 0; ///< for overruns
+    std::uint64_t skipped_polls = 0; ///< because of overruns
 };
 
 /// The newest reading of each point that has one. Empty unless the device is online.
@@ -38,12 +38,13 @@ struct Latest {
     std::vector<storage::Entry> entries; ///< `column` is the position in the catalog
 };
 
-/// Called on the links' threads, several at once. It must only note the news and return.
+/// Called on the links' threads, possibly in parallel. It must only record the update and return.
 class Observer {
 public:
     virtual ~Observer() = default;
 
-    /// It was added or removed, or its presence, identity or points changed: ask the site.
+    /// The device was added or removed, or its presence, identity or points changed. The registry
+    /// has the new state.
     virtual void device_changed(const std::string& /*device*/) {}
 
     /// Every poll that was answered, whether or not `report: change` stores it.
@@ -56,7 +57,7 @@ struct MoveAdvice {
     enum class Kind : std::uint8_t { edit_link, set_serial_server, edit_device };
 
     Kind kind = Kind::edit_device;
-    std::string subject; ///< the link or the device. Later advice of its kind replaces this one
+    std::string subject; ///< the link or device; later advice of the same kind replaces this
     std::string text;
 };
 
@@ -66,33 +67,33 @@ struct WriteOutcome {
     std::optional<MoveAdvice> advice;
 };
 
-/// Sole use of one device's link. Values are in engineering units.
+/// Exclusive access to one device's link. Values are in engineering units.
 class DeviceAccess {
 public:
     virtual ~DeviceAccess() = default;
 
-    /// Greets a device that has yet to tell its points, and fails if it cannot.
+    /// Identifies the device if its points are not known yet, and fails if it cannot.
     virtual Result<std::shared_ptr<const devices::Catalog>> catalog() = 0;
 
-    /// Fresh from the device, in the order asked, with the link's `retries`. Fails when the
-    /// device does not answer at all, or with `bad_value` for a name that is not in the catalog.
+    /// Reads directly from the device, in the order given, with the link's `retries`. Fails if the
+    /// device answers no request, or with `bad_value` for a name that is not in the catalog.
     virtual Result<std::vector<Reading>> read(std::span<const std::string> points) = 0;
 
-    /// Sends at most one write, and none after `deadline`. Checks no rule but `prepare_write`.
-    /// After a change of address or line settings, later calls follow the device.
+    /// Sends at most one write, and none after `deadline`. Checks no rule except `prepare_write`.
+    /// After a change of address or line settings, later calls use the new ones.
     virtual WriteOutcome write(const std::string& point, const Value& value,
                                Steady::time_point deadline) = 0;
 
-    /// Aimed at the device, for traces and raw reads.
+    /// The link, set to the device's address, for traces and raw reads.
     virtual links::Link& link() = 0;
 };
 
-/// Runs once, on the link's thread. Gets null when the device or the site has gone meanwhile.
+/// Runs once, on the link's thread. Gets null if the device was removed or polling has stopped.
 using Job = std::function<void(DeviceAccess*)>;
 
 enum class Submitted : std::uint8_t { queued, unknown_device, busy };
 
-/// The devices, as everything downstream sees them. Any thread may call it.
+/// The interface to the devices for the rest of the agent. Thread-safe.
 class DeviceRegistry {
 public:
     virtual ~DeviceRegistry() = default;
@@ -101,12 +102,12 @@ public:
     [[nodiscard]] virtual std::optional<DeviceStatus> device(const std::string& name) const = 0;
     [[nodiscard]] virtual std::optional<Latest> latest(const std::string& device) const = 0;
 
-    /// A link's jobs run in order, ahead of polls, after the exchange under way; at most 100 wait.
-    /// A device that a job wrote to is polled straight afterwards. Only a queued job is called.
+    /// A link's jobs run in order, ahead of polls, after the current exchange; at most 100 wait. A
+    /// device that a job wrote to is polled immediately afterwards. Only a queued job is called.
     virtual Submitted submit(const std::string& device, Job job) = 0;
 
     virtual void add_observer(Observer& observer) = 0;
-    /// When it returns, no call to the observer is under way.
+    /// When it returns, no call to the observer is in progress.
     virtual void remove_observer(Observer& observer) = 0;
 };
 

@@ -8,7 +8,7 @@
 
 namespace fieldferry::polling {
 
-/// What polling will ask of a link, worked out without touching it.
+/// The expected polling load of a link, computed without opening it.
 struct LinkForecast {
     struct Request {
         std::string device;
@@ -20,8 +20,8 @@ struct LinkForecast {
     const config::LinkSettings* link = nullptr;
     std::vector<Request> requests;
     double requests_per_second = 0;
-    /// The share of the time that a serial line carries frames and their gaps. The devices' own
-    /// time to answer comes on top.
+    /// The fraction of time that a serial line carries frames and their gaps. It excludes the
+    /// devices' response time.
     std::optional<double> load;
 };
 

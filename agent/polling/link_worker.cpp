@@ -54,7 +54,7 @@ private:
         return {.error = Error{{Fault::bad_value}, std::move(why)}};
     }
 
-    /// The gate has checked this, but another device may have moved there since.
+    /// The gate has checked this, but another device may have taken the address since.
     [[nodiscard]] const DevicePoller* holder_of(const Value& address) const {
         for (const auto& other : neighbours_) {
             if (would_collide(device_poller_.settings(), address, other->settings(),

@@ -15,7 +15,7 @@ using DevicePollers = std::vector<std::shared_ptr<DevicePoller>>;
 class LinkWorker {
 public:
     LinkWorker(PollingContext& context, links::LinkFactory& factory, config::LinkSettings settings);
-    /// Waits for the exchange under way. Jobs that still wait get no session.
+    /// Waits for the current exchange. Jobs that are still queued are called with null.
     ~LinkWorker();
     LinkWorker(const LinkWorker&) = delete;
     LinkWorker& operator=(const LinkWorker&) = delete;
@@ -23,14 +23,14 @@ public:
     [[nodiscard]] const config::LinkSettings& settings() const { return settings_; }
     [[nodiscard]] links::Link& link() const { return *link_; }
 
-    /// Stations that it had before keep their schedules.
+    /// Device pollers that were already assigned keep their schedules.
     void assign(DevicePollers device_pollers);
     Submitted submit(std::string device, Job job);
 
-    /// Ends the exchange under way, and starts no other.
+    /// Ends the current exchange, and starts no other.
     void abort();
 
-    /// False when a driver has held the thread for `timeout` beyond what timeouts explain.
+    /// False if a driver has blocked the thread for `timeout` longer than its own timeouts allow.
     [[nodiscard]] bool is_responsive(Duration timeout) const;
 
 private:
@@ -42,7 +42,7 @@ private:
     };
 
     void run();
-    /// Takes in what other threads have left. Returns when the next step of a poll is due.
+    /// Applies the changes from other threads. Returns when the next step of a poll is due.
     Steady::time_point apply_pending();
     void run_job(const QueuedJob& queued);
     void poll_step();
@@ -60,7 +60,7 @@ private:
 
     std::unique_ptr<links::Link> link_;
 
-    // The thread's own.
+    // Used only by the link's thread.
     DevicePollers device_pollers_;
     std::shared_ptr<DevicePoller> next_; ///< being polled, or the next to be
     bool polling_ = false;

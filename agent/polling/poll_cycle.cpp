@@ -150,7 +150,8 @@ void PollCycle::after_no_reply() {
     if (!answered_at_) {
         done_ = done_ || no_replies_ >= max_no_replies_;
     } else if (no_replies_ >= 2) {
-        // Has it gone in mid-poll? Ask what it did answer, rather than wait out every request.
+        // The device may have gone offline during the poll. Repeat a request that it answered,
+        // instead of waiting for every request to time out.
         rechecking_ = true;
     }
 }

@@ -17,21 +17,21 @@ namespace fieldferry::polling {
 struct ReadPlan {
     struct Request {
         std::vector<PointIndex> points;
-        std::vector<std::uint32_t> slots; ///< each point's place in `columns`
-        bool converts = false; ///< any of them; else the catalog can stay out of the cache
+        std::vector<std::uint32_t> slots; ///< each point's index in `columns`
+        bool converts = false; ///< any point has a conversion; if not, the catalog is not accessed
     };
 
-    std::vector<std::uint32_t> columns; ///< positions in the catalog, rising
+    std::vector<std::uint32_t> columns; ///< positions in the catalog, ascending
     std::vector<Request> requests;
-    /// The request to start with. It moves on after silence, since some devices ignore a request
-    /// for a register that they lack.
+    /// The request to start with. It advances after no reply, since some devices ignore a request
+    /// for a register that they do not have.
     std::size_t first = 0;
 };
 
 ReadPlan plan_read(const Device& device, const devices::Catalog& catalog,
                    std::vector<std::uint32_t> columns);
 
-/// True of failures that leave open whether the device is there.
+/// True for a timeout or an invalid frame, which leave open whether the device is online.
 bool is_no_reply(const Error& error);
 
 /// One pass over a plan, a request at a time, so that commands can take the link in between.
@@ -39,21 +39,21 @@ class PollCycle {
 public:
     using Read = std::function<Result<void>(std::span<const PointIndex>, std::span<Reading>)>;
 
-    /// `max_no_replies` is how many requests may meet silence before a device that has answered
-    /// none is given up. `catalog` and `plan` outlive the sweep.
+    /// A device that has answered nothing is given up after `max_no_replies` requests. `catalog`
+    /// and `plan` must outlive the cycle.
     void begin(const devices::Catalog& catalog, ReadPlan& plan, int retries,
                std::size_t max_no_replies);
 
     [[nodiscard]] bool done() const { return done_; }
     void step(const Read& read);
-    /// Puts in a newer reading, if the column is in the plan.
+    /// Stores a newer reading, if the column is in the plan.
     void update_reading(std::uint32_t column, const Reading& reading);
 
-    /// When the device first answered; nothing if it never did, and then `error` says why.
+    /// When the device first answered. Empty if it never did; `error` then has the cause.
     [[nodiscard]] std::optional<Steady::time_point> answered_at() const { return answered_at_; }
-    /// The last request's that failed.
+    /// The error of the last request that failed.
     [[nodiscard]] const std::optional<Error>& error() const { return error_; }
-    /// Once it is done. In engineering units; a point that was not reached has `timeout`.
+    /// Valid after `done`. In engineering units; a point that was not requested has `timeout`.
     [[nodiscard]] std::vector<storage::Entry>& entries() { return entries_; }
 
 private:
@@ -76,7 +76,7 @@ private:
     std::size_t first_answered_ = 0; ///< the request that was answered first
     std::optional<Error> error_;
     std::vector<storage::Entry> entries_;
-    /// Of each entry, whether it is of this pass. Wiping the entries would cost a pass of its own.
+    /// Whether each entry was filled in this cycle. Clearing the entries would cost an extra pass.
     std::vector<std::uint8_t> filled_;
     std::vector<Reading> readings_;
 };

@@ -8,11 +8,12 @@
 
 namespace fieldferry::polling {
 
-/// When a device is polled, and for which of its points. Polls fall on a grid that starts at the
-/// site's epoch, so those of one interval start together and share a commit.
+/// When a device is polled, and for which of its points. Polls are aligned to a time grid that
+/// starts at a shared epoch, so polls with the same interval start together and share a commit.
 class PollSchedule {
 public:
-    /// `intervals` are the points' distinct ones, rising. The first poll is due at once.
+    /// `intervals` are the points' distinct intervals, ascending. The first poll is due
+    /// immediately.
     PollSchedule(Steady::time_point epoch, const std::vector<Duration>& intervals,
                  Duration heartbeat);
 
@@ -21,7 +22,7 @@ public:
     struct DuePoll {
         std::vector<Duration> intervals; ///< whose points are read
         bool full = false;               ///< all are read, and all reported
-        std::uint64_t skipped = 0;       ///< polls that an overrun has cost
+        std::uint64_t skipped = 0;       ///< polls missed because of an overrun
     };
     DuePoll begin(Steady::time_point now);
 
@@ -29,7 +30,7 @@ public:
     /// Waits `first`, then twice as long each time, up to `max_delay` from one try to the next.
     void unanswered(Steady::time_point now, Duration first, Duration max_delay);
 
-    /// One extra poll of every point, as soon as may be.
+    /// Requests one extra poll of every point, as soon as possible.
     void poll_soon() { extra_poll_due_ = true; }
 
 private:

@@ -10,7 +10,7 @@
 
 namespace fieldferry::polling {
 
-/// Passes news on to every observer.
+/// Forwards each update to every observer.
 class ObserverList final : public Observer {
 public:
     void add(Observer& observer);
@@ -30,7 +30,7 @@ struct PollingContext {
     storage::Buffer* buffer; ///< null: nothing is polled, and only jobs run
     ObserverList observers;
     Steady::time_point epoch = Steady::now();
-    std::atomic<bool> stopping{false}; ///< exchanges now fail through no fault of the devices
+    std::atomic<bool> stopping{false}; ///< failed exchanges are then not the devices' fault
 };
 
 } // namespace fieldferry::polling

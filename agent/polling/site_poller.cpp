@@ -24,7 +24,7 @@ void SitePoller::stop() {
 
 std::vector<std::string> SitePoller::remove_links(const std::vector<config::LinkSettings>& wanted) {
     std::vector<std::string> names;
-    std::vector<std::unique_ptr<LinkWorker>> removed; // ended after the lock is given back
+    std::vector<std::unique_ptr<LinkWorker>> removed; // destroyed after the lock is released
     const std::lock_guard lock(mutex_);
     for (auto worker = workers_.begin(); worker != workers_.end();) {
         if (std::ranges::find(wanted, worker->second->settings()) != wanted.end()) {
@@ -119,7 +119,7 @@ Submitted SitePoller::submit(const std::string& device, Job job) {
         return Submitted::unknown_device;
     }
     const auto worker = workers_.find(found->second->settings().link);
-    // A link has no worker for the moment in which it is replaced.
+    // A link has no worker while it is being replaced.
     return worker != workers_.end() ? worker->second->submit(device, std::move(job))
                                     : Submitted::busy;
 }

@@ -26,17 +26,17 @@ public:
     SitePoller(const SitePoller&) = delete;
     SitePoller& operator=(const SitePoller&) = delete;
 
-    /// Links and devices that have not changed go on undisturbed. One caller at a time.
+    /// Unchanged links and devices keep running. One caller at a time.
     void apply(const config::Settings& settings);
 
-    /// Ends all exchanges and jobs at once. The devices' last status can still be asked for.
+    /// Ends all exchanges and jobs immediately. The devices' last status stays available.
     void stop();
 
     [[nodiscard]] std::vector<LinkReport> links() const;
     [[nodiscard]] std::optional<std::vector<links::TraceEntry>>
     recent_frames(const std::string& link) const;
 
-    /// False when a link's thread hangs. A dead device is no hang.
+    /// False if a link's thread is stuck. An offline device does not count.
     [[nodiscard]] bool is_responsive(Duration timeout) const;
 
     [[nodiscard]] std::vector<DeviceStatus> devices() const override;
@@ -47,14 +47,14 @@ public:
     void remove_observer(Observer& observer) override { context_.observers.remove(observer); }
 
 private:
-    /// Ends the links that are gone or changed, and returns their names.
+    /// Closes the links that were removed or changed, and returns their names.
     std::vector<std::string> remove_links(const std::vector<config::LinkSettings>& wanted);
     [[nodiscard]] std::shared_ptr<DevicePoller> device_poller(const std::string& name) const;
 
     PollingContext context_;
     std::unique_ptr<links::LinkFactory> factory_;
 
-    mutable std::mutex mutex_; // only `apply` and `stop` write, so they read without
+    mutable std::mutex mutex_; // only `apply` and `stop` write, so they read without the lock
     std::map<std::string, std::unique_ptr<LinkWorker>> workers_;
     std::map<std::string, std::shared_ptr<DevicePoller>> device_pollers_;
     std::vector<std::string> order_; ///< of the devices in the file

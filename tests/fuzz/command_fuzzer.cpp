@@ -19,7 +19,8 @@ void expect(bool holds) {
     }
 }
 
-/// Whatever arrives asks for one thing or is refused, and its reply and its audit are strict JSON.
+/// Any input is exactly one operation or is rejected, and its reply and audit event are strict
+/// JSON.
 void check(const control::Request& request) {
     control::IdGenerator ids{1};
     const control::Command command = control::parse_command(request, Timestamp{}, ids);

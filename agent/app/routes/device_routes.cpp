@@ -59,7 +59,7 @@ api::Response with_latest(JsonObject object, const polling::Latest& latest) {
     return {200, object.str()};
 }
 
-/// The columns that say most at a glance: measurements and outputs before bare bits and codes.
+/// The columns for an overview: measurements and outputs first, then plain bits and codes.
 std::vector<std::uint32_t> summary_columns(const devices::Catalog& catalog, std::size_t max_count) {
     std::vector<std::uint32_t> columns;
     for (const bool preferred : {true, false}) {
@@ -75,7 +75,7 @@ std::vector<std::uint32_t> summary_columns(const devices::Catalog& catalog, std:
 
 using LinkWork = std::function<Result<void>(polling::DeviceAccess&, JsonObject& answer)>;
 
-/// Runs `work` on the device's link, and answers with what it adds or with why it failed.
+/// Runs `work` on the device's link. The response has the fields that it adds, or its error.
 api::Response on_link(const AgentParts& parts, const std::string& device,
                       const api::Request& request, const LinkWork& work) {
     const bool tracing = query_integer(request, "trace", 0, 1) == 1;
@@ -100,7 +100,7 @@ api::Response on_link(const AgentParts& parts, const std::string& device,
         }
         return {result ? 200 : 502, answer.str()};
     };
-    // The task carries a Refusal back to this thread.
+    // The task passes a RouteError back to this thread.
     const auto task = std::make_shared<std::packaged_task<api::Response(polling::DeviceAccess*)>>(
         [&](polling::DeviceAccess* access) {
             return access != nullptr ? attempt(*access)

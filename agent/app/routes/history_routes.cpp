@@ -16,7 +16,7 @@ std::optional<Timestamp> query_time(const api::Request& request, const std::stri
     return milliseconds ? std::optional{Timestamp{Duration{*milliseconds}}} : std::nullopt;
 }
 
-/// The readings of one slice of time. The extremes keep a short spike on a long chart.
+/// The readings of one time interval. `min` and `max` keep a short spike visible on a long chart.
 struct Bucket {
     Timestamp ts;
     std::optional<double> last;

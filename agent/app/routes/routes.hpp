@@ -12,7 +12,8 @@
 
 namespace fieldferry::app {
 
-/// What the routes look at. With no agent running, only `settings` and `poller` are sure to be set.
+/// The components that the routes use. With no agent running, only `settings` and `poller` are
+/// always set.
 struct AgentParts {
     std::function<std::shared_ptr<const config::Settings>()> settings;
     polling::SitePoller* poller = nullptr;
@@ -22,12 +23,12 @@ struct AgentParts {
     Timestamp started = wall_clock();
 };
 
-/// False when polling or committing hangs. A dead device, broker or disk is no hang.
+/// False if polling or a buffer commit is stuck. A failed device, broker or disk does not count.
 bool is_responsive(const AgentParts& parts);
 
 api::Response route(const AgentParts& parts, const api::Request& request);
 
-// What `route` dispatches to.
+// The handlers that `route` calls.
 api::Response get_status(const AgentParts& parts);
 api::Response get_health(const AgentParts& parts);
 api::Response get_frames(const AgentParts& parts, const std::string& link);
@@ -42,16 +43,16 @@ api::Response get_history(const AgentParts& parts, const polling::DeviceStatus& 
                           const api::Request& request);
 api::Response get_events(const AgentParts& parts, const api::Request& request);
 
-/// Thrown by a route to answer with a failure.
+/// Thrown by a route to return an error response.
 struct RouteError {
     api::Response response;
 };
 
 std::string query_text(const api::Request& request, const std::string& name);
-/// Throws a Refusal for what is no whole number within the limits.
+/// Throws RouteError unless the value is a whole number within the limits.
 std::optional<std::int64_t> query_integer(const api::Request& request, const std::string& name,
                                           std::int64_t min, std::int64_t max);
-/// Throws a Refusal that suggests the nearest name.
+/// Throws a RouteError that suggests the most similar name.
 const devices::Point& find_point(const devices::Catalog& catalog, const std::string& name);
 
 JsonObject device_summary(const polling::DeviceStatus& device);

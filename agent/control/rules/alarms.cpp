@@ -11,7 +11,7 @@
 namespace fieldferry::control {
 namespace {
 
-/// Whether the reading is past a limit that is drawn in by `margin`.
+/// Whether the reading meets the alarm's condition, with each limit moved inwards by `margin`.
 bool is_triggered(const config::AlarmSettings& alarm, const PointUpdate& update, double margin) {
     if (alarm.equals) {
         return same_value(*alarm.equals, update.value) ||
@@ -19,7 +19,7 @@ bool is_triggered(const config::AlarmSettings& alarm, const PointUpdate& update,
                 lower(to_string(*alarm.equals)) == lower(update.label));
     }
     const auto number = to_number(update.value);
-    // In binary, 0.3 − 0.1 is below 0.2; yet a reading of 0.2 is back at that line.
+    // In floating point, 0.3 − 0.1 is below 0.2, but a reading of 0.2 must count as equal to it.
     const auto past_by = [&](double excess, double limit) {
         return excess + margin > (margin > 0 ? 1e-12 * (std::abs(limit) + margin) : 0);
     };

@@ -11,11 +11,11 @@
 
 namespace fieldferry::control {
 
-/// Raises and clears alarms, and says what they hold and write.
+/// Raises and clears alarms, and provides their holds and writes.
 class Alarms {
 public:
-    /// One write of an `on_raise` or `on_clear`. Until `begun` is called, it is owed: the next run
-    /// asks for it again, once a fresh reading has borne the alarm's state out.
+    /// One write of an `on_raise` or `on_clear`. It is pending until `begun` is called: the next
+    /// run requests it again, after a new reading has confirmed the alarm's state.
     struct Write {
         std::string alarm;
         config::Assignment assignment;
@@ -24,15 +24,16 @@ public:
 
     explicit Alarms(GateContext& context) : context_(context) {}
 
-    /// Takes the context's settings. An alarm keeps its state for as long as it keeps its name.
+    /// Applies the context's settings. An alarm keeps its state as long as it keeps its name.
     void configure();
     void load(const storage::Notes& notes);
 
     void on_update(const PointUpdate& update);
 
-    /// Raises those that have gone stale. Whether any has changed since the last call.
+    /// Raises the alarms whose readings are stale. Returns whether any alarm has changed since the
+    /// last call.
     bool update();
-    /// Where two hold one point, the first in the file wins.
+    /// If two alarms hold the same point, the first in the file wins.
     void merge_into(Demands& demands) const;
     /// A list for each time that an alarm was raised or cleared.
     std::vector<std::vector<Write>> take_writes() { return std::exchange(writes_, {}); }
@@ -43,8 +44,8 @@ private:
     struct Alarm {
         config::AlarmSettings settings;
         AlarmNote state;
-        Steady::time_point read_at;                     ///< of the last good reading
-        std::optional<Steady::time_point> triggered_at; ///< since when its limit has been passed
+        Steady::time_point read_at;                     ///< of the last valid reading
+        std::optional<Steady::time_point> triggered_at; ///< since when its condition has been true
         bool inherited_writes = false;
     };
 

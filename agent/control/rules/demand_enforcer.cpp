@@ -11,7 +11,8 @@ namespace {
 
 constexpr Duration min_retry_delay{250};
 constexpr Duration max_retry_delay{10'000};
-/// Each try of a device that takes a write and does not keep it is an event, and may wear it.
+/// For a device that accepts a write but does not keep the value. Each retry adds an event, and may
+/// wear the device.
 constexpr Duration max_rewrite_delay{60'000};
 
 } // namespace
@@ -28,8 +29,7 @@ void DemandEnforcer::demands_changed() {
     });
     for (const auto& [point, demand] : context_.demands) {
         EnforcedPoint& enforced = enforced_.try_emplace(point, EnforcedPoint{demand}).first->second;
-        enforced.met =
-            enforced.met && !restores_.find(point); // only a fresh look may end a restore
+        enforced.met = enforced.met && !restores_.find(point); // only a new read may end a restore
     }
     run_at_ = context_.clock.now();
 }
@@ -84,7 +84,7 @@ void DemandEnforcer::run() {
             run_at_ = std::min(run_at_, time);
         }
     }
-    // What goes off may be in the way of what goes on.
+    // Switch off first: an output that is still on may block an interlocked one.
     std::ranges::stable_sort(ready, std::greater{}, [](const auto& entry) {
         return std::pair{!devices::is_on(entry.second.expected), entry.second.priority};
     });
@@ -119,7 +119,7 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
 
     const auto found = enforced_.find(point);
     const bool active = found != enforced_.end() && found->second.demand == demand &&
-                        (result.sent || !result.interrupted); // else it has not had its try
+                        (result.sent || !result.interrupted); // otherwise it was not attempted
     const bool ok = reply.status == Status::ok;
     const bool abandoned = active && must_abandon_restore(demand, result);
     const bool must_report = active && !ok && (!found->second.reported || abandoned);
@@ -151,8 +151,8 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
     }
 }
 
-/// A restore that waited for an interlock or a change of configuration would act when nobody
-/// expects it any more.
+/// A restore that waited for an interlock or a configuration change would be written at an
+/// unexpected time.
 bool DemandEnforcer::must_abandon_restore(const Demand& demand, const TaskResult& result) const {
     if (demand.priority != Priority::restore || result.reply.status != Status::rejected) {
         return false;

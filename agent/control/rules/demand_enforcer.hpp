@@ -9,22 +9,22 @@
 
 namespace fieldferry::control {
 
-/// Makes the devices agree with the context's demands, and keeps them so. It tries one point of a
-/// device at a time, and ever more rarely, so that a dead device does not choke its bus.
+/// Writes the context's demands to the devices, and corrects later changes. It tries one point per
+/// device at a time, with exponential back-off, so that an offline device does not block its bus.
 class DemandEnforcer {
 public:
     DemandEnforcer(GateContext& context, TaskScheduler& scheduler, Restores& restores)
         : context_(context), scheduler_(scheduler), restores_(restores) {}
 
     void demands_changed();
-    /// Notices drift.
+    /// Detects a point that no longer has its demanded value.
     void on_update(const PointUpdate& update);
-    /// Checks its points again without delay: it may have lost power.
+    /// Checks the device's points again immediately: it may have lost power.
     void device_online(const std::string& device);
-    /// Gives each demand one more try, at once, and none after that.
+    /// Tries each demand one last time, immediately.
     void final_attempt();
 
-    /// Gives the agenda what is to be tried now.
+    /// Adds the writes that are due to the scheduler.
     void run();
 
 private:
@@ -38,13 +38,13 @@ private:
     struct EnforcedPoint {
         Demand demand;
         bool met = false;
-        bool reported = false; ///< that it cannot be met
+        bool reported = false; ///< its failure has been reported
         Backoff backoff;
     };
 
     struct DeviceState {
         bool busy = false;
-        Backoff backoff; ///< while the device is away
+        Backoff backoff; ///< while the device is offline
     };
 
     void start_write(const config::PointRef& point, const Demand& demand);

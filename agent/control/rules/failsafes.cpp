@@ -20,8 +20,8 @@ void Failsafes::load(const storage::Notes& notes) {
     for (const auto& entry : decode_all<OutageNote>(notes)) {
         const OutageNote& note = entry.second;
         has_note_ = true;
-        // Only what is certain counts: neither the time with the power off, nor that since a
-        // crash with an uplink up, is known.
+        // Count only known outage time. The time with the power off is unknown, and so is the time
+        // since a crash with an uplink up.
         if (!note.length || ever_reachable_) {
             continue;
         }
@@ -77,7 +77,7 @@ bool Failsafes::update() {
 }
 
 void Failsafes::evaluate() {
-    // While one is counting, a power cut costs at most this much of the count.
+    // During an outage, a power cut loses at most this much of the counted time.
     constexpr Duration save_every{60'000};
     const auto now = context_.clock.now();
     const Duration outage = std::chrono::floor<Duration>(now - lost_at_.value_or(now));

@@ -8,20 +8,20 @@
 
 namespace fieldferry::control {
 
-/// Counts how long no uplink has been up, across restarts, and says which failsafes are in force.
+/// Counts how long no uplink has been up, across restarts, and determines the active failsafes.
 class Failsafes {
 public:
     explicit Failsafes(GateContext& context) : context_(context), lost_at_(context.clock.now()) {}
 
     void load(const storage::Notes& notes);
 
-    /// Takes the failsafes of a device from its catalog, which changes as a driver learns points.
+    /// Loads a device's failsafes from its catalog, which changes when a driver discovers points.
     void load_device(const std::string& device);
     void set_reachable(bool reachable);
-    /// Brings those with `on_stop` into force, once the context is stopping.
+    /// Activates the failsafes with `on_stop`. The context must be stopping.
     void stop();
 
-    /// Whether those in force have changed since the last call.
+    /// Whether the active failsafes have changed since the last call.
     bool update();
     void merge_into(Demands& demands) const;
 
@@ -36,9 +36,9 @@ private:
 
     GateContext& context_;
     std::map<config::PointRef, Entry> entries_;
-    std::optional<Steady::time_point> lost_at_; ///< nothing while an uplink is up
+    std::optional<Steady::time_point> lost_at_; ///< empty while an uplink is up
     bool ever_reachable_ = false;
-    bool has_note_ = false; ///< the journal has a note, which must then be kept true
+    bool has_note_ = false; ///< the journal has a note, which must be kept up to date
     bool changed_ = false;
     Steady::time_point evaluate_at_ = never;
 };

@@ -13,15 +13,15 @@
 
 namespace fieldferry::control {
 
-/// A good reading of a watched point.
+/// A valid reading of a watched point.
 struct PointUpdate {
     config::PointRef point;
     Value value;
     std::string label; ///< of the value, if it has one
 };
 
-/// Picks the points that rules care about out of the polls, and passes them to the gate's thread.
-/// Other polls do not wake it.
+/// Passes the readings of the points that rules use from the polls to the gate's thread. Other
+/// polls do not wake that thread.
 class PointWatcher final : private polling::Observer {
 public:
     struct Handlers {
@@ -37,7 +37,7 @@ public:
 
     void watch(const std::set<config::PointRef>& points);
 
-    /// Passes on the newest readings, for a rule that is younger than the last poll.
+    /// Passes on the latest readings, for a rule that was added after the last poll.
     void replay_latest(const std::string& device);
 
 private:

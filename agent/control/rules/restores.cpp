@@ -9,7 +9,7 @@ namespace fieldferry::control {
 void Restores::load(const storage::Notes& notes) {
     const auto now = context_.clock.now();
     for (auto& [name, note] : decode_all<RestoreNote>(notes)) {
-        // After a reboot nobody knows for how long the box was off, or whether its clock is right.
+        // After a reboot, the downtime is unknown, and the clock may be wrong.
         const bool known =
             context_.clock.same_boot(note.boot) && note.due <= now + note.length + Duration{1};
         const std::size_t dot = name.find('.');

@@ -7,7 +7,7 @@
 
 namespace fieldferry::control {
 
-/// What a `for` has promised to put back.
+/// The value to write when a timed write ends.
 struct Restore {
     Value value;
     Steady::time_point due;
@@ -16,7 +16,7 @@ struct Restore {
     bool operator==(const Restore&) const = default;
 };
 
-/// The pending restores. Each change goes into the ledger.
+/// The pending restores. Each change is written to the journal.
 class Restores {
 public:
     explicit Restores(GateContext& context) : context_(context) {}
@@ -25,17 +25,18 @@ public:
 
     [[nodiscard]] const std::map<config::PointRef, Restore>& all() const { return restores_; }
     [[nodiscard]] std::optional<Restore> find(const config::PointRef& point) const;
-    /// Nothing cancels it.
+    /// An empty `restore` cancels the point's restore.
     void put(const config::PointRef& point, const std::optional<Restore>& restore);
 
-    /// Whether any has changed or fallen due since the last call.
+    /// Whether any restore has changed or become due since the last call.
     bool update();
 
-    /// Adds those that are due to `demands`, which holds the stronger ones.
+    /// Adds the restores that are due to `demands`, which has the holds and failsafes.
     ///
-    /// A stronger demand cancels a restore once it is verified. Until then the restore must still
-    /// end the timed write, in case the demand comes and goes while the device is offline. It takes
-    /// the demand's value if that is off. It never switches on for a demand that has ended.
+    /// A hold or failsafe cancels a restore once it is verified. Until then the restore must still
+    /// end the timed write, in case the demand begins and ends while the device is offline. The
+    /// restore takes the demand's value if that is off. It never switches a point on for a demand
+    /// that has ended.
     void merge_into(Demands& demands);
 
 private:

@@ -11,7 +11,8 @@
 namespace fieldferry::control {
 namespace {
 
-/// As it will read back: a label becomes its number, and a number the device's nearest step.
+/// The value as it will read back: a label becomes its number, and a number is rounded to the
+/// device's resolution.
 Value expected_of(const GateContext& context, const config::PointRef& ref, const Value& value) {
     if (const PointHandle point = find_point(context, ref).value_or(nullptr)) {
         if (const auto prepared = devices::prepare_write(*point, value)) {
@@ -125,7 +126,7 @@ void Rules::watch() {
 void Rules::act() {
     enforcer_.run();
     if (context_.stopping) {
-        return; // the alarms' writes stay owed
+        return; // the alarms' writes stay pending
     }
     for (std::vector<Alarms::Write>& writes : alarms_.take_writes()) {
         std::stable_partition(writes.begin(), writes.end(), [&](const Alarms::Write& write) {
@@ -138,7 +139,7 @@ void Rules::act() {
     }
 }
 
-/// Each is a command of its own, so that a siren that is away does not keep a pump running.
+/// Each write is a separate command, so that an offline siren does not keep a pump running.
 void Rules::start_write(Alarms::Write write) {
     Command asked =
         local_command(context_.ids.next(), "alarm:" + write.alarm, std::move(write.assignment));

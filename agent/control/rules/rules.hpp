@@ -10,21 +10,21 @@
 
 namespace fieldferry::control {
 
-/// All that the agent does of its own accord. It ranks holds, failsafes and restores into the
-/// context's demands, and has them carried out.
+/// The local rules. Ranks holds, failsafes and restores into the context's demands, and has them
+/// written.
 class Rules {
 public:
     Rules(GateContext& context, TaskScheduler& scheduler);
 
-    /// Takes the context's settings.
+    /// Applies the context's settings.
     void configure();
     void load(const storage::Notes& notes);
     void set_reachable(bool reachable) { failsafes_.set_reachable(reachable); }
     void stop();
 
-    /// Brings the demands up to date. Whether anything has changed.
+    /// Updates the demands. Returns whether anything has changed.
     bool update();
-    /// Gives the agenda the writes that are called for.
+    /// Adds the required writes to the scheduler.
     void act();
 
     Restores& restores() { return restores_; }

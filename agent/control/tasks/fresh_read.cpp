@@ -74,7 +74,7 @@ Error device_removed() {
 }
 
 Reply failure_reply(const std::string& subject, const Error& error) {
-    // To the sender, a garbled answer is no answer; the message tells them apart.
+    // An invalid frame gets the same code as no reply; only the message differs.
     const ErrorCode code = error.code.fault == Fault::bad_frame ? ErrorCode{} : error.code;
     return error_reply(Status::failed, to_string(code), subject + ": " + error.message);
 }

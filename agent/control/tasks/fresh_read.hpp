@@ -8,17 +8,17 @@
 
 namespace fieldferry::control {
 
-/// Fresh readings from any number of devices at once. A device that has yet to tell its points is
-/// greeted on the way.
+/// Reads points directly from any number of devices in parallel. A device whose points are not
+/// known yet is identified first.
 class FreshRead {
 public:
     FreshRead(GateContext& context, const std::vector<config::PointRef>& points);
 
     bool done();
 
-    // Once it is done, and for what it was asked:
+    // These are valid after `done`, and only for the requested points.
 
-    /// Why the device gave no answer at all; null if it did.
+    /// Why the device did not answer any request; null if it answered.
     const Error* device_error(const std::string& device);
     Result<Value> reading(const config::PointRef& point);
 
@@ -34,7 +34,7 @@ private:
 /// For a job whose device or link was removed while it waited.
 Error device_removed();
 
-/// The reply to a command that a device did not carry out.
+/// The reply to a command that a device did not execute.
 Reply failure_reply(const std::string& subject, const Error& error);
 
 } // namespace fieldferry::control

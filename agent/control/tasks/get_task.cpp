@@ -22,7 +22,7 @@ bool GetTask::proceed() {
     }
     if (fresh_read_->done()) {
         const Reply reply = reply_from(*fresh_read_);
-        check(); // a device may have told its points only now
+        check(); // the read may have discovered the device's points
         if (!ended()) {
             end({reply});
         }

@@ -5,7 +5,7 @@
 
 namespace fieldferry::control {
 
-/// Reads points afresh, in its turn among the writes to their devices.
+/// Reads points directly from their devices, in order with the writes to those devices.
 class GetTask final : public Task {
 public:
     using Task::Task;

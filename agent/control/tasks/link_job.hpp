@@ -10,10 +10,11 @@
 
 namespace fieldferry::control {
 
-/// One job on a device's link, which the gate never waits for and can take back until it begins.
+/// One job on a device's link. The gate never waits for it, and can withdraw it until it begins.
 template <typename Outcome> class LinkJob {
 public:
-    /// Runs on the link's thread, so it owns all that it uses. Gets null if the device has gone.
+    /// Runs on the link's thread, so it must own all that it uses. Gets null if the device was
+    /// removed.
     using Work = std::function<Outcome(polling::DeviceAccess*)>;
 
     LinkJob(GateContext& context, std::string device, Work work)
@@ -24,7 +25,7 @@ public:
     LinkJob(const LinkJob&) = delete;
     LinkJob& operator=(const LinkJob&) = delete;
 
-    /// Null until it has ended, which wakes the gate. The first call sends it off.
+    /// Null until the job has ended, which wakes the gate. The first call submits the job.
     const Outcome* outcome() {
         if (!queued_) {
             send();

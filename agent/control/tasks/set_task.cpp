@@ -21,7 +21,7 @@ void SetTask::check() {
     plan_ = std::move(*plan);
     progress_.assign(plan_.steps.size(), {});
 
-    // Switching on waits for whatever is being done to its rivals. Switching off never does.
+    // Switching on waits for all tasks on the interlocked points. Switching off never does.
     claims_ = {command_.devices(), command_.devices()};
     for (const config::Assignment& assignment : command_.set) {
         claims_.holds.push_back(to_string(assignment.target));
@@ -115,7 +115,7 @@ bool SetTask::plan() {
 std::vector<config::PointRef> SetTask::points_to_read() const {
     std::vector<config::PointRef> points = plan_.interlocked;
     for (const WriteStep& step : plan_.steps) {
-        // A write to a device that is away could lie in some queue and arrive with its return.
+        // A write to an offline device could wait in a queue, and arrive when it is back online.
         const auto device = context_.registry.device(step.target.device);
         const bool maybe_offline = !device || device->presence != polling::Presence::online;
         if (command_.duration || for_demand() || (maybe_offline && step.verify)) {
@@ -190,7 +190,7 @@ void SetTask::journal() {
     for (std::size_t i = 0; i < plan_.steps.size() && !for_demand(); ++i) {
         progress_[i].restore_before = restores_.find(plan_.steps[i].target);
         progress_[i].at = context_.clock.now();
-        // What is right after a crash from here on.
+        // Store the restore that is correct if the agent crashes from here on.
         restores_.put(plan_.steps[i].target, restore_after(i, WriteEffect::unknown));
     }
     if (origin_.on_begin) {
@@ -264,7 +264,8 @@ std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effe
     if (command_.duration && progress.previous) {
         return Restore{*progress.previous, progress.at + *command_.duration, *command_.duration};
     }
-    // A plain `set` cancels it. In doubt, one is kept that can only switch off or do as asked.
+    // A plain `set` cancels the restore. If the effect is unknown, keep a restore that can only
+    // switch off or write the requested value.
     const bool harmless = before && (!devices::is_on(before->value) ||
                                      same_value(before->value, plan_.steps[step].expected));
     const bool keep = effect == WriteEffect::missed || (effect == WriteEffect::unknown && harmless);
@@ -272,7 +273,7 @@ std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effe
 }
 
 void SetTask::finish(Reply reply) {
-    // These two promise that nothing was written.
+    // These two statuses guarantee that nothing was written.
     if (result_.sent && (reply.status == Status::rejected || reply.status == Status::expired)) {
         reply.code = reply.status == Status::expired ? "timeout"
                      : result_.interrupted           ? "interrupted"

@@ -11,20 +11,20 @@
 
 namespace fieldferry::control {
 
-/// On whose behalf a `set` runs.
+/// The origin of a `set`.
 struct WriteOrigin {
-    /// Above `command`, it is for a `Demand` on one point: it writes only if the point differs,
-    /// and only while the demand stands.
+    /// Above `command`, the task serves a `Demand` on one point: it writes only if the point
+    /// differs, and only while the demand is active.
     Priority priority = Priority::command;
-    bool needs_journal = true;      ///< local rules go on without
-    std::function<void()> on_begin; ///< what it puts in the ledger is committed with the intent
+    bool needs_journal = true;      ///< false for local rules
+    std::function<void()> on_begin; ///< its journal changes are committed with the intent
 };
 
-/// Every write, whoever asks for it, takes these stages in this order:
+/// Every write, from any origin, runs these stages in this order:
 ///
-///   planning     all of it is validated, after greeting devices whose points are not known yet
-///   surveying    fresh readings of interlocked points, and of values to restore
-///   journalling  the intent and its restores reach the disk
+///   planning     validates the command, after identifying devices whose points are unknown
+///   reading      reads the interlocked points, and the values to restore
+///   journalling  commits the intent and its restores to disk
 ///   writing      one point at a time, each read back; the first failure ends it
 class SetTask final : public Task {
 public:

@@ -11,11 +11,11 @@ namespace fieldferry::control {
 
 struct TaskResult {
     Reply reply;
-    bool begun = false;                ///< its intent is in the ledger
-    bool sent = false;                 ///< a write may have reached a device
-    bool interrupted = false;          ///< by a stop or a reload, and not for a fault of its own
-    bool offline = false;              ///< its device did not answer
-    bool interlock_unreadable = false; ///< an interlocked point could not be read
+    bool begun = false;                      ///< its intent is in the journal
+    bool sent = false;                       ///< a write may have reached a device
+    bool interrupted = false;                ///< by a stop or a reload, not by an error
+    bool offline = false;                    ///< its device did not answer
+    bool interlock_unreadable = false;       ///< an interlocked point could not be read
     std::optional<config::PointRef> blocker; ///< the interlocked point that was found on
 };
 
@@ -26,7 +26,7 @@ struct Claims {
     std::vector<std::string> awaits;
 };
 
-/// A `set` or a `get` on its way. It never blocks: each `advance` does what can be done by now.
+/// A `set` or a `get` in progress. It never blocks: each `advance` does what is possible so far.
 class Task {
 public:
     using OnEnd = std::function<void(const Command&, const TaskResult&)>;
@@ -36,7 +36,7 @@ public:
     Task(const Task&) = delete;
     Task& operator=(const Task&) = delete;
 
-    /// Checks all that needs no device, and works out `claims`. Ends the task if it is refused.
+    /// Runs the checks that need no device, and computes `claims`. Ends the task if it is rejected.
     virtual void check() = 0;
 
     [[nodiscard]] const Claims& claims() const { return claims_; }
@@ -46,19 +46,19 @@ public:
     void start() { started_ = true; }
     void advance();
 
-    /// Ends it as soon as no write is under way.
+    /// Ends the task as soon as no write is in progress.
     void interrupt(Reply why) {
         interruption_ = TaskResult{.reply = std::move(why), .interrupted = true};
     }
-    /// Ends it now.
+    /// Ends the task immediately.
     virtual void abandon(const Reply& why) { end({.reply = why, .interrupted = true}); }
 
 protected:
     /// Takes one step. False when it must wait.
     virtual bool proceed() = 0;
-    /// Why it should not go on.
+    /// Why the task must stop, if it must.
     virtual std::optional<TaskResult> reason_to_stop();
-    /// Ends it, unless a write is under way, whose effect must be learned first.
+    /// Ends the task, unless a write is in progress: its effect must be determined first.
     virtual void cancel(const TaskResult& why) { end(why); }
 
     void end(TaskResult result);

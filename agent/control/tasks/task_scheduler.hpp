@@ -7,19 +7,19 @@
 
 namespace fieldferry::control {
 
-/// Decides which tasks run. A device takes one at a time, in order, and so does a pair of
-/// interlocked points: that is why two racing commands never both win.
+/// Decides which tasks run. Tasks for one device run one at a time, in order, and so do tasks for
+/// interlocked points. Two conflicting commands therefore never both succeed.
 class TaskScheduler {
 public:
-    /// It goes ahead of all weaker ones that have not started.
+    /// Queues the task ahead of all lower-priority tasks that have not started.
     void add(std::unique_ptr<Task> task, Priority priority);
 
-    /// Lets each task do what it can, and forgets those that have ended.
+    /// Advances each task, and removes those that have ended.
     void advance();
-    /// Starts those whose turn has come.
+    /// Starts the tasks that are not blocked by another.
     void start_due();
 
-    /// After a change of configuration.
+    /// Checks the waiting tasks again after a configuration change.
     void check_waiting();
     void interrupt_started(const Reply& why);
     void interrupt_all(const Reply& why);
@@ -27,7 +27,7 @@ public:
 
     [[nodiscard]] bool empty() const { return entries_.empty(); }
 
-    /// Whether a task has come or gone since `start_due`.
+    /// Whether a task was added or removed since `start_due`.
     [[nodiscard]] bool changed() const { return changed_; }
 
 private:
@@ -38,7 +38,7 @@ private:
 
     void remove_ended();
 
-    std::list<Entry> entries_; ///< strongest first, then oldest first
+    std::list<Entry> entries_; ///< highest priority first, then oldest first
     bool changed_ = false;
 };
 

@@ -7,7 +7,7 @@
 
 namespace fieldferry::control {
 
-/// What was seen of one write.
+/// The observed result of one write.
 struct WriteAttempt {
     polling::WriteOutcome write;
     std::optional<Value> read_back;
@@ -20,13 +20,13 @@ WriteAttempt attempt_write(polling::DeviceAccess* access, const WriteStep& step,
 enum class WriteEffect : std::uint8_t {
     none,    ///< it was not sent, or the device declined it
     missed,  ///< the point was read, and has another value
-    unknown, ///< it was sent, and no more is known
+    unknown, ///< it was sent, but its effect is unknown
     done,
 };
 
 WriteEffect effect_of(const WriteStep& step, const WriteAttempt& attempt);
 
-/// For any effect but `done`. `name` is the point's, as the sender knows it.
+/// For any effect except `done`. `name` is the point's name in the command.
 Reply write_failure(const std::string& name, const WriteStep& step, const WriteAttempt& attempt);
 
 } // namespace fieldferry::control

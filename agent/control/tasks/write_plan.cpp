@@ -38,7 +38,7 @@ Reply missing_device(const config::Settings& settings, const std::string& name) 
                                           suggestion_for(name, settings.devices, name_of));
 }
 
-/// The point says whether a bare "off" is a label, a switch or a word.
+/// The point's type and labels decide whether a plain "off" is a label, a boolean or text.
 Value bare_value(const devices::Point& point, const std::string& text) {
     std::string word{trim(text)};
     if (word.size() > 1 && word.starts_with('"') && word.ends_with('"')) {
@@ -85,7 +85,7 @@ tl::expected<WriteStep, Reply> plan_step(const Command& command, const config::A
                      rules.verify && !point->write_only};
 }
 
-/// The device that has the address to which `step` would move its own.
+/// The device that already has the address that `step` would write.
 std::optional<std::string> device_at_new_address(const polling::DeviceRegistry& registry,
                                                  const WriteStep& step) {
     const bool moves = step.point->write->moves == Moves::address;
@@ -102,7 +102,7 @@ std::optional<std::string> device_at_new_address(const polling::DeviceRegistry& 
     return std::nullopt;
 }
 
-/// Puts the steps in order, and finds their rivals.
+/// Puts the steps in order, and finds their interlocked points.
 tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings, WritePlan plan) {
     std::stable_partition(plan.steps.begin(), plan.steps.end(), [&](const WriteStep& step) {
         return !devices::is_on(step.expected) && (step.point->type == ValueType::boolean ||
@@ -123,7 +123,7 @@ tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings
                     "interlock", fmt::format("{} and {} are interlocked, and must not both be on",
                                              to_string(step.target), to_string(interlocked_point)));
             } else {
-                own->verify = true; // whatever the point says: this step relies on it
+                own->verify = true; // even with `verify: false`: this step relies on it
             }
         }
     }

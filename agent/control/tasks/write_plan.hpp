@@ -8,10 +8,11 @@
 
 namespace fieldferry::control {
 
-/// A point, with the catalog that it lives in.
+/// A point that keeps its catalog alive.
 using PointHandle = std::shared_ptr<const devices::Point>;
 
-/// Null while the device has yet to tell whether it has the point; else a reply that says why not.
+/// Null while the device's points are not known yet. An error reply if the device or the point does
+/// not exist.
 tl::expected<PointHandle, Reply> find_point(const GateContext& context,
                                             const config::PointRef& ref);
 
@@ -25,20 +26,20 @@ struct WriteStep {
     Value value;
     Value expected; ///< as it will read back
     bool verify = true;
-    /// What must be off before this is written: the points interlocked with it, if it goes on.
+    /// The interlocked points that must be off first. Empty unless this step switches on.
     std::vector<config::PointRef> interlocked;
 };
 
 /// A `set` that has passed every check that needs no device.
 struct WritePlan {
-    std::vector<WriteStep> steps; ///< in the order of writing: switches that go off come first
-    std::vector<config::PointRef> unresolved;  ///< left out of `steps`; greet their devices
-    std::vector<config::PointRef> interlocked; ///< of all steps, but for those that it turns off
+    std::vector<WriteStep> steps; ///< in write order: outputs that are switched off come first
+    std::vector<config::PointRef> unresolved;  ///< not in `steps`; identify their devices first
+    std::vector<config::PointRef> interlocked; ///< of all steps, except those that it switches off
 };
 
 tl::expected<WritePlan, Reply> plan_set(const GateContext& context, const Command& command);
 
-/// The rejection of a step that goes against a rule stronger than `priority`.
+/// The rejection of a step that conflicts with a rule above `priority`.
 std::optional<Reply> check_overrides(const Demands& demands, const WriteStep& step,
                                      Priority priority);
 

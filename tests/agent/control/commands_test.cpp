@@ -94,7 +94,7 @@ TEST_CASE("a link accepts 100 waiting commands, in order") {
 
 TEST_CASE("an interlock reads the current state, and rejects the write if that fails") {
     Rig rig;
-    rig.value("far", "brake") = true; // by hand, since the last poll
+    rig.value("far", "brake") = true; // switched manually after the last poll
     CHECK(rig.outcome(R"({"set":{"io.up":true}})") == "rejected interlock");
     rig.value("far", "brake") = false;
     rig.registry.all["far"].behaviour = Behaviour::offline;

@@ -15,10 +15,10 @@
 
 namespace fieldferry::test {
 
-/// Thrown through the gate, which is then dropped as `kill -9` would drop it.
+/// Thrown through the gate, which is then destroyed without a stop, as by `kill -9`.
 struct Crash {};
 
-/// Keeps apart what is on the disk and what a crash would lose.
+/// Separates the data on disk from the data that a crash would lose.
 class FakeJournal final : public storage::Journal {
 public:
     bool broken = false;
@@ -70,13 +70,13 @@ private:
 enum class Behaviour : std::uint8_t {
     normal,
     offline,
-    no_acknowledge,      ///< obeys a write without acknowledging it
-    offline_after_write, ///< obeys a write, and is then away
-    ignores_writes,      ///< acknowledges a write without obeying it
+    no_acknowledge,      ///< executes a write without acknowledging it
+    offline_after_write, ///< executes a write, and then goes offline
+    ignores_writes,      ///< acknowledges a write without executing it
     refusing,            ///< answers a write with an exception
 };
 
-/// A device on a link of its own, whose jobs run only when the test says so.
+/// A device on its own link, whose jobs run only when the test calls `run_job`.
 struct FakeDevice final : polling::DeviceAccess {
     std::shared_ptr<const config::DeviceSettings> settings;
     std::map<std::string, Value> values;

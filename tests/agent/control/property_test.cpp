@@ -20,8 +20,8 @@ config::AlarmSettings busy_alarm() {
     return alarm;
 }
 
-/// Random commands, alarms, failures and restarts, in a random order of threads. A command
-/// without `for` also sets `count` to its own number, which shows how often it was carried out.
+/// Random commands, alarms, failures and restarts, with a random interleaving of threads. A command
+/// without `for` also sets `count` to its own number, which shows how often it was executed.
 class RandomRun {
 public:
     RandomRun(unsigned seed, std::map<std::string, int>& outcome_counts)
@@ -53,7 +53,7 @@ public:
             device.second.behaviour = Behaviour::normal;
         }
         for (std::size_t i = 0; i < sent_.size(); ++i) {
-            deliver(i); // as a sender does who has missed the reply
+            deliver(i); // resend, like a sender that missed the reply
             rig_.run_until_idle();
         }
         rig_.advance(130s);
@@ -229,7 +229,7 @@ TEST_CASE("random faults never repeat a write, violate an interlock or lose a re
          {"ok ", "rejected interlock", "rejected storage", "expired expired", "failed mismatch",
           "failed link_down", "unknown timeout", "unknown interrupted"}) {
         CAPTURE(outcome);
-        CHECK(outcome_counts[outcome] > 0); // else the storm is too mild to show anything
+        CHECK(outcome_counts[outcome] > 0); // otherwise the faults are too mild to test anything
     }
 }
 

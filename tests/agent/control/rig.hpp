@@ -12,15 +12,14 @@ namespace fieldferry::test {
 
 using namespace std::chrono_literals;
 
-/// The gate with a clock, a disk and devices that the test moves by hand:
+/// The gate with a clock, a disk and devices that the test controls:
 ///
 ///   io    switches `up` and `down`; `pump`, whose failsafe is off after 60 s and at a stop;
-///   `siren`;
-///         `count`, from 0 to a million; `mode`, with labels; `key`, guarded
+///         `siren`; `count`, from 0 to a million; `mode`, with labels; `key`, guarded
 ///   far   the switch `brake`, interlocked with `up` and `down`
 ///   tank  `level`, read-only
 ///
-/// An uplink is up unless the test says otherwise.
+/// An uplink is up unless the test changes that.
 class Rig {
 public:
     struct Event {
@@ -33,18 +32,18 @@ public:
     /// Above 4.5 with a hysteresis of 0.5, it holds the pump off.
     static config::AlarmSettings tank_full();
 
-    /// To the agent itself, so points are DEVICE.POINT. The result is filled by the reply.
+    /// Sends a command to the agent itself, so points are DEVICE.POINT. The reply fills the result.
     std::shared_ptr<std::optional<control::Reply>> send(const std::string& payload);
-    /// Waits for the reply.
+    /// Sends a command and waits for the reply.
     control::Reply execute(const std::string& payload);
-    /// The same, as "ok" or "rejected interlock".
+    /// Like `execute`, but returns text such as "ok" or "rejected interlock".
     std::string outcome(const std::string& payload);
 
     /// Steps the gate only if it was woken or has asked for this time, as its thread does.
     bool step();
     /// Runs the gate and the links until neither has work.
     void run_until_idle();
-    /// Lets time pass, with a poll of each device every second.
+    /// Advances the clock, and polls each device every second.
     void advance(Duration time);
     void set_level(double level);
     void set_reachable(bool reachable);
@@ -61,7 +60,7 @@ public:
     FakeJournal journal;
     config::Settings settings;
     Steady::time_point now{1h};
-    bool wall_clock_stuck = false;   ///< the worst case for anything that takes time to be unique
+    bool wall_clock_stuck = false;   ///< the worst case for keys that use the time to be unique
     std::vector<std::string> writes; ///< "io.pump=true"
     std::function<void(const config::Assignment&)> on_write = [](const auto& /*write*/) {};
     std::vector<Event> events;
@@ -71,7 +70,7 @@ public:
 private:
     void add_device(const std::string& name, std::vector<devices::Point> points);
     void start();
-    /// As on a box with no real-time clock, it starts again at each boot.
+    /// It restarts at each boot, as on a machine with no real-time clock.
     [[nodiscard]] Timestamp wall() const;
 
     int boots_ = 0;

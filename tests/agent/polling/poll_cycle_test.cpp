@@ -8,7 +8,7 @@ using namespace fieldferry::polling;
 
 namespace {
 
-/// Six points, a request each. A point reads as its own number.
+/// Six points, with one request each. A point's value is its index.
 struct PolledDevice {
     PolledDevice() {
         for (PointIndex i = 0; i < 6; ++i) {
@@ -45,7 +45,7 @@ struct PolledDevice {
     ReadPlan plan;
     PollCycle cycle;
     std::set<PointIndex> ignored;
-    std::size_t max_replies = 1000;              ///< requests in a poll before it dies
+    std::size_t max_replies = 1000;              ///< requests that it answers in each poll
     std::optional<std::uint32_t> updated_column; ///< a column that reads 9 after the first request
     std::string requested;
 };
