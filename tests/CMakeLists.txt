@@ -1,6 +1,6 @@
 find_package(Catch2 REQUIRED)
 
-# It is the product that is under test: the tests' own code is quicker to build without these.
+# The product is what is tested, and the tests' own code builds faster like this.
 add_compile_options(-O0 -fno-sanitize=undefined)
 
 if(Catch2_VERSION VERSION_LESS 3)
@@ -11,8 +11,8 @@ else()
   add_library(catch_main ALIAS Catch2::Catch2WithMain)
 endif()
 
-# test_names.py compiles it by itself. This keeps it under the warnings and the linter.
-add_library(resolver OBJECT support/resolver.cpp)
+# test_names.py compiles it by itself. The target is only for the lint.
+add_library(resolver OBJECT EXCLUDE_FROM_ALL support/resolver.cpp)
 
 # fieldferry_test(NAME LIBRARIES…) makes the Catch2 program NAME_tests of the calling folder.
 function(fieldferry_test name)

@@ -10,6 +10,8 @@ list(APPEND page "${FIELDFERRY_CHART_JS}")
 add_custom_command(OUTPUT page.cpp DEPENDS embed.cmake ${page} VERBATIM
   COMMAND "${CMAKE_COMMAND}" "-DFILES=${page}" -DOUTPUT=page.cpp
           -P "${CMAKE_CURRENT_SOURCE_DIR}/embed.cmake")
+add_custom_target(console_page DEPENDS page.cpp)
+add_dependencies(fieldferry_console console_page)
 target_sources(fieldferry_console PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/page.cpp")
 set_source_files_properties("${CMAKE_CURRENT_BINARY_DIR}/page.cpp" PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -Wno-overlength-strings)

@@ -1,8 +1,8 @@
 option(FIELDFERRY_WERROR "Treat warnings as errors" OFF)
 set(FIELDFERRY_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
-# Compiling a folder's files together reads the heavy headers once, and cuts a clean build to a third.
+# A unity build reads the heavy headers once, and cuts a clean build to a third.
 option(CMAKE_UNITY_BUILD "Compile each folder's files together" ON)
-set(CMAKE_UNITY_BUILD_BATCH_SIZE 24)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 24 CACHE STRING "Files in one unity file; 0 for all")
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
@@ -42,6 +42,6 @@ endif()
 if(FIELDFERRY_SANITIZE)
   add_compile_options(-fsanitize=${FIELDFERRY_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${FIELDFERRY_SANITIZE})
-  # The same checks as calls, not inline, which compiles a fifth faster.
+  # The same checks as calls instead of inline code, which compiles a fifth faster.
   add_compile_options($<$<CXX_COMPILER_ID:GNU>:--param=asan-instrumentation-with-call-threshold=0>)
 endif()
