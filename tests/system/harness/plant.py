@@ -1,5 +1,7 @@
 """A boiler on a Modbus TCP link, for tests whose subject is the uplink."""
 
+import time
+
 from .process import wait_for
 
 TELEMETRY = "fieldferry/plant/boiler/telemetry"
@@ -24,6 +26,9 @@ def counting_device(lab):
 
     def count(request, obey):
         device.holding[0] += (request.function, request.address) == (3, 0)
+        # As a real device does. Otherwise a late poll and the next could have the same `ts`, and
+        # a platform that stores by time would keep only one.
+        time.sleep(0.004)
         return obey()
     device.hook = count
     return device
