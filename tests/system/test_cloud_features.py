@@ -105,7 +105,7 @@ def test_aws_policy_that_forbids_telemetry_is_reported_and_loses_nothing(lab, se
     cloud, device = serve(aws.Aws(lab.authority())), counting_device(lab)
     cloud.versions, cloud.forbidden = (version,), ("/telemetry",)
     agent = lab.agent(plant(device, cloud.url, **cloud.keys))
-    wait_problem(agent, "the policy may lack iot:Publish on fieldferry/plant/")
+    wait_problem(agent, "the policy may not allow iot:Publish on fieldferry/plant/")
     cloud.forbidden = ()
     cloud.wait_whole(device)
 
@@ -129,7 +129,7 @@ def test_azure_renews_its_token_without_loss(lab, serve):
     numbers = [sample["seq"] for batch in cloud.by_type["telemetry"][:] for sample in batch]
     assert numbers == list(range(1, len(numbers) + 1))
     assert cloud.wills == 0 and {"online": False} not in cloud.by_type["status"]
-    assert "the login is being renewed" in agent.log
+    assert "the credentials are being renewed" in agent.log
 
 
 def test_azure_by_certificate_with_twin_and_queued_commands(lab, serve):
@@ -225,7 +225,7 @@ def test_the_thing_model_asks_a_device_that_names_its_own_points(lab):
     uplink = alibaba.Alibaba.keys | {"url": f"mqtt://127.0.0.1:{free_port()}"}
     agent.configure(config | {"uplinks": {"east": uplink, "west": dict(uplink)}})
     assert "east, west" in agent.cli("thing-model", expect=2).stderr
-    assert "must answer first" in agent.cli("thing-model", "east", expect=1).stderr
+    assert "must be online" in agent.cli("thing-model", "east", expect=1).stderr
 
     lab.simulate(agent)
     model = json.loads(agent.cli("thing-model", "east").stdout)

@@ -62,7 +62,7 @@ def test_wrong_passwords_are_slowed_but_open_sessions_are_not(console):
     wait_for(right_after_a_wrong_one, "a wait that has grown, and holds for any password")
     assert console.request("status", headers=session).status == 200
     wait_for(lambda: console.request("status").status == 200, "the wait to end")
-    assert "a wrong password from 127.0.0.1" in console.agent.log
+    assert "wrong password from 127.0.0.1" in console.agent.log
 
 
 def test_host_and_origin_are_checked(console):

@@ -67,7 +67,7 @@ def test_the_newer_connection_with_the_same_identity_wins(lab, port):
     modem(lab, 2).dial(port, b"north")
     read_until_closed(older)
     wait_level(client, "m", 2)
-    agent.wait_log("the device dialled in again")
+    agent.wait_log("the device connected again")
 
 
 def test_a_read_that_is_repeated_on_a_new_connection_may_be_answered_twice(lab, port):
@@ -119,8 +119,8 @@ def test_unknown_idle_and_slow_clients_are_dropped_and_block_no_other(lab, port)
     wait_level(client, "m", 5)
     assert all(read_until_closed(line) == b"" for line in (slow, *silent))
     log = agent.log
-    assert log.index("dialled in") < log.index('it gave no identity in time; it sent "nor"')
-    assert "it gave no identity in time; it sent nothing" in log
+    assert log.index(" connected\n") < log.index('it sent no identity (registration packet) in time; it sent "nor"')
+    assert "it sent no identity (registration packet) in time; it sent nothing" in log
     assert link_status(agent, "m")["opens"] == 1
 
 
@@ -138,7 +138,7 @@ def test_without_an_identity_a_client_is_kept_while_it_answers(lab, port):
     first.dial(port)
     client.sample("m")
     assert read_until_closed(call(port)) == b""
-    agent.wait_log("link m has a caller that still answers")
+    agent.wait_log("link m already has a client that still answers")
 
     first.silent = True
     modem(lab, 2).dial(port)
@@ -148,7 +148,7 @@ def test_without_an_identity_a_client_is_kept_while_it_answers(lab, port):
 def test_allow_admits_only_its_networks(lab, port):
     agent, _ = listening(lab, port, m={"identity": "north", "allow": ["127.0.0.2/32"]})
     assert read_until_closed(call(port, b"north")) == b""
-    agent.wait_log("its address is in no link's `allow`")
+    agent.wait_log("its address is not in the `allow` list of any link")
     with call(port, b"north", source="127.0.0.2") as line:
         assert line.recv(2) == b"\x01\x03"
 

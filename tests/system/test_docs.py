@@ -122,3 +122,16 @@ def test_link_targets_exist(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_program_has_each_documented_log_message():
+    source = "".join(file.read_text() for top in ("agent", "storage")
+                     for file in (ROOT / top).rglob("*.cpp"))
+    source = re.sub(r'"\s+"', "", source)  # joins the pieces of long literals
+    table = (ROOT / "docs/operations.md").read_text().split("## Log messages")[1]
+    messages = [message for cell in re.findall(r"(?m)^\| (`.*?) \|", table)
+                for message in re.findall("`(.+?)`", cell)]
+    assert len(messages) > 20
+    variable = r"…(?:buffer.db)?|\(\w+\)|Permission denied"
+    assert [message for message in messages
+            if not all(part.strip() in source for part in re.split(variable, message))] == []

@@ -71,7 +71,7 @@ def test_filters_by_time_and_type(stopped):
     ("export --device dd", 1, "no samples of `dd`"),
     ("export --format xlsx", 2, "csv or jsonl"),
     ("export --format jsonl --wide", 2, "only for --format csv"),
-    ("export --since 2027-02-30", 2, "is no time"),
+    ("export --since 2027-02-30", 2, "is not a valid time"),
     ("events --since 1h --until 2h", 2, "is after --until"),
     ("events --type comand", 2, "`command`")])
 def test_a_usage_error_shows_the_valid_form(stopped, arguments, status, said):

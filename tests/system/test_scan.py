@@ -148,7 +148,7 @@ def test_a_server_that_ignores_the_address_is_one_device(lab):
     device = lab.device()
     result = lab.run("scan", "--tcp", device.link["tcp"], "--timeout", "5s")
     assert found_in(adopt(lab, result.stdout)) == [("modbus", 1)]
-    assert "whatever the address" in result.stdout
+    assert "answers at any address" in result.stdout
     assert not device.writes
 
 
@@ -173,7 +173,7 @@ def test_failures_suggest_a_fix(lab):
     device = lab.serial_device()
     device.silent = True
     empty = lab.run("scan", "--serial", device.path, "--addresses", 5, *LINE, "--json", expect=1)
-    assert json.loads(empty.stdout) == [] and "swap the wires" in empty.stderr
+    assert json.loads(empty.stdout) == [] and "swap the A and B wires" in empty.stderr
     assert "ttyNONE" in lab.run("scan", "--serial", lab.folder / "ttyNONE", expect=1).stderr
     assert "cannot connect" in lab.run("scan", "--tcp", f"127.0.0.1:{free_port()}", expect=1).stderr
     assert "--serial PATH" in lab.run("scan", expect=2).stderr

@@ -63,7 +63,7 @@ def test_births_data_commands_and_deaths(lab, host):
     host.command("boiler", off, retain=True)
     host.command("boiler", off, {"alias": 1, "long_value": 1})
     host.publish("spBv1.0/works/DCMD/plant/boiler", b"\x12\x7f")
-    for words in ("(expired)", "(retained)", "(unknown_point)", "no Sparkplug B payload"):
+    for words in ("(expired)", "(retained)", "(unknown_point)", "not a Sparkplug B payload"):
         agent.wait_log(words)
     assert len(device.writes) == 3
 

@@ -44,11 +44,11 @@ def test_a_proxy_that_refuses_is_reported_without_its_password(lab):
     assert "hunter2" not in agent.log
 
 
-@pytest.mark.parametrize("fault", ["another name", "expired", "unknown CA"])
+@pytest.mark.parametrize("fault", ["is not valid for", "expired", "unknown CA"])
 def test_a_bad_certificate_is_refused_and_reported(lab, fault):
     authority = lab.authority()
     issuer = lab.authority() if fault == "unknown CA" else authority
-    options = {"hosts": "DNS:other.invalid"} if fault == "another name" else {}
+    options = {"hosts": "DNS:other.invalid"} if fault == "is not valid for" else {}
     files = issuer.issue("broker", expired=fault == "expired", **options)
     broker = lab.enter_context(ScriptedBroker(tls_context(*files)))
     agent = lab.agent(plant(lab.device(), broker.url, tls={"ca": authority.cert}))

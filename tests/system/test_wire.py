@@ -125,7 +125,7 @@ def test_a_reply_in_pieces_is_one_reading(lab, framing):
 def test_an_adapter_may_be_absent_at_the_start_and_unplugged_later(lab):
     device = lab.serial_device(start=False)
     agent, client = start_site(lab, {"bus": device.link | {"timeout": "1s"}}, {"m": meter("bus")})
-    agent.wait_log("is the adapter plugged in?")
+    agent.wait_log("check that the adapter is plugged in")
     for level in (1, 2):
         device.holding[0] = level
         device.start()
@@ -192,7 +192,7 @@ def test_a_connection_without_replies_is_replaced(lab):
     device.holding[0] = 9
     path.swallow = False  # which does not fix the old connection
     wait_level(client, "m", 9)
-    assert path.connections > 1 and "where nothing answers" in agent.log
+    assert path.connections > 1 and "because no device answers" in agent.log
 
 
 def test_a_server_that_disconnects_after_each_reply_loses_no_reading(lab):
