@@ -67,7 +67,7 @@ def test_malformed_and_oversized_commands_are_rejected_by_name(house):
     cases = [(b"\xff\x00{", "not valid JSON"),
              ("[]", "JSON object"),
              ('{"sett":{"pump":true}}', "did you mean `set`"),
-             ('{"set":{"pump":true},"for":30}', "`for` is a duration"),
+             ('{"set":{"pump":true},"for":30}', "`for` must be a duration"),
              ('{"set":{"pump":[true]}}', "not a JSON array"),
              ('{"set":{"pump":true,"pump":false}}', "twice"),
              ('{"set":{"pump":' + "[" * 5000 + "]" * 5000 + "}}", "16 levels"),

@@ -70,7 +70,7 @@ def test_a_restore_keeps_trying_while_the_device_is_offline(house):
     release.set()
     house.io.stop()
     house.restart()
-    house.agent.wait_log("keeps trying")
+    house.agent.wait_log("will retry")
     house.io.start()
     house.wait_coil(PUMP, False)
     assert house.written == [(PUMP, 1), (PUMP, 0), (PUMP, 0)]  # the first restore was lost

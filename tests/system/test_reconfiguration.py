@@ -129,7 +129,7 @@ def test_a_move_to_a_broker_that_answers_is_kept(lab):
     site, second = Site(lab, "full", interval=100), lab.broker()
     there = lab.client(second)
     reply = site.configure({"uplinks": {"cloud": {"url": second.url, "password": SECRET}}})
-    assert reply["status"] == "ok" and "undone unless" in reply["note"]
+    assert reply["status"] == "ok" and "rolled back unless" in reply["note"]
     there.event("config", status="confirmed")
     there.wait_samples("steady", 2)
     assert "trial" not in json.loads((site.agent.data_dir / "overrides.json").read_text())

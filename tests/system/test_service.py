@@ -33,4 +33,4 @@ def test_ready_reloading_watchdog_and_stopping(lab):
     told("READY=1")
     agent.send_signal(signal.SIGTERM)
     told("STOPPING=1")
-    assert "hangs" not in agent.log
+    assert "is stuck" not in agent.log and "timed out; exiting" not in agent.log
