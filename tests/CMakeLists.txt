@@ -11,8 +11,9 @@ else()
   add_library(catch_main ALIAS Catch2::Catch2WithMain)
 endif()
 
-# test_names.py compiles it by itself. The target is only for the lint.
-add_library(resolver OBJECT EXCLUDE_FROM_ALL support/resolver.cpp)
+# The system tests compile these themselves. The target is only for the lint.
+add_library(preloads OBJECT EXCLUDE_FROM_ALL support/resolver.cpp support/steady_clock.cpp)
+set_target_properties(preloads PROPERTIES UNITY_BUILD OFF)
 
 # fieldferry_test(NAME LIBRARIES…) makes the Catch2 program NAME_tests of the calling folder.
 function(fieldferry_test name)

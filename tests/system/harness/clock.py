@@ -1,9 +1,9 @@
 """Clocks that a test can step, for one process."""
 
 import glob
-import pathlib
 
 from .preload import Preload, compile_library
+from .process import ROOT
 
 
 class Clock(Preload):
@@ -24,7 +24,7 @@ class SteadyClock(Preload):
     """The clock of timeouts and intervals. Give `env` to the agent."""
 
     def __init__(self, lab):
-        library = compile_library(lab, pathlib.Path(__file__).with_name("steady_clock.cpp"))
+        library = compile_library(lab, ROOT / "tests/support/steady_clock.cpp")
         super().__init__(library, "STEADY_CLOCK_OFFSET", lab.path("offset"))
         self._offset = 0
 
