@@ -2,8 +2,8 @@
 
 import glob
 
+from .agent import ROOT
 from .preload import Preload, compile_library
-from .process import ROOT
 
 
 class Clock(Preload):
