@@ -144,7 +144,7 @@ Exit check_configuration(const Arguments& arguments) {
         if (arguments.json) {
             fmt::print("{}\n", dump_json({{"valid", false}, {"mistakes", errors}}));
         }
-        throw Abort(Exit::usage, join(errors, "\n"));
+        throw ExitError(Exit::usage, join(errors, "\n"));
     }
 
     CheckReport report{**loaded};

@@ -12,7 +12,7 @@ namespace fieldferry::cli {
 std::unique_ptr<api::Api> api_for_device(const Arguments& arguments, const std::string& device,
                                          app::StandaloneMode mode) {
     if (device.empty() || device.find('/') != std::string::npos) {
-        throw Abort(Exit::usage, "DEVICE must be a name under `devices` in the configuration");
+        throw ExitError(Exit::usage, "DEVICE must be a name under `devices` in the configuration");
     }
     try {
         if (auto agent = app::connect_to_agent(data_dir(arguments))) {
@@ -33,8 +33,8 @@ Json call_api(api::Api& api, const api::Request& request) {
     if (response.status == 200 || body.contains("device")) {
         return body;
     }
-    throw Abort(response.status < 500 ? Exit::usage : Exit::failure,
-                printable(body.at("error").at("message").get<std::string>()));
+    throw ExitError(response.status < 500 ? Exit::usage : Exit::failure,
+                    printable(body.at("error").at("message").get<std::string>()));
 }
 
 std::string show_value(const Json& value, const Json* point) {

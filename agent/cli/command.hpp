@@ -18,9 +18,9 @@ namespace fieldferry::cli {
 enum class Exit : int { success = 0, failure = 1, usage = 2 };
 
 /// Ends the program with its message on standard error.
-class Abort : public std::runtime_error {
+class ExitError : public std::runtime_error {
 public:
-    Abort(Exit exit, const std::string& message) : std::runtime_error(message), exit_(exit) {}
+    ExitError(Exit exit, const std::string& message) : std::runtime_error(message), exit_(exit) {}
 
     [[nodiscard]] Exit exit() const { return exit_; }
 

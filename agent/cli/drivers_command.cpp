@@ -166,10 +166,11 @@ Exit list_drivers(const Arguments& arguments) {
                                      "\n`fieldferry drivers NAME` shows options and points.");
     } else if (found.empty()) {
         const std::string hint = did_you_mean(*wanted, names);
-        throw Abort(Exit::usage, fmt::format("there is no driver or profile `{}`; {}", *wanted,
-                                             hint.empty() ? "choose from " + join(names) : hint));
+        throw ExitError(Exit::usage,
+                        fmt::format("there is no driver or profile `{}`; {}", *wanted,
+                                    hint.empty() ? "choose from " + join(names) : hint));
     } else if (found[0].contains("broken")) {
-        throw Abort(Exit::failure, found[0].at("summary"));
+        throw ExitError(Exit::failure, found[0].at("summary"));
     } else if (arguments.json) {
         fmt::print("{}\n", dump_json(found[0]));
     } else {

@@ -18,8 +18,9 @@ std::string event_type_argument(const Arguments& arguments) {
     std::string type = arguments.value("--type").value_or("");
     if (!type.empty() && std::ranges::find(types, type) == types.end()) {
         const std::string hint = did_you_mean(type, types);
-        throw Abort(Exit::usage, fmt::format("unknown event type `{}`; {}", printable(type),
-                                             hint.empty() ? "choose from " + join(types) : hint));
+        throw ExitError(Exit::usage,
+                        fmt::format("unknown event type `{}`; {}", printable(type),
+                                    hint.empty() ? "choose from " + join(types) : hint));
     }
     return type;
 }

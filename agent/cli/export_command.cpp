@@ -26,12 +26,12 @@ bool exports_json(const Arguments& arguments) {
     const std::string format =
         lower(arguments.value("--format").value_or(arguments.json ? "jsonl" : "csv"));
     if (format != "csv" && format != "jsonl") {
-        throw Abort(Exit::usage,
-                    fmt::format("--format must be csv or jsonl, not `{}`", printable(format)));
+        throw ExitError(Exit::usage,
+                        fmt::format("--format must be csv or jsonl, not `{}`", printable(format)));
     }
     for (const char* flag : {"--wide", "--decimal-comma"}) {
         if (format == "jsonl" && arguments.has(flag)) {
-            throw Abort(Exit::usage, fmt::format("{} is only for --format csv", flag));
+            throw ExitError(Exit::usage, fmt::format("{} is only for --format csv", flag));
         }
     }
     return format == "jsonl";
@@ -41,7 +41,7 @@ bool exports_json(const Arguments& arguments) {
 void check_export_source(const ExportSource& source) {
     const auto devices = storage::stored_devices(source.data_dir);
     if (!devices) {
-        throw Abort(Exit::failure, printable(devices.error()));
+        throw ExitError(Exit::failure, printable(devices.error()));
     }
     const std::string& wanted = source.filter.device;
     if (wanted.empty() || std::ranges::find(*devices, wanted) != devices->end()) {
@@ -54,8 +54,8 @@ void check_export_source(const ExportSource& source) {
         hint = devices->empty() ? "it is empty" : "it has " + join(named);
         hint += devices->size() > max_listed ? " and more" : "";
     }
-    throw Abort(Exit::failure,
-                printable(fmt::format("the buffer has no samples of `{}`; {}", wanted, hint)));
+    throw ExitError(Exit::failure,
+                    printable(fmt::format("the buffer has no samples of `{}`; {}", wanted, hint)));
 }
 
 void print_samples(const ExportSource& source, const std::string& header,
@@ -69,7 +69,7 @@ void print_samples(const ExportSource& source, const std::string& header,
     }
 }
 
-void export_wide(const ExportSource& source, CsvStyle style) {
+void export_wide(const ExportSource& source, CsvCellWriter style) {
     WideCsv csv(style);
     // Errors are ignored here: the second pass reports them, and prints the intact samples.
     static_cast<void>(
@@ -78,8 +78,9 @@ void export_wide(const ExportSource& source, CsvStyle style) {
             return csv.column_count() <= max_wide_columns;
         }));
     if (csv.column_count() > max_wide_columns) {
-        throw Abort(Exit::failure, "there are more points than a spreadsheet has columns; choose "
-                                   "one --device, or omit --wide");
+        throw ExitError(Exit::failure,
+                        "there are more points than a spreadsheet has columns; choose "
+                        "one --device, or omit --wide");
     }
     // A sample with new points was taken after the export began, and so ends it.
     print_samples(source, csv.header(), [&](std::string& lines, const storage::Sample& sample) {
@@ -94,9 +95,9 @@ Exit export_samples(const Arguments& arguments) {
     source.data_dir = data_dir(arguments);
     check_export_source(source);
 
-    const CsvStyle style(arguments.has("--decimal-comma"));
+    const CsvCellWriter style(arguments.has("--decimal-comma"));
     if (json) {
-        uplink::SampleWriter writer;
+        uplink::SampleJsonEncoder writer;
         print_samples(source, "", [&](std::string& lines, const storage::Sample& sample) {
             writer.append(lines, sample);
             lines += '\n';

@@ -27,7 +27,7 @@ std::string read_map_file(const std::string& path) {
         bytes.append(block.data(), std::fread(block.data(), 1, block.size(), file.get()));
     }
     const std::string cause = errno_text(errno);
-    throw Abort(Exit::usage, printable(path) + ": cannot be read: " + cause);
+    throw ExitError(Exit::usage, printable(path) + ": cannot be read: " + cause);
 }
 
 void print_diagnostics(const std::string& file, std::string_view kind,
@@ -56,11 +56,11 @@ Exit import_file(const Arguments& arguments) {
         for (const std::string_view line : split(imported.error(), '\n')) {
             lines.push_back(fmt::format("{}: {}", file, line));
         }
-        throw Abort(Exit::usage, join(lines, "\n"));
+        throw ExitError(Exit::usage, join(lines, "\n"));
     }
     print_diagnostics(file, "skipped", imported->skipped);
     if (imported->points.empty()) {
-        throw Abort(Exit::usage, file + ": no row could be imported");
+        throw ExitError(Exit::usage, file + ": no row could be imported");
     }
     print_diagnostics(file, "note", imported->notes);
     fmt::print(stderr, "{}: points: {}, rows skipped: {}\n", file, imported->points.size(),

@@ -124,7 +124,7 @@ std::optional<Timestamp> time_argument(const Arguments& arguments, const std::st
     if (const auto time = parse_time_text(trim(*text))) {
         return time;
     }
-    throw Abort(
+    throw ExitError(
         Exit::usage,
         fmt::format(
             "{}: `{}` is not a valid time; write 2h (ago), 2027-01-15, \"2027-01-15 08:00\" "
@@ -146,9 +146,9 @@ storage::HistoryFilter time_range_filter(const Arguments& arguments) {
     storage::HistoryFilter filter{.since = time_argument(arguments, "--since"),
                                   .until = time_argument(arguments, "--until")};
     if (filter.since && filter.until && *filter.since > *filter.until) {
-        throw Abort(Exit::usage,
-                    fmt::format("--since ({}) is after --until ({})", format_time(*filter.since),
-                                format_time(*filter.until)));
+        throw ExitError(Exit::usage,
+                        fmt::format("--since ({}) is after --until ({})",
+                                    format_time(*filter.since), format_time(*filter.until)));
     }
     return filter;
 }
@@ -158,14 +158,14 @@ bool write_output(std::string_view text) {
         return true;
     }
     if (errno != EPIPE) {
-        throw Abort(Exit::failure, "cannot write the output: " + errno_text(errno));
+        throw ExitError(Exit::failure, "cannot write the output: " + errno_text(errno));
     }
     return false;
 }
 
 void abort_unless(const tl::expected<void, std::string>& read) {
     if (!read) {
-        throw Abort(Exit::failure, printable(read.error()));
+        throw ExitError(Exit::failure, printable(read.error()));
     }
 }
 

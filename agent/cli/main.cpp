@@ -70,8 +70,8 @@ void reject_unknown_arguments(const CLI::App& app, const Subcommand* command) {
     }
     const std::string hint = did_you_mean(extras.front(), known);
     const std::string name = command != nullptr ? "fieldferry " + command->name : "fieldferry";
-    throw Abort(Exit::usage, fmt::format("{} does not accept `{}`; {}", name, extras.front(),
-                                         hint.empty() ? "see `" + name + " --help`" : hint));
+    throw ExitError(Exit::usage, fmt::format("{} does not accept `{}`; {}", name, extras.front(),
+                                             hint.empty() ? "see `" + name + " --help`" : hint));
 }
 
 /// Returns the exit code when there is nothing to run.
@@ -96,7 +96,7 @@ std::optional<Exit> parse(int argc, char** argv, Invocation& invocation) {
     }
     reject_unknown_arguments(app, invocation.command);
     if (invocation.command == nullptr) {
-        throw Abort(Exit::usage, app.help());
+        throw ExitError(Exit::usage, app.help());
     }
     return std::nullopt;
 }
@@ -108,12 +108,12 @@ Exit run_program(int argc, char** argv) {
     }
     const auto level = log::parse_level(invocation.log_level);
     if (!level) {
-        throw Abort(Exit::usage, "--log-level must be debug, info, warning, error or off");
+        throw ExitError(Exit::usage, "--log-level must be debug, info, warning, error or off");
     }
     log::set_level(*level);
     const Exit exit = invocation.command->run(invocation.arguments);
     if (std::fflush(stdout) != 0 && errno != EPIPE) {
-        throw Abort(Exit::failure, "cannot write the output: " + errno_text(errno));
+        throw ExitError(Exit::failure, "cannot write the output: " + errno_text(errno));
     }
     return exit;
 }
@@ -127,7 +127,7 @@ int main(int argc, char** argv) {
     std::signal(SIGPIPE, SIG_IGN);
     try {
         return static_cast<int>(fieldferry::cli::run_program(argc, argv));
-    } catch (const fieldferry::cli::Abort& abort) {
+    } catch (const fieldferry::cli::ExitError& abort) {
         std::fprintf(stderr, "%s\n", abort.what());
         return static_cast<int>(abort.exit());
     } catch (const std::exception& error) {

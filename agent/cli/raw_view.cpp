@@ -114,9 +114,9 @@ void add_register_query(api::Request& request, std::string_view range) {
     const std::int64_t last = shaped ? parse_integer(ends.back()).value_or(-1) : -1;
     if (!modbus::parse_table(table) || first < 0 || last < first || last > 65535 ||
         last - first >= modbus::max_read_registers) {
-        throw Abort(Exit::usage,
-                    "--raw needs a table (holding, input, coil or discrete) and up to 125 "
-                    "zero-based addresses, such as input:0-7 or holding:100");
+        throw ExitError(Exit::usage,
+                        "--raw needs a table (holding, input, coil or discrete) and up to 125 "
+                        "zero-based addresses, such as input:0-7 or holding:100");
     }
     request.query["table"] = table;
     request.query["start"] = std::to_string(first);

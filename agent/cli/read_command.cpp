@@ -40,7 +40,7 @@ api::Request read_request(const Arguments& arguments, const std::string& device)
     request.query["trace"] = arguments.has("--trace") ? "1" : "0";
     if (const auto range = arguments.value("--raw")) {
         if (arguments.has("--parameters") || !arguments.values("POINT").empty()) {
-            throw Abort(
+            throw ExitError(
                 Exit::usage,
                 "--raw reads registers, so it cannot be combined with POINT or --parameters");
         }

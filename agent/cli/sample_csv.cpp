@@ -44,7 +44,7 @@ std::string safe_cell_text(std::string_view text) {
 
 } // namespace
 
-void CsvStyle::text(std::string& out, std::string_view text) const {
+void CsvCellWriter::text(std::string& out, std::string_view text) const {
     const std::string safe = safe_cell_text(text);
     if (safe.find_first_of(csv_breaks) == std::string::npos &&
         safe.find('"') == std::string::npos) {
@@ -59,7 +59,7 @@ void CsvStyle::text(std::string& out, std::string_view text) const {
     blank(out);
 }
 
-void CsvStyle::number(std::string& out, std::string digits) const {
+void CsvCellWriter::number(std::string& out, std::string digits) const {
     if (decimal_comma_) {
         std::replace(digits.begin(), digits.end(), '.', ',');
     }
@@ -67,7 +67,7 @@ void CsvStyle::number(std::string& out, std::string digits) const {
     blank(out);
 }
 
-void CsvStyle::value(std::string& out, const Value& value) const {
+void CsvCellWriter::value(std::string& out, const Value& value) const {
     if (const auto* words = std::get_if<std::string>(&value)) {
         text(out, *words);
     } else {
@@ -75,7 +75,7 @@ void CsvStyle::value(std::string& out, const Value& value) const {
     }
 }
 
-void CsvStyle::origin(std::string& out, const storage::Sample& sample) const {
+void CsvCellWriter::origin(std::string& out, const storage::Sample& sample) const {
     // With its T and Z, Excel would keep the time as text.
     std::string time = format_time(sample.ts);
     time.pop_back();
@@ -85,7 +85,7 @@ void CsvStyle::origin(std::string& out, const storage::Sample& sample) const {
     value(out, sample.seq);
 }
 
-std::string CsvStyle::header(const std::vector<std::string>& columns) const {
+std::string CsvCellWriter::header(const std::vector<std::string>& columns) const {
     std::string out{csv_byte_order_mark};
     for (const char* name : {"time_utc", "device", "seq"}) {
         text(out, name);
@@ -97,8 +97,8 @@ std::string CsvStyle::header(const std::vector<std::string>& columns) const {
     return out + "clock\r\n";
 }
 
-void CsvStyle::end_row(std::string& out, std::string_view error,
-                       const storage::Sample& sample) const {
+void CsvCellWriter::end_row(std::string& out, std::string_view error,
+                            const storage::Sample& sample) const {
     text(out, error);
     out += sample.clock_unsure ? "unsure\r\n" : "\r\n";
 }

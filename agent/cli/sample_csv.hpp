@@ -13,10 +13,10 @@
 namespace fieldferry::cli {
 
 /// Appends cells, each with the separator after it.
-class CsvStyle {
+class CsvCellWriter {
 public:
     /// With a decimal comma, cells are separated by semicolons.
-    explicit CsvStyle(bool decimal_comma) : decimal_comma_(decimal_comma) {}
+    explicit CsvCellWriter(bool decimal_comma) : decimal_comma_(decimal_comma) {}
 
     /// Escapes text that a spreadsheet would run as a formula.
     void text(std::string& out, std::string_view text) const;
@@ -38,19 +38,19 @@ private:
 /// A row for each value.
 class LongCsv {
 public:
-    explicit LongCsv(CsvStyle style) : style_(style) {}
+    explicit LongCsv(CsvCellWriter style) : style_(style) {}
 
     [[nodiscard]] std::string header() const { return style_.header({"point", "value", "unit"}); }
     void append(std::string& out, const storage::Sample& sample) const;
 
 private:
-    CsvStyle style_;
+    CsvCellWriter style_;
 };
 
 /// A row for each sample, and a column for each point.
 class WideCsv {
 public:
-    explicit WideCsv(CsvStyle style) : style_(style) {}
+    explicit WideCsv(CsvCellWriter style) : style_(style) {}
 
     /// Adds a column for each point of the layout. Call it before `header`.
     void add_columns(const std::shared_ptr<const storage::Layout>& layout);
@@ -71,7 +71,7 @@ private:
 
     const ColumnMap& column_map_of(const std::shared_ptr<const storage::Layout>& layout);
 
-    CsvStyle style_;
+    CsvCellWriter style_;
     std::map<Point, std::size_t> columns_;
     std::map<std::string, ColumnMap> devices_;
 };

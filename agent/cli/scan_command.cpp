@@ -52,7 +52,7 @@ const char* no_device_message(const scan::ScanOptions& options, const scan::Scan
 Exit scan_link(const Arguments& arguments) {
     const auto options = scan::parse_flags(arguments.given);
     if (!options) {
-        throw Abort(Exit::usage, options.error());
+        throw ExitError(Exit::usage, options.error());
     }
     stop_scan_on_signals();
     const scan::ScanResult result = scan_with_progress(*options);
@@ -69,10 +69,10 @@ Exit scan_link(const Arguments& arguments) {
         fmt::print("{}", to_configuration(options->link, result));
     }
     if (!result.failure.empty()) {
-        throw Abort(Exit::failure, "the scan cannot continue: " + result.failure);
+        throw ExitError(Exit::failure, "the scan cannot continue: " + result.failure);
     }
     if (result.found.empty()) {
-        throw Abort(Exit::failure, no_device_message(*options, result));
+        throw ExitError(Exit::failure, no_device_message(*options, result));
     }
     return Exit::success;
 }

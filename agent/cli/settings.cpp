@@ -12,7 +12,7 @@ namespace {
 
 template <typename T> T or_abort(tl::expected<T, std::vector<std::string>> loaded) {
     if (!loaded) {
-        throw Abort(Exit::usage, join(loaded.error(), "\n"));
+        throw ExitError(Exit::usage, join(loaded.error(), "\n"));
     }
     return std::move(*loaded);
 }

@@ -50,7 +50,7 @@ Exit simulate(const Arguments& arguments) {
     auto simulated = simulation::Simulation::open(
         *settings, {.pace = arguments.has("--pace"), .any_host = arguments.has("--any-host")});
     if (!simulated) {
-        throw Abort(Exit::failure, join(simulated.error(), "\n"));
+        throw ExitError(Exit::failure, join(simulated.error(), "\n"));
     }
     print_simulated_devices(simulated->devices(), arguments.json);
     simulated->run(stop);

@@ -114,10 +114,10 @@ Exit show_status(const Arguments& arguments) {
     const std::filesystem::path folder = data_dir(arguments);
     const auto agent = app::connect_to_agent(folder);
     if (!agent) {
-        throw Abort(Exit::failure,
-                    fmt::format("no agent is running with the data folder {}; start one with "
-                                "`fieldferry run` or `systemctl start fieldferry`",
-                                folder.string()));
+        throw ExitError(Exit::failure,
+                        fmt::format("no agent is running with the data folder {}; start one with "
+                                    "`fieldferry run` or `systemctl start fieldferry`",
+                                    folder.string()));
     }
     const Json status = call_api(*agent, {.path = "status"});
     if (arguments.json) {

@@ -21,11 +21,12 @@ const config::UplinkSettings& modelled_uplink(const config::Settings& site,
         }
     }
     if (names.empty()) {
-        throw Abort(Exit::usage, "a thing model needs an uplink with `platform: alibaba`, and the "
-                                 "configuration has none");
+        throw ExitError(Exit::usage,
+                        "a thing model needs an uplink with `platform: alibaba`, and the "
+                        "configuration has none");
     }
     if (chosen == nullptr || (!wanted && names.size() > 1)) {
-        throw Abort(Exit::usage, "specify one of the Alibaba uplinks: " + join(names));
+        throw ExitError(Exit::usage, "specify one of the Alibaba uplinks: " + join(names));
     }
     return *chosen;
 }
@@ -58,7 +59,7 @@ std::shared_ptr<const devices::Catalog> learned_catalog(const Arguments& argumen
     const auto api = api_for_device(arguments, device, app::StandaloneMode::read);
     if (const Json answer = call_api(*api, {.path = "devices/" + device + "/read"});
         answer.contains("error")) {
-        throw Abort(
+        throw ExitError(
             Exit::failure,
             fmt::format("the points of {} are read from the device, so it must be online: {}",
                         device, printable(answer.at("error").value("message", ""))));
@@ -78,7 +79,7 @@ Exit print_thing_model(const Arguments& arguments) {
     const std::optional<std::string> name = arguments.value("UPLINK");
     const config::UplinkSettings& uplink = modelled_uplink(*site, name);
     if (!site->unusable.empty()) { // the model would look complete without that device
-        throw Abort(Exit::usage, site->unusable.front().reason);
+        throw ExitError(Exit::usage, site->unusable.front().reason);
     }
     std::vector<std::shared_ptr<const devices::Catalog>> catalogs;
     catalogs.reserve(site->devices.size());

@@ -33,17 +33,17 @@ Json command_of(const Arguments& arguments, std::map<std::string, const Json*>& 
         const std::size_t equals = assignment.find('=');
         const std::string name = assignment.substr(0, equals);
         if (equals == std::string::npos || name.empty()) {
-            throw Abort(Exit::usage, fmt::format("`{}` is not POINT=VALUE, such as relay1=on",
-                                                 printable(assignment)));
+            throw ExitError(Exit::usage, fmt::format("`{}` is not POINT=VALUE, such as relay1=on",
+                                                     printable(assignment)));
         }
         if (command["set"].contains(name)) {
-            throw Abort(Exit::usage, fmt::format("`{}` is given twice", printable(name)));
+            throw ExitError(Exit::usage, fmt::format("`{}` is given twice", printable(name)));
         }
         command["set"][name] = typed_value(assignment.substr(equals + 1), points[name]);
     }
     if (const auto duration = arguments.value("--for")) {
         if (!parse_duration(*duration)) {
-            throw Abort(Exit::usage, "--for needs a duration, such as 5s or 10m");
+            throw ExitError(Exit::usage, "--for needs a duration, such as 5s or 10m");
         }
         command["for"] = *duration;
     }
@@ -86,7 +86,7 @@ Exit write_device(const Arguments& arguments) {
     }
     std::fflush(stdout);
     const std::string code = reply.at("error").value("code", "");
-    throw Abort(
+    throw ExitError(
         Exit::failure,
         fmt::format("{}: {}{}", code, printable(reply.at("error").value("message", "")),
                     code == "needs_confirm" ? " (on the command line, add --confirm)" : ""));

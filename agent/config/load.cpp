@@ -43,7 +43,7 @@ Loaded load(const std::filesystem::path& file, std::span<const PlatformSpec> pla
 }
 
 tl::expected<AgentSettings, ConfigErrors> load_agent_section(const std::filesystem::path& file) {
-    Reader reader{file, {}};
+    LoadContext reader{file, {}};
     const Node* root = reader.open(file);
     if (root == nullptr) {
         return tl::unexpected(reader.errors().lines());

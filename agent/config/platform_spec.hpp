@@ -15,7 +15,7 @@ struct PlatformSpec {
     bool needs_url = true;
 
     struct Review {
-        std::vector<Mistake> mistakes; ///< `key` is one of the uplink's
+        std::vector<Mistake> errors; ///< `key` is one of the uplink's
         std::vector<std::string> warnings;
     };
     /// Optional checks beyond `options`, such as a site that produces more data than the platform

@@ -67,7 +67,7 @@ Field with_profile(const Field& device) {
     if (!named) {
         return device;
     }
-    Reader& reader = device.reader();
+    LoadContext& reader = device.reader();
     const auto file = profile_file(named);
     const Node* profile = file ? reader.open(*file, named.node().location()) : nullptr;
     if (profile == nullptr) {

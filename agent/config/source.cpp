@@ -12,7 +12,7 @@ Node ReparsedFile::with(std::span<const Override> overrides) {
 
 Changed assemble(const std::filesystem::path& file, Texts texts, std::vector<Override> overrides,
                  std::span<const PlatformSpec> platforms, Secrets secrets) {
-    Reader reader{file, std::move(texts)};
+    LoadContext reader{file, std::move(texts)};
     const auto invalid = [&] { return tl::unexpected(Refusal{false, reader.errors().lines()}); };
     const auto forbidden = [](Violations why) {
         return tl::unexpected(Refusal{true, std::move(why)});

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "agent/config/document/reader.hpp"
+#include "agent/config/document/load_context.hpp"
 #include "agent/config/remote/changes.hpp"
 
 namespace fieldferry::config {
@@ -21,7 +21,7 @@ public:
     [[nodiscard]] Node with(std::span<const Override> overrides);
 
 private:
-    Reader reader_;
+    LoadContext reader_;
     Node file_;
 };
 

@@ -2,7 +2,7 @@
 
 #include "agent/base/log.hpp"
 #include "agent/base/net/endpoint.hpp"
-#include "agent/console/http/listener.hpp"
+#include "agent/console/http/http_server.hpp"
 #include "agent/console/router.hpp"
 
 namespace fieldferry::console {
@@ -12,7 +12,7 @@ struct RunningServer final : Server {
     RunningServer(const config::ConsoleSettings& settings, api::Api& api) : router(settings, api) {}
 
     Router router;
-    std::unique_ptr<http::Listener> listener;
+    std::unique_ptr<http::HttpServer> listener;
 };
 
 } // namespace
@@ -24,10 +24,11 @@ Server::start(const config::ConsoleSettings& settings, api::Api& api) {
             std::string{"a console needs a `password` to listen on a non-loopback address"}};
     }
     auto server = std::make_unique<RunningServer>(settings, api);
-    auto listener = http::Listener::start(settings.listen, {settings.cert, settings.key},
-                                          [&router = server->router](const http::Request& request) {
-                                              return router.answer(request);
-                                          });
+    auto listener =
+        http::HttpServer::start(settings.listen, {settings.cert, settings.key},
+                                [&router = server->router](const http::Request& request) {
+                                    return router.answer(request);
+                                });
     if (!listener) {
         return tl::unexpected{listener.error()};
     }

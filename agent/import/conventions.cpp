@@ -19,7 +19,7 @@ public:
 
     ErrorOr<Conventions> detect(char separator) {
         detect_radix();
-        for (const Row& row : layout_.body) {
+        for (const SheetRow& row : layout_.body) {
             const std::string_view cell = layout_.cell(row, ColumnRole::address);
             if (const auto address = read_address(cell, found_.radix)) {
                 addresses_.push_back(*address);
@@ -57,7 +57,7 @@ private:
         if (options_.radix || found_.radix == 16 || header_has("dec") || header_has("十进")) {
             return;
         }
-        for (const Row& row : layout_.body) {
+        for (const SheetRow& row : layout_.body) {
             const std::string_view cell = layout_.cell(row, ColumnRole::address);
             const bool lettered = !whole_number(cell) && std::ranges::any_of(cell, [](char c) {
                 return c >= '0' && c <= '9';
@@ -118,7 +118,7 @@ private:
     }
 
     void check_table() {
-        const auto is_heading = [](const Row& row) { return table_heading(row).has_value(); };
+        const auto is_heading = [](const SheetRow& row) { return table_heading(row).has_value(); };
         if (options_.table || options_.table_by_access || found_.base == Base::modicon ||
             layout_.has(ColumnRole::table) || layout_.has(ColumnRole::function) ||
             addresses_.empty() ||
@@ -137,7 +137,7 @@ private:
 
     void detect_decimal_mark(char separator) {
         std::set<char> marks;
-        for (const Row* row : rows_) {
+        for (const SheetRow* row : rows_) {
             for (const ColumnRole role :
                  {ColumnRole::scale, ColumnRole::divisor, ColumnRole::factor, ColumnRole::offset,
                   ColumnRole::min, ColumnRole::max}) {
@@ -162,7 +162,7 @@ private:
             return;
         }
         const bool has_scale = layout_.has(ColumnRole::scale) || layout_.has(ColumnRole::divisor);
-        for (const Row* row : rows_) {
+        for (const SheetRow* row : rows_) {
             const std::string_view cell = layout_.cell(*row, ColumnRole::factor);
             const double factor = read_number(cell, found_.decimal_mark).value_or(1);
             if (factor > 1 || factor <= 0 || (has_scale && factor != 1)) {
@@ -184,7 +184,7 @@ private:
             return;
         }
         std::set<std::uint32_t> offsets;
-        for (const Row* row : rows_) {
+        for (const SheetRow* row : rows_) {
             if (const auto offset = read_address(layout_.cell(*row, ColumnRole::offset), 10);
                 offset && !offset->bit) {
                 offsets.insert(offset->number);
@@ -203,7 +203,7 @@ private:
         const std::string header = lower(layout_.header_of(ColumnRole::length));
         std::map<std::uint32_t, std::size_t> votes;
         votes[has_text(header, "byte") || has_text(header, "字节") ? 2 : 1] = 1;
-        for (const Row* row : rows_) {
+        for (const SheetRow* row : rows_) {
             const auto length = whole_number(layout_.cell(*row, ColumnRole::length));
             const auto type = read_type(layout_.cell(*row, ColumnRole::type));
             if (!length || !type || type->bits < 16) {
@@ -223,7 +223,7 @@ private:
     std::vector<Diagnostic>& notes_;
     std::string address_header_;
     std::vector<Address> addresses_;
-    std::vector<const Row*> rows_; ///< those with an address
+    std::vector<const SheetRow*> rows_; ///< those with an address
     bool may_be_modicon_ = false;
     Conventions found_;
     std::vector<std::string> errors_;
@@ -236,7 +236,7 @@ ErrorOr<Conventions> detect_conventions(Layout& layout, const ImportOptions& opt
     return ConventionDetector{layout, options, notes}.detect(separator);
 }
 
-std::optional<modbus::Table> table_heading(const Row& row) {
+std::optional<modbus::Table> table_heading(const SheetRow& row) {
     const std::string_view text = row.text();
     const bool alone = row.size() != 0 && row[row.size() - 1] == text;
     // The heading "Inputs" means input terminals as often as input registers.

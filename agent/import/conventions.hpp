@@ -20,6 +20,6 @@ ErrorOr<Conventions> detect_conventions(Layout& layout, const ImportOptions& opt
                                         char separator, std::vector<Diagnostic>& notes);
 
 /// The table that a heading such as "Input registers" sets for the rows below it.
-std::optional<modbus::Table> table_heading(const Row& row);
+std::optional<modbus::Table> table_heading(const SheetRow& row);
 
 } // namespace fieldferry::import

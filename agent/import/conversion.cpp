@@ -11,7 +11,7 @@ namespace {
 
 class ConversionReader {
 public:
-    ConversionReader(MapPoint& point, const Row& row, const RowContext& context)
+    ConversionReader(MapPoint& point, const SheetRow& row, const RowContext& context)
         : point_(point), row_(row), context_(context), mark_(context.conventions.decimal_mark) {}
 
     ErrorOr<void> read() {
@@ -188,14 +188,14 @@ private:
     }
 
     MapPoint& point_;
-    const Row& row_;
+    const SheetRow& row_;
     const RowContext& context_;
     std::optional<char> mark_;
 };
 
 } // namespace
 
-ErrorOr<void> add_conversion(MapPoint& point, const Row& row, const RowContext& context) {
+ErrorOr<void> add_conversion(MapPoint& point, const SheetRow& row, const RowContext& context) {
     const ValueType type = value_type(point.encoding);
     if (type == ValueType::text || type == ValueType::boolean) {
         point.scale = 1;

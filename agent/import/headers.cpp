@@ -111,7 +111,7 @@ std::optional<HeaderMatch> match_header(std::string_view header) {
     return std::nullopt;
 }
 
-bool is_header(const Row& row) {
+bool is_header(const SheetRow& row) {
     bool address = false;
     bool other = false;
     for (std::size_t column = 0; column < row.size(); ++column) {

@@ -46,6 +46,6 @@ struct HeaderMatch {
 std::optional<HeaderMatch> match_header(std::string_view header);
 
 /// Whether the row has an address header and at least one other known header.
-bool is_header(const Row& row);
+bool is_header(const SheetRow& row);
 
 } // namespace fieldferry::import

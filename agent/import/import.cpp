@@ -113,11 +113,11 @@ public:
         : context_(context), layout_(context.layout), imported_(imported) {}
 
     void collect() {
-        for (const Row& row : layout_.titles) {
+        for (const SheetRow& row : layout_.titles) {
             note_heading(row);
             imported_.skipped.push_back({row.line(), "it is above the header"});
         }
-        for (const Row& row : layout_.body) {
+        for (const SheetRow& row : layout_.body) {
             note_heading(row);
             if (auto point = filter_row(row).and_then([&] { return new_point(row); })) {
                 imported_.points.push_back(std::move(*point));
@@ -131,13 +131,13 @@ public:
     }
 
 private:
-    void note_heading(const Row& row) {
+    void note_heading(const SheetRow& row) {
         if (const auto table = table_heading(row)) {
             context_.heading = table;
         }
     }
 
-    ErrorOr<void> filter_row(const Row& row) {
+    ErrorOr<void> filter_row(const SheetRow& row) {
         // "#1 pump" is a name.
         if (row[0].starts_with('#') && !whole_number(row[0].substr(1, 1))) {
             return make_error("it is a comment");
@@ -170,7 +170,7 @@ private:
     }
 
     /// An appendix mentions registers again, with neither name nor type.
-    ErrorOr<MapPoint> new_point(const Row& row) {
+    ErrorOr<MapPoint> new_point(const SheetRow& row) {
         auto point = read_point(row, context_);
         if (point && !seen_.emplace(point->table, point->address).second &&
             point->encoding.bit_count == 0 && layout_.cell(row, ColumnRole::name).empty() &&

@@ -14,7 +14,7 @@ namespace {
 constexpr std::size_t max_title_rows = 100;
 constexpr std::size_t sampled_rows = 100;
 
-std::optional<std::size_t> column_called(const Row& header, std::string_view name) {
+std::optional<std::size_t> column_called(const SheetRow& header, std::string_view name) {
     if (const auto number = whole_number(name)) {
         return *number == 0 ? std::nullopt : std::optional<std::size_t>{*number - 1};
     }
@@ -27,8 +27,8 @@ std::optional<std::size_t> column_called(const Row& header, std::string_view nam
     return std::nullopt;
 }
 
-void find_header(Layout& layout, std::span<const Row> rows, const ImportOptions& options) {
-    const auto named_by_user = [&](const Row& row) {
+void find_header(Layout& layout, std::span<const SheetRow> rows, const ImportOptions& options) {
+    const auto named_by_user = [&](const SheetRow& row) {
         return std::ranges::any_of(options.columns, [&](const auto& entry) {
             return entry.second != "none" && !whole_number(entry.second) &&
                    column_called(row, entry.second);
@@ -125,7 +125,7 @@ private:
     /// Whether most non-empty cells pass `test`.
     template <typename Test> [[nodiscard]] bool mostly(std::size_t column, Test test) const {
         int balance = 0;
-        for (const Row& row : sample_) {
+        for (const SheetRow& row : sample_) {
             balance += row[column].empty() ? 0 : test(row[column]) ? 1 : -1;
         }
         return balance > 0;
@@ -158,7 +158,7 @@ private:
             return ColumnRole::length;
         }
         const bool some = std::ranges::any_of(
-            sample_, [&](const Row& row) { return is_address(row[column]).has_value(); });
+            sample_, [&](const SheetRow& row) { return is_address(row[column]).has_value(); });
         return some && !mostly(column, read_type) ? std::optional{role} : std::nullopt;
     }
 
@@ -175,14 +175,14 @@ private:
     }
 
     Layout& layout_;
-    std::span<const Row> sample_;
+    std::span<const SheetRow> sample_;
     std::set<ColumnRole> user_roles_;
     std::set<std::size_t> taken_;
 };
 
 } // namespace
 
-std::string_view Layout::cell(const Row& row, ColumnRole role) const {
+std::string_view Layout::cell(const SheetRow& row, ColumnRole role) const {
     if (const auto found = columns.find(role); found != columns.end()) {
         for (const std::size_t column : found->second) {
             if (!row[column].empty()) {

@@ -9,15 +9,15 @@ namespace fieldferry::import {
 
 /// The role of each column. It points into its sheet, which must outlive it.
 struct Layout {
-    std::span<const Row> titles; ///< above the header
-    Row header;                  ///< blank if there is none
-    std::span<const Row> body;
+    std::span<const SheetRow> titles; ///< above the header
+    SheetRow header;                  ///< blank if there is none
+    std::span<const SheetRow> body;
     std::map<ColumnRole, std::vector<std::size_t>> columns; ///< most likely first
     std::vector<std::pair<std::size_t, std::string>> filters;
 
     [[nodiscard]] bool has(ColumnRole role) const { return columns.contains(role); }
     /// The first of the role's cells that is not empty.
-    [[nodiscard]] std::string_view cell(const Row& row, ColumnRole role) const;
+    [[nodiscard]] std::string_view cell(const SheetRow& row, ColumnRole role) const;
     /// Empty when it has no column.
     [[nodiscard]] std::string_view header_of(ColumnRole role) const;
     /// A column as `--column` accepts it.

@@ -10,7 +10,7 @@ namespace {
 
 class RowReader {
 public:
-    RowReader(const Row& row, const RowContext& context) : row_(row), context_(context) {}
+    RowReader(const SheetRow& row, const RowContext& context) : row_(row), context_(context) {}
 
     ErrorOr<MapPoint> read() {
         point_.line = row_.line();
@@ -225,7 +225,7 @@ private:
         return {};
     }
 
-    const Row& row_;
+    const SheetRow& row_;
     const RowContext& context_;
     Address address_;
     std::optional<Table> table_;
@@ -241,7 +241,7 @@ std::optional<std::uint32_t> RowContext::wire_address(std::string_view cell) con
     return place ? std::optional{place->address} : std::nullopt;
 }
 
-ErrorOr<MapPoint> read_point(const Row& row, const RowContext& context) {
+ErrorOr<MapPoint> read_point(const SheetRow& row, const RowContext& context) {
     return RowReader{row, context}.read();
 }
 

@@ -16,9 +16,9 @@ struct RowContext {
 };
 
 /// The row's point, with its name as in the file, or the reason to skip the row.
-ErrorOr<MapPoint> read_point(const Row& row, const RowContext& context);
+ErrorOr<MapPoint> read_point(const SheetRow& row, const RowContext& context);
 
 /// Adds scale, offset, unit, labels and limits to a point that is a number.
-ErrorOr<void> add_conversion(MapPoint& point, const Row& row, const RowContext& context);
+ErrorOr<void> add_conversion(MapPoint& point, const SheetRow& row, const RowContext& context);
 
 } // namespace fieldferry::import

@@ -40,7 +40,7 @@ public:
         csv_set_blk_size(&parser, std::max<std::size_t>(text.size() / 16, 256));
         for (std::size_t number = 1; !text.empty() && parse_error.empty(); ++number) {
             if (ended_) {
-                row_ = Row{number};
+                row_ = SheetRow{number};
                 ended_ = false;
             }
             const std::string_view line = take_line(text);
@@ -55,7 +55,7 @@ public:
         }
     }
 
-    std::vector<Row> rows;
+    std::vector<SheetRow> rows;
     std::string parse_error;
 
 private:
@@ -87,7 +87,7 @@ private:
 
     void end_row() {
         if (row_.size() != 0) {
-            rows.push_back(std::exchange(row_, Row{}));
+            rows.push_back(std::exchange(row_, SheetRow{}));
         }
         if (rows.size() > max_rows) {
             parse_error = "the map exceeds the limit of 100,000 points; split it";
@@ -97,7 +97,7 @@ private:
     }
 
     char separator_;
-    Row row_;
+    SheetRow row_;
     std::size_t column_ = 0;
     bool ended_ = true;
 };
@@ -108,7 +108,7 @@ char likeliest_separator(std::string_view text) {
     std::pair<std::size_t, std::size_t> best_score{0, 0};
     for (const char candidate : {'\t', ';', ',', '|'}) {
         std::pair<std::size_t, std::size_t> score{0, 0};
-        for (const Row& row : CsvSplitter{shortened(text, 65536), candidate}.rows) {
+        for (const SheetRow& row : CsvSplitter{shortened(text, 65536), candidate}.rows) {
             score.first += std::min<std::size_t>(row.size() - 1, 3);
             score.second += row.size();
         }
@@ -122,13 +122,13 @@ char likeliest_separator(std::string_view text) {
 
 } // namespace
 
-void Row::set(std::size_t column, std::string_view cell) {
+void SheetRow::set(std::size_t column, std::string_view cell) {
     ends_.resize(column, static_cast<std::uint32_t>(text_.size()));
     text_ += cell;
     ends_.push_back(static_cast<std::uint32_t>(text_.size()));
 }
 
-std::string_view Row::operator[](std::size_t column) const {
+std::string_view SheetRow::operator[](std::size_t column) const {
     if (column >= ends_.size()) {
         return {};
     }

@@ -5,9 +5,9 @@
 namespace fieldferry::import {
 
 /// Cleaned cells. They share one string, so that a file of bare separators stays small.
-class Row {
+class SheetRow {
 public:
-    explicit Row(std::size_t line = 0) : line_(line) {}
+    explicit SheetRow(std::size_t line = 0) : line_(line) {}
 
     void set(std::size_t column, std::string_view cell); ///< from left to right
 
@@ -27,7 +27,7 @@ private:
 
 struct Sheet {
     char separator = ',';
-    std::vector<Row> rows; ///< none is blank
+    std::vector<SheetRow> rows; ///< none is blank
 };
 
 /// Detects the separator unless it is given.

@@ -11,8 +11,8 @@ constexpr std::size_t max_request_size = 600; // Modbus ASCII needs 513
 
 } // namespace
 
-std::optional<Reply> Bus::answer(ByteView request, std::optional<int> baud,
-                                 Steady::time_point now) {
+std::optional<Reply> SimulatedBus::answer(ByteView request, std::optional<int> baud,
+                                          Steady::time_point now) {
     const auto uptime = std::chrono::duration_cast<Duration>(now - start_);
     for (const auto& device : devices_) {
         // Copied first, because the request may change the line settings.

@@ -15,7 +15,7 @@ struct Reply {
 };
 
 /// The simulated devices on one link. All its connections share them.
-class Bus {
+class SimulatedBus {
 public:
     void add(std::unique_ptr<Simulator> device) { devices_.push_back(std::move(device)); }
 
@@ -35,14 +35,14 @@ private:
 /// ends at the newest byte, and starts within the newest chunk or at the start of an earlier chunk.
 class RequestAssembler {
 public:
-    explicit RequestAssembler(std::shared_ptr<Bus> bus) : bus_(std::move(bus)) {}
+    explicit RequestAssembler(std::shared_ptr<SimulatedBus> bus) : bus_(std::move(bus)) {}
 
     std::optional<Reply> feed(ByteView chunk, std::optional<int> baud, Steady::time_point now);
 
 private:
     void clear_input();
 
-    std::shared_ptr<Bus> bus_;
+    std::shared_ptr<SimulatedBus> bus_;
     Bytes received_;
     std::vector<std::size_t> earlier_starts_;
     std::optional<int> baud_;

@@ -24,10 +24,10 @@ Bytes registration_packet(const config::LinkSettings& link) {
     return bytes;
 }
 
-class DialInClient final : public EventHandler {
+class DialInClient final : public FdHandler {
 public:
     DialInClient(config::LinkSettings link, std::vector<net::SocketAddress> addresses,
-                 std::shared_ptr<Bus> bus)
+                 std::shared_ptr<SimulatedBus> bus)
         : link_(std::move(link)), addresses_(std::move(addresses)), assembler_(std::move(bus)) {}
 
     [[nodiscard]] pollfd poll_entry() const override {
@@ -36,7 +36,7 @@ public:
     }
     [[nodiscard]] Steady::time_point due() const override { return due_; }
 
-    bool handle(bool ready, Steady::time_point now, EventHandlers& /*newcomers*/) override {
+    bool handle(bool ready, Steady::time_point now, FdHandlers& /*newcomers*/) override {
         if (!step(ready, now)) {
             socket_.reset();
             enter(Phase::waiting, now + reconnect_delay);
@@ -130,13 +130,13 @@ private:
 
 } // namespace
 
-PeerResult open_dial_in_peer(const config::LinkSettings& link, std::shared_ptr<Bus> bus,
+PeerResult open_dial_in_peer(const config::LinkSettings& link, std::shared_ptr<SimulatedBus> bus,
                              bool any_host) {
     auto addresses = resolve_simulated(link.endpoint, any_host);
     if (!addresses) {
         return tl::unexpected{addresses.error()};
     }
-    EventHandlers handlers;
+    FdHandlers handlers;
     handlers.push_back(std::make_unique<DialInClient>(link, std::move(*addresses), std::move(bus)));
     return handlers;
 }

@@ -30,9 +30,9 @@ bool is_stale_pty_link(const std::string& path) {
                                                 std::tie(link.st_mtim.tv_sec, link.st_mtim.tv_nsec);
 }
 
-class SerialLine final : public EventHandler {
+class SerialLine final : public FdHandler {
 public:
-    SerialLine(Pty pty, std::string path, std::shared_ptr<Bus> bus, bool pace)
+    SerialLine(Pty pty, std::string path, std::shared_ptr<SimulatedBus> bus, bool pace)
         : pty_(std::move(pty)), path_(std::move(path)), assembler_(std::move(bus)), pace_(pace) {}
     SerialLine(const SerialLine&) = delete;
     SerialLine& operator=(const SerialLine&) = delete;
@@ -45,7 +45,7 @@ public:
     [[nodiscard]] pollfd poll_entry() const override { return {pty_.master.get(), POLLIN, 0}; }
     [[nodiscard]] Steady::time_point due() const override { return reply_at_; }
 
-    bool handle(bool ready, Steady::time_point now, EventHandlers& /*newcomers*/) override {
+    bool handle(bool ready, Steady::time_point now, FdHandlers& /*newcomers*/) override {
         send_if_due(now);
         const Bytes chunk = ready ? read_some(pty_.master).value_or(Bytes{}) : Bytes{};
         // The line is half duplex: bytes sent while a device transmits are lost.
@@ -78,7 +78,7 @@ private:
 
 } // namespace
 
-PeerResult open_serial_peer(const std::string& path, std::shared_ptr<Bus> bus, bool pace) {
+PeerResult open_serial_peer(const std::string& path, std::shared_ptr<SimulatedBus> bus, bool pace) {
     if (is_stale_pty_link(path)) {
         unlink(path.c_str());
     }
@@ -93,7 +93,7 @@ PeerResult open_serial_peer(const std::string& path, std::shared_ptr<Bus> bus, b
                 : fmt::format("cannot create {}: {}", path, errno_text(errno));
         return tl::unexpected{cause + "; set `serial` to an unused path, such as ./bus"};
     }
-    EventHandlers handlers;
+    FdHandlers handlers;
     handlers.push_back(std::make_unique<SerialLine>(std::move(*pty), path, std::move(bus), pace));
     return handlers;
 }

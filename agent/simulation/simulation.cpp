@@ -43,7 +43,7 @@ std::unique_ptr<Simulator> make_simulator(const config::DeviceSettings& device,
     return device.driver->simulate(setup);
 }
 
-PeerResult open_peer(const config::LinkSettings& link, const std::shared_ptr<Bus>& bus,
+PeerResult open_peer(const config::LinkSettings& link, const std::shared_ptr<SimulatedBus>& bus,
                      SimulationOptions options) {
     switch (link.kind) {
     case LinkKind::serial: return open_serial_peer(link.path, bus, options.pace);
@@ -75,7 +75,7 @@ Simulation::open(const config::Settings& settings, SimulationOptions options) {
         links[link.name] = &link;
     }
     Simulation simulation;
-    std::map<std::string, std::shared_ptr<Bus>> buses;
+    std::map<std::string, std::shared_ptr<SimulatedBus>> buses;
     std::vector<std::string> problems;
     for (const auto& device : settings.devices) {
         const config::LinkSettings& link = *links.at(device->link);
@@ -85,9 +85,9 @@ Simulation::open(const config::Settings& settings, SimulationOptions options) {
             log::warning("device {}: the driver {} has no simulator", device->name, driver);
             continue;
         }
-        std::shared_ptr<Bus>& bus = buses[peer_key(link)];
+        std::shared_ptr<SimulatedBus>& bus = buses[peer_key(link)];
         if (!bus) {
-            bus = std::make_shared<Bus>();
+            bus = std::make_shared<SimulatedBus>();
             if (PeerResult peer = open_peer(link, bus, options)) {
                 std::move(peer->begin(), peer->end(), std::back_inserter(simulation.handlers_));
             } else {
@@ -110,7 +110,7 @@ Simulation::open(const config::Settings& settings, SimulationOptions options) {
 
 void Simulation::run(const Fd& stop) {
     std::vector<pollfd> descriptors;
-    EventHandlers new_handlers;
+    FdHandlers new_handlers;
     while (true) {
         descriptors.clear();
         Steady::time_point due = never;

@@ -6,7 +6,7 @@
 
 #include "agent/base/fd.hpp"
 #include "agent/config/settings.hpp"
-#include "agent/simulation/event_handler.hpp"
+#include "agent/simulation/fd_handler.hpp"
 
 namespace fieldferry::simulation {
 
@@ -38,7 +38,7 @@ public:
 
 private:
     std::vector<SimulatedDevice> devices_;
-    EventHandlers handlers_;
+    FdHandlers handlers_;
 };
 
 } // namespace fieldferry::simulation

@@ -9,14 +9,14 @@
 namespace fieldferry::simulation {
 namespace {
 
-class TcpConnection final : public EventHandler {
+class TcpConnection final : public FdHandler {
 public:
-    TcpConnection(Fd socket, std::shared_ptr<Bus> bus)
+    TcpConnection(Fd socket, std::shared_ptr<SimulatedBus> bus)
         : socket_(std::move(socket)), assembler_(std::move(bus)) {}
 
     [[nodiscard]] pollfd poll_entry() const override { return {socket_.get(), POLLIN, 0}; }
 
-    bool handle(bool /*ready*/, Steady::time_point now, EventHandlers& /*newcomers*/) override {
+    bool handle(bool /*ready*/, Steady::time_point now, FdHandlers& /*newcomers*/) override {
         const auto chunk = read_some(socket_);
         if (!chunk || chunk->empty()) {
             return chunk.has_value();
@@ -30,9 +30,9 @@ private:
     RequestAssembler assembler_;
 };
 
-class TcpServer final : public EventHandler {
+class TcpServer final : public FdHandler {
 public:
-    TcpServer(Fd socket, std::shared_ptr<Bus> bus)
+    TcpServer(Fd socket, std::shared_ptr<SimulatedBus> bus)
         : socket_(std::move(socket)), bus_(std::move(bus)) {}
 
     [[nodiscard]] pollfd poll_entry() const override {
@@ -40,7 +40,7 @@ public:
     }
     [[nodiscard]] Steady::time_point due() const override { return resume_at_; }
 
-    bool handle(bool /*ready*/, Steady::time_point now, EventHandlers& new_handlers) override {
+    bool handle(bool /*ready*/, Steady::time_point now, FdHandlers& new_handlers) override {
         resume_at_ = never;
         Fd client{accept4(socket_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC)};
         if (client) {
@@ -55,19 +55,19 @@ public:
 
 private:
     Fd socket_;
-    std::shared_ptr<Bus> bus_;
+    std::shared_ptr<SimulatedBus> bus_;
     Steady::time_point resume_at_ = never;
 };
 
 } // namespace
 
-PeerResult open_tcp_peer(const net::Endpoint& endpoint, const std::shared_ptr<Bus>& bus,
+PeerResult open_tcp_peer(const net::Endpoint& endpoint, const std::shared_ptr<SimulatedBus>& bus,
                          bool any_host) {
     const auto addresses = resolve_simulated(endpoint, any_host);
     if (!addresses) {
         return tl::unexpected{addresses.error()};
     }
-    EventHandlers handlers;
+    FdHandlers handlers;
     int error = 0;
     for (const net::SocketAddress& address : *addresses) {
         if (auto socket = net::listen_on_address(address)) {

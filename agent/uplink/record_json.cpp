@@ -117,7 +117,7 @@ JsonKeys::JsonKeys(const storage::Layout& layout) {
     text_.shrink_to_fit();
 }
 
-const JsonKeys& SampleWriter::keys(const std::shared_ptr<const storage::Layout>& layout) {
+const JsonKeys& SampleJsonEncoder::keys(const std::shared_ptr<const storage::Layout>& layout) {
     Names& names = devices_[layout->device];
     if (names.layout != layout) {
         names = {layout, JsonKeys{*layout}};
@@ -125,13 +125,13 @@ const JsonKeys& SampleWriter::keys(const std::shared_ptr<const storage::Layout>&
     return names.keys;
 }
 
-void SampleWriter::append(std::string& out, const storage::Sample& sample, bool backfill) {
+void SampleJsonEncoder::append(std::string& out, const storage::Sample& sample, bool backfill) {
     append_head(out, sample, backfill);
     append_body(out, sample.entries, keys(sample.layout));
 }
 
-std::vector<std::string> SampleWriter::pieces(const storage::Sample& sample, bool backfill,
-                                              std::size_t max_bytes) {
+std::vector<std::string> SampleJsonEncoder::pieces(const storage::Sample& sample, bool backfill,
+                                                   std::size_t max_bytes) {
     std::vector<std::string> pieces(1);
     pieces[0].reserve(128 + sample.entries.size() * 16);
     append(pieces[0], sample, backfill);

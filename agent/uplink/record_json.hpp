@@ -40,7 +40,7 @@ private:
 };
 
 /// Escapes each device's names once, so keep one for many samples.
-class SampleWriter {
+class SampleJsonEncoder {
 public:
     /// Appends one JSON object.
     void append(std::string& out, const storage::Sample& sample, bool backfill = false);

@@ -94,7 +94,7 @@ std::vector<config::PlatformSpec> platform_specs() {
 }
 
 std::unique_ptr<Uplinks> Uplinks::create(UplinkServices services) {
-    Client::ignore_proxy_variables();
+    MqttClient::ignore_proxy_variables();
     return std::make_unique<RunningUplinks>(std::move(services));
 }
 

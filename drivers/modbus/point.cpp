@@ -13,8 +13,8 @@ template <typename Names> std::vector<std::string> as_choices(const Names& names
 /// Reads one point's keys, and records each error.
 class PointParser {
 public:
-    PointParser(const PointSetup& setup, std::vector<Mistake>& mistakes)
-        : setup_(setup), keys_(setup.options), mistakes_(mistakes) {}
+    PointParser(const PointSetup& setup, std::vector<Mistake>& errors)
+        : setup_(setup), keys_(setup.options), errors_(errors) {}
 
     Point parse(std::int64_t max_registers) {
         point_.writable = setup_.writable;
@@ -38,7 +38,7 @@ public:
 
 private:
     void add_error(std::string key, std::string message) {
-        mistakes_.push_back({setup_.name, std::move(key), std::move(message)});
+        errors_.push_back({setup_.name, std::move(key), std::move(message)});
     }
 
     void parse_address() {
@@ -202,7 +202,7 @@ private:
 
     const PointSetup& setup_;
     const Options& keys_;
-    std::vector<Mistake>& mistakes_;
+    std::vector<Mistake>& errors_;
     Point point_;
 };
 
@@ -284,29 +284,29 @@ tl::expected<std::vector<Point>, std::vector<Mistake>> parse_points(const Device
     const std::int64_t max = setup.options.integer("max_registers").value_or(max_read_registers);
     std::vector<Point> points;
     points.reserve(setup.points.size());
-    std::vector<Mistake> mistakes;
+    std::vector<Mistake> errors;
     WrittenBits written;
     for (const PointSetup& entry : setup.points) {
-        const std::size_t earlier = mistakes.size();
-        points.push_back(PointParser{entry, mistakes}.parse(max));
-        if (!entry.writable || mistakes.size() > earlier) {
+        const std::size_t earlier = errors.size();
+        points.push_back(PointParser{entry, errors}.parse(max));
+        if (!entry.writable || errors.size() > earlier) {
             continue;
         }
         if (const std::string* other = written.claim(points.back(), entry.name)) {
-            mistakes.push_back({entry.name, "writable",
-                                "it writes the same bits of " + to_string(points.back().range()) +
-                                    " as `" + *other + "`; make one of them read-only"});
+            errors.push_back({entry.name, "writable",
+                              "it writes the same bits of " + to_string(points.back().range()) +
+                                  " as `" + *other + "`; make one of them read-only"});
         }
     }
     if (setup.placement.address == 0 && setup.framing != Framing::tcp &&
         std::any_of(points.begin(), points.end(), [](const Point& p) { return p.writable; })) {
-        mistakes.push_back(
+        errors.push_back(
             {"", "address",
              "address 0 is the broadcast address, so every device on the bus would execute a "
              "write; give the device an address from 1 to 247, or make its points read-only"});
     }
-    if (!mistakes.empty()) {
-        return tl::unexpected(std::move(mistakes));
+    if (!errors.empty()) {
+        return tl::unexpected(std::move(errors));
     }
     return points;
 }

@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
+#include "storage/buffer/commit_timer.hpp"
 #include "storage/buffer/summary.hpp"
-#include "storage/buffer/wake_timer.hpp"
 #include "storage/steady_clock.hpp"
 
 namespace fieldferry::storage::detail {
@@ -73,7 +73,7 @@ private:
 
     const SteadyClock clock_;
     mutable std::mutex mutex_;
-    WakeTimer timer_;
+    CommitTimer timer_;
     std::condition_variable finished_;
     Duration interval_;
     RecordBatch waiting_;

@@ -2,10 +2,10 @@
 
 #include <mutex>
 
+#include "storage/buffer/buffer_health.hpp"
 #include "storage/buffer/disk_writer.hpp"
 #include "storage/buffer/file_recovery.hpp"
 #include "storage/buffer/memory_writer.hpp"
-#include "storage/buffer/write_status.hpp"
 
 namespace fieldferry::storage::detail {
 
@@ -43,7 +43,7 @@ private:
     CommitQueue& commit_queue_;
     DeliveryIndex& index_;
 
-    WriteStatus status_;
+    BufferHealth status_;
     FileRecovery recovery_;
     LossReporter loss_reporter_;
     DiskWriter disk_writer_;

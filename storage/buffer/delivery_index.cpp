@@ -198,7 +198,7 @@ void DeliveryIndex::clear_read_fault() {
 void DeliveryIndex::wake_outboxes() {
     notifier_.notify_if([this](const std::string& uplink) {
         const std::lock_guard lock(mutex_);
-        const ByLog<SendQueue>& queue = queues_[uplink];
+        const ByLog<UnsentRecords>& queue = queues_[uplink];
         return !queue.samples.empty() || !queue.events.empty();
     });
 }
@@ -223,7 +223,7 @@ void DeliveryIndex::detach(const std::string& uplink) {
 void DeliveryIndex::rewind(const std::string& uplink) {
     const std::lock_guard lock(mutex_);
     const auto progress = summary_.uplinks.find(uplink);
-    ByLog<SendQueue>& queue = queues_[uplink] = {};
+    ByLog<UnsentRecords>& queue = queues_[uplink] = {};
     if (progress != summary_.uplinks.end()) {
         for (const Log log : both_logs) {
             queue[log].add_backfill(progress->second.undelivered[log]);
@@ -253,7 +253,7 @@ bool DeliveryIndex::awaits_correction() {
 std::optional<DeliveryIndex::NextRecord> DeliveryIndex::take(const std::string& uplink, Log log,
                                                              Replay replay, const BlockPtr& read) {
     const std::lock_guard lock(mutex_);
-    SendQueue& queue = queues_[uplink][log];
+    UnsentRecords& queue = queues_[uplink][log];
     // While the disk cannot be read, unsaved records are still sent.
     const auto id =
         queue.next(replay, fault_ ? cache_[log].unsaved().next().value_or(max_number) : 0);

@@ -6,11 +6,11 @@
 #include <optional>
 #include <set>
 
-#include "storage/buffer/block_cache.hpp"
+#include "storage/buffer/memory_blocks.hpp"
 #include "storage/buffer/outbox_notifier.hpp"
 #include "storage/buffer/pending_commit.hpp"
-#include "storage/buffer/send_queue.hpp"
 #include "storage/buffer/ticket_codec.hpp"
+#include "storage/buffer/unsent_records.hpp"
 #include "storage/sqlite.hpp"
 
 namespace fieldferry::storage::detail {
@@ -94,10 +94,10 @@ private:
     mutable std::mutex mutex_;
     Summary summary_;
     std::vector<std::string> configured_;
-    std::map<std::string, ByLog<SendQueue>> queues_; ///< by attached uplink
+    std::map<std::string, ByLog<UnsentRecords>> queues_; ///< by attached uplink
     std::set<std::string> attached_before_;
-    ByLog<BlockCache> cache_;
-    TicketCodec tickets_;
+    ByLog<MemoryBlocks> cache_;
+    DeliveryTicketCodec tickets_;
     UnsyncedTimestamps unsynced_timestamps_;
     Losses set_aside_; ///< since the last commit began
     std::set<std::string> report_requests_;

@@ -14,7 +14,7 @@ struct RecordLocation {
 
 /// Converts between tickets and record locations. Records that were numbered before the file could
 /// be read get higher ids when it is loaded, and their tickets stay valid. Not thread-safe.
-class TicketCodec {
+class DeliveryTicketCodec {
 public:
     /// The last id of each log in the file when it was loaded. Empty until then.
     [[nodiscard]] const std::optional<ByLog<std::uint64_t>>& offsets() const { return offsets_; }

@@ -22,7 +22,7 @@
 #include <semaphore.h>
 #include <sqlite3.h>
 
-#include "agent/uplink/mqtt/paho_queue.hpp"
+#include "agent/uplink/mqtt/paho_memory_store.hpp"
 
 namespace {
 
@@ -132,7 +132,7 @@ private:
     }
 
     Load load_;
-    fieldferry::uplink::PahoQueue queue_;
+    fieldferry::uplink::PahoMemoryStore queue_;
     mqtt::async_client client_;
     sqlite3_stmt* insert_ = nullptr;
     int rounds_a_commit_;

@@ -10,7 +10,7 @@
 #include <fieldferry/options.hpp>
 #include <fieldferry/time.hpp>
 
-#include "agent/config/document/reader.hpp"
+#include "agent/config/document/load_context.hpp"
 
 namespace fieldferry::config {
 
@@ -20,14 +20,14 @@ class Field {
 public:
     Field() = default;
     /// `path` is "devices.tank.interval".
-    Field(Reader& reader, const Node& node, std::string path)
+    Field(LoadContext& reader, const Node& node, std::string path)
         : reader_(&reader), node_(node), path_(std::move(path)) {}
 
     explicit operator bool() const { return reader_ != nullptr; }
     [[nodiscard]] const Node& node() const { return node_; }
     [[nodiscard]] std::string key() const { return std::string{node_.key()}; }
     [[nodiscard]] const std::string& path() const { return path_; }
-    [[nodiscard]] Reader& reader() const { return *reader_; }
+    [[nodiscard]] LoadContext& reader() const { return *reader_; }
 
     void error(std::string_view message) const;
     void warning(std::string_view message) const;
@@ -78,7 +78,7 @@ public:
 private:
     [[nodiscard]] Field child(const Node& node) const;
 
-    Reader* reader_ = nullptr;
+    LoadContext* reader_ = nullptr;
     Node node_;
     std::string path_;
 };

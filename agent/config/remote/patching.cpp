@@ -8,7 +8,7 @@
 #include <nlohmann/json.hpp>
 
 #include "agent/base/json.hpp"
-#include "agent/config/document/reader.hpp"
+#include "agent/config/document/load_context.hpp"
 
 namespace fieldferry::config {
 namespace {
@@ -57,7 +57,7 @@ public:
         std::unordered_map<std::string_view, std::vector<std::uint32_t>> below;
         for (const std::uint32_t index : chosen) {
             const Override& each = all_[index];
-            const Location location{index, Reader::remote};
+            const Location location{index, LoadContext::remote};
             const bool here = each.path.size() == depth;
             if (here && each.value != "{}") {
                 const Node value = node_from_json(Json::parse(each.value), location, tree_);

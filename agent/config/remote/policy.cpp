@@ -5,7 +5,7 @@
 #include <fmt/core.h>
 
 #include "agent/base/text.hpp"
-#include "agent/config/document/reader.hpp"
+#include "agent/config/document/load_context.hpp"
 #include "agent/config/names.hpp"
 #include "agent/config/remote/patching.hpp"
 
@@ -134,8 +134,8 @@ Violations check_credentials(const Node& before, const Node& after, std::size_t 
             // A proxy's password goes to that proxy alone.
             const bool is_secret =
                 is_file || (secrets.contains(entry.key()) && entry.key() != "proxy");
-            if (is_secret &&
-                (entry.location().file != Reader::remote || entry.location().line < first_new)) {
+            if (is_secret && (entry.location().file != LoadContext::remote ||
+                              entry.location().line < first_new)) {
                 violations.push_back(fmt::format("uplinks.{}.{}: a new `url` or `proxy` requires "
                                                  "the credentials to be given again; {}",
                                                  uplink.key(), entry.key(),

@@ -7,8 +7,8 @@
 #include "agent/config/options.hpp"
 #include "agent/config/profiles.hpp"
 #include "agent/config/sections/device_points.hpp"
+#include "agent/config/sections/duplicate_output_check.hpp"
 #include "agent/config/sections/sections.hpp"
-#include "agent/config/sections/shared_outputs.hpp"
 #include "agent/devices/plugins.hpp"
 
 namespace fieldferry::config {
@@ -36,7 +36,7 @@ Framing read_framing(const Field& field, const DriverInfo& driver, bool serial) 
     return usual != driver.framings.end() ? *usual : driver.framings.front();
 }
 
-void set_handshake(const DriverInfo& driver, LinkDraft& link) {
+void set_handshake(const DriverInfo& driver, PendingLink& link) {
     if (!driver.handshake || link.settings.kind != LinkKind::listen) {
         return;
     }
@@ -53,8 +53,8 @@ void set_handshake(const DriverInfo& driver, LinkDraft& link) {
 
 class DeviceReader {
 public:
-    DeviceReader(std::span<LinkDraft> links, Settings& site) : site_(site) {
-        for (LinkDraft& link : links) {
+    DeviceReader(std::span<PendingLink> links, Settings& site) : site_(site) {
+        for (PendingLink& link : links) {
             links_.emplace(link.settings.name, &link);
             link_names_.push_back(link.settings.name);
         }
@@ -69,7 +69,7 @@ public:
         Section section{field};
         auto device = std::make_shared<DeviceSettings>(DeviceSettings{.name = entry.key()});
         device->profile = section["profile"].text().value_or("");
-        LinkDraft* link = find_link(section.required("link", "the name of one of `links`"));
+        PendingLink* link = find_link(section.required("link", "the name of one of `links`"));
         read_schedule(section, link, *device);
         find_driver(section.required("driver", "such as modbus; or set a `profile` instead"),
                     *device);
@@ -118,7 +118,7 @@ private:
         return false;
     }
 
-    LinkDraft* find_link(const Field& field) const {
+    PendingLink* find_link(const Field& field) const {
         const auto name = field.text();
         const auto found = links_.find(name.value_or(""));
         if (name && found == links_.end()) {
@@ -154,7 +154,7 @@ private:
         }
     }
 
-    static void read_schedule(Section& section, const LinkDraft* link, DeviceSettings& device) {
+    static void read_schedule(Section& section, const PendingLink* link, DeviceSettings& device) {
         using namespace std::chrono_literals;
         if (link != nullptr) {
             device.link = link->settings.name;
@@ -168,7 +168,7 @@ private:
         device.read_only = section["read_only"].boolean().value_or(false);
     }
 
-    static void read_setup(Section& section, const LinkDraft* link, DeviceSettings& device) {
+    static void read_setup(Section& section, const PendingLink* link, DeviceSettings& device) {
         const DriverInfo& driver = device.driver->info();
         const LineKeys own = read_line_keys(section);
         const LineKeys shared = link != nullptr ? link->line : LineKeys{};
@@ -186,16 +186,16 @@ private:
     }
 
     Settings& site_;
-    std::unordered_map<std::string, LinkDraft*> links_;
+    std::unordered_map<std::string, PendingLink*> links_;
     std::vector<std::string> link_names_;
     std::vector<std::string> driver_names_;
-    SharedOutputs outputs_;
+    DuplicateOutputCheck outputs_;
     std::size_t points_ = 0;
 };
 
 } // namespace
 
-void read_devices(const Field& field, std::span<LinkDraft> links, Settings& site) {
+void read_devices(const Field& field, std::span<PendingLink> links, Settings& site) {
     DeviceReader reader{links, site};
     for (const Field& entry : field.named_entries()) {
         if (!reader.read(entry) || entry.reader().errors().full()) {

@@ -55,7 +55,7 @@ bool read_connection(Section& section, LinkSettings& link) {
     return true;
 }
 
-LinkDraft read_link(const Field& field) {
+PendingLink read_link(const Field& field) {
     using namespace std::chrono_literals;
     Section section{field};
     LinkSettings link{.name = field.key()};
@@ -117,8 +117,8 @@ LineKeys read_line_keys(Section& section) {
             section["format"].parsed(parse_format, "data bits, parity and stop bits, such as 8N1")};
 }
 
-std::vector<LinkDraft> read_links(const Field& field) {
-    std::vector<LinkDraft> links;
+std::vector<PendingLink> read_links(const Field& field) {
+    std::vector<PendingLink> links;
     std::map<std::string, std::string> claims;
     for (const Field& entry : field.named_entries()) {
         if (links.size() == max_links) {

@@ -32,9 +32,9 @@ Settings read_settings(const Field& root, std::span<const PlatformSpec> platform
     const Field console = file["console"];
     Settings site{.file = root.reader().file(), .agent = read_agent(agent)};
 
-    std::vector<LinkDraft> links = read_links(file["links"]);
+    std::vector<PendingLink> links = read_links(file["links"]);
     read_devices(devices, links, site);
-    for (LinkDraft& link : links) {
+    for (PendingLink& link : links) {
         site.links.push_back(std::move(link.settings));
     }
     site.buffer = read_buffer(file["buffer"], site);

@@ -34,14 +34,14 @@ struct LineKeys {
 LineKeys read_line_keys(Section& section);
 
 /// A link, until its devices have been read.
-struct LinkDraft {
+struct PendingLink {
     LinkSettings settings;
     LineKeys line;
     Field field;
 };
-std::vector<LinkDraft> read_links(const Field& field);
+std::vector<PendingLink> read_links(const Field& field);
 
-void read_devices(const Field& field, std::span<LinkDraft> links, Settings& site);
+void read_devices(const Field& field, std::span<PendingLink> links, Settings& site);
 
 /// `alarms` and `interlocks`, after the devices.
 void read_rules(const Field& alarms, const Field& interlocks, const Field& devices, Settings& site);

@@ -138,7 +138,7 @@ void warn_of_clear_text(const Field& field, const UplinkSettings& uplink) {
 void review_uplink(const Field& field, const PlatformSpec& platform, const UplinkSettings& uplink,
                    const Settings& site) {
     const PlatformSpec::Review review = platform.review(uplink, site);
-    for (const Mistake& mistake : review.mistakes) {
+    for (const Mistake& mistake : review.errors) {
         field.nearest(mistake.key).error(mistake.message);
     }
     for (const std::string& warning : review.warnings) {

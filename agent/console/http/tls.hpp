@@ -6,7 +6,7 @@
 #include <openssl/ssl.h>
 #include <tl/expected.hpp>
 
-#include "agent/console/http/listener.hpp"
+#include "agent/console/http/http_server.hpp"
 #include "agent/console/http/owned.hpp"
 
 namespace fieldferry::console::http {

@@ -94,7 +94,7 @@ BrokerConnector::try_connect(Broker& broker, bool allow_mqtt5) {
     Route route = route_to(broker);
     route.tls.alpn = options->alpn;
     const bool mqtt5 = allow_mqtt5 && options->version != MqttVersion::v3_1_1;
-    auto client = Client::connect(route, *options, mqtt5, context_.wake);
+    auto client = MqttClient::connect(route, *options, mqtt5, context_.wake);
     const auto until = Steady::now() + connack_timeout;
     std::optional<ClientEvent> event;
     while (!(event = client->next_event()) && !context_.waiter->interrupted() &&

@@ -9,7 +9,7 @@
 namespace fieldferry::uplink {
 
 struct ConnectResult {
-    std::unique_ptr<Client> client;
+    std::unique_ptr<MqttClient> client;
     ConnAck connack;
     ConnectOptions options;
 };

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "agent/uplink/delivery/connection_context.hpp"
-#include "agent/uplink/delivery/connection_state.hpp"
+#include "agent/uplink/delivery/connection_phase.hpp"
 #include "agent/uplink/delivery/inflight_window.hpp"
 
 namespace fieldferry::uplink {

@@ -23,7 +23,8 @@ struct InflightMessage {
 /// The unacknowledged packets of one connection, limited by count and by bytes.
 class InflightWindow {
 public:
-    InflightWindow(Client& client, const ConnAck& connack) : client_(client), connack_(connack) {}
+    InflightWindow(MqttClient& client, const ConnAck& connack)
+        : client_(client), connack_(connack) {}
 
     void set_window(std::size_t window) { window_ = std::min(window, connack_.window); }
 
@@ -53,7 +54,7 @@ public:
 private:
     std::uint32_t track(InflightMessage entry);
 
-    Client& client_;
+    MqttClient& client_;
     ConnAck connack_;
     std::size_t window_ = 1;
     std::deque<InflightMessage> entries_;

@@ -38,7 +38,7 @@ Limits limits_of(const Platform& platform, const config::UplinkSettings& setting
 }
 
 MessageSender::MessageSender(const ConnectionContext& context, const ConnectResult& connect_result,
-                             const ConnectionState& state, Subscriptions& subscriptions,
+                             const ConnectionPhase& state, Subscriptions& subscriptions,
                              InflightWindow& inflight)
     : context_(context), connect_result_(connect_result), state_(state),
       subscriptions_(subscriptions), inflight_(inflight),

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "agent/uplink/delivery/connection_context.hpp"
-#include "agent/uplink/delivery/connection_state.hpp"
+#include "agent/uplink/delivery/connection_phase.hpp"
 #include "agent/uplink/delivery/device_updates.hpp"
 #include "agent/uplink/delivery/subscriptions.hpp"
 
@@ -18,7 +18,7 @@ Limits limits_of(const Platform& platform, const config::UplinkSettings& setting
 class MessageSender {
 public:
     MessageSender(const ConnectionContext& context, const ConnectResult& connect_result,
-                  const ConnectionState& state, Subscriptions& subscriptions,
+                  const ConnectionPhase& state, Subscriptions& subscriptions,
                   InflightWindow& inflight);
 
     /// Returns when more can be sent, even without a wake-up. `updates` is null unless the
@@ -48,7 +48,7 @@ private:
 
     const ConnectionContext& context_;
     const ConnectResult& connect_result_;
-    const ConnectionState& state_;
+    const ConnectionPhase& state_;
     Subscriptions& subscriptions_;
     InflightWindow& inflight_;
 

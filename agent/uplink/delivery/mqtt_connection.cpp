@@ -149,7 +149,7 @@ Steady::time_point MqttConnection::continue_closing(Steady::time_point now) {
     if (!state_.closing()) {
         return never;
     }
-    const ConnectionState::CloseRequest closing = *state_.closing();
+    const ConnectionPhase::CloseRequest closing = *state_.closing();
     const bool drained =
         inflight_.entries().empty() && context_.unbuffered_queue->next() == nullptr;
     if (state_.is_open()) {

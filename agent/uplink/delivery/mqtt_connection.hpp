@@ -47,7 +47,7 @@ private:
 
     const ConnectionContext context_;
     ConnectResult connect_result_;
-    ConnectionState state_;
+    ConnectionPhase state_;
     InflightWindow inflight_;
     Subscriptions subscriptions_;
     MessageSender sender_;

@@ -16,7 +16,7 @@
 #include "agent/base/log.hpp"
 #include "agent/base/net/sockets.hpp"
 #include "agent/base/units.hpp"
-#include "agent/uplink/mqtt/paho_queue.hpp"
+#include "agent/uplink/mqtt/paho_memory_store.hpp"
 
 namespace fieldferry::uplink {
 namespace {
@@ -170,7 +170,7 @@ void* as_context(std::uint32_t id) {
 }
 
 /// Paho's callbacks run under a lock that all clients share, so they only queue an event.
-class PahoClient final : public Client, private mqtt::iaction_listener {
+class PahoClient final : public MqttClient, private mqtt::iaction_listener {
 public:
     PahoClient(Route route, const ConnectOptions& connect_options, bool mqtt5,
                std::function<void()> wake)
@@ -322,18 +322,19 @@ private:
     std::deque<ClientEvent> events_;
     std::size_t incoming_bytes_ = 0;
     bool defer_acks_ = false;
-    PahoQueue queue_;
+    PahoMemoryStore queue_;
     std::unique_ptr<mqtt::async_client> paho_;
 };
 
 } // namespace
 
-std::unique_ptr<Client> Client::connect(const Route& route, const ConnectOptions& connect_options,
-                                        bool mqtt5, std::function<void()> wake) {
+std::unique_ptr<MqttClient> MqttClient::connect(const Route& route,
+                                                const ConnectOptions& connect_options, bool mqtt5,
+                                                std::function<void()> wake) {
     return std::make_unique<PahoClient>(route, connect_options, mqtt5, std::move(wake));
 }
 
-void Client::ignore_proxy_variables() {
+void MqttClient::ignore_proxy_variables() {
     unsetenv("http_proxy");
     unsetenv("https_proxy");
 }

@@ -36,17 +36,17 @@ using ClientEvent = std::variant<ConnAck, Ack, IncomingMessage, Closed>;
 
 /// One MQTT connection, for one thread. A client is never reused, because Paho would send on the
 /// second connection what was queued for the first.
-class Client {
+class MqttClient {
 public:
     /// Starts to connect. `wake` is called, from any thread, when an event is queued.
-    static std::unique_ptr<Client> connect(const Route& route,
-                                           const ConnectOptions& connect_options, bool mqtt5,
-                                           std::function<void()> wake);
+    static std::unique_ptr<MqttClient> connect(const Route& route,
+                                               const ConnectOptions& connect_options, bool mqtt5,
+                                               std::function<void()> wake);
 
     /// Paho uses `http_proxy` even for loopback, and ignores `no_proxy`.
     static void ignore_proxy_variables();
 
-    virtual ~Client() = default;
+    virtual ~MqttClient() = default;
 
     /// Removes and returns the oldest event.
     virtual std::optional<ClientEvent> next_event() = 0;

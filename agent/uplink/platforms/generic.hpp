@@ -46,7 +46,7 @@ private:
     PlatformContext& context_;
     bool retain_;
     std::string root_; ///< ends in a slash
-    SampleWriter writer_;
+    SampleJsonEncoder writer_;
     std::map<std::string, SentHashes> sent_;
     RetainedTopics retained_topics_;
 };

@@ -45,7 +45,7 @@ TEST_CASE("ThingsBoard's notation for rates") {
 
 TEST_CASE("ThingsBoard gets no more points in a message than it accepts per second") {
     const auto samples = tank_samples(3, {true, 1.5});
-    SampleWriter writer;
+    SampleJsonEncoder writer;
     const Encoded batch = thingsboard_telemetry(samples, {1000, 5}, "a-", writer);
     CHECK(batch.taken == 2);
     REQUIRE(batch.messages.size() == 1);
@@ -64,7 +64,7 @@ TEST_CASE("no cloud message exceeds its payload budget") {
     const config::UplinkSettings settings;
     AlinkPosts posts(settings, {"c", "pk", "dn", "secret"});
     AzureTelemetry azure("edge-01", 4096);
-    SampleWriter writer;
+    SampleJsonEncoder writer;
     for (std::size_t bytes = 300; bytes < 4000; bytes += 37) {
         const PayloadBudget budget{bytes, 1000};
         for (const Encoded& encoded :

@@ -4,7 +4,7 @@
 namespace fieldferry::uplink {
 namespace {
 
-struct RecordingClient final : Client {
+struct RecordingClient final : MqttClient {
     std::optional<ClientEvent> next_event() override { return std::nullopt; }
     void set_defer_acks(bool now) override { defer_acks = now; }
     void publish(std::uint32_t /*id*/, Message message) override { calls += message.topic; }

@@ -28,7 +28,7 @@ TEST_CASE("a sample's numbers are exact and short") {
         .seq = 7,
         .ts = sampled,
         .entries = {{0, Value{23.1F}}, {1, tl::unexpected(ErrorCode{})}, {2, Value{UINT64_MAX}}}};
-    CHECK(SampleWriter{}.pieces(sample, true, 1000) ==
+    CHECK(SampleJsonEncoder{}.pieces(sample, true, 1000) ==
           std::vector<std::string>{
               R"({"device":"tank","stream":"9f","seq":7,"ts":1800000000000,"backfill":true,)"
               R"("values":{"a":23.1,"c":18446744073709551615},"errors":{"b":"timeout"}})"});
@@ -52,7 +52,7 @@ TEST_CASE("a large sample is encoded completely, with names of any length and va
         wanted.append(n == 0 ? "\"" : ",\"").append(name).append("\":").append(text);
     }
     sample.layout = std::make_shared<storage::Layout>(layout);
-    CHECK_THAT(SampleWriter{}.pieces(sample, false, 1'000'000).at(0),
+    CHECK_THAT(SampleJsonEncoder{}.pieces(sample, false, 1'000'000).at(0),
                EndsWith(R"("values":{)" + wanted + "}}"));
 }
 

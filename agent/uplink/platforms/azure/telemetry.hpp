@@ -29,7 +29,7 @@ private:
 
     std::string device_;
     std::size_t batch_bytes_;
-    SampleWriter writer_;
+    SampleJsonEncoder writer_;
 };
 
 } // namespace fieldferry::uplink::clouds

@@ -53,7 +53,7 @@ bool warn_if_over(Review& review, double each_second, std::string_view what, con
 }
 
 void add_error(Review& review, std::string key, std::string message) {
-    review.mistakes.push_back({{}, std::move(key), std::move(message)});
+    review.errors.push_back({{}, std::move(key), std::move(message)});
 }
 
 void review_keepalive(Review& review, const config::UplinkSettings& uplink, Duration min,

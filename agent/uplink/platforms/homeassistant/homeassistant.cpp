@@ -220,7 +220,7 @@ config::PlatformSpec::Review review_homeassistant(const config::UplinkSettings& 
     const std::string prefix = uplink.options.text("discovery_prefix").value_or("");
     if (prefix.empty() || prefix.ends_with('/') ||
         prefix.find_first_of("+#") != std::string::npos || printable(prefix) != prefix) {
-        review.mistakes.push_back(
+        review.errors.push_back(
             {{},
              "discovery_prefix",
              "`discovery_prefix` must be a topic with no `+`, `#` or final `/`, "

@@ -30,7 +30,7 @@ std::string Topics::of(std::string_view type, std::string_view device) const {
 }
 
 /// A hash of the names (FNV-1a), so that an alias cached by a host never refers to another relay.
-std::uint64_t Devices::alias_of(const std::string& device, const std::string& point) {
+std::uint64_t SparkplugDevices::alias_of(const std::string& device, const std::string& point) {
     const config::PointRef ref{device, point};
     std::uint32_t hash = 0x811C9DC5;
     for (const char letter : to_string(ref)) {
@@ -43,12 +43,12 @@ std::uint64_t Devices::alias_of(const std::string& device, const std::string& po
     return alias;
 }
 
-bool Devices::online(const std::string& name) const {
+bool SparkplugDevices::online(const std::string& name) const {
     const auto status = context_.registry().device(name);
     return status && status->presence == polling::Presence::online;
 }
 
-void Devices::changed(const std::string& name, const polling::DeviceStatus* status) {
+void SparkplugDevices::changed(const std::string& name, const polling::DeviceStatus* status) {
     const auto known = devices_.find(name);
     if (status == nullptr || status->presence != polling::Presence::online) {
         if (known != devices_.end()) {
@@ -60,8 +60,8 @@ void Devices::changed(const std::string& name, const polling::DeviceStatus* stat
     }
 }
 
-void Devices::declare(DeviceState& device, const std::string& name,
-                      const storage::Sample* extra_sample) {
+void SparkplugDevices::declare(DeviceState& device, const std::string& name,
+                               const storage::Sample* extra_sample) {
     if (device.catalog) {
         for (const devices::Point& point : device.catalog->points()) {
             if (is_exposed(point, context_.settings())) {
@@ -81,7 +81,7 @@ void Devices::declare(DeviceState& device, const std::string& name,
     }
 }
 
-void Devices::send_birth(const std::string& name, const storage::Sample* extra_sample) {
+void SparkplugDevices::send_birth(const std::string& name, const storage::Sample* extra_sample) {
     const auto [place, added] = devices_.try_emplace(name);
     DeviceState& device = place->second;
     if (!added) {
@@ -131,7 +131,7 @@ void Devices::send_birth(const std::string& name, const storage::Sample* extra_s
     }
 }
 
-void Devices::schedule_death(const std::string& name) {
+void SparkplugDevices::schedule_death(const std::string& name) {
     DeviceState& device = devices_[name];
     device.last_activity = Steady::now();
     if (!std::exchange(device.death_scheduled, true)) {
@@ -139,7 +139,7 @@ void Devices::schedule_death(const std::string& name) {
     }
 }
 
-void Devices::send_death_if_due(const std::string& name) {
+void SparkplugDevices::send_death_if_due(const std::string& name) {
     const auto known = devices_.find(name);
     if (known == devices_.end() || !known->second.death_scheduled) {
         return;
@@ -156,7 +156,7 @@ void Devices::send_death_if_due(const std::string& name) {
     }
 }
 
-bool Devices::matches_birth(const storage::Sample& sample) const {
+bool SparkplugDevices::matches_birth(const storage::Sample& sample) const {
     const auto device = devices_.find(sample.layout->device);
     return device != devices_.end() && std::ranges::all_of(sample.entries, [&](const auto& entry) {
                const auto& metrics = device->second.metrics;
@@ -166,7 +166,8 @@ bool Devices::matches_birth(const storage::Sample& sample) const {
            });
 }
 
-Encoded Devices::encode(std::span<const storage::OutgoingSample> samples, PayloadBudget budget) {
+Encoded SparkplugDevices::encode(std::span<const storage::OutgoingSample> samples,
+                                 PayloadBudget budget) {
     if (const storage::Sample& first = samples.front().sample; !matches_birth(first)) {
         send_birth(first.layout->device, &first);
     }
@@ -202,7 +203,7 @@ Encoded Devices::encode(std::span<const storage::OutgoingSample> samples, Payloa
     return encoded;
 }
 
-void Devices::send_values(const std::string& name, const control::Reply& reply) {
+void SparkplugDevices::send_values(const std::string& name, const control::Reply& reply) {
     const auto device = devices_.find(name);
     if (device == devices_.end()) {
         return;
@@ -223,8 +224,8 @@ void Devices::send_values(const std::string& name, const control::Reply& reply) 
 }
 
 /// An invalid command still goes to the gate, which rejects all of it and audits that.
-void Devices::command(const std::string& name, const Command& command,
-                      const IncomingMessage& message) {
+void SparkplugDevices::command(const std::string& name, const Command& command,
+                               const IncomingMessage& message) {
     const auto status = context_.registry().device(name);
     JsonObject set;
     for (const Write& write : command.writes) {

@@ -21,9 +21,10 @@ struct Topics {
 /// A host accepts only metrics that a DBIRTH has declared. So a DBIRTH with stale quality is sent
 /// for an offline or removed device while its backlog drains, and a DBIRTH also declares the old
 /// names of renamed points.
-class Devices {
+class SparkplugDevices {
 public:
-    Devices(PlatformContext& context, const Topics& topics) : context_(context), topics_(topics) {}
+    SparkplugDevices(PlatformContext& context, const Topics& topics)
+        : context_(context), topics_(topics) {}
 
     /// After an NBIRTH or NDEATH, every device needs a new DBIRTH.
     void clear() { devices_.clear(); }

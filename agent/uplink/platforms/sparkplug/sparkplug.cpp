@@ -232,7 +232,7 @@ private:
     PlatformContext& context_;
     Topics topics_;
     std::string primary_;
-    Devices devices_;
+    SparkplugDevices devices_;
     NodeState state_;
     std::int64_t bd_seq_ = 0;
     std::uint8_t seq_ = 0;
@@ -244,7 +244,7 @@ config::PlatformSpec::Review review_node(const config::UplinkSettings& uplink,
     for (const std::string key : {"group", "node", "primary_host"}) {
         const std::string id = uplink.options.text(key).value_or("-");
         if (id.empty() || id.find_first_of("+/#") != std::string::npos || printable(id) != id) {
-            review.mistakes.push_back(
+            review.errors.push_back(
                 {{}, key, '`' + key + "` must be an id with no `+`, `/` or `#`"});
         }
     }

@@ -45,7 +45,7 @@ Message gateway_telemetry(const MessageContent& content, const std::string& devi
 
 Encoded thingsboard_telemetry(std::span<const storage::OutgoingSample> samples,
                               PayloadBudget budget, const std::string& device_prefix,
-                              SampleWriter& writer) {
+                              SampleJsonEncoder& writer) {
     std::size_t longest_name = 0;
     for (const auto& outgoing : samples) {
         longest_name = std::max(longest_name, outgoing.sample.layout->device.size());

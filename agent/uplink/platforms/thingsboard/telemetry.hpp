@@ -12,6 +12,6 @@ namespace fieldferry::uplink::clouds {
 /// Samples of any devices as messages of the gateway API. Points in error are left out.
 Encoded thingsboard_telemetry(std::span<const storage::OutgoingSample> samples,
                               PayloadBudget budget, const std::string& device_prefix,
-                              SampleWriter& writer);
+                              SampleJsonEncoder& writer);
 
 } // namespace fieldferry::uplink::clouds

@@ -187,7 +187,7 @@ private:
     PlatformContext& context_;
     GatewayDevices devices_;
     DesiredState desired_;
-    SampleWriter writer_;
+    SampleJsonEncoder writer_;
     std::optional<SessionLimits> session_;
     bool limits_known_ = false;
     Timestamp last_event_;

@@ -8,7 +8,7 @@ namespace fieldferry::storage::detail {
 
 /// The blocks of one log that are in memory: the unsaved ones, which exist nowhere else, or new
 /// ones that an outbox is about to take. Not thread-safe.
-class BlockCache {
+class MemoryBlocks {
 public:
     void add(BlockPtr block);
     void remove(Range ids);

@@ -13,7 +13,7 @@ struct ConnectionEnd {
 };
 
 /// The phase of one connection, and the deadlines of its graceful close.
-class ConnectionState {
+class ConnectionPhase {
 public:
     struct CloseRequest {
         ConnectionEnd end;

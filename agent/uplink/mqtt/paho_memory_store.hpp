@@ -10,7 +10,7 @@ namespace fieldferry::uplink {
 
 /// An in-memory store for the commands that Paho has not sent yet. Paho 1.3.12 leaks the messages
 /// in its own queue when a client is destroyed, but keeps none there if it has a store.
-class PahoQueue final : public mqtt::iclient_persistence {
+class PahoMemoryStore final : public mqtt::iclient_persistence {
 public:
     [[nodiscard]] bool empty() const {
         const std::lock_guard lock(mutex_);

@@ -1,4 +1,4 @@
-#include "storage/buffer/block_cache.hpp"
+#include "storage/buffer/memory_blocks.hpp"
 
 #include <utility>
 
@@ -10,20 +10,20 @@ constexpr std::size_t max_live_cache_size = std::size_t{768} << 10U;
 
 } // namespace
 
-void BlockCache::add(BlockPtr block) {
+void MemoryBlocks::add(BlockPtr block) {
     const std::uint64_t last = block->ids().last;
     size_ += block->memory_size();
     blocks_[last] = std::move(block);
 }
 
-void BlockCache::remove(Range ids) {
+void MemoryBlocks::remove(Range ids) {
     auto at = blocks_.lower_bound(ids.first);
     for (; at != blocks_.end() && at->first <= ids.last; at = blocks_.erase(at)) {
         size_ -= at->second->memory_size();
     }
 }
 
-void BlockCache::shift(std::uint64_t by, Duration age) {
+void MemoryBlocks::shift(std::uint64_t by, Duration age) {
     for (const auto& [last, block] : std::exchange(blocks_, {})) {
         auto moved = std::make_shared<Block>(*block);
         moved->first += by;
@@ -33,7 +33,7 @@ void BlockCache::shift(std::uint64_t by, Duration age) {
     unsaved_ = unsaved_.shifted(by);
 }
 
-void BlockCache::trim(const std::function<bool(Range)>& queued) {
+void MemoryBlocks::trim(const std::function<bool(Range)>& queued) {
     for (auto at = blocks_.begin(); at != blocks_.end(); at = blocks_.erase(at)) {
         const Range ids = at->second->ids();
         if (unsaved_.overlaps(ids) ||
@@ -44,12 +44,12 @@ void BlockCache::trim(const std::function<bool(Range)>& queued) {
     }
 }
 
-BlockPtr BlockCache::find(std::uint64_t id) const {
+BlockPtr MemoryBlocks::find(std::uint64_t id) const {
     const auto at = blocks_.lower_bound(id);
     return at != blocks_.end() && at->second->first <= id ? at->second : nullptr;
 }
 
-std::vector<BlockPtr> BlockCache::unsaved_blocks(std::size_t bytes) const {
+std::vector<BlockPtr> MemoryBlocks::unsaved_blocks(std::size_t bytes) const {
     std::vector<BlockPtr> blocks;
     std::size_t size = 0;
     auto at = blocks_.lower_bound(unsaved_.next().value_or(max_number));
@@ -60,7 +60,7 @@ std::vector<BlockPtr> BlockCache::unsaved_blocks(std::size_t bytes) const {
     return blocks;
 }
 
-std::size_t BlockCache::unsaved_size() const {
+std::size_t MemoryBlocks::unsaved_size() const {
     // While any block is unsaved, the cache has no saved ones.
     return unsaved_.empty() ? 0 : size_;
 }

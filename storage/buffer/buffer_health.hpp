@@ -11,9 +11,9 @@ namespace fieldferry::storage::detail {
 
 /// Whether writes to the buffer fail, and whether its file is damaged. It logs each change once.
 /// For the commit thread, except for `problem`.
-class WriteStatus {
+class BufferHealth {
 public:
-    explicit WriteStatus(const BufferOptions& options) : options_(options) {}
+    explicit BufferHealth(const BufferOptions& options) : options_(options) {}
 
     void record_error(const sqlite::Error& error);
     void record_success() { set_problem(""); }

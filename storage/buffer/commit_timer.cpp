@@ -1,4 +1,4 @@
-#include "storage/buffer/wake_timer.hpp"
+#include "storage/buffer/commit_timer.hpp"
 
 #include <algorithm>
 #include <cerrno>
@@ -10,17 +10,17 @@
 
 namespace fieldferry::storage::detail {
 
-WakeTimer::WakeTimer() : fd_(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC)) {
+CommitTimer::CommitTimer() : fd_(timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC)) {
     if (fd_ < 0) {
         throw std::system_error(errno, std::generic_category(), "cannot create the buffer's timer");
     }
 }
 
-WakeTimer::~WakeTimer() {
+CommitTimer::~CommitTimer() {
     close(fd_);
 }
 
-void WakeTimer::set(Steady::time_point time) const {
+void CommitTimer::set(Steady::time_point time) const {
     using namespace std::chrono;
     itimerspec setting{}; // zero stops it
     if (time != Steady::time_point::max()) {
@@ -31,7 +31,7 @@ void WakeTimer::set(Steady::time_point time) const {
     timerfd_settime(fd_, 0, &setting, nullptr);
 }
 
-void WakeTimer::sleep() const {
+void CommitTimer::sleep() const {
     std::uint64_t expiries = 0;
     [[maybe_unused]] const ssize_t size = read(fd_, &expiries, sizeof(expiries));
 }

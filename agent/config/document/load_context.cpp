@@ -1,4 +1,4 @@
-#include "agent/config/document/reader.hpp"
+#include "agent/config/document/load_context.hpp"
 
 #include <algorithm>
 
@@ -44,10 +44,10 @@ std::vector<std::string> Diagnostics::lines() const {
     return lines;
 }
 
-Reader::Reader(std::filesystem::path file, Texts texts)
+LoadContext::LoadContext(std::filesystem::path file, Texts texts)
     : file_(std::move(file)), texts_(std::move(texts)) {}
 
-const Node* Reader::open(const std::filesystem::path& file, std::optional<Location> from) {
+const Node* LoadContext::open(const std::filesystem::path& file, std::optional<Location> from) {
     if (expanded_size_.over_limit()) {
         return nullptr;
     }
@@ -68,7 +68,7 @@ const Node* Reader::open(const std::filesystem::path& file, std::optional<Locati
     return &*document.root;
 }
 
-Document Reader::parse(const std::filesystem::path& file, std::optional<Location> from) {
+Document LoadContext::parse(const std::filesystem::path& file, std::optional<Location> from) {
     const auto number = static_cast<std::uint32_t>(files_.size());
     files_.push_back(file);
     if (!texts_.contains(file)) {
@@ -91,18 +91,18 @@ Document Reader::parse(const std::filesystem::path& file, std::optional<Location
     return document;
 }
 
-void Reader::error(Location location, std::string_view subject, std::string_view message) {
+void LoadContext::error(Location location, std::string_view subject, std::string_view message) {
     errors_.add(location, dedup_key(subject, message),
                 format_diagnostic(location, subject, message));
 }
 
-void Reader::warning(Location location, std::string_view subject, std::string_view message) {
+void LoadContext::warning(Location location, std::string_view subject, std::string_view message) {
     warnings_.add(location, dedup_key(subject, message),
                   format_diagnostic(location, subject, message));
 }
 
-std::string Reader::format_diagnostic(Location location, std::string_view subject,
-                                      std::string_view message) const {
+std::string LoadContext::format_diagnostic(Location location, std::string_view subject,
+                                           std::string_view message) const {
     std::string where =
         location.file == remote ? "set remotely" : files_.at(location.file).string();
     if (location.file != remote && location.line != 0) {

@@ -1,4 +1,4 @@
-#include "storage/buffer/write_status.hpp"
+#include "storage/buffer/buffer_health.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -19,7 +19,7 @@ std::string plain_ascii(std::string text) {
 
 } // namespace
 
-void WriteStatus::record_error(const sqlite::Error& error) {
+void BufferHealth::record_error(const sqlite::Error& error) {
     const std::string cause = plain_ascii(error.what());
     if (error.kind() == sqlite::ErrorKind::corrupt && !damage_) {
         damage_ = cause;
@@ -32,7 +32,7 @@ void WriteStatus::record_error(const sqlite::Error& error) {
     }
 }
 
-void WriteStatus::set_problem(std::string problem) {
+void BufferHealth::set_problem(std::string problem) {
     if (problem.empty() == failing_) {
         failing_ = !failing_;
         const std::string path = buffer_path(options_.data_dir).string();
@@ -46,7 +46,7 @@ void WriteStatus::set_problem(std::string problem) {
     problem_ = std::move(problem);
 }
 
-std::string WriteStatus::problem() const {
+std::string BufferHealth::problem() const {
     const std::lock_guard lock(mutex_);
     return problem_;
 }

@@ -17,13 +17,13 @@ struct TlsFiles {
 
 /// Serves HTTP in bounded memory. One thread reads and writes for all clients, so a slow client
 /// blocks no other. The handler gets only complete requests, on other threads.
-class Listener {
+class HttpServer {
 public:
-    static tl::expected<std::unique_ptr<Listener>, std::string>
+    static tl::expected<std::unique_ptr<HttpServer>, std::string>
     start(const net::Endpoint& endpoint, const TlsFiles& tls, Handler handler);
 
     /// Waits for running handler calls, and closes all connections.
-    virtual ~Listener() = default;
+    virtual ~HttpServer() = default;
 };
 
 } // namespace fieldferry::console::http

@@ -1,4 +1,4 @@
-#include "agent/config/sections/shared_outputs.hpp"
+#include "agent/config/sections/duplicate_output_check.hpp"
 
 #include <algorithm>
 
@@ -48,8 +48,8 @@ std::optional<std::string> shared_fixed_point(const DeviceSettings& earlier,
 
 } // namespace
 
-void SharedOutputs::claim(const Field& field, const LinkSettings& link,
-                          const std::shared_ptr<const DeviceSettings>& device) {
+void DuplicateOutputCheck::claim(const Field& field, const LinkSettings& link,
+                                 const std::shared_ptr<const DeviceSettings>& device) {
     const devices::Catalog& catalog = *device->catalog;
     if (device->read_only ||
         (catalog.complete() && std::ranges::none_of(catalog.points(), [](const devices::Point& p) {

@@ -1,4 +1,4 @@
-#include "agent/console/http/listener.hpp"
+#include "agent/console/http/http_server.hpp"
 
 #include <atomic>
 #include <cerrno>
@@ -98,7 +98,7 @@ Result<Fd> listen_at(const net::Endpoint& endpoint) {
         .and_then(net::listen_on);
 }
 
-class EventListener final : public Listener {
+class EventListener final : public HttpServer {
 public:
     EventListener(Handler handler, std::optional<Tls> tls)
         : tls_(std::move(tls)), workers_(std::move(handler), [this] { wakeup_.notify(); }) {}
@@ -197,8 +197,8 @@ private:
 
 } // namespace
 
-tl::expected<std::unique_ptr<Listener>, std::string>
-Listener::start(const net::Endpoint& endpoint, const TlsFiles& tls, Handler handler) {
+tl::expected<std::unique_ptr<HttpServer>, std::string>
+HttpServer::start(const net::Endpoint& endpoint, const TlsFiles& tls, Handler handler) {
     const auto cannot_listen = [&](const std::string& why) {
         return tl::unexpected{
             fmt::format("the console cannot listen on {}: {}", net::to_string(endpoint), why)};
@@ -218,7 +218,7 @@ Listener::start(const net::Endpoint& endpoint, const TlsFiles& tls, Handler hand
     if (!listener->serve(std::move(*socket))) {
         return cannot_listen("the process has no free file descriptors");
     }
-    return std::unique_ptr<Listener>{std::move(listener)};
+    return std::unique_ptr<HttpServer>{std::move(listener)};
 }
 
 } // namespace fieldferry::console::http

@@ -1,8 +1,8 @@
-#include "agent/uplink/delivery/connection_state.hpp"
+#include "agent/uplink/delivery/connection_phase.hpp"
 
 namespace fieldferry::uplink {
 
-void ConnectionState::request_close(Steady::time_point deadline, bool stopping, ConnectionEnd end) {
+void ConnectionPhase::request_close(Steady::time_point deadline, bool stopping, ConnectionEnd end) {
     if (closing_ && closing_->deadline <= deadline) {
         closing_->stopping = closing_->stopping || stopping;
         return;

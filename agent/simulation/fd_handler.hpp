@@ -9,13 +9,13 @@
 
 namespace fieldferry::simulation {
 
-class EventHandler;
-using EventHandlers = std::vector<std::unique_ptr<EventHandler>>;
+class FdHandler;
+using FdHandlers = std::vector<std::unique_ptr<FdHandler>>;
 
 /// Handles one file descriptor in the simulation's event loop. It never blocks.
-class EventHandler {
+class FdHandler {
 public:
-    virtual ~EventHandler() = default;
+    virtual ~FdHandler() = default;
 
     /// The descriptor is negative when there is none to wait for.
     [[nodiscard]] virtual pollfd poll_entry() const = 0;
@@ -24,7 +24,7 @@ public:
 
     /// `ready` is true if the descriptor has an event. It may add to `new_handlers`. Returns false
     /// when the handler is finished and can be removed.
-    virtual bool handle(bool ready, Steady::time_point now, EventHandlers& new_handlers) = 0;
+    virtual bool handle(bool ready, Steady::time_point now, FdHandlers& new_handlers) = 0;
 };
 
 } // namespace fieldferry::simulation

@@ -6,7 +6,7 @@
 namespace fieldferry::storage::detail {
 
 /// The undelivered ids of one log that one outbox has not taken yet. Not thread-safe.
-class SendQueue {
+class UnsentRecords {
 public:
     void add_live(Range ids) { live_.add(ids); }
     void add_backfill(const RangeSet& ids) { backfill_.add(ids); }

@@ -6,12 +6,12 @@ namespace fieldferry::storage::detail {
 
 /// A sleep whose end other threads can move without waking the sleeping thread, which a condition
 /// variable cannot do.
-class WakeTimer {
+class CommitTimer {
 public:
-    WakeTimer();
-    ~WakeTimer();
-    WakeTimer(const WakeTimer&) = delete;
-    WakeTimer& operator=(const WakeTimer&) = delete;
+    CommitTimer();
+    ~CommitTimer();
+    CommitTimer(const CommitTimer&) = delete;
+    CommitTimer& operator=(const CommitTimer&) = delete;
 
     /// Replaces the earlier time, even if that has passed. `time_point::max()` is never.
     void set(Steady::time_point time) const;

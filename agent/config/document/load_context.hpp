@@ -40,13 +40,13 @@ private:
 };
 
 /// The state of one load of a configuration: its files, their trees, and the diagnostics.
-class Reader {
+class LoadContext {
 public:
     /// The `file` of remote overrides. Its "line" is the override's index.
     static constexpr std::uint32_t remote = UINT32_MAX;
 
     /// Files among `texts` are not read from disk.
-    Reader(std::filesystem::path file, Texts texts);
+    LoadContext(std::filesystem::path file, Texts texts);
 
     /// Parsed once, however often it is asked for. Null, with an error, if it is unusable; `from`
     /// is where it was named.

@@ -12,7 +12,7 @@ namespace fieldferry::config {
 
 /// One instrument may be entered as several devices, but each of its outputs belongs to one of
 /// them: a second name for a relay would bypass its limits and interlocks.
-class SharedOutputs {
+class DuplicateOutputCheck {
 public:
     /// Reports an error at `field` if an earlier device writes any of the same outputs.
     void claim(const Field& field, const LinkSettings& link,
