@@ -132,6 +132,8 @@ def test_the_program_has_each_documented_log_message():
     messages = [message for cell in re.findall(r"(?m)^\| (`.*?) \|", table)
                 for message in re.findall("`(.+?)`", cell)]
     assert len(messages) > 20
-    variable = r"…(?:buffer.db)?|\(\w+\)|Permission denied"
-    assert [message for message in messages
-            if not all(part.strip() in source for part in re.split(variable, message))] == []
+
+    def pattern(message):
+        fixed = re.split(r"…(?:buffer.db)?|\(\w+\)|Permission denied", message)
+        return ".*".join(re.escape(part.strip()) for part in fixed if part.strip())
+    assert [message for message in messages if not re.search(pattern(message), source)] == []
