@@ -1,6 +1,6 @@
 """Steady polling. Each measurement yields rows of figure and result."""
 
-from .rig import FLAT_OUT, HEAVY, TYPICAL, Load, Rig, start_floor, start_peer
+from .rig import FLAT_OUT, HEAVY, TYPICAL, Load, Rig, start_baseline, start_peer
 
 DAY = 86400
 
@@ -10,10 +10,10 @@ def _cpu(figures):
 
 
 def _steady(lab, options, load, seconds):
-    """Yields a label and the figures for us, for the floor, and for the peer."""
+    """Yields a label and the figures for us, for the baseline, and for the peer."""
     gateways = {"": lambda rig: lab.agent(rig.site(load)),
-                " (floor)": lambda rig: start_floor(rig, load),
-                " (guarded floor)": lambda rig: start_floor(rig, load, "guarded")}
+                " (bare baseline)": lambda rig: start_baseline(rig, load),
+                " (threaded baseline)": lambda rig: start_baseline(rig, load, "threaded")}
     if options.mqmgateway:
         gateways[" (mqmgateway)"] = lambda rig: start_peer(rig, options.mqmgateway, load)
     for label, start in gateways.items():

@@ -137,10 +137,10 @@ class Rig:
                        cpu / (server_cpu or float("nan")), resident, written / took)
 
 
-def start_floor(rig, load, *flags):
-    """The bare gateway of floor.cpp."""
-    return rig.lab.process(ROOT / "build/bench-floor", rig.port,
-                           f"tcp://127.0.0.1:{rig.broker.port}", rig.lab.path("floor"),
+def start_baseline(rig, load, *flags):
+    """The bare gateway of baseline.cpp."""
+    return rig.lab.process(ROOT / "build/bench-baseline", rig.port,
+                           f"tcp://127.0.0.1:{rig.broker.port}", rig.lab.path("baseline"),
                            load.devices, load.registers, load.interval_ms, *flags)
 
 

@@ -50,7 +50,7 @@ class Site:
         return {s["seq"] for s in self.client.samples("d") if s["stream"] == stream}, named
 
 
-@pytest.mark.parametrize("damage", ["truncated", "garbled"])
+@pytest.mark.parametrize("damage", ["truncated", "corrupt"])
 def test_a_buffer_damaged_before_the_start_is_set_aside_and_salvaged(lab, damage):
     site = Site(lab, buffer={"commit_interval": "300ms"}, registers=100, interval="20ms")
     stream = site.gather_backlog(1)
@@ -59,7 +59,7 @@ def test_a_buffer_damaged_before_the_start_is_set_aside_and_salvaged(lab, damage
     site.agent.stop()
     whole = site.file.read_bytes()
     kept = len(whole) * 3 // 4
-    site.file.write_bytes(whole[:kept].ljust(len(whole) if damage == "garbled" else 0, b"\xA5"))
+    site.file.write_bytes(whole[:kept].ljust(len(whole) if damage == "corrupt" else 0, b"\xA5"))
 
     site.path.start()
     site.agent.start()
@@ -84,9 +84,9 @@ def test_a_buffer_corrupted_under_the_running_agent_is_replaced(lab):
         site.file.touch()
         return any(event["type"] == "buffer_reset" for event in site.client.json("~/event"))
     wait_for(noticed, "the damage to be noticed")
-    anew = site.agent.status()["buffer"]
-    assert anew["stream"] != stream and "problem" not in anew
-    site.client.sample("d", lambda s: s["stream"] == anew["stream"])
+    fresh = site.agent.status()["buffer"]
+    assert fresh["stream"] != stream and "problem" not in fresh
+    site.client.sample("d", lambda s: s["stream"] == fresh["stream"])
 
 
 def test_an_outage_that_overflows_the_buffer_keeps_its_size_and_reports_the_loss(lab):

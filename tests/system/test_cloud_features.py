@@ -212,7 +212,7 @@ def test_alibaba_post_is_not_delivered_by_its_puback(lab, serve):
     cloud.wait(lambda: len(cloud.received) >= 3, "some posts")
     assert uplink_status(agent)["delivered"] == 0
     cloud.swallowing = False
-    cloud.hang_up()
+    cloud.close_connections()
     cloud.wait_whole(device)
     assert cloud.messages(alibaba.ROOT + "thing/event/property/history/post")
 

@@ -29,10 +29,10 @@ def test_an_outage_loses_nothing_and_commands_work_after_it(lab, cloud):
     device = counting_device(lab)
     agent = lab.agent(plant(device, cloud.url, **cloud.keys))
     cloud.wait_whole(device)
-    cloud.mute = True  # what is sent now is lost
+    cloud.blackhole = True  # what is sent now is lost
     wait_backlog(agent, 5)
     cloud.stop()
-    cloud.mute = False
+    cloud.blackhole = False
     cloud.start()
     cloud.wait_whole(device)
 

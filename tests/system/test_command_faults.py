@@ -64,17 +64,17 @@ def test_a_stop_during_the_write_still_answers(house):
     assert outcome(house.client.wait("~/io/reply")) == "unknown interrupted"
 
 
-@pytest.mark.parametrize("away", ["unplugged", "silent"])
-def test_a_command_is_not_kept_for_an_offline_device(house, away):
+@pytest.mark.parametrize("fault", ["unplugged", "silent"])
+def test_a_command_is_not_kept_for_an_offline_device(house, fault):
     house.config["links"]["io"] |= {"timeout": "500ms", "retries": 0}
     house.connect().start().client.sample("io")
     house.io.silent = True
-    if away == "unplugged":
+    if fault == "unplugged":
         house.io.stop()
     wait_for(lambda: not house.agent.status()["devices"][0]["online"], "io to be offline")
     assert house.ask(START_PUMP)["status"] in ("failed", "expired")
     house.io.silent = False
-    if away == "unplugged":
+    if fault == "unplugged":
         house.io.start()
     house.client.wait_samples("io", 3)
     house.client.event("offline", device="io")

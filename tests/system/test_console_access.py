@@ -10,7 +10,7 @@ import pytest
 from harness import free_port, wait_for
 from harness.console import PASSWORD, Console, basic
 from harness.process import accepts
-from harness.wire import call, read_until_closed
+from harness.wire import connect, read_until_closed
 
 SWITCH_ON = "devices/tank/command", {"set": {"pump": True}}
 
@@ -85,7 +85,7 @@ def test_host_and_origin_are_checked(console):
 def test_requests_are_bounded(console):
     def status_of(head, body=b""):
         start = b"POST /api/v1/login HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n"
-        answer = read_until_closed(call(console.port, start + head + b"\r\n\r\n" + body))
+        answer = read_until_closed(connect(console.port, start + head + b"\r\n\r\n" + body))
         return int(answer.split()[1])
 
     def chunks(body):
@@ -103,7 +103,7 @@ def test_requests_are_bounded(console):
 
 
 def test_idle_connections_do_not_lock_a_user_out(lab, console):
-    idle = [lab.enter_context(call(console.port, b"GET / HT")) for _ in range(80)]
+    idle = [lab.enter_context(connect(console.port, b"GET / HT")) for _ in range(80)]
     assert console.json("status")["agent"] == "plant"
     idle[0].settimeout(20)  # less than any connection may idle
     assert read_until_closed(idle[0]) == b""
@@ -122,7 +122,7 @@ def test_tls_follows_a_renewed_certificate(lab):
     first, second = lab.authority(), lab.authority()
     cert, key = first.issue("console")
     console = Console(lab, password=PASSWORD, tls={"cert": cert, "key": key})
-    assert b"HTTP" not in read_until_closed(call(console.port, b"GET / HTTP/1.0\r\n\r\n"))
+    assert b"HTTP" not in read_until_closed(connect(console.port, b"GET / HTTP/1.0\r\n\r\n"))
     console.tls = ssl.create_default_context(cafile=first.cert)
     assert console.json(*SWITCH_ON)["status"] == "ok"
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from harness import free_port, wait_for
-from harness.wire import (Modem, call, read_until_closed, levels, link_status, meter, start_site,
+from harness.wire import (Modem, connect, read_until_closed, levels, link_status, meter, start_site,
                           wait_level)
 
 
@@ -62,7 +62,7 @@ def test_heartbeats_and_registrations_are_dropped_but_not_from_data(lab, port):
 
 def test_the_newer_connection_with_the_same_identity_wins(lab, port):
     agent, client = listening(lab, port, m={"identity": "north", "timeout": "1s"})
-    older = call(port, b"north")
+    older = connect(port, b"north")
     assert older.recv(1), "a request, which now waits for its reply"
     modem(lab, 2).dial(port, b"north")
     read_until_closed(older)
@@ -108,18 +108,19 @@ def test_a_modem_that_disconnects_is_offline_until_it_reconnects(lab, port):
 
 def test_unknown_idle_and_slow_clients_are_dropped_and_block_no_other(lab, port):
     agent, client = listening(lab, port, m={"identity": "north"})
-    for greeting, logged in ((b"south", '"south"'), (b"north2", '"north2"'),
-                             (b"\x01\x1b\xff", '"hex:01 1B FF"')):
-        assert read_until_closed(call(port, greeting)) == b""
+    for first_bytes, logged in ((b"south", '"south"'), (b"north2", '"north2"'),
+                                (b"\x01\x1b\xff", '"hex:01 1B FF"')):
+        assert read_until_closed(connect(port, first_bytes)) == b""
         agent.wait_log(f"has that `identity`; it sent {logged}")
 
-    slow = call(port, b"nor")
-    silent = [call(port) for _ in range(40)]
+    slow = connect(port, b"nor")
+    silent = [connect(port) for _ in range(40)]
     modem(lab, 5).dial(port, b"north")
     wait_level(client, "m", 5)
     assert all(read_until_closed(line) == b"" for line in (slow, *silent))
     log = agent.log
-    assert log.index(" connected\n") < log.index('it sent no identity (registration packet) in time; it sent "nor"')
+    assert log.index(" connected\n") < log.index(
+        'it sent no identity (registration packet) in time; it sent "nor"')
     assert "it sent no identity (registration packet) in time; it sent nothing" in log
     assert link_status(agent, "m")["opens"] == 1
 
@@ -127,7 +128,7 @@ def test_unknown_idle_and_slow_clients_are_dropped_and_block_no_other(lab, port)
 def test_a_registration_packet_may_arrive_in_pieces(lab, port):
     agent, client = listening(lab, port, m={"identity": "north"})
     line = modem(lab, 5).dial(port, b"no")
-    read_until_closed(call(port, b"south"))  # by now the first piece has been read
+    read_until_closed(connect(port, b"south"))  # by now the first piece has been read
     line.sendall(b"rth")
     wait_level(client, "m", 5)
 
@@ -137,7 +138,7 @@ def test_without_an_identity_a_client_is_kept_while_it_answers(lab, port):
     first = modem(lab, 1)
     first.dial(port)
     client.sample("m")
-    assert read_until_closed(call(port)) == b""
+    assert read_until_closed(connect(port)) == b""
     agent.wait_log("link m already has a client that still answers")
 
     first.silent = True
@@ -147,9 +148,9 @@ def test_without_an_identity_a_client_is_kept_while_it_answers(lab, port):
 
 def test_allow_admits_only_its_networks(lab, port):
     agent, _ = listening(lab, port, m={"identity": "north", "allow": ["127.0.0.2/32"]})
-    assert read_until_closed(call(port, b"north")) == b""
+    assert read_until_closed(connect(port, b"north")) == b""
     agent.wait_log("its address is not in the `allow` list of any link")
-    with call(port, b"north", source="127.0.0.2") as line:
+    with connect(port, b"north", source="127.0.0.2") as line:
         assert line.recv(2) == b"\x01\x03"
 
 

@@ -77,7 +77,7 @@ def test_outside_drivers_run_in_a_moved_tree_and_bad_ones_stop_no_other(lab, sca
     build("cmake", "-S", source, "-B", plugins, "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={tree}")
     build("cmake", "--build", plugins)
     assert str(ROOT) not in (plugins / "build.ninja").read_text().replace(str(lab.folder), "")
-    (plugins / "garbled.so").write_bytes(os.urandom(1000))
+    (plugins / "corrupt.so").write_bytes(os.urandom(1000))
 
     broker = lab.broker()
     client = lab.client(broker)
@@ -89,7 +89,7 @@ def test_outside_drivers_run_in_a_moved_tree_and_bad_ones_stop_no_other(lab, sca
         "devices": {"scale": {"driver": "weigher", "link": "yard", "address": 7},
                     "meter": {"profile": "eastron-sdm630", "link": "plc"},
                     "a": {"driver": "outdated", "link": "yard"},
-                    "b": {"driver": "garbled", "link": "yard"},
+                    "b": {"driver": "corrupt", "link": "yard"},
                     "c": {"driver": "thrower", "link": "yard", "address": 2},
                     "d": {"driver": "thrower", "link": "yard"}}}, start=False)
     agent.command[0] = str(tree / "bin/fieldferry")
@@ -105,5 +105,5 @@ def test_outside_drivers_run_in_a_moved_tree_and_bad_ones_stop_no_other(lab, sca
     assert not client.wait("~/d/status")["online"]
     agent.wait_log("thrown in read")
     checked = agent.cli("check", expect=2).stderr
-    for reason in ("built for SDK version 999", "garbled.so cannot be loaded", "thrown in create"):
+    for reason in ("built for SDK version 999", "corrupt.so cannot be loaded", "thrown in create"):
         assert reason in agent.log and reason in checked

@@ -171,9 +171,9 @@ def test_the_handshake_on_the_wire(lab):
                   {"well": {"driver": "kl-h1200"}}, simulated=False)
 
     def answer_to(number, length):
-        with socket.create_connection(link["listen"].split(":"), timeout=60) as call:
-            call.sendall(bytes.fromhex("15 01 22 22 00 10") + number.encode())
-            return call.makefile("rb").read(length).hex(" ")
+        with socket.create_connection(link["listen"].split(":"), timeout=60) as client:
+            client.sendall(bytes.fromhex("15 01 22 22 00 10") + number.encode())
+            return client.makefile("rb").read(length).hex(" ")
     assert answer_to("0000111122223333", 8) == "15 01 22 22 00 01 01"
     plant.agent.wait_log("0000111122223333")
     assert answer_to(SERIAL_NUMBER, 19) == ("15 01 22 22 00 01 80 "

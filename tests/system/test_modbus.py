@@ -112,11 +112,11 @@ def test_a_split_read_is_remembered(lab):
 def test_a_refused_write_suggests_write_function_which_then_works(lab):
     device = lab.device()
 
-    def lacks_06(request, obey):
+    def rejects_06(request, obey):
         request.function = 0x46 if request.function == 6 else request.function
         reply = obey()
         return reply[:7] + b"\x86\x01" if request.function == 0x46 else reply
-    device.hook = lacks_06
+    device.hook = rejects_06
     points = {"speed": {"register": 3, "writable": True}}
     agent = lab.agent(site(device.link, points), start=False)
     error = agent.json("write", "d", "speed=5", expect=1)["error"]

@@ -11,7 +11,7 @@ def name_server(lab, state):
     """See tests/support/resolver.cpp for the states."""
     library = compile_library(lab, ROOT / "tests/support/resolver.cpp")
     names = Preload(library, "RESOLVER_STATE", lab.path("state"))
-    names.tell(state)
+    names.write(state)
     return names
 
 
@@ -37,7 +37,7 @@ def test_without_names_at_boot_it_polls_and_later_connects_by_itself(lab, state)
         agent.wait_log("cannot find the address of far.invalid")
     assert not cloud.samples("boiler") and not local.samples("far")
 
-    names.tell("127.0.0.1")
+    names.write("127.0.0.1")
     assert_whole(cloud.wait_samples("boiler", 12))
     assert_whole(cloud.wait_samples("far", 1))
 

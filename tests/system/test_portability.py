@@ -77,9 +77,9 @@ def test_every_stored_format_opens_whole_with_its_times_past_2038(lab, stored):
 
     device.coils[0] = 1
     agent.start()
-    anew = client.sample("d", lambda s: s["seq"] == len(samples) + 1)
-    backlog = [sample for sample in client.samples("d") if sample["seq"] < anew["seq"]]
-    assert anew["stream"] == samples[0]["stream"]
+    fresh = client.sample("d", lambda s: s["seq"] == len(samples) + 1)
+    backlog = [sample for sample in client.samples("d") if sample["seq"] < fresh["seq"]]
+    assert fresh["stream"] == samples[0]["stream"]
     assert backlog == samples[-len(backlog):] and late[-1] in backlog
 
     # The journal still has the pending restore and the command.

@@ -48,15 +48,15 @@ def test_births_data_commands_and_deaths(lab, host):
     agent = lab.agent(node(device, host, ALL_KINDS))
     wait_live(host, offset=-2, volts=1.5, depth=6.8, count=2**64 - 1, label="OK", burner=False,
               absent=None, delay=3)
-    born = host.births["boiler"]
+    birth = host.births["boiler"]
     assert host.bd_seqs == [0]
-    assert properties(born["absent"]) == {"Quality": 0}
-    assert properties(born["setpoint"]) == {"engUnit": "°C"}
+    assert properties(birth["absent"]) == {"Quality": 0}
+    assert properties(birth["setpoint"]) == {"engUnit": "°C"}
 
     now = int(time.time() * 1000)
-    host.command("boiler", {"alias": born["burner"].alias, "boolean_value": True},
+    host.command("boiler", {"alias": birth["burner"].alias, "boolean_value": True},
                  {"name": "offset", "datatype": 2, "int_value": 0xFFF6},
-                 {"alias": born["delay"].alias, "long_value": 9}, timestamp=now)
+                 {"alias": birth["delay"].alias, "long_value": 9}, timestamp=now)
     wait_live(host, burner=True, offset=-10, delay=9)
     off = {"name": "burner", "boolean_value": False}
     host.command("boiler", off, timestamp=now - 120_000)
@@ -83,9 +83,9 @@ def test_data_lost_on_a_broken_link_is_resent_as_historical(lab, host):
     agent = lab.agent(node(counting_device(lab), host, keepalive="2s") | {
         "buffer": {"commit_interval": "10ms"}})
     wait(host, lambda: 3 in host.values("boiler", "level"), "data")
-    host.mute = True
+    host.blackhole = True
     agent.wait_log("the connection was lost")
-    host.mute = False
+    host.blackhole = False
     wait(host, lambda: len(host.bd_seqs) > 1 and "boiler" in host.births, "a new session")
     newest = host.live["boiler", "level"] + 5
     wait(host, lambda: host.values("boiler", "level") >= set(range(1, newest)), "every value")

@@ -45,5 +45,5 @@ def test_the_checker_finds_what_is_wrong(sent, finding):
         checker.note_arrival("up", json.dumps(
             sample(*each) if isinstance(each, tuple)
             else origin | {"type": "dropped", "uplink": "up"} | each))
-    found = "\n".join(checker.mistakes + checker.missing({"s"}) + checker.misnumbered())
+    found = "\n".join(checker.errors + checker.missing({"s"}) + checker.misnumbered())
     assert finding in found if finding else found == ""

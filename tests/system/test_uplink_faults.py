@@ -10,16 +10,16 @@ from mocks.broker import ScriptedBroker
 MANY_POINTS = {f"register{n}": {"register": n} for n in range(120)}
 
 
-class Picky(ScriptedBroker):
-    """`judge(message)` gives a PUBACK's code, or None to disconnect. `taken` is what passed."""
+class AckBroker(ScriptedBroker):
+    """`ack_code(message)` gives a PUBACK's code, or None to disconnect. `taken` is what passed."""
 
-    def __init__(self, judge=lambda message: 0, **options):
+    def __init__(self, ack_code=lambda message: 0, **options):
         super().__init__(**options)
-        self.judge = judge
+        self.ack_code = ack_code
         self.taken = []
 
     def on_publish(self, client, message):
-        code = self.judge(message)
+        code = self.ack_code(message)
         if code is None:
             client.close()
             return
@@ -50,7 +50,7 @@ def test_a_link_that_drops_packets_is_detected(lab):
 
 
 def test_max_rate_drains_a_backlog_and_replies_overtake_it(lab):
-    broker = lab.enter_context(Picky())
+    broker = lab.enter_context(AckBroker())
     broker.stop()
     config = plant(lab.device(), broker.url, max_rate=40)
     config["devices"]["boiler"]["interval"] = "10ms"
@@ -70,7 +70,7 @@ def test_max_rate_drains_a_backlog_and_replies_overtake_it(lab):
 
 
 def test_state_and_samples_share_a_low_rate(lab):
-    broker = lab.enter_context(Picky())
+    broker = lab.enter_context(AckBroker())
     config = plant(lab.device(), broker.url, max_rate=10, state=True)
     config["devices"]["boiler"]["interval"] = "20ms"
     lab.agent(config)
@@ -81,7 +81,7 @@ def test_state_and_samples_share_a_low_rate(lab):
 
 
 def test_live_first_sends_new_samples_ahead_of_the_backlog(lab):
-    broker = lab.enter_context(Picky())
+    broker = lab.enter_context(AckBroker())
     broker.stop()
     agent = lab.agent(plant(lab.device(), broker.url, replay="live-first", max_rate=30))
     wait_backlog(agent, 20)
@@ -96,7 +96,7 @@ def test_live_first_sends_new_samples_ahead_of_the_backlog(lab):
 
 
 def test_the_first_poll_of_a_run_is_live_though_it_comes_before_the_login(lab):
-    broker = lab.enter_context(Picky())
+    broker = lab.enter_context(AckBroker())
     proxy = lab.proxy(broker)
     proxy.stop()
     config = plant(lab.device(), proxy.url, replay="live-first")
@@ -115,7 +115,7 @@ def test_the_first_poll_of_a_run_is_live_though_it_comes_before_the_login(lab):
 
 @pytest.mark.parametrize("answer", [None, 0x99], ids=["hang-up", "bad payload"])
 def test_a_poison_sample_is_set_aside_and_later_ones_flow(lab, answer):
-    broker = lab.enter_context(Picky(
+    broker = lab.enter_context(AckBroker(
         lambda m: answer if m.topic == TELEMETRY and m.json["seq"] == 4 else 0))
     agent = lab.agent(plant(lab.device(), broker.url))
     dropped, = wait_for(broker.dropped, "the event")
@@ -128,7 +128,7 @@ def test_a_poison_sample_is_set_aside_and_later_ones_flow(lab, answer):
 @pytest.mark.parametrize("announced", [True, False])
 def test_a_brokers_size_limit_is_met_by_splitting(lab, announced):
     terms = {"maximum_packet_size": 1500, "receive_maximum": 3} if announced else {}
-    broker = lab.enter_context(Picky(lambda m: None if m.size > 1500 else 0, connack=terms))
+    broker = lab.enter_context(AckBroker(lambda m: None if m.size > 1500 else 0, connack=terms))
     lab.agent(plant(lab.device(), broker.url, MANY_POINTS))
     broker.wait_seq(10)
     for seq in range(1, 10):
@@ -140,14 +140,14 @@ def test_a_brokers_size_limit_is_met_by_splitting(lab, announced):
 @pytest.mark.parametrize("answer, words", [(0x87, "not authorized"), (0x97, "quota exceeded"),
                                            (0x99, "payload format invalid"), (None, "was lost")])
 def test_a_broker_that_accepts_nothing_loses_nothing(lab, answer, words):
-    broker = lab.enter_context(Picky(lambda message: answer))
+    broker = lab.enter_context(AckBroker(lambda message: answer))
     agent = lab.agent(plant(lab.device(), broker.url))
     wait_problem(agent, words)
     wait_backlog(agent, 20)
     status = uplink_status(agent)
     assert (status["delivered"], status["dropped"]) == (0, 0)
 
-    broker.judge = lambda message: 0
+    broker.ack_code = lambda message: 0
     wait_for(lambda: set(first_arrivals(broker.json())) >= set(range(1, 30)), "every sample")
     assert uplink_status(agent)["dropped"] == 0
     if answer != 0x99:
@@ -155,7 +155,7 @@ def test_a_broker_that_accepts_nothing_loses_nothing(lab, answer, words):
 
 
 def test_one_refused_device_blocks_no_other(lab):
-    broker = lab.enter_context(Picky(lambda m: 0x87 if m.topic == TELEMETRY else 0))
+    broker = lab.enter_context(AckBroker(lambda m: 0x87 if m.topic == TELEMETRY else 0))
     config = plant(lab.device(), broker.url)
     config["devices"]["kettle"] = config["devices"]["boiler"] | {
         "address": 2, "points": {"level": POINTS["level"]}}
@@ -163,7 +163,7 @@ def test_one_refused_device_blocks_no_other(lab):
     kettle = "fieldferry/plant/kettle/telemetry"
     wait_for(lambda: len(broker.json(kettle)) > 20, "the other device's samples")
     wait_problem(agent, TELEMETRY)
-    broker.judge = lambda message: 0
+    broker.ack_code = lambda message: 0
     broker.wait_seq(25)
     assert_whole(broker.json())
     assert_whole(broker.json(kettle))
@@ -171,7 +171,7 @@ def test_one_refused_device_blocks_no_other(lab):
 
 
 def test_not_online_while_commands_cannot_arrive(lab):
-    broker = lab.enter_context(Picky())
+    broker = lab.enter_context(AckBroker())
     broker.on_subscribe = lambda client, filters: [0x87] * len(filters)
     agent = lab.agent(plant(lab.device(), broker.url))
     wait_problem(agent, "refused the subscription")
@@ -180,7 +180,7 @@ def test_not_online_while_commands_cannot_arrive(lab):
 
 
 def test_the_limits_in_the_connack_are_obeyed(lab):
-    broker = lab.enter_context(Picky(connack={
+    broker = lab.enter_context(AckBroker(connack={
         "maximum_qos": 0, "retain_available": 0, "server_keepalive": 10}))
     lab.agent(plant(lab.device(), broker.url))
     broker.wait_seq(3)

@@ -63,7 +63,7 @@ def test_replaced_certificate_files_are_used_at_the_next_connection(lab):
     authority = lab.authority()
     context = tls_context(*authority.issue("broker"), client_ca=authority.cert, alpn=["ferry"])
     broker = lab.enter_context(ScriptedBroker(context))
-    cert, key = lab.authority().issue("stranger")
+    cert, key = lab.authority().issue("unknown")
     agent = lab.agent(plant(lab.device(), broker.url, tls={
         "ca": authority.cert, "cert": cert, "key": key, "alpn": ["ferry"]}))
     wait_problem(agent, "client certificate")
@@ -114,11 +114,11 @@ def test_fails_over_and_loses_nothing(lab):
 
 
 def test_dead_uplinks_block_no_other_and_a_removed_one_is_dropped(lab):
-    broker, mute = lab.broker(), lab.enter_context(ScriptedBroker())
-    mute.mute = True
+    broker, blackhole = lab.broker(), lab.enter_context(ScriptedBroker())
+    blackhole.blackhole = True
     client = lab.client(broker)
     config = plant(lab.device(), broker.url)
-    dead = {"gone": {"url": nowhere()}, "mute": {"url": mute.url}}
+    dead = {"gone": {"url": nowhere()}, "blackhole": {"url": blackhole.url}}
     agent = lab.agent(config | {"uplinks": dead | config["uplinks"]})
     assert_whole(client.wait_samples("boiler", 10))
     assert all(uplink_status(agent, name)["backlog"] >= 10 for name in dead)

@@ -17,7 +17,7 @@ class Clock(Preload):
 
     def step(self, offset):
         """Sets it so many seconds ahead of the true time."""
-        self.tell(f"{offset:+d}\n")
+        self.write(f"{offset:+d}\n")
 
 
 class SteadyClock(Preload):
@@ -30,4 +30,4 @@ class SteadyClock(Preload):
 
     def advance(self, seconds):
         self._offset += seconds
-        self.tell(str(self._offset))
+        self.write(str(self._offset))

@@ -22,8 +22,8 @@ class Preload:
             "LD_PRELOAD": str(library), variable: str(file),
             "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
 
-    def tell(self, text):
+    def write(self, text):
         """In one step, since the library may read the file at any moment."""
-        draft = self._file.with_suffix(".new")
-        draft.write_text(text)
-        draft.replace(self._file)
+        temporary = self._file.with_suffix(".new")
+        temporary.write_text(text)
+        temporary.replace(self._file)

@@ -31,9 +31,9 @@ class Modem(ModbusDevice):
         super().__init__(framing)
         self.lines = []
 
-    def dial(self, port, greeting=b""):
+    def dial(self, port, first_bytes=b""):
         """Returns the socket, on which a test may send more."""
-        line = call(port, greeting)
+        line = connect(port, first_bytes)
         line.settimeout(None)
         self.lines.append(line)
         self._spawn(self._serve, line.dup().detach())
@@ -45,10 +45,10 @@ class Modem(ModbusDevice):
             line.close()
 
 
-def call(port, greeting=b"", source="127.0.0.1"):
+def connect(port, first_bytes=b"", source="127.0.0.1"):
     line = socket.create_connection(("127.0.0.1", port), TIMEOUT, (source, 0))
     line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    line.sendall(greeting)
+    line.sendall(first_bytes)
     return line
 
 

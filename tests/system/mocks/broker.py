@@ -100,12 +100,12 @@ class Client(asyncio.Protocol):
             self.broker.violation(self, f"a packet could not be handled: {error!r}")
 
     def _write(self, data):
-        if not self.transport.is_closing() and not self.broker.mute:
+        if not self.transport.is_closing() and not self.broker.blackhole:
             self.transport.write(data)
 
     def _handle(self, first, body, size):
         kind = first >> 4
-        if self.broker.mute:
+        if self.broker.blackhole:
             return
         if kind == packets.CONNECT and not self.login:
             self._connect(packets.read_connect(body))
@@ -172,7 +172,7 @@ class ScriptedBroker:
     def __init__(self, tls=None, connack=None):
         self.tls = tls
         self.connack = connack or {}  # MQTT 5 properties, such as receive_maximum
-        self.mute = False  # drops packets both ways, and closes nothing
+        self.blackhole = False  # drops packets both ways, and closes nothing
         self.clients = []
         self.logins = []  # every CONNECT, accepted or not
         self.received = []  # every PUBLISH, accepted or not
@@ -224,7 +224,7 @@ class ScriptedBroker:
             return len(takers)
         return self.call(deliver)
 
-    def hang_up(self):
+    def close_connections(self):
         self.call(lambda: [client.transport.abort() for client in self.clients[:]])
 
     def call(self, function):
@@ -247,7 +247,7 @@ class ScriptedBroker:
     def stop(self):
         """Begins an outage."""
         self.call(self._server.close)
-        self.hang_up()
+        self.close_connections()
 
     def __enter__(self):
         self._loop = asyncio.new_event_loop()

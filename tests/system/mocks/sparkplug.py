@@ -108,7 +108,7 @@ class SparkplugHost(ScriptedBroker):
             self.births = {}
         assert device not in self.births, "a birth with no death"
         self.births = self.births | {device: named}
-        aliases = [m.alias for born in self.births.values() for m in born.values() if m.alias]
+        aliases = [m.alias for birth in self.births.values() for m in birth.values() if m.alias]
         assert len(set(aliases)) == len(aliases)
         for metric in metrics:
             self.live[device, metric.name] = _value(metric, metric.datatype)
@@ -117,9 +117,9 @@ class SparkplugHost(ScriptedBroker):
     def _data(self, _client, device, metrics):
         known = {m.alias or m.name: m for m in self.births[device].values()}
         for metric in metrics:
-            born = known[metric.alias or metric.name]
+            birth = known[metric.alias or metric.name]
             assert metric.timestamp and not metric.datatype and not (metric.alias and metric.name)
-            key, value = (device, born.name), _value(metric, born.datatype)
+            key, value = (device, birth.name), _value(metric, birth.datatype)
             self.history.append((*key, metric.timestamp, value, metric.is_historical))
             if not metric.is_historical:
                 assert metric.timestamp >= self._times[key], "a live value out of order"
@@ -127,7 +127,7 @@ class SparkplugHost(ScriptedBroker):
 
     def _death(self, _client, device, metrics):
         assert not metrics and device in self.births
-        self.births = {name: born for name, born in self.births.items() if name != device}
+        self.births = {name: birth for name, birth in self.births.items() if name != device}
 
     def command(self, device, *metrics, timestamp=None, **options):
         topic = f"spBv1.0/works/DCMD/plant/{device}" if device else "spBv1.0/works/NCMD/plant"

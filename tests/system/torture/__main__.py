@@ -108,7 +108,7 @@ def soak(lab, seed, minutes):
     level = Level()
     inflict(plant, NETWORK | {faults.device_unplugged: Odds(20, 2)}, seed, 3,
             lambda passed: passed >= 60 * minutes, lambda: level.measure(plant.agent.pid))
-    return plant, level.judge() + plant.settle()
+    return plant, level.check() + plant.settle()
 
 
 def main():

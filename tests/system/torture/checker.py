@@ -15,7 +15,7 @@ class Checker:
     def __init__(self, counters, uplinks, clock_offsets):
         self.counters = counters
         self.clock_offsets = clock_offsets
-        self.mistakes = []
+        self.errors = []
         self.repeats = 0
         self.event_types = collections.Counter()
         self.known = collections.defaultdict(dict)  # by series and seq: (count, ts)
@@ -29,7 +29,7 @@ class Checker:
             try:
                 self._note_message(uplink, json.loads(payload))
             except (ValueError, LookupError, TypeError) as error:
-                self.mistakes.append(f"{error!r} in the message {payload[:200]}")
+                self.errors.append(f"{error!r} in the message {payload[:200]}")
 
     def note_committed(self, sample):
         with self._lock:
@@ -45,9 +45,9 @@ class Checker:
         with self._lock:
             for series, seqs in self.known.items():
                 whole = series[0] in whole_streams
-                owed = set(range(1, max(seqs) + 1)) if whole else self.committed[series]
+                expected = set(range(1, max(seqs) + 1)) if whole else self.committed[series]
                 for uplink, arrived in self.arrived.items():
-                    if gaps := sorted(owed - arrived[series] - self.dropped[uplink][series]):
+                    if gaps := sorted(expected - arrived[series] - self.dropped[uplink][series]):
                         found.append(f"{uplink} is missing {len(gaps)} of {series}: {gaps[:10]}")
         return found
 
@@ -96,13 +96,13 @@ class Checker:
         series, seq, ts = (sample["stream"], sample["device"]), sample["seq"], sample["ts"]
         counter, count = self.counters[sample["device"]], sample["values"]["count"]
         if count >= len(counter.given_at) or [*sample["values"].values()] != counter.values(count):
-            self.mistakes.append(f"the device never gave {sample}")
+            self.errors.append(f"the device never gave {sample}")
             return series
         error = ts / 1000 - counter.given_at[count]
         if all(abs(error - offset) > CLOCK_TOLERANCE for offset in self.clock_offsets):
-            self.mistakes.append(f"{series} seq {seq} is {error:.0f} s off any clock that was set")
+            self.errors.append(f"{series} seq {seq} is {error:.0f} s off any clock that was set")
         if (ts < YEAR_2000) != (sample.get("clock") == "unsure"):
-            self.mistakes.append(f"{series} seq {seq} has ts {ts}, clock {sample.get('clock')}")
+            self.errors.append(f"{series} seq {seq} has ts {ts}, clock {sample.get('clock')}")
         if (first := self.known[series].setdefault(seq, (count, ts))) != (count, ts):
-            self.mistakes.append(f"{series} seq {seq} was (poll, ts) {first}, then {(count, ts)}")
+            self.errors.append(f"{series} seq {seq} was (poll, ts) {first}, then {(count, ts)}")
         return series

@@ -51,7 +51,7 @@ def uplink_down(plant, random):
 def device_unplugged(plant, random):
     counter = random.choice(list(plant.counters.values()))
     counter.stop()
-    plant.upsets += 1
+    plant.disruptions += 1
     yield
     counter.start()
 
@@ -92,10 +92,10 @@ def disk_filled(plant, _random):
 
 @contextlib.contextmanager
 def _disk_trouble(plant):
-    plant.disk_troubles += 1
+    plant.disk_faults += 1
     yield
-    plant.upsets += 1
-    plant.disk_troubles -= 1
+    plant.disruptions += 1
+    plant.disk_faults -= 1
 
 
 def small_disk(lab, folder):

@@ -15,7 +15,7 @@ class Level:
         self.kib.append(int(re.search(r"VmRSS:\s*(\d+)", (process / "status").read_text())[1]))
         self.descriptors.append(len(list((process / "fd").iterdir())))
 
-    def judge(self):
+    def check(self):
         """Prints each quarter of the run, and compares the last with the second.
 
         The first is for warming up. Descriptors come and go with the links, so their peaks count.

@@ -27,8 +27,8 @@ class Plant:
     def __init__(self, lab, devices, interval, buffer, with_clock):
         self.lab = lab
         self.kills = 0
-        self.disk_troubles = 0
-        self.upsets = 0
+        self.disk_faults = 0
+        self.disruptions = 0
         self._polls_at_last_kill = {}
         self.file_size_limit = resource.getrlimit(resource.RLIMIT_FSIZE)
         self.clock = Clock(lab.path("clock")) if with_clock else None
@@ -60,16 +60,16 @@ class Plant:
 
     def kill_and_restart(self):
         self.check_running()
-        self.upsets += 1
+        self.disruptions += 1
         self.agent.kill()
         self.kills += 1
         for name in ("faketime_shm_", "sem.faketime_sem_"):  # what libfaketime could not tidy
             pathlib.Path(f"/dev/shm/{name}{self.agent.pid}").unlink(missing_ok=True)
         self._note_committed()
         self._polls_at_last_kill = {name: len(c.given_at) for name, c in self.counters.items()}
-        self.upsets += 1
+        self.disruptions += 1
         Process.start(self.agent)  # without waiting, so that a kill can also hit the start
-        if self.disk_troubles:
+        if self.disk_faults:
             self.limit_file_size(self.file_size_limit)
 
     def limit_file_size(self, limit):
@@ -85,7 +85,7 @@ class Plant:
         """Once the faults are over: lets the backlog drain, and returns all that is wrong."""
         self.check_running()
         wait_for(lambda: self.agent.cli("status", expect=None).returncode == 0, "the agent")
-        self.upsets += 1
+        self.disruptions += 1
         assert self.agent.stop() == 0, self.agent.log[-3000:]
         self._note_committed()
         for counter in self.counters.values():
@@ -94,7 +94,7 @@ class Plant:
 
         whole = {self.stream} | self._streams_begun_since_the_last_kill()
         self._drain(whole)
-        wrong = self.checker.mistakes + self.checker.missing(whole) + self.checker.misnumbered()
+        wrong = self.checker.errors + self.checker.missing(whole) + self.checker.misnumbered()
         if self.checker.event_types["buffer_reset"]:
             wrong.append("the buffer was damaged")
         if any(report in self.agent.log for report in SANITIZER_REPORTS):
@@ -118,7 +118,7 @@ class Plant:
 
     def _spell(self):
         """The same for two polls if nothing between them excuses a poll that got no number."""
-        return None if self.disk_troubles else self.upsets
+        return None if self.disk_faults else self.disruptions
 
     def _note_committed(self):
         """From a copy, so that the agent finds its files just as it left them."""

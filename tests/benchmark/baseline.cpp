@@ -1,7 +1,7 @@
-// The benchmark's floor: the least that a durable gateway on our libraries does. A thread a link
+// The benchmark's baseline: the least that a durable gateway on our libraries does. A thread a link
 // reads with libmodbus, the raw registers are synced to SQLite, and then published at QoS 1. It
 // checks nothing, never reads the buffer, and cannot survive a lost connection.
-//   bench-floor MODBUS_PORT BROKER_URL DATABASE DEVICES REGISTERS INTERVAL_MS [guarded]
+//   bench-baseline MODBUS_PORT BROKER_URL DATABASE DEVICES REGISTERS INTERVAL_MS [threaded]
 // Bare, the last link to finish commits and publishes. Guarded, each of those has a thread, so that
 // a slow disk or broker stops no poll, and Paho has the store without which it leaks.
 
@@ -57,15 +57,15 @@ private:
     std::jthread thread_;
 };
 
-class Floor {
+class Baseline {
 public:
-    Floor(const Load& load, const std::string& url, const std::string& database, bool guarded)
-        : load_(load), client_(url, "floor", mqtt::create_options(MQTTVERSION_5, 65'535),
-                               guarded ? &queue_ : nullptr),
+    Baseline(const Load& load, const std::string& url, const std::string& database, bool threaded)
+        : load_(load), client_(url, "baseline", mqtt::create_options(MQTTVERSION_5, 65'535),
+                               threaded ? &queue_ : nullptr),
           rounds_a_commit_(std::max(1, static_cast<int>(200ms / load.interval))), // as the agent
           words_(static_cast<std::size_t>(rounds_a_commit_ * load.devices * load.registers)),
           text_(static_cast<std::size_t>(load.registers) * 16 + 128, ' '),
-          committer_(guarded, [this] { commit(); }), publisher_(guarded, [this] { publish(); }) {
+          committer_(threaded, [this] { commit(); }), publisher_(threaded, [this] { publish(); }) {
         sqlite3* connection = nullptr;
         sqlite3_open(database.c_str(), &connection);
         sqlite3_exec(connection,
@@ -126,7 +126,7 @@ private:
                 *end++ = ',';
             }
             end = std::fill_n(end - 1, 2, '}');
-            client_.publish("fieldferry/floor/d/telemetry", text_.data(), end - text_.data(), 1,
+            client_.publish("fieldferry/baseline/d/telemetry", text_.data(), end - text_.data(), 1,
                             false);
         }
     }
@@ -154,9 +154,9 @@ int main(int argc, char** argv) {
     }
     const Load load{std::atoi(argv[4]), std::atoi(argv[5]),
                     std::chrono::milliseconds{std::atoi(argv[6])}};
-    Floor floor(load, argv[2], argv[3], argc > 7);
+    Baseline baseline(load, argv[2], argv[3], argc > 7);
     std::vector<std::jthread> links(static_cast<std::size_t>(load.devices));
     for (int device = 0; device < load.devices; ++device) {
-        links[device] = std::jthread(&Floor::poll, &floor, std::atoi(argv[1]), device);
+        links[device] = std::jthread(&Baseline::poll, &baseline, std::atoi(argv[1]), device);
     }
 }
