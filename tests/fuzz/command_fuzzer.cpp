@@ -33,7 +33,7 @@ void check(const control::Request& request) {
     reply.id = command.id;
     const auto recalled = control::decode_reply(to_json(reply));
     expect(recalled && recalled->id == reply.id && recalled->code == reply.code);
-    expect(nlohmann::json::accept(with_outcome(audit_of(command), reply)));
+    expect(nlohmann::json::accept(with_outcome(audit_fields(command), reply)));
 }
 
 } // namespace
