@@ -232,10 +232,11 @@ int Database::checked_version(const Format& format) {
         throw Error(ErrorKind::corrupt, "the format number is invalid");
     }
     if (version > format.version) {
-        throw Error(ErrorKind::newer_format,
-                    fmt::format("{} has format {}, and this fieldferry supports only up to {}: "
-                                "install the newer fieldferry again, or move the file to another folder",
-                                sqlite3_db_filename(handle(), "main"), version, format.version));
+        throw Error(
+            ErrorKind::newer_format,
+            fmt::format("{} has format {}, and this fieldferry supports only up to {}: "
+                        "install the newer fieldferry again, or move the file to another folder",
+                        sqlite3_db_filename(handle(), "main"), version, format.version));
     }
     return static_cast<int>(version);
 }
