@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "agent/app/stores.hpp"
 #include "agent/base/build.hpp"
 #include "agent/base/log.hpp"
 
@@ -22,21 +21,23 @@ void log_warnings(const config::Settings& settings) {
 
 } // namespace
 
-Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<void()> on_change)
+Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<void()> on_change,
+             const AgentServices& services)
     : settings_(config::without_point_setups(*settings)), on_change_(std::move(on_change)),
-      lock_(settings->agent.data_dir), journal_(open_journal(*settings)),
-      buffer_(open_buffer(buffer_options(*settings))), poller_(journal_->state(), buffer_.get()) {
+      journal_(open_journal(*settings)), buffer_(services.open_buffer(buffer_options(*settings))),
+      poller_(journal_->state(), buffer_.get(), services.create_links()) {
     log_warnings(*settings);
     buffer_->add_event("start", JsonObject{}.add("version", std::string{build::version()}).str());
     poller_.apply(*settings);
     settings = settings_;
 
     control::GateOptions options = gate_options(poller_, *journal_, *buffer_);
+    options.identity = services.identity;
     options.act = [this](control::Action action, control::OnReply on_reply) {
         act(std::move(action), std::move(on_reply));
     };
     gate_ = control::Gate::create(options, settings);
-    uplinks_ = uplink::Uplinks::create(
+    uplinks_ = services.create_uplinks(
         {.buffer = buffer_.get(),
          .state = &journal_->state(),
          .registry = &poller_,
@@ -53,8 +54,6 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
 
     parts_ = {[this] { return this->settings(); }, &poller_, gate_.get(), buffer_.get(),
               uplinks_.get()};
-    server_.emplace(this->settings()->agent.data_dir, *this);
-    lock_.restore_ownership();
 }
 
 Agent::~Agent() {

@@ -5,19 +5,30 @@
 #include <mutex>
 #include <set>
 
-#include "agent/app/data_dir.hpp"
-#include "agent/app/local_socket.hpp"
 #include "agent/app/reconfigurer.hpp"
 #include "agent/app/routes/routes.hpp"
-#include "storage/journal.hpp"
+#include "agent/app/stores.hpp"
 
 namespace fieldferry::app {
+
+/// What connects the agent to the machine. The deterministic simulation replaces these.
+struct AgentServices {
+    std::function<std::unique_ptr<links::LinkFactory>()> create_links = links::LinkFactory::create;
+    std::function<std::unique_ptr<storage::Buffer>(storage::BufferOptions)> open_buffer =
+        app::open_buffer;
+    std::function<std::unique_ptr<uplink::Uplinks>(uplink::UplinkServices)> create_uplinks =
+        uplink::Uplinks::create;
+    /// The kernel's boot ID, and a number that differs in each run.
+    control::RunIdentity identity = control::RunIdentity::of_this_process();
+};
 
 /// The running agent: every part, wired together.
 class Agent final : public api::Api {
 public:
-    /// Throws StartError. `on_change` is called, on another thread, when new settings are active.
-    Agent(std::shared_ptr<const config::Settings> settings, std::function<void()> on_change);
+    /// The caller holds the data folder's lock. Throws StartError. `on_change` is called, on
+    /// another thread, when new settings are active.
+    Agent(std::shared_ptr<const config::Settings> settings, std::function<void()> on_change,
+          const AgentServices& services = {});
     ~Agent() override;
     Agent(const Agent&) = delete;
     Agent& operator=(const Agent&) = delete;
@@ -45,7 +56,6 @@ private:
     std::set<std::string> uplinks_up_;
     std::function<void()> on_change_;
 
-    DataDirLock lock_;
     std::unique_ptr<storage::Journal> journal_;
     std::unique_ptr<storage::Buffer> buffer_;
     polling::SitePoller poller_;
@@ -53,7 +63,6 @@ private:
     std::unique_ptr<uplink::Uplinks> uplinks_;
     std::unique_ptr<Reconfigurer> reconfigurer_; ///< null once stopped; under `mutex_`
     AgentParts parts_;
-    std::optional<LocalServer> server_;
 };
 
 } // namespace fieldferry::app

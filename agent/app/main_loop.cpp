@@ -10,6 +10,8 @@
 
 #include "agent/app/agent.hpp"
 #include "agent/app/console_supervisor.hpp"
+#include "agent/app/data_dir.hpp"
+#include "agent/app/local_socket.hpp"
 #include "agent/app/service_manager.hpp"
 #include "agent/base/build.hpp"
 #include "agent/base/fd.hpp"
@@ -72,7 +74,11 @@ void run_until_stopped(
     const std::function<std::shared_ptr<const config::Settings>()>& load_settings) {
     prepare_process();
     const sigset_t signals = block_signals();
-    Agent agent{load_settings(), [] { kill(getpid(), settings_changed); }};
+    auto settings = load_settings();
+    const DataDirLock lock{settings->agent.data_dir};
+    Agent agent{std::move(settings), [] { kill(getpid(), settings_changed); }};
+    const LocalServer server{agent.settings()->agent.data_dir, agent};
+    lock.restore_ownership();
     ConsoleSupervisor console{agent};
     bool console_is_up = console.apply(agent.settings()->console);
     malloc_trim(0);

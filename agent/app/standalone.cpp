@@ -54,6 +54,7 @@ public:
         if (journal_) {
             control::GateOptions options = gate_options(*poller_, *journal_, *buffer_);
             options.one_shot = true;
+            options.identity = control::RunIdentity::of_this_process();
             gate_ = control::Gate::create(options, settings);
         }
         parts_ = {[settings] { return settings; }, &*poller_, gate_.get()};

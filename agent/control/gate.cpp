@@ -13,17 +13,6 @@
 namespace fieldferry::control {
 namespace {
 
-Clock system_clock() {
-    std::string boot;
-    std::ifstream{"/proc/sys/kernel/random/boot_id"} >> boot;
-    return {Steady::now, wall_clock, boot};
-}
-
-std::uint64_t random_run_id() {
-    std::random_device random;
-    return std::uint64_t{random()} << 16U ^ random();
-}
-
 bool buffer_has(const std::filesystem::path& data_dir, const EventNote& note) {
     bool found = false;
     // If the buffer cannot be read, a duplicate event is better than a lost one.
@@ -46,7 +35,7 @@ public:
               [dir = settings->agent.data_dir](const EventNote& note) {
                   return buffer_has(dir, note);
               },
-              system_clock(), random_run_id(), settings),
+              {Steady::now, wall_clock, options.identity.boot}, options.identity.run, settings),
           thread_([this] { run(); }) {}
 
     ~ThreadedGate() override {
@@ -88,6 +77,14 @@ private:
 };
 
 } // namespace
+
+RunIdentity RunIdentity::of_this_process() {
+    RunIdentity identity;
+    std::ifstream{"/proc/sys/kernel/random/boot_id"} >> identity.boot;
+    std::random_device random;
+    identity.run = std::uint64_t{random()} << 16U ^ random();
+    return identity;
+}
 
 std::unique_ptr<Gate> Gate::create(const GateOptions& options,
                                    const std::shared_ptr<const config::Settings>& settings) {

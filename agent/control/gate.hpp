@@ -49,6 +49,14 @@ struct Override {
     std::optional<Timestamp> due; ///< of a restore
 };
 
+/// Tells one run of the agent from the others.
+struct RunIdentity {
+    std::string boot; ///< the same until the machine restarts; empty if unknown
+    std::uint64_t run = 0;
+
+    static RunIdentity of_this_process();
+};
+
 struct GateOptions {
     polling::DeviceRegistry* registry = nullptr; ///< outlives the gate
     storage::Journal* journal = nullptr;         ///< outlives the gate
@@ -61,6 +69,7 @@ struct GateOptions {
     /// For `write` with no agent: commands are checked as usual, but `for` is rejected, and
     /// restores, failsafes and alarms' writes are left to the agent.
     bool one_shot = false;
+    RunIdentity identity;
 };
 
 /// Checks and executes every write to a device. Thread-safe.

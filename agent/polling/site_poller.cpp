@@ -7,8 +7,9 @@
 
 namespace fieldferry::polling {
 
-SitePoller::SitePoller(storage::State& state, storage::Buffer* buffer)
-    : context_{state, buffer}, factory_(links::LinkFactory::create()) {}
+SitePoller::SitePoller(storage::State& state, storage::Buffer* buffer,
+                       std::unique_ptr<links::LinkFactory> factory)
+    : context_{state, buffer}, factory_(std::move(factory)) {}
 
 SitePoller::~SitePoller() {
     stop();

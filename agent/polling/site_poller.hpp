@@ -21,7 +21,8 @@ struct LinkReport {
 class SitePoller final : public DeviceRegistry {
 public:
     /// Without a buffer it polls nothing, and only runs jobs.
-    SitePoller(storage::State& state, storage::Buffer* buffer);
+    SitePoller(storage::State& state, storage::Buffer* buffer,
+               std::unique_ptr<links::LinkFactory> factory = links::LinkFactory::create());
     ~SitePoller() override;
     SitePoller(const SitePoller&) = delete;
     SitePoller& operator=(const SitePoller&) = delete;
