@@ -73,6 +73,10 @@ public:
 
     virtual void add_sample(const NewSample& sample) = 0;
 
+    /// For a device that reports only changes, at each poll. True, once, if an uplink has lost one
+    /// of its samples and no later full sample is stored: it must then report every point again.
+    virtual bool take_full_sample_request(const std::string& /*device*/) { return false; }
+
     /// Committed at once. `details` is a JSON object.
     virtual void add_event(std::string type, std::string details) = 0;
 

@@ -29,14 +29,18 @@ std::span<const storage::Entry> ChangeFilter::pass(const devices::Catalog& catal
                                                    std::span<const storage::Entry> entries,
                                                    bool full) {
     if (full) {
-        reported_.assign(entries.begin(), entries.end());
+        reported_.clear();
+        for (const storage::Entry& entry : entries) {
+            reported_.emplace_back(entry.reading);
+        }
         return entries;
     }
     changed_.clear();
     for (const storage::Entry& entry : entries) {
-        Reading& reported = reported_[entry.column].reading;
-        if (should_report(reported, entry.reading, catalog.points()[entry.column].deadband)) {
-            reported = entry.reading;
+        std::optional<Reading>& reported = reported_[entry.column];
+        if (!reported ||
+            should_report(*reported, entry.reading, catalog.points()[entry.column].deadband)) {
+            reported.emplace(entry.reading);
             changed_.push_back(entry);
         }
     }

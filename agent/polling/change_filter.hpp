@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -15,8 +16,11 @@ public:
     std::span<const storage::Entry> pass(const devices::Catalog& catalog,
                                          std::span<const storage::Entry> entries, bool full);
 
+    /// Reports each point at its next reading, whether or not it has changed.
+    void forget() { reported_.assign(reported_.size(), std::nullopt); }
+
 private:
-    std::vector<storage::Entry> reported_; ///< by column
+    std::vector<std::optional<Reading>> reported_; ///< by column
     std::vector<storage::Entry> changed_;
 };
 

@@ -113,9 +113,11 @@ void DeviceRecorder::answered(std::vector<storage::Entry>& polled, Steady::time_
     const bool switched = status_.catalog->has_switches() && changes_boolean(polled);
     const auto entries = keep_latest(polled);
     const devices::Catalog& catalog = *status_.catalog;
-    const auto reported = status_.settings->report == config::Report::change
-                              ? filter_.pass(catalog, entries, full)
-                              : entries;
+    const bool by_change = status_.settings->report == config::Report::change;
+    if (by_change && context_.buffer->take_full_sample_request(layout_->device)) {
+        filter_.forget();
+    }
+    const auto reported = by_change ? filter_.pass(catalog, entries, full) : entries;
     if (!reported.empty()) {
         context_.buffer->add_sample({.layout = layout_,
                                      .read_at = read_at,

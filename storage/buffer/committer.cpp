@@ -176,6 +176,7 @@ void Committer::rebuild(const std::string& cause) {
     } else {
         recovery_.load(std::move(salvaged.summary));
     }
+    index_.full_sample_requests().request_all(); // the damage can hide which samples are lost
     status_.clear_damage();
     index_.clear_read_fault();
 }

@@ -6,7 +6,7 @@
 namespace fieldferry::storage::detail {
 
 DeliveryIndex::DeliveryIndex(const BufferOptions& options, CommitQueue& commit_queue)
-    : options_(options), commit_queue_(commit_queue) {
+    : options_(options), commit_queue_(commit_queue), full_sample_requests_(options.steady_clock) {
     summary_.head.stream = options.new_stream_id();
     set_uplinks(options.uplinks);
 }
@@ -14,6 +14,12 @@ DeliveryIndex::DeliveryIndex(const BufferOptions& options, CommitQueue& commit_q
 void DeliveryIndex::set_uplinks(const std::vector<std::string>& names) {
     const std::lock_guard lock(mutex_);
     if (!options_.guest) {
+        // A new uplink gets none of the earlier samples.
+        if (std::ranges::any_of(names, [&](const std::string& name) {
+                return std::ranges::find(configured_, name) == configured_.end();
+            })) {
+            full_sample_requests_.request_all();
+        }
         configured_ = names;
         mark_unconfigured();
     }
@@ -133,6 +139,7 @@ void DeliveryIndex::apply_additions(const PendingCommit& pending) {
             block->records.shrink_to_fit();
         }
         cache_[log].add(block);
+        full_sample_requests_.committed(*block);
         if (!pending.clock_trusted) {
             unsynced_timestamps_.add(pending.now, log, block->ids());
         }
@@ -151,6 +158,9 @@ void DeliveryIndex::apply_removals(const PendingCommit& pending) {
             unsynced_timestamps_.remove(log, ids);
             cache_[log].remove(ids);
         }
+    }
+    for (const auto& [key, seq] : pending.newest_lost) {
+        full_sample_requests_.lost(key.device, key.stream, seq);
     }
     dropped_ += pending.lost_without_uplink;
     for (auto& [name, progress] : summary_.uplinks) {
@@ -230,6 +240,7 @@ void DeliveryIndex::rewind(const std::string& uplink) {
         }
     }
     request_loss_report(uplink);
+    full_sample_requests_.reset_back_off();
 }
 
 void DeliveryIndex::request_loss_report(const std::string& uplink) {
@@ -327,6 +338,7 @@ void DeliveryIndex::set_aside(const std::string& uplink, const Block& block, std
     const Record& record = block.at(id);
     set_aside_[{uplink, block.stream, record.source(), std::string(why)}].add(
         {record.seq, record.seq});
+    full_sample_requests_.lost(record.source(), block.stream, record.seq);
     report_requests_.insert(uplink);
     commit_queue_.request();
 }

@@ -6,6 +6,7 @@
 #include <optional>
 #include <set>
 
+#include "storage/buffer/full_sample_requests.hpp"
 #include "storage/buffer/memory_blocks.hpp"
 #include "storage/buffer/outbox_notifier.hpp"
 #include "storage/buffer/pending_commit.hpp"
@@ -32,6 +33,7 @@ public:
     /// Fills in `stream`, `samples` and `dropped`.
     void fill_status(BufferStatus& status) const;
     void wake_outboxes();
+    FullSampleRequests& full_sample_requests() { return full_sample_requests_; }
 
     // For the commit thread.
 
@@ -90,6 +92,7 @@ private:
     const BufferOptions& options_;
     CommitQueue& commit_queue_;
     OutboxNotifier notifier_;
+    FullSampleRequests full_sample_requests_;
 
     mutable std::mutex mutex_;
     Summary summary_;

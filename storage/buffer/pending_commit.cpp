@@ -66,18 +66,24 @@ std::size_t PendingCommit::add_batch(const RecordBatch& batch, std::size_t bytes
     return next;
 }
 
+void PendingCommit::add_loss(const LossKey& key, Range seqs) {
+    summary.head.losses[key].add(seqs);
+    std::uint64_t& newest = newest_lost[key];
+    newest = std::max(newest, seqs.last);
+}
+
 void PendingCommit::add_overflow(const SourceCounters& counts) {
     for (const auto& [source, count] : counts) {
         const Range seqs{counter(source) + 1, counter(source) + count};
         counter(source) = seqs.last;
         const std::uint64_t samples = source.empty() ? 0 : count;
         for (auto& [name, progress] : summary.uplinks) {
-            summary.head.losses[{name, stream(), source, reason::disk_stalled}].add(seqs);
+            add_loss({name, stream(), source, reason::disk_stalled}, seqs);
             progress.dropped += samples;
             overflow[name] += samples;
         }
         if (summary.uplinks.empty()) {
-            summary.head.losses[{"", stream(), source, reason::disk_stalled}].add(seqs);
+            add_loss({"", stream(), source, reason::disk_stalled}, seqs);
             lost_without_uplink += samples;
         }
     }
@@ -97,7 +103,7 @@ void PendingCommit::record_losses(const std::string& uplink, const Block& block,
         for (std::uint64_t id = ids.first; id <= ids.last; ++id) {
             const Record& record = block.at(id);
             key.device = record.source();
-            summary.head.losses[key].add({record.seq, record.seq});
+            add_loss(key, {record.seq, record.seq});
             if (block.log == Log::events) {
                 restore_reported_loss(view_record(block, id, {}).event(), uplink,
                                       summary.head.losses);

@@ -40,7 +40,8 @@ struct PendingCommit {
     ByLog<RangeSet> removed;
     std::map<std::string, RangeSet> dropped_backlogs; ///< sample ids, by unconfigured uplink
     std::map<std::string, std::uint64_t> overflow;    ///< samples that never got an id, by uplink
-    std::uint64_t lost_without_uplink = 0; ///< samples lost while no uplink is configured
+    std::uint64_t lost_without_uplink = 0;        ///< samples lost while no uplink is configured
+    std::map<LossKey, std::uint64_t> newest_lost; ///< the highest `seq` that this commit loses
 
     /// Numbers and timestamps about `bytes` of the batch's next items. Returns where it stopped.
     std::size_t add_batch(const RecordBatch& batch, std::size_t bytes);
@@ -63,6 +64,7 @@ struct PendingCommit {
     void report_losses(const std::string& uplink);
 
 private:
+    void add_loss(const LossKey& key, Range seqs);
     void append(Record record, ByteView payload);
     std::uint64_t& counter(const std::string& source);
     [[nodiscard]] const std::string& stream() const;

@@ -21,6 +21,9 @@ public:
     SqliteBuffer& operator=(const SqliteBuffer&) = delete;
 
     void add_sample(const NewSample& sample) override;
+    bool take_full_sample_request(const std::string& device) override {
+        return index_.full_sample_requests().take(device);
+    }
     void add_event(std::string type, std::string details) override;
     bool flush() override;
     void reconfigure(const BufferLimits& limits, const std::vector<std::string>& uplinks) override;

@@ -1,6 +1,7 @@
 """The buffer and the clock, from the device to the broker. test_torture.py adds kills."""
 
 import itertools
+import json
 import resource
 import time
 
@@ -165,3 +166,25 @@ def test_a_backlog_arrives_under_the_names_that_it_was_sampled_under(lab):
     assert first["seq"] > 5
     assert [list(s["values"]) for s in site.client.samples("d")[:first["seq"]]] == (
         [["r0", "r1"]] * (first["seq"] - 1) + [["level"]])
+
+
+def test_a_full_sample_follows_a_change_that_a_full_buffer_dropped(lab):
+    site = Site(lab, buffer={"max_size": "128KB"}, registers=500, interval="10ms")
+    valve = lab.device()
+    site.config["links"]["io"] = valve.link | {"timeout": "20s"}
+    site.config["devices"]["valve"] = {
+        "driver": "modbus", "link": "io", "interval": "50ms", "report": "change",
+        "heartbeat": "1h", "points": {"position": {"register": 0}, "steady": {"register": 1}}}
+    site.agent.configure(site.config)
+    site.agent.start()
+    site.client.sample("valve")
+    site.path.stop()
+    valve.holding[0] = 70
+
+    def stored():
+        lines = site.agent.cli("export", "--json", "--device", "valve").stdout.splitlines()
+        return [json.loads(line)["seq"] for line in lines]
+    wait_for(lambda: max(stored(), default=0) > 2, "a full sample in place of the change")
+    site.path.start()
+    sample = site.client.sample("valve", lambda sample: sample["seq"] > 2)
+    assert sample["values"] == {"position": 70, "steady": 0} and "partial" not in sample
