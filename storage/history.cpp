@@ -6,6 +6,7 @@
 
 #include "storage/buffer/buffer_tables.hpp"
 #include "storage/buffer/packing.hpp"
+#include "storage/suspend_guard.hpp"
 
 namespace fieldferry::storage {
 namespace {
@@ -60,6 +61,7 @@ private:
     }
 
     bool visit(const detail::Block& block) {
+        const SuspendGuard guard{SuspendGuard::Mode::allow};
         const detail::Range ids = block.ids();
         for (std::uint64_t n = 0; n < ids.count(); ++n) {
             const std::uint64_t id = filter_.newest_first ? ids.last - n : ids.first + n;
@@ -94,6 +96,7 @@ tl::expected<void, std::string> read_buffer(const std::filesystem::path& data_di
                               data_dir.string()));
     }
     try {
+        const SuspendGuard guard{SuspendGuard::Mode::defer};
         detail::BufferTables tables(sqlite::Database::open_to_read(file, detail::buffer_format));
         if (std::optional<detail::Summary> summary = tables.summary()) {
             read(tables, *summary);

@@ -19,6 +19,15 @@ constexpr std::uint64_t wal_index_bytes = 32 * kib;
 constexpr std::uint64_t wal_frame_header = 24;
 /// How long a checkpoint waits for readers, each of which holds its lock for one block.
 constexpr int reader_timeout_ms = 250;
+/// A reader that has outlasted one wait may be suspended, and must not delay every commit.
+constexpr int repeated_reader_timeout_ms = 5;
+/// Before writes stop, a reader that is only slow gets more time.
+constexpr int last_reader_timeout_ms = 1000;
+
+/// The rest of the WAL's share is for the transaction that passes this size.
+std::uint64_t checkpoint_threshold(const SizeBudget& budget) {
+    return budget.wal * 2 / 5;
+}
 
 std::uint64_t page_bytes() {
     return static_cast<std::uint64_t>(buffer_format.page_size);
@@ -64,6 +73,16 @@ BufferFile::BufferFile(std::filesystem::path path)
 
 void BufferFile::transact(const SizeBudget& budget, const std::function<void()>& write) {
     checkpoint(budget);
+    if (!wal_full_ && !wal_has_room(budget)) {
+        empty_wal(last_reader_timeout_ms);
+    }
+    wal_full_ = !wal_has_room(budget);
+    if (wal_full_) {
+        throw sqlite::Error(sqlite::ErrorKind::busy,
+                            "another program, such as a suspended `export`, is in the middle of a "
+                            "read, so the write-ahead log would pass `max_size`; resume or end "
+                            "that program");
+    }
     try {
         sqlite::Transaction transaction(tables_.database());
         write();
@@ -82,17 +101,38 @@ void BufferFile::checkpoint(const SizeBudget& budget) {
         database.execute(fmt::format("PRAGMA journal_size_limit = {}", budget.wal));
         wal_limit_ = budget.wal;
     }
-    if (wal_bytes_ < budget.wal * 2 / 5) {
-        return;
+    if (blocked_ || wal_bytes_ >= checkpoint_threshold(budget)) {
+        empty_wal(blocked_ ? repeated_reader_timeout_ms : reader_timeout_ms);
     }
-    try {
-        const bool blocked = database.number("PRAGMA wal_checkpoint(RESTART)") != 0;
-        wal_bytes_ = blocked ? wal_bytes_ : 0;
-    } catch (const sqlite::Error&) {
+}
+
+void BufferFile::empty_wal(int timeout_ms) {
+    sqlite::Database& database = tables_.database();
+    const auto finish = [&] {
+        sqlite3_busy_timeout(database.handle(), reader_timeout_ms);
         database_changes_.refresh();
+    };
+    sqlite3_busy_timeout(database.handle(), timeout_ms);
+    try {
+        blocked_ = database.number("PRAGMA wal_checkpoint(RESTART)") != 0;
+        wal_bytes_ = blocked_ ? wal_bytes_ : 0;
+    } catch (const sqlite::Error&) {
+        finish();
         throw;
     }
-    database_changes_.refresh();
+    finish();
+}
+
+bool BufferFile::wal_has_room(const SizeBudget& budget) {
+    if (!blocked_) {
+        return true;
+    }
+    // The WAL may borrow half of what the database does not use. The other half covers the WAL's
+    // index, and the growth of the database in this transaction.
+    const std::uint64_t database =
+        std::max(database_changes_.size(), pages("PRAGMA page_count") * page_bytes());
+    const std::uint64_t unused = budget.database - std::min(budget.database, database);
+    return std::min(wal_bytes_, wal_changes_.size()) < checkpoint_threshold(budget) + unused / 2;
 }
 
 SizeBudget BufferFile::fit_to_disk(SizeBudget budget) const {

@@ -29,7 +29,8 @@ public:
 
     BufferTables& tables() { return tables_; }
 
-    /// Runs `write` in a transaction.
+    /// Runs `write` in a transaction. Throws if a reader keeps the WAL from being emptied, and the
+    /// WAL has no more room within the budget.
     void transact(const SizeBudget& budget, const std::function<void()>& write);
     /// Empties the WAL into the database, if it has used its share.
     void checkpoint(const SizeBudget& budget);
@@ -64,6 +65,8 @@ private:
         bool replaced_ = false;
     };
 
+    void empty_wal(int timeout_ms);
+    [[nodiscard]] bool wal_has_room(const SizeBudget& budget);
     std::uint64_t pages(std::string_view pragma);
 
     std::filesystem::path path_;
@@ -72,6 +75,8 @@ private:
     ChangeDetector wal_changes_;
     std::uint64_t wal_bytes_ = 0;
     std::uint64_t wal_limit_ = 0;
+    bool blocked_ = false;  ///< a reader kept the last checkpoint from finishing
+    bool wal_full_ = false; ///< and the last transaction was refused for that
 };
 
 } // namespace fieldferry::storage::detail

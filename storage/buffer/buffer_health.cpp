@@ -38,7 +38,7 @@ void BufferHealth::set_problem(std::string problem) {
         const std::string path = buffer_path(options_.data_dir).string();
         const char* effect = options_.guest ? "the event is not stored"
                                             : "new samples are held in memory, and storing "
-                                              "resumes when the disk has space and is writable";
+                                              "resumes automatically";
         options_.warn(failing_ ? fmt::format("cannot write to {}: {}; {}", path, problem, effect)
                                : fmt::format("{} is writable again", path));
     }

@@ -1,3 +1,7 @@
+#include <csignal>
+
+#include <sqlite3.h>
+
 #include "tests/storage/test_buffer.hpp"
 #include "tests/support/catch.hpp"
 
@@ -45,6 +49,57 @@ TEST_CASE("a slow reader blocks no commit, and skips records that are purged mea
     CHECK(read);
     CHECK(visited > 1);
     CHECK(visited <= 50);
+}
+
+TEST_CASE("a reader that keeps its lock cannot make the files pass the cap") {
+    TestBuffer buffer(TestBuffer::capped(GENERATE(256U, 2048U)));
+    const int before = GENERATE(1, 30);
+    std::size_t arrived = 0;
+    const auto poll = [&] {
+        const bool stored = buffer.commit(50, "tank", 100);
+        REQUIRE(buffer.bytes_on_disk() <= buffer.options.limits.max_size);
+        arrived += buffer.drain().size();
+        return stored;
+    };
+    for (int round = 0; round < before; ++round) {
+        poll();
+    }
+    {
+        auto reader = sqlite::Database::open_to_read(buffer.file(), detail::buffer_format);
+        sqlite::Rows rows = reader.query("SELECT last FROM samples");
+        REQUIRE(rows.next());
+        for (int round = 0; round < 100; ++round) {
+            poll();
+        }
+        CHECK_THAT(buffer->status().problem, ContainsSubstring("in the middle of a read"));
+    }
+    CHECK(poll());
+    CHECK(buffer->status().problem.empty());
+    CHECK(arrived == 50 * static_cast<std::size_t>(before + 101));
+}
+
+TEST_CASE("Ctrl-Z is deferred except while a record is visited, when no lock is held") {
+    TestBuffer buffer;
+    buffer.commit();
+    // SQLite calls an extension when it opens a connection, which is just before the first query.
+    static bool deferred_in_query = false;
+    static constexpr auto is_deferred = [] {
+        sigset_t blocked;
+        pthread_sigmask(SIG_BLOCK, nullptr, &blocked);
+        return sigismember(&blocked, SIGTSTP) == 1;
+    };
+    int (*const on_open)(sqlite3*, char**, const sqlite3_api_routines*) = [](auto, auto, auto) {
+        deferred_in_query = is_deferred();
+        return SQLITE_OK;
+    };
+    sqlite3_auto_extension(reinterpret_cast<void (*)()>(on_open));
+    CHECK(read_samples(buffer.options.data_dir, {}, [](const Sample&) {
+        CHECK_FALSE(is_deferred());
+        return true;
+    }));
+    sqlite3_reset_auto_extension();
+    CHECK(deferred_in_query);
+    CHECK_FALSE(is_deferred());
 }
 
 TEST_CASE("history returns the intact records of a damaged file, and an error") {
