@@ -127,6 +127,21 @@ std::string printable(std::string_view text) {
     return safe;
 }
 
+std::string hide_url_secrets(std::string_view url) {
+    constexpr auto none = std::string_view::npos;
+    const std::size_t scheme = url.find("://");
+    const std::size_t query = url.find_first_of("?#");
+    const std::size_t host = scheme < std::min(query, url.find('@')) ? scheme + 3 : 0;
+    std::string shown{url.substr(0, query == none ? none : query + 1)};
+    const std::size_t at = url.rfind('@');
+    if (at != none && at < query) {
+        shown.replace(host, at - host, hidden_secret);
+    } else if (at != none && url.find('/', host) > query) {
+        return shown.replace(host, none, hidden_secret); // the `?` may be part of a password
+    }
+    return query == none ? shown : shown.append(hidden_secret);
+}
+
 std::string did_you_mean(std::string_view word, std::span<const std::string> candidates) {
     constexpr std::size_t max_word_length = 64;
     if (word.size() > max_word_length) {

@@ -19,6 +19,13 @@ std::size_t utf8_length(std::string_view text);
 /// Safe for a terminal or a log: control characters and malformed bytes become `\xNN`.
 std::string printable(std::string_view text);
 
+/// Shown in place of a secret.
+inline constexpr std::string_view hidden_secret = "(hidden)";
+
+/// Hides the parts of a URL that can hold a secret: the credentials before `@`, and all after `?`
+/// or `#`. The URL need not be valid.
+std::string hide_url_secrets(std::string_view url);
+
 /// "did you mean `interval`?", or empty when no candidate is similar.
 std::string did_you_mean(std::string_view word, std::span<const std::string> candidates);
 

@@ -7,10 +7,18 @@
 #include "agent/base/text.hpp"
 
 namespace fieldferry::config {
+namespace {
+
+std::string hide_query(const std::string& path) {
+    const std::size_t query = path.find_first_of("?#");
+    return query == std::string::npos ? path : path.substr(0, query + 1).append(hidden_secret);
+}
+
+} // namespace
 
 std::string to_string(const BrokerUrl& url) {
     return fmt::format("{}{}://{}{}", url.websocket ? "ws" : "mqtt", url.tls ? "s" : "",
-                       to_string(url.endpoint), url.path);
+                       to_string(url.endpoint), hide_query(url.path));
 }
 
 std::optional<BrokerUrl> parse_broker_url(std::string_view text) {

@@ -16,7 +16,7 @@ struct BrokerUrl {
     std::string path; ///< WebSockets only; starts with "/"
 };
 
-/// "mqtts://host:8883"
+/// For display: "mqtts://host:8883". The query is hidden, since it can hold a token.
 std::string to_string(const BrokerUrl& url);
 
 /// Paths are absolute, and empty when not given.

@@ -15,12 +15,16 @@ namespace {
 
 constexpr std::string_view name_rule = "a name of letters, digits, `_` and `-`";
 
-std::string truncated(std::string_view text) {
+/// For a message. A URL can be given under any key by mistake, and must not show its secrets.
+std::string truncated(std::string_view written) {
+    const std::string text = written.find("://") != std::string_view::npos
+                                 ? hide_url_secrets(written)
+                                 : std::string{written};
     std::string_view rest = text;
     for (int count = 0; count < 60 && !rest.empty(); ++count) {
         take_character(rest);
     }
-    return std::string{text.substr(0, text.size() - rest.size())} + (rest.empty() ? "" : "…");
+    return text.substr(0, text.size() - rest.size()) + (rest.empty() ? "" : "…");
 }
 
 tl::expected<std::string, std::string> expand_environment(std::string_view text) {

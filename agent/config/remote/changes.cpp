@@ -1,5 +1,10 @@
 #include "agent/config/remote/changes.hpp"
 
+#include <algorithm>
+
+#include <nlohmann/json.hpp>
+
+#include "agent/base/json.hpp"
 #include "agent/base/json_text.hpp"
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
@@ -25,13 +30,34 @@ void append_scalar(std::string& json, const Node& node) {
     }
 }
 
+std::string shown_url(const Node& node) {
+    std::string json;
+    append_json_string(json, hide_url_secrets(node.text()));
+    return json;
+}
+
+/// `value` is the JSON of one URL or of a list.
+std::string shown_urls(const std::string& value) {
+    Json urls = Json::parse(value);
+    for (Json& url : urls) { // a scalar iterates over itself
+        if (url.is_string()) {
+            url = hide_url_secrets(url.get<std::string>());
+        }
+    }
+    return dump_json(urls);
+}
+
 void append_shown(std::string& json, const Node& node, const SecretKeys& secrets) {
     if (node.is_null()) {
         json += "null";
     } else if (!node.is_map() && secrets.contains(node.key())) {
         append_json_string(json, hidden_secret);
+    } else if (node.key() == "url" && node.is_scalar()) {
+        json += shown_url(node);
     } else if (node.is_scalar()) {
         append_scalar(json, node);
+    } else if (node.key() == "url" && node.is_list()) {
+        json += json_list(node.children(), shown_url);
     } else {
         json += node.is_map() ? '{' : '[';
         for (const Node& child : node.children()) {
@@ -57,9 +83,12 @@ Changed patched(const Settings& present, std::span<const PlatformSpec> platforms
     std::vector<Override> all_overrides = overrides_of(present);
     all_overrides.insert(all_overrides.end(), asked.begin(), asked.end());
     if (violations.empty()) {
-        violations =
-            check_credentials(tree.with(overrides_of(present)), tree.with(all_overrides),
-                              overrides_of(present).size(), secret_keys(platforms, present));
+        const Node before = tree.with(overrides_of(present));
+        const Node after = tree.with(all_overrides);
+        const std::size_t first_new = overrides_of(present).size();
+        violations = check_credentials(before, after, first_new, secret_keys(platforms, present));
+        std::ranges::move(check_url_tokens(before, after, first_new, present),
+                          std::back_inserter(violations));
     }
     std::vector<Override> combined = combine(overrides_of(present), asked, tree.file());
     if (combined.size() > max_overrides) {
@@ -105,6 +134,10 @@ shown_overrides(const Settings& settings, std::span<const PlatformSpec> platform
     const SecretKeys secrets = secret_keys(platforms, settings);
     std::vector<std::pair<std::string, std::string>> shown;
     for (const Override& each : overrides_of(settings)) {
+        if (each.path.back() == "url") {
+            shown.emplace_back(join(each.path, "."), shown_urls(each.value));
+            continue;
+        }
         const bool hide = secrets.contains(each.path.back()) && each.value != "null";
         shown.emplace_back(join(each.path, "."),
                            hide ? '"' + std::string{hidden_secret} + '"' : each.value);

@@ -65,6 +65,10 @@ bool destination_changed(const Node& before, const Node& after) {
     });
 }
 
+bool is_newly_set(const Node& entry, std::size_t first_new) {
+    return entry.location().file == LoadContext::remote && entry.location().line >= first_new;
+}
+
 } // namespace
 
 SecretKeys secret_keys(std::span<const PlatformSpec> platforms, const Settings& site) {
@@ -94,7 +98,9 @@ Violations check_patch(std::span<const Override> patch, RemoteConfig level) {
                                        "reporting, deadbands and alarm limits can be set remotely");
         } else if (each.value.find("${") != std::string::npos) {
             violations.push_back(key + ": `${…}` is never set remotely");
-        } else if (each.value == fmt::format("\"{}\"", hidden_secret)) {
+        } else if (each.value == fmt::format("\"{}\"", hidden_secret) ||
+                   (matches(each.path, "uplinks.*.url") &&
+                    each.value.find(hidden_secret) != std::string::npos)) {
             violations.push_back(key + ": this is the placeholder for a hidden secret; give the "
                                        "real value, or omit the key");
         }
@@ -134,14 +140,34 @@ Violations check_credentials(const Node& before, const Node& after, std::size_t 
             // A proxy's password goes to that proxy alone.
             const bool is_secret =
                 is_file || (secrets.contains(entry.key()) && entry.key() != "proxy");
-            if (is_secret && (entry.location().file != LoadContext::remote ||
-                              entry.location().line < first_new)) {
+            if (is_secret && !is_newly_set(entry, first_new)) {
                 violations.push_back(fmt::format("uplinks.{}.{}: a new `url` or `proxy` requires "
                                                  "the credentials to be given again; {}",
                                                  uplink.key(), entry.key(),
                                                  is_file ? "set this to null, and give `password`"
                                                          : "give this too, or null"));
             }
+        }
+    }
+    return violations;
+}
+
+Violations check_url_tokens(const Node& before, const Node& after, std::size_t first_new,
+                            const Settings& site) {
+    const auto has_query = [](const BrokerUrl& url) {
+        return url.path.find('?') != std::string::npos;
+    };
+    Violations violations;
+    for (const UplinkSettings& uplink : site.uplinks) {
+        const KeyPath path{"uplinks", uplink.name};
+        const Node* was = node_at(before, path);
+        const Node* now = node_at(after, path);
+        const Node* url = now != nullptr ? now->find("url") : nullptr;
+        if (was != nullptr && url != nullptr && std::ranges::any_of(uplink.urls, has_query) &&
+            destination_changed(*was, *now) && !is_newly_set(*url, first_new)) {
+            violations.push_back(fmt::format("uplinks.{}.url: its query can hold a token, so this "
+                                             "change requires it to be given again",
+                                             uplink.name));
         }
     }
     return violations;

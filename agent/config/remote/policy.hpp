@@ -15,9 +15,6 @@ namespace fieldferry::config {
 
 using Violations = std::vector<std::string>;
 
-/// Shown in place of a secret.
-inline constexpr std::string_view hidden_secret = "(hidden)";
-
 /// The keys whose values are secrets, wherever they appear.
 using SecretKeys = std::set<std::string, std::less<>>;
 SecretKeys secret_keys(std::span<const PlatformSpec> platforms, const Settings& site);
@@ -32,6 +29,10 @@ Violations check_keys(const Node& file, const Node& changed);
 /// or it would send that secret to a server that the requester chose.
 Violations check_credentials(const Node& before, const Node& after, std::size_t first_new,
                              const SecretKeys& secrets);
+
+/// The same for a token in the query of a `url`, which `site` has with its variables expanded.
+Violations check_url_tokens(const Node& before, const Node& after, std::size_t first_new,
+                            const Settings& site);
 
 /// Outputs, the local rules and what those depend on stay as they are in the file.
 Violations check_safety(std::span<const KeyPath> changes, const Settings& file,

@@ -22,7 +22,9 @@ std::vector<BrokerUrl> read_urls(const Field& field) {
         } else if (text && text->find('@') != std::string::npos) {
             item.error("must not contain credentials; give them as `username` and `password`");
         } else if (text) {
-            item.must_be("mqtt://, mqtts://, ws:// or wss:// and a host, with an optional port");
+            item.error("must be mqtt://, mqtts://, ws:// or wss:// and a host, with an optional "
+                       "port, not `" +
+                       hide_url_secrets(item.node().text().substr(0, 200)) + '`');
         }
     }
     return urls;
