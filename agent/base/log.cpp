@@ -7,8 +7,11 @@
 #include <map>
 #include <mutex>
 
+#include <unistd.h>
+
 #include <fieldferry/time.hpp>
 
+#include "agent/base/background_writer.hpp"
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
 
@@ -50,13 +53,38 @@ public:
         if (*suppressed > 0) {
             line += fmt::format(" ({} similar messages were suppressed)", *suppressed);
         }
-        const auto index = static_cast<std::size_t>(level);
-        line.insert(0, to_journal_ ? priorities.at(index)
-                                   : format_time(wall_clock()) + ' ' + names.at(index));
-        std::fputs((line += '\n').c_str(), stderr);
+        line = with_prefix(level, line);
+        if (BackgroundWriter* background = background_) {
+            background->add(line);
+        } else {
+            std::fputs(line.c_str(), stderr);
+        }
+    }
+
+    void write_in_background() {
+        background_ = new BackgroundWriter(STDERR_FILENO, [this](std::uint64_t lines) {
+            return with_prefix(
+                Level::warning,
+                fmt::format("{} log lines were dropped, because standard error was blocked",
+                            lines));
+        });
+    }
+
+    void flush() {
+        if (BackgroundWriter* background = background_) {
+            background->flush(flush_timeout);
+        }
     }
 
 private:
+    [[nodiscard]] std::string with_prefix(Level level, const std::string& text) const {
+        const auto index = static_cast<std::size_t>(level);
+        return (to_journal_ ? priorities.at(index)
+                            : format_time(wall_clock()) + ' ' + names.at(index)) +
+               text + '\n';
+    }
+
+    static constexpr Duration flush_timeout{400};
     static constexpr std::array names{"debug: ", "info: ", "warning: ", "error: "};
     static constexpr std::array priorities{"<7>", "<6>", "<4>", "<3>"};
 
@@ -64,7 +92,14 @@ private:
     bool to_journal_ = std::getenv("JOURNAL_STREAM") != nullptr;
     std::mutex mutex_;
     std::map<const char*, RateLimiter> limiters_;
+    std::atomic<BackgroundWriter*> background_ = nullptr;
 };
+
+Sink& sink() {
+    // Never destroyed: a library's thread may log while the program exits.
+    static auto* const only = new Sink;
+    return *only;
+}
 
 std::atomic<Level> threshold{Level::info};
 
@@ -82,14 +117,21 @@ void set_level(Level level) {
     threshold = level;
 }
 
+void write_in_background() {
+    sink().write_in_background();
+    std::atexit(flush);
+}
+
+void flush() {
+    sink().flush();
+}
+
 void write(Level level, fmt::string_view format, fmt::format_args arguments) {
     if (level < threshold) {
         return;
     }
-    // Never destroyed: a library's thread may log while the program exits.
-    static auto* const sink = new Sink;
-    sink->write(level, format.data(), printable(fmt::vformat(format, arguments)),
-                threshold != Level::debug);
+    sink().write(level, format.data(), printable(fmt::vformat(format, arguments)),
+                 threshold != Level::debug);
 }
 
 } // namespace fieldferry::log

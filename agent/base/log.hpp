@@ -15,6 +15,12 @@ enum class Level : std::uint8_t { debug, info, warning, error, off };
 std::optional<Level> parse_level(std::string_view name);
 void set_level(Level level);
 
+/// From now on a thread writes the log, so that no caller waits for standard error. That thread
+/// inherits the caller's signal mask. `exit` calls `flush`.
+void write_in_background();
+/// Waits briefly for the lines that are queued.
+void flush();
+
 void write(Level level, fmt::string_view format, fmt::format_args arguments);
 
 template <typename... Args>

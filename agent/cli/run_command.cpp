@@ -1,11 +1,15 @@
 #include "agent/app/main_loop.hpp"
+#include "agent/base/log.hpp"
 #include "agent/cli/settings.hpp"
 
 namespace fieldferry::cli {
 namespace {
 
 Exit run_agent(const Arguments& arguments) {
-    app::run_until_stopped([&] { return load_settings(arguments, config::Secrets::needed); });
+    app::run_until_stopped([&] {
+        log::write_in_background(); // its thread needs the signal mask that is set by now
+        return load_settings(arguments, config::Secrets::needed);
+    });
     return Exit::success;
 }
 
