@@ -24,7 +24,7 @@ struct Rate {
 };
 
 /// A daily allowance, spent evenly. Every message is charged for its payload in whole blocks. Only
-/// samples and events wait for the quota, and their batches grow meanwhile.
+/// samples and events wait for the quota, and their batches grow meanwhile. They always get half.
 struct Quota {
     std::uint64_t blocks_per_day = 0;
     std::size_t block_size = 4096;

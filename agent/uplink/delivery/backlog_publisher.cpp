@@ -9,6 +9,9 @@ namespace {
 
 /// Bounds the memory of a batch.
 constexpr std::size_t max_batch_values = 20'000;
+/// Events go first. After this many they take turns with samples, since each command of a flood can
+/// add one.
+constexpr int max_events_in_a_row = 32;
 /// Far more than socket buffers hold, so older records have left this machine.
 constexpr std::size_t max_recently_delivered = 200'000;
 /// Each retry round reads the records that it skips, so the delay grows with the refused backlog.
@@ -61,10 +64,19 @@ bool BacklogPublisher::encode_next(PayloadBudget budget, std::size_t max_payload
     } else if (rewinding || resume_at_) {
         return false;
     }
+    if (events_in_a_row_ >= max_events_in_a_row) {
+        --events_in_a_row_;
+        if (encode_samples(budget, max_payload)) {
+            return true;
+        }
+    }
     exhausted_ = false;
     if (event_ || (event_ = outbox_.next_event())) {
-        return encode_event(*event_, budget, max_payload);
+        const bool encoded = encode_event(*event_, budget, max_payload);
+        events_in_a_row_ += encoded ? 1 : 0;
+        return encoded;
     }
+    events_in_a_row_ = 0;
     return encode_samples(budget, max_payload);
 }
 

@@ -27,6 +27,7 @@ public:
         : outbox_(outbox), platform_(platform), takes_samples_(takes_samples) {}
 
     void set_limits(const Limits& limits) { limits_ = limits; }
+    [[nodiscard]] bool takes_samples() const { return takes_samples_; }
 
     /// Encodes the next batch, unless messages are still unsent. `budget` is the target size, and
     /// `max_payload` the hard limit. Returns true if it made progress and should be called again.
@@ -101,6 +102,7 @@ private:
     std::uint64_t last_batch_id_ = 0;
     std::uint64_t delivered_ = 0;
     std::int64_t skipped_ = 0; ///< records, in this round
+    int events_in_a_row_ = 0;
     bool exhausted_ = false;
 
     /// No data is sent before this time. The outbox is then rewound.

@@ -29,10 +29,18 @@ bool InflightWindow::has_capacity_for_data(std::size_t receipts) const {
            bytes_ < byte_window_;
 }
 
+bool InflightWindow::has_capacity_for_reply() const {
+    return replies_ == 0 || (replies_ < window_ / 2 && reply_bytes_ < byte_window_ / 2);
+}
+
 std::uint32_t InflightWindow::track(InflightMessage entry) {
     entry.id = ++last_id_;
     entry.sent = Steady::now();
     bytes_ += entry.bytes;
+    if (entry.is_reply()) {
+        ++replies_;
+        reply_bytes_ += entry.bytes;
+    }
     check_at_ = entry.sent + check_delay;
     entries_.push_back(std::move(entry));
     return last_id_;
@@ -75,6 +83,10 @@ std::optional<InflightMessage> InflightWindow::acknowledge(std::uint32_t id) {
     }
     last_progress_ = found == entries_.begin() ? now : last_progress_;
     bytes_ -= found->bytes;
+    if (found->is_reply()) {
+        --replies_;
+        reply_bytes_ -= found->bytes;
+    }
     std::optional<InflightMessage> entry = std::move(*found);
     entries_.erase(found);
     return entry;

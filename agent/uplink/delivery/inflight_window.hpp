@@ -18,6 +18,8 @@ struct InflightMessage {
     bool needs_receipt = false;
     std::uint32_t id = 0;
     Steady::time_point sent;
+
+    [[nodiscard]] bool is_reply() const { return unbuffered && unbuffered->reply; }
 };
 
 /// The unacknowledged packets of one connection, limited by count and by bytes.
@@ -32,6 +34,8 @@ public:
     /// Data leaves one slot free for a reply, and keeps the queue ahead of a reply short.
     /// `receipts` is the number of messages that wait for a receipt.
     [[nodiscard]] bool has_capacity_for_data(std::size_t receipts) const;
+    /// Replies get half of the window, so that a flood of commands leaves room for data.
+    [[nodiscard]] bool has_capacity_for_reply() const;
 
     /// The message is sent at the next `flush`.
     void publish(Message message, InflightMessage entry);
@@ -61,6 +65,8 @@ private:
     std::vector<std::pair<std::uint32_t, Message>> unflushed_;
     std::uint32_t last_id_ = 0;
     std::size_t bytes_ = 0;
+    std::size_t replies_ = 0;
+    std::size_t reply_bytes_ = 0;
     std::size_t byte_window_ = std::size_t{64} << 10U;
     Steady::time_point last_progress_;
     Steady::time_point check_at_ = never;

@@ -13,11 +13,12 @@ constexpr int max_steps_per_run = 64;
 /// Allows for the packet's header and the topic's last level.
 constexpr std::size_t packet_overhead = 32;
 
-Cost cost_of(const Message& message, bool data) {
+Cost cost_of(const Message& message, bool data, bool reply = false) {
     return {.messages = 1,
             .data_messages = data ? 1U : 0U,
             .points = message.points,
-            .bytes = message.payload.size()};
+            .bytes = message.payload.size(),
+            .reply = reply};
 }
 
 } // namespace
@@ -87,19 +88,48 @@ Steady::time_point MessageSender::send(DeviceUpdates* updates) {
             subscriptions_.send_next(inflight_);
         } else if (!state_.started()) {
             blocked = never;
-        } else if (const UnbufferedMessage* unbuffered = context_.unbuffered_queue->next()) {
-            blocked = send_unbuffered(*unbuffered, now);
-        } else if (data_credit_ > 0) {
-            blocked = send_data(now);
-            blocked = data_credit_ > 0 ? blocked : std::nullopt;
-        } else if (!forward_polls(updates)) {
-            blocked = send_data(now);
+        } else {
+            blocked = send_in_turn(updates, now);
         }
         if (blocked) {
             return *blocked;
         }
     }
     return Steady::now();
+}
+
+std::optional<Steady::time_point> MessageSender::send_in_turn(DeviceUpdates* updates,
+                                                              Steady::time_point now) {
+    if (context_.unbuffered_queue->next(Lane::replies) == nullptr) {
+        return send_non_reply(updates, now);
+    }
+    awaits_isolation_ = false;
+    Steady::time_point soonest = never;
+    for (const bool reply : {!reply_sent_last_, reply_sent_last_}) {
+        const auto blocked =
+            reply ? send_unbuffered(Lane::replies, now) : send_non_reply(updates, now);
+        if (!blocked || awaits_isolation_) {
+            return blocked;
+        }
+        soonest = std::min(soonest, *blocked);
+    }
+    return soonest;
+}
+
+std::optional<Steady::time_point> MessageSender::send_non_reply(DeviceUpdates* updates,
+                                                                Steady::time_point now) {
+    if (context_.unbuffered_queue->next(Lane::others) != nullptr) {
+        // Commands can keep this queue busy. With no backlog to protect, current values join it.
+        if (!context_.publisher->takes_samples()) {
+            forward_polls(updates);
+        }
+        return send_unbuffered(Lane::others, now);
+    }
+    if (data_credit_ > 0) {
+        const auto blocked = send_data(now);
+        return data_credit_ > 0 ? blocked : std::nullopt;
+    }
+    return forward_polls(updates) ? std::nullopt : send_data(now);
 }
 
 bool MessageSender::all_sent() const {
@@ -120,9 +150,10 @@ bool MessageSender::forward_polls(DeviceUpdates* updates) {
     return !names.empty();
 }
 
-std::optional<Steady::time_point> MessageSender::send_unbuffered(const UnbufferedMessage& next,
+std::optional<Steady::time_point> MessageSender::send_unbuffered(Lane lane,
                                                                  Steady::time_point now) {
-    const Message& message = next.message;
+    const bool reply = lane == Lane::replies;
+    const Message& message = context_.unbuffered_queue->next(lane)->message;
     if (message.payload.size() > limits_.message_size ||
         message.payload.size() + message.topic.size() + message.correlation.size() +
                 packet_overhead / 2 >
@@ -130,17 +161,19 @@ std::optional<Steady::time_point> MessageSender::send_unbuffered(const Unbuffere
         log::warning("uplink {}: a message on {} is dropped: its {} bytes exceed the broker's "
                      "limit or `max_message_size`",
                      context_.settings->name, message.topic, message.payload.size());
-        context_.unbuffered_queue->take();
+        context_.unbuffered_queue->take(lane);
         return std::nullopt;
     }
     const bool isolated = context_.unbuffered_queue->suspected(message.topic);
-    if (!inflight_.has_capacity(isolated)) {
+    if (!inflight_.has_capacity(isolated) || (reply && !inflight_.has_capacity_for_reply())) {
+        awaits_isolation_ = isolated;
         return never;
     }
-    if (const auto free = context_.throttle->free_at(cost_of(message, false), now); free > now) {
+    if (const auto free = context_.throttle->free_at(cost_of(message, false, reply), now);
+        free > now) {
         return free;
     }
-    UnbufferedMessage unbuffered = context_.unbuffered_queue->take();
+    UnbufferedMessage unbuffered = context_.unbuffered_queue->take(lane);
     Message copy = unbuffered.message;
     publish(std::move(copy), {.isolated = isolated, .unbuffered = std::move(unbuffered)}, now);
     return std::nullopt;
@@ -172,6 +205,7 @@ std::optional<Steady::time_point> MessageSender::send_data(Steady::time_point no
         return publisher.encode_due();
     }
     if (!inflight_.has_capacity(next->isolated)) {
+        awaits_isolation_ = next->isolated;
         return never;
     }
     BacklogPublisher::BatchMessage pending = publisher.take(now);
@@ -187,7 +221,8 @@ std::optional<Steady::time_point> MessageSender::send_data(Steady::time_point no
 
 void MessageSender::publish(Message message, InflightMessage entry, Steady::time_point now) {
     context_.platform->finalize(message);
-    context_.throttle->charge(cost_of(message, entry.batch_id.has_value()), now);
+    reply_sent_last_ = entry.is_reply();
+    context_.throttle->charge(cost_of(message, entry.batch_id.has_value(), entry.is_reply()), now);
     inflight_.publish(std::move(message), std::move(entry));
 }
 

@@ -14,7 +14,8 @@ namespace fieldferry::uplink {
 Limits limits_of(const Platform& platform, const config::UplinkSettings& settings);
 
 /// Chooses the next packet of one connection, and sends it when all limits allow. Subscriptions go
-/// first, then unbuffered messages. Current values and buffered records take turns after those.
+/// first. Replies then take turns with all the rest, in which the other unbuffered messages go
+/// first, and current values and buffered records take turns.
 class MessageSender {
 public:
     MessageSender(const ConnectionContext& context, const ConnectResult& connect_result,
@@ -37,9 +38,13 @@ public:
     [[nodiscard]] PayloadBudget payload_budget() const;
 
 private:
-    // These two return nothing if they made progress, otherwise the time at which they can.
-    std::optional<Steady::time_point> send_unbuffered(const UnbufferedMessage& next,
-                                                      Steady::time_point now);
+    using Lane = UnbufferedQueue::Lane;
+
+    // These return nothing if they made progress, otherwise the time at which they can.
+    std::optional<Steady::time_point> send_in_turn(DeviceUpdates* updates, Steady::time_point now);
+    std::optional<Steady::time_point> send_non_reply(DeviceUpdates* updates,
+                                                     Steady::time_point now);
+    std::optional<Steady::time_point> send_unbuffered(Lane lane, Steady::time_point now);
     std::optional<Steady::time_point> send_data(Steady::time_point now);
 
     bool forward_polls(DeviceUpdates* updates);
@@ -59,6 +64,9 @@ private:
     /// Data messages to send before the next current values, so that those cannot starve the
     /// backlog.
     std::size_t data_credit_ = 0;
+    bool reply_sent_last_ = false;
+    /// The message whose turn it is must be sent alone, so nothing may pass it.
+    bool awaits_isolation_ = false;
 };
 
 } // namespace fieldferry::uplink

@@ -10,6 +10,8 @@ namespace {
 constexpr std::chrono::seconds resubscribe_delay{15};
 constexpr std::chrono::seconds renewal_timeout{10};
 constexpr std::size_t max_early_messages = 1024;
+/// Limits the time for received messages in one run, so that data is sent during a flood of them.
+constexpr Duration max_receive_time{5};
 
 } // namespace
 
@@ -34,7 +36,7 @@ void MqttConnection::after(Duration delay, std::function<void()> action) {
 
 Steady::time_point MqttConnection::run_once() {
     sender_.refresh_limits();
-    handle_events();
+    const bool more_received = handle_events();
     if (!state_.end() && Steady::now() >= inflight_.ack_deadline()) {
         finish(tracker_.handle_connection_loss(BrokerError::Stage::ack_timeout, 0), true);
     }
@@ -54,16 +56,18 @@ Steady::time_point MqttConnection::run_once() {
     inflight_.flush();
     const auto now = Steady::now();
     const Steady::time_point closing = continue_closing(now);
-    return std::min({sending, closing, timers_.empty() ? never : timers_.begin()->first,
+    return std::min({more_received ? now : never, sending, closing,
+                     timers_.empty() ? never : timers_.begin()->first,
                      inflight_.check_progress(now, sender_.all_sent()), inflight_.ack_deadline(),
                      context_.unbuffered_queue->retry_due(), context_.publisher->receipt_due()});
 }
 
-void MqttConnection::handle_events() {
+bool MqttConnection::handle_events() {
+    const auto until = Steady::now() + max_receive_time;
     while (!state_.end()) {
         auto event = connect_result_.client->next_event();
         if (!event) {
-            return;
+            return false;
         }
         if (const auto* ack = std::get_if<Ack>(&*event)) {
             handle_ack(*ack);
@@ -75,8 +79,12 @@ void MqttConnection::handle_events() {
             } else if (early_.size() < max_early_messages) {
                 early_.push_back(std::move(*message));
             }
+            if (Steady::now() >= until) {
+                return true;
+            }
         }
     }
+    return false;
 }
 
 void MqttConnection::handle_ack(const Ack& ack) {
@@ -150,8 +158,7 @@ Steady::time_point MqttConnection::continue_closing(Steady::time_point now) {
         return never;
     }
     const ConnectionPhase::CloseRequest closing = *state_.closing();
-    const bool drained =
-        inflight_.entries().empty() && context_.unbuffered_queue->next() == nullptr;
+    const bool drained = inflight_.entries().empty() && context_.unbuffered_queue->empty();
     if (state_.is_open()) {
         const bool encoding = now < closing.encode_until && !context_.publisher->exhausted();
         if (now < closing.drain_until && (encoding || !drained || !context_.publisher->idle())) {

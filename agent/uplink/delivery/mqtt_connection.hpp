@@ -35,7 +35,8 @@ public:
     [[nodiscard]] std::string problem() const;
 
 private:
-    void handle_events();
+    /// Returns whether it may have left some for the next run.
+    bool handle_events();
     void handle_ack(const Ack& ack);
     void handle_suback(const std::string& filter, int reason_code);
     void begin();

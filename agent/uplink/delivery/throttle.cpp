@@ -35,12 +35,17 @@ Steady::duration share_of(Steady::duration whole, std::uint64_t part, std::uint6
 
 void Throttle::set(const std::vector<Rate>& rates, std::optional<Quota> quota) {
     std::vector<Meter> meters;
-    for (const Rate& rate : rates) {
+    const auto add = [&](const Rate& rate, bool replies_only) {
         const auto old = std::ranges::find_if(meters_, [&](const Meter& meter) {
-            return meter.rate.of == rate.of && meter.rate.per == rate.per;
+            return meter.rate.of == rate.of && meter.rate.per == rate.per &&
+                   meter.replies_only == replies_only;
         });
-        meters.push_back(old != meters_.end() ? *old : Meter{});
+        meters.push_back(old != meters_.end() ? *old : Meter{.replies_only = replies_only});
         meters.back().rate = rate;
+    };
+    for (const Rate& rate : rates) {
+        add(rate, false);
+        add({rate.of, std::max<std::uint64_t>(rate.count / 2, 1), rate.per}, true);
     }
     meters_ = std::move(meters);
     quota_ = quota;
@@ -48,10 +53,11 @@ void Throttle::set(const std::vector<Rate>& rates, std::optional<Quota> quota) {
 
 Steady::time_point Throttle::free_at(const Cost& cost, Steady::time_point now) const {
     const bool data = cost.data_messages > 0;
-    Steady::time_point free = data && quota_ ? std::max(now, quota_paid_until_) : now;
+    Steady::time_point free =
+        data && quota_ ? std::max(now, std::min(quota_paid_until_, data_half_paid_until_)) : now;
     for (const Meter& meter : meters_) {
         const std::uint64_t amount = amount_of(cost, meter.rate.of);
-        if (amount == 0) {
+        if (amount == 0 || (meter.replies_only && !cost.reply)) {
             continue;
         }
         free = data ? std::max(free, meter.next_data) : free;
@@ -68,7 +74,7 @@ Steady::time_point Throttle::free_at(const Cost& cost, Steady::time_point now) c
 void Throttle::charge(const Cost& cost, Steady::time_point now) {
     for (Meter& meter : meters_) {
         const std::uint64_t amount = amount_of(cost, meter.rate.of);
-        if (amount == 0) {
+        if (amount == 0 || (meter.replies_only && !cost.reply)) {
             continue;
         }
         for (; !meter.spent.empty() && meter.spent.front().expires <= now;
@@ -91,8 +97,14 @@ void Throttle::charge(const Cost& cost, Steady::time_point now) {
     if (quota_ && cost.messages > 0) {
         const std::uint64_t blocks =
             std::max<std::uint64_t>(1, (cost.bytes + quota_->block_size - 1) / quota_->block_size);
-        quota_paid_until_ = std::max(quota_paid_until_, now - quota_credit) +
-                            share_of(std::chrono::hours{24}, blocks, quota_->blocks_per_day);
+        const auto time = share_of(std::chrono::hours{24}, blocks, quota_->blocks_per_day);
+        quota_paid_until_ = std::max(quota_paid_until_, now - quota_credit) + time;
+        if (cost.data_messages > 0) {
+            // Data that the whole quota let pass does not count against its half later.
+            const Steady::time_point paid =
+                std::clamp(data_half_paid_until_, now - quota_credit, now);
+            data_half_paid_until_ = paid + 2 * time;
+        }
     }
 }
 

@@ -14,10 +14,13 @@ struct Cost {
     std::uint64_t points = 0;
     std::uint64_t bytes = 0;
     std::uint64_t connects = 0;
+    bool reply = false;
 };
 
 /// Enforces rate limits and a quota, across connections. Samples and events are also spaced evenly,
-/// so that a reply never waits behind a whole second's burst of them.
+/// so that a reply never waits behind a whole second's burst of them. Anyone who can send
+/// commands can cause replies without limit, so replies get at most half of each rate, and samples
+/// and events always get half of the quota.
 class Throttle {
 public:
     /// Earlier usage still counts against a rate of the same kind and period.
@@ -36,6 +39,7 @@ private:
     };
     struct Meter {
         Rate rate;
+        bool replies_only = false;
         std::deque<Spent> spent;
         std::uint64_t total = 0;
         Steady::time_point next_data;
@@ -44,6 +48,7 @@ private:
     std::vector<Meter> meters_;
     std::optional<Quota> quota_;
     Steady::time_point quota_paid_until_ = Steady::time_point::min();
+    Steady::time_point data_half_paid_until_ = Steady::time_point::min();
 };
 
 } // namespace fieldferry::uplink

@@ -6,11 +6,17 @@ namespace fieldferry::uplink {
 namespace {
 
 constexpr std::size_t max_replies = 4096;
+constexpr std::size_t max_reply_bytes = std::size_t{4} << 20U;
 constexpr std::size_t max_suspect_topics = 256;
 constexpr std::chrono::minutes reply_lifetime{1};
 constexpr std::chrono::seconds refused_retry_delay{15};
 constexpr std::chrono::minutes block_time{10};
 constexpr int disconnects_to_block = 3;
+
+std::size_t bytes_of(const UnbufferedMessage& reply) {
+    const Message& message = reply.message;
+    return message.topic.size() + message.payload.size() + message.correlation.size();
+}
 
 } // namespace
 
@@ -22,13 +28,9 @@ bool UnbufferedQueue::blocked(const std::string& topic) const {
 void UnbufferedQueue::add(UnbufferedMessage unbuffered) {
     const std::string& topic = unbuffered.message.topic;
     if (unbuffered.reply) {
-        if (replies_.size() == max_replies) {
-            log::warning(
-                "replies are produced faster than they can be sent: a reply on {} is dropped",
-                replies_.front().message.topic);
-            replies_.pop_front();
-        }
+        reply_bytes_ += bytes_of(unbuffered);
         replies_.push_back(std::move(unbuffered));
+        limit_replies();
     } else if (blocked(topic)) {
         return;
     } else if (!unbuffered.message.retain) {
@@ -43,21 +45,35 @@ void UnbufferedQueue::add(UnbufferedMessage unbuffered) {
     }
 }
 
-const UnbufferedMessage* UnbufferedQueue::next() const {
-    if (!replies_.empty()) {
-        return &replies_.front();
+/// After a flood, the reply to a new command must not wait for replies that nobody expects any
+/// more.
+void UnbufferedQueue::limit_replies() {
+    const Steady::time_point expired = Steady::now() - reply_lifetime;
+    while (replies_.size() > 1 &&
+           (replies_.size() > max_replies || reply_bytes_ > max_reply_bytes ||
+            replies_.front().created < expired)) {
+        log::warning("replies are produced faster than they can be sent: a reply on {} is dropped",
+                     take(Lane::replies).message.topic);
+    }
+}
+
+const UnbufferedMessage* UnbufferedQueue::next(Lane lane) const {
+    if (lane == Lane::replies) {
+        return replies_.empty() ? nullptr : &replies_.front();
     }
     return others_.empty() ? nullptr : &others_.front();
 }
 
-UnbufferedMessage UnbufferedQueue::take() {
+UnbufferedMessage UnbufferedQueue::take(Lane lane) {
     const auto pop = [](auto& queue) {
         UnbufferedMessage first = std::move(queue.front());
         queue.pop_front();
         return first;
     };
-    UnbufferedMessage unbuffered = replies_.empty() ? pop(others_) : pop(replies_);
-    if (unbuffered.message.retain && !unbuffered.reply) {
+    UnbufferedMessage unbuffered = lane == Lane::replies ? pop(replies_) : pop(others_);
+    if (lane == Lane::replies) {
+        reply_bytes_ -= bytes_of(unbuffered);
+    } else if (unbuffered.message.retain) {
         retained_.erase(unbuffered.message.topic);
     }
     return unbuffered;
@@ -98,15 +114,16 @@ void UnbufferedQueue::retry_refused(Steady::time_point now) {
 
 void UnbufferedQueue::requeue_reply(UnbufferedMessage reply) {
     if (!blocked(reply.message.topic)) {
+        reply_bytes_ += bytes_of(reply);
         replies_.push_front(std::move(reply));
     }
 }
 
 void UnbufferedQueue::prune() {
     const auto now = Steady::now();
-    std::erase_if(replies_, [&](const UnbufferedMessage& reply) {
-        return now - reply.created > reply_lifetime;
-    });
+    while (!replies_.empty() && now - replies_.front().created > reply_lifetime) {
+        take(Lane::replies);
+    }
     others_.clear();
     retained_.clear();
     refused_.clear();

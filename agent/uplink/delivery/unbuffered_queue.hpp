@@ -19,14 +19,17 @@ struct UnbufferedMessage {
     Steady::time_point created = Steady::now();
 };
 
-/// The unbuffered messages that wait to be sent, replies first.
+/// The unbuffered messages that wait to be sent: a bounded queue of replies, and one of the others.
 class UnbufferedQueue {
 public:
     void add(UnbufferedMessage unbuffered);
 
-    /// Null if the queue is empty.
-    [[nodiscard]] const UnbufferedMessage* next() const;
-    UnbufferedMessage take();
+    enum class Lane : std::uint8_t { replies, others };
+
+    /// Null if that queue is empty.
+    [[nodiscard]] const UnbufferedMessage* next(Lane lane) const;
+    UnbufferedMessage take(Lane lane);
+    [[nodiscard]] bool empty() const { return replies_.empty() && others_.empty(); }
 
     /// Whether the topic may have caused the last disconnect, and so must be sent in isolation.
     [[nodiscard]] bool suspected(const std::string& topic) const {
@@ -58,8 +61,10 @@ private:
     };
 
     [[nodiscard]] bool blocked(const std::string& topic) const;
+    void limit_replies();
 
     std::deque<UnbufferedMessage> replies_;
+    std::size_t reply_bytes_ = 0;
     std::list<UnbufferedMessage> others_;
     std::unordered_map<std::string, std::list<UnbufferedMessage>::iterator> retained_;
     std::map<std::string, SuspectTopic> suspects_;

@@ -201,11 +201,12 @@ public:
 
     std::optional<ClientEvent> next_event() override {
         std::unique_lock lock(mutex_);
-        if (events_.empty()) {
+        std::deque<ClientEvent>& queue = acks_.empty() ? events_ : acks_;
+        if (queue.empty()) {
             return std::nullopt;
         }
-        std::optional<ClientEvent> next = std::move(events_.front());
-        events_.pop_front();
+        std::optional<ClientEvent> next = std::move(queue.front());
+        queue.pop_front();
         if (const auto* message = std::get_if<IncomingMessage>(&*next)) {
             incoming_bytes_ -= memory_size_of(*message);
         }
@@ -218,8 +219,7 @@ public:
 
     void set_defer_acks(bool defer_acks) override {
         std::unique_lock lock(mutex_);
-        const bool missed =
-            std::exchange(defer_acks_, defer_acks) && !defer_acks && !events_.empty();
+        const bool missed = std::exchange(defer_acks_, defer_acks) && !defer_acks && !acks_.empty();
         lock.unlock();
         if (missed) {
             wake_();
@@ -285,7 +285,7 @@ private:
             }
             const auto* ack = std::get_if<Ack>(&event);
             const bool can_wait = defer_acks_ && ack != nullptr && ack->reason_code == 0;
-            events_.push_back(std::move(event));
+            (ack != nullptr ? acks_ : events_).push_back(std::move(event));
             if (can_wait) {
                 return;
             }
@@ -319,7 +319,8 @@ private:
     const Route route_;
     const std::function<void()> wake_;
     std::mutex mutex_;
-    std::deque<ClientEvent> events_;
+    std::deque<ClientEvent> acks_;
+    std::deque<ClientEvent> events_; ///< all others
     std::size_t incoming_bytes_ = 0;
     bool defer_acks_ = false;
     PahoMemoryStore queue_;

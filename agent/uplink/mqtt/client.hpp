@@ -48,7 +48,7 @@ public:
 
     virtual ~MqttClient() = default;
 
-    /// Removes and returns the oldest event.
+    /// Removes and returns the oldest event. Acknowledgements pass the received messages that wait.
     virtual std::optional<ClientEvent> next_event() = 0;
     /// While this is set, a successful `Ack` is queued without a `wake`.
     virtual void set_defer_acks(bool defer_acks) = 0;

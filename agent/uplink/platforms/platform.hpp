@@ -49,7 +49,8 @@ public:
     /// called on the PUBACK.
     virtual void send(Message message, std::function<void()> on_sent = {}) = 0;
 
-    /// Sends ahead of everything else. A reply is kept for a minute if the connection ends.
+    /// Sends ahead of everything else, but a run of replies takes turns with the other messages. A
+    /// reply is kept for a minute if the connection ends.
     virtual void reply(Message message) = 0;
 
     /// Passes a command to the gate. `source`, `uplink` and `allowed` are filled in. The platform

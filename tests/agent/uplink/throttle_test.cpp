@@ -47,6 +47,17 @@ TEST_CASE("a reply waits for one slot, not for a second of data") {
     CHECK(throttle.free_at(reply_cost, now) - now <= one_slot + catching_up);
 }
 
+TEST_CASE("a flood of replies leaves half of each rate, and half of the quota, to data") {
+    Throttle throttle;
+    throttle.set({{Rate::Of::messages, 1000, 1h}}, Quota{.blocks_per_day = 8640});
+    const Cost reply{.messages = 1, .bytes = 100, .reply = true};
+    CHECK(send_at_max_rate(throttle, reply, 500).back() == start_time);
+    CHECK(throttle.free_at(reply, start_time) > start_time + 1h);
+    const auto times = send_at_max_rate(throttle, data_cost, 20);
+    CHECK(times[0] == start_time);
+    CHECK(times[19] - times[18] == 40s);
+}
+
 TEST_CASE("earlier usage counts under new limits") {
     Throttle throttle;
     throttle.set({{Rate::Of::points, 100, 60s}}, {});

@@ -44,6 +44,7 @@ std::vector<std::string> AzureTwin::subscriptions() {
 
 void AzureTwin::connected() {
     waiting_.clear();
+    changes_while_fetching_ = 0;
     fetch(twin_timeout);
 }
 
@@ -66,7 +67,11 @@ void AzureTwin::receive(const IncomingMessage& message) {
         handle_response(message);
     } else if (message.topic.starts_with(twin_changes) && !fetching_.empty()) {
         // Accepting its version now would hide the changes made while the agent was offline.
-        fetch(twin_timeout);
+        // Further changes share one later fetch, so that a flood of them leaves room for data.
+        changes_while_fetching_ = std::min(changes_while_fetching_ + 1, 2);
+        if (changes_while_fetching_ == 1) {
+            fetch(twin_timeout);
+        }
     } else if (message.topic.starts_with(twin_changes)) {
         const Json change = parse_envelope(context_, message);
         if (const auto version = integer_member(change, "$version")) {
@@ -88,6 +93,9 @@ void AzureTwin::handle_response(const IncomingMessage& message) {
         const Json& desired = member(twin, "desired");
         if (const auto version = integer_member(desired, "$version")) {
             desired_.apply(desired, DesiredState::Form::whole, version);
+        }
+        if (std::exchange(changes_while_fetching_, 0) > 1) {
+            fetch(twin_timeout);
         }
     }
 }

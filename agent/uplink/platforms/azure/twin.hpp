@@ -32,6 +32,7 @@ private:
     DesiredState desired_;
     std::uint64_t requests_ = 0;
     std::string fetching_; ///< the `$rid` of the latest fetch, until it is answered
+    int changes_while_fetching_ = 0;
     /// Each device's section of the reported properties: acknowledged by the hub, and not sent yet.
     std::map<std::string, std::string> reported_;
     std::map<std::string, std::string> waiting_;

@@ -12,6 +12,7 @@ namespace {
 
 /// A device's last samples are committed up to a second after it stops answering.
 constexpr Duration death_delay{1500};
+constexpr Duration min_result_pause{100};
 
 /// Whether a value read at `ts` is older than the live value. If not, `newest` is set to `ts`.
 bool is_history(Timestamp& newest, Timestamp ts, Timestamp now) {
@@ -208,19 +209,49 @@ void SparkplugDevices::send_values(const std::string& name, const control::Reply
     if (device == devices_.end()) {
         return;
     }
-    Message data{topics_.of("DDATA", name), {}, 0};
     for (const auto& [point, value] : reply.values) {
         const auto metric = device->second.metrics.find(point);
-        if (metric != device->second.metrics.end() && metric->second.type == type_of(value)) {
+        if (metric != device->second.metrics.end()) {
             metric->second.newest = std::max(metric->second.newest, reply.ts);
-            append_metric(
-                data.payload,
-                {.alias = metric->second.alias, .ts = metric->second.newest, .value = &value});
+            device->second.unsent_results[point] = {value, metric->second.newest};
         }
     }
-    if (!data.payload.empty()) {
-        context_.send(std::move(data));
+    if (!results_paused_) {
+        send_results();
     }
+}
+
+/// Results go ahead of samples, so each batch of them is followed by a pause in which later ones
+/// are merged. Otherwise a flood of commands would take all of the rate limit.
+void SparkplugDevices::send_results() {
+    int count = 0;
+    for (auto& [name, device] : devices_) {
+        if (Message data = take_results(name, device); !data.payload.empty()) {
+            context_.send(std::move(data));
+            ++count;
+        }
+    }
+    results_paused_ = count > 0;
+    if (results_paused_) {
+        // They use a third of the rate at most.
+        const Duration pause =
+            Duration{3000} * count / context_.settings().max_rate.value_or(default_rate);
+        context_.after(std::max(min_result_pause, pause), [this] { send_results(); });
+    }
+}
+
+Message SparkplugDevices::take_results(const std::string& name, DeviceState& device) const {
+    Message data{topics_.of("DDATA", name), {}, 0};
+    for (const auto& [point, result] : std::exchange(device.unsent_results, {})) {
+        const auto& [value, ts] = result;
+        const auto metric = device.metrics.find(point);
+        // A sample that was sent during the pause may have a later value.
+        if (metric != device.metrics.end() && metric->second.type == type_of(value) &&
+            metric->second.newest <= ts) {
+            append_metric(data.payload, {.alias = metric->second.alias, .ts = ts, .value = &value});
+        }
+    }
+    return data;
 }
 
 /// An invalid command still goes to the gate, which rejects all of it and audits that.

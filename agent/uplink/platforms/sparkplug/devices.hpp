@@ -9,6 +9,9 @@
 
 namespace fieldferry::uplink::sparkplug {
 
+/// Messages per second. QoS 0 has no window, and a broker drops what a host does not read in time.
+inline constexpr int default_rate = 1000;
+
 struct Topics {
     std::string group;
     std::string node;
@@ -28,6 +31,10 @@ public:
 
     /// After an NBIRTH or NDEATH, every device needs a new DBIRTH.
     void clear() { devices_.clear(); }
+    void disconnected() {
+        clear();
+        results_paused_ = false;
+    }
 
     void changed(const std::string& name, const polling::DeviceStatus* status);
     Encoded encode(std::span<const storage::OutgoingSample> samples, PayloadBudget budget);
@@ -43,6 +50,7 @@ private:
     struct DeviceState {
         std::shared_ptr<const devices::Catalog> catalog;
         std::map<std::string, DeclaredMetric> metrics;
+        std::map<std::string, std::pair<Value, Timestamp>> unsent_results; ///< of commands
         bool live = false; ///< its DBIRTH had readings
         bool death_scheduled = false;
         Steady::time_point last_activity;
@@ -56,12 +64,15 @@ private:
     [[nodiscard]] bool online(const std::string& name) const;
     [[nodiscard]] bool matches_birth(const storage::Sample& sample) const;
     void send_values(const std::string& name, const control::Reply& reply);
+    void send_results();
+    [[nodiscard]] Message take_results(const std::string& name, DeviceState& device) const;
     std::uint64_t alias_of(const std::string& device, const std::string& point);
 
     PlatformContext& context_;
     const Topics& topics_;
     std::map<std::string, DeviceState> devices_;
     std::unordered_map<std::uint64_t, config::PointRef> aliases_;
+    bool results_paused_ = false;
 };
 
 } // namespace fieldferry::uplink::sparkplug

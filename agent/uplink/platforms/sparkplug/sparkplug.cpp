@@ -16,8 +16,6 @@ namespace {
 
 constexpr std::string_view rebirth_metric = "Node Control/Rebirth";
 constexpr std::string_view event_metric = "Agent/Event";
-/// QoS 0 has no window, and a broker drops what a host does not read in time.
-constexpr std::uint64_t default_rate = 1000;
 constexpr std::chrono::seconds rebirth_pause{1};
 constexpr std::chrono::seconds primary_host_timeout{20};
 
@@ -86,7 +84,7 @@ public:
 
     void disconnected() override {
         state_.birth_sent = false;
-        devices_.clear();
+        devices_.disconnected();
     }
 
     Encoded encode(std::span<const storage::OutgoingSample> samples,
