@@ -46,10 +46,13 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
                  gate_->submit(std::move(request), std::move(on_reply));
              },
          .on_change = [this](const std::string& name, bool up) { uplink_changed(name, up); }});
-    reconfigurer_ = Reconfigurer::create({.platforms = uplink::platform_specs(),
-                                          .apply = [this](auto next) { apply(std::move(next)); },
-                                          .add_event = options.add_event},
-                                         settings);
+    reconfigurer_ = Reconfigurer::create(
+        {.platforms = uplink::platform_specs(),
+         .approve =
+             [this](auto next) { return gate_->approve(config::without_point_setups(*next)); },
+         .apply = [this](auto next) { return apply(std::move(next)); },
+         .add_event = options.add_event},
+        settings);
     uplinks_->apply(std::move(settings));
 
     parts_ = {[this] { return this->settings(); }, &poller_, gate_.get(), buffer_.get(),
@@ -60,7 +63,7 @@ Agent::~Agent() {
     stop();
 }
 
-void Agent::stop() {
+bool Agent::stop(const std::function<void()>& on_rules_stopped) {
     const auto began = Steady::now();
     std::unique_ptr<Reconfigurer> reconfigurer;
     {
@@ -68,14 +71,18 @@ void Agent::stop() {
         reconfigurer.swap(reconfigurer_);
     }
     if (!reconfigurer) {
-        return;
+        return true;
     }
+    // The failsafes come first, since all the rest may wait for the disk. Then stop in the order of
+    // the data flow, so that the last replies, events and samples are sent.
+    const bool failsafes_set = gate_->stop(began + 1500ms);
+    const auto disconnect_by = std::max(began + 2500ms, Steady::now() + 1s);
+    on_rules_stopped();
     reconfigurer.reset();
-    // Stop in the order of the data flow, so that the last replies, events and samples are sent.
-    gate_->stop(began + 1500ms);
     poller_.stop();
     buffer_->flush();
-    uplinks_->stop(began + 2500ms);
+    uplinks_->stop(disconnect_by);
+    return failsafes_set;
 }
 
 std::shared_ptr<const config::Settings> Agent::settings() const {
@@ -90,8 +97,13 @@ void Agent::reload(std::function<void()> on_done) {
     }
 }
 
-void Agent::apply(std::shared_ptr<const config::Settings> settings) {
+bool Agent::apply(std::shared_ptr<const config::Settings> settings) {
     log_warnings(*settings);
+    const std::function<void()> switch_polling = poller_.prepare(*settings);
+    settings = config::without_point_setups(*settings);
+    if (!gate_->reconfigure(settings, switch_polling)) {
+        return false;
+    }
     // An uplink must be registered with the buffer before it starts and until it has stopped.
     const storage::BufferOptions next = buffer_options(*settings);
     std::set<std::string> old_and_new(next.uplinks.begin(), next.uplinks.end());
@@ -99,9 +111,6 @@ void Agent::apply(std::shared_ptr<const config::Settings> settings) {
         old_and_new.insert(uplink.name);
     }
     buffer_->reconfigure(next.limits, {old_and_new.begin(), old_and_new.end()});
-    poller_.apply(*settings);
-    settings = config::without_point_setups(*settings);
-    gate_->reconfigure(settings);
     {
         const std::lock_guard lock(mutex_);
         settings_ = settings;
@@ -110,6 +119,7 @@ void Agent::apply(std::shared_ptr<const config::Settings> settings) {
     uplinks_->apply(settings);
     buffer_->reconfigure(next.limits, next.uplinks);
     on_change_();
+    return true;
 }
 
 void Agent::act(control::Action action, control::OnReply on_reply) {

@@ -41,11 +41,14 @@ public:
     /// Reloads the file on another thread. An invalid file changes nothing.
     void reload(std::function<void()> on_done);
 
-    /// Stores everything and disconnects, within 3 s. `handle` still works afterwards.
-    void stop();
+    /// Sets the `on_stop` failsafes, stores everything and disconnects: within 3 s, or 30 s if the
+    /// failsafes need it. False if one could not be set. `on_rules_stopped` is called when no more
+    /// is written to devices. `handle` still works afterwards.
+    bool stop(const std::function<void()>& on_rules_stopped = [] {});
 
 private:
-    void apply(std::shared_ptr<const config::Settings> settings);
+    /// False if the agent is stopping.
+    bool apply(std::shared_ptr<const config::Settings> settings);
     void act(control::Action action, control::OnReply on_reply);
     control::Reply resend(const control::Action& action);
     void uplink_changed(const std::string& uplink, bool up);

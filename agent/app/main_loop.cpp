@@ -70,7 +70,7 @@ void start_stop_timeout() {
 
 } // namespace
 
-void run_until_stopped(
+bool run_until_stopped(
     const std::function<std::shared_ptr<const config::Settings>()>& load_settings) {
     prepare_process();
     const sigset_t signals = block_signals();
@@ -102,14 +102,15 @@ void run_until_stopped(
         if (watchdog && agent.is_responsive()) {
             notify_service_manager("WATCHDOG=1");
         } else if (watchdog) {
-            log::error("polling or a buffer commit is stuck; the watchdog is not notified");
+            log::error(
+                "polling, the local rules or the disk is stuck; the watchdog is not notified");
         }
     }
 
     notify_service_manager("STOPPING=1");
-    start_stop_timeout();
-    agent.stop();
+    const bool failsafes_set = agent.stop(start_stop_timeout);
     log::info("stopped");
+    return failsafes_set;
 }
 
 } // namespace fieldferry::app

@@ -10,7 +10,8 @@ namespace fieldferry::app {
 /// Runs an agent and its console as this process, until SIGTERM or SIGINT. It reloads on SIGHUP and
 /// feeds systemd's watchdog. Call it before any other thread starts: `load_settings` runs once the
 /// signals are blocked, since a plugin that it loads may start one. Throws StartError.
-void run_until_stopped(
+/// False if an `on_stop` failsafe could not be set.
+bool run_until_stopped(
     const std::function<std::shared_ptr<const config::Settings>()>& load_settings);
 
 } // namespace fieldferry::app

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -12,9 +13,13 @@ namespace fieldferry::app {
 
 struct ReconfigurerOptions {
     std::vector<config::PlatformSpec> platforms;
+    /// Why the settings cannot be applied now, if they cannot. Called before `apply`, and with the
+    /// active settings if the approved ones are given up.
+    std::function<std::optional<std::string>(std::shared_ptr<const config::Settings>)> approve;
     /// Replaces the links, devices, rules and uplinks that have changed. Called on the
-    /// reconfigurer's thread, after the reply has been sent. `data_dir` never changes.
-    std::function<void(std::shared_ptr<const config::Settings>)> apply;
+    /// reconfigurer's thread, after the reply has been sent. `data_dir` never changes. False if the
+    /// agent is stopping.
+    std::function<bool(std::shared_ptr<const config::Settings>)> apply;
     /// `details` is a JSON object.
     std::function<void(std::string type, std::string details)> add_event;
     /// The trial period: the requesting uplink must reconnect within it, or its change is rolled

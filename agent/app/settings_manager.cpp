@@ -104,9 +104,13 @@ SettingsManager::change(const control::Action& action) {
     if (config::overrides_of(**next) == config::overrides_of(*settings_) && !trial) {
         return {{.result = R"({"changed":[]})"}, nullptr};
     }
+    if (const auto refusal = options_.approve(*next)) {
+        return reject("not_allowed", *refusal);
+    }
     const auto stored =
         config::write_overrides(settings_->agent.data_dir, {config::overrides_of(**next), trial});
     if (!stored) {
+        options_.approve(settings_);
         return reject("storage", stored.error());
     }
     trial_ = std::move(trial);
@@ -123,6 +127,9 @@ void SettingsManager::reload() {
     if (next && (*next)->agent.data_dir != settings_->agent.data_dir) {
         next = tl::unexpected(config::ConfigErrors{settings_->file.string() +
                                                    ": agent.data_dir: a change needs a restart"});
+    }
+    if (const auto refusal = next ? options_.approve(*next) : std::nullopt) {
+        next = tl::unexpected(config::ConfigErrors{*refusal});
     }
     if (!next) {
         // One log statement, so that rate limiting drops none of the errors.
@@ -166,8 +173,11 @@ void SettingsManager::roll_back() {
 void SettingsManager::activate(SettingsPtr next, const std::string& source,
                                const std::string& status) {
     const std::vector<std::string> keys = config::changed_keys(*settings_, *next);
-    settings_ = config::without_point_setups(*next);
-    options_.apply(std::move(next));
+    SettingsPtr smaller = config::without_point_setups(*next);
+    if (!options_.apply(std::move(next))) {
+        return;
+    }
+    settings_ = std::move(smaller);
     log::info("configuration {} ({}): {}{}", status, source,
               keys.empty() ? "no key changed" : join(first_n(keys, 10)),
               keys.size() > 10 ? ", …" : "");

@@ -53,6 +53,11 @@ public:
         closed_ = true;
     }
 
+    [[nodiscard]] bool closed() const {
+        const std::lock_guard lock(mutex_);
+        return closed_;
+    }
+
     // For the consumer. Taking work clears a `wake`, so check the state that one signals
     // afterwards.
 

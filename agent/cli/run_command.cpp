@@ -6,11 +6,11 @@ namespace fieldferry::cli {
 namespace {
 
 Exit run_agent(const Arguments& arguments) {
-    app::run_until_stopped([&] {
+    const bool clean = app::run_until_stopped([&] {
         log::write_in_background(); // its thread needs the signal mask that is set by now
         return load_settings(arguments, config::Secrets::needed);
     });
-    return Exit::success;
+    return clean ? Exit::success : Exit::failure;
 }
 
 const SubcommandRegistration run_registration{{

@@ -40,4 +40,8 @@ struct LinkSettings {
     bool operator==(const LinkSettings&) const = default;
 };
 
+/// What the link is connected to, whatever its name and timing: "tcp 192.0.2.1:502". Stored with
+/// pending restores, so the format must not change.
+std::string port_of(const LinkSettings& link);
+
 } // namespace fieldferry::config

@@ -46,6 +46,8 @@ struct DeviceSettings {
     bool read_only = false;
     std::shared_ptr<const devices::Catalog> catalog; ///< as known before first contact
     std::shared_ptr<const PointOverrides> overrides;
+    /// Of the points that are known only after first contact, by name.
+    std::vector<std::pair<std::string, devices::Failsafe>> unlearned_failsafes;
     std::uint64_t fingerprint = 0; ///< differs whenever any of the above does
 };
 
@@ -87,7 +89,7 @@ struct AlarmSettings {
     std::optional<Value> equals; ///< may be a label
     double hysteresis = 0;
     Duration delay{0};
-    Duration stale_after{60'000};
+    std::optional<Duration> stale_after; ///< empty: never raised for lack of a reading
     std::vector<Assignment> on_raise;
     std::vector<Assignment> on_clear;
     std::vector<Assignment> hold;

@@ -28,6 +28,7 @@ struct Command {
     bool writes = false;              ///< it has a `set`, even a malformed one: it is audited
     bool bare = false;                ///< its one value is text, to be parsed by the point's type
     std::optional<Duration> duration; ///< `for`
+    std::optional<Value> raw; ///< of a restore: its one value, exactly as the driver gets it
     bool confirm = false;
     bool parameters_only = false;
     Steady::time_point arrived;

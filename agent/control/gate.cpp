@@ -1,12 +1,13 @@
 #include "agent/control/gate.hpp"
 
+#include <atomic>
 #include <fstream>
-#include <future>
 #include <random>
 #include <thread>
 
 #include <pthread.h>
 
+#include "agent/base/worker.hpp"
 #include "agent/control/gate_state_machine.hpp"
 #include "storage/history.hpp"
 
@@ -25,18 +26,27 @@ bool buffer_has(const std::filesystem::path& data_dir, const EventNote& note) {
     return found;
 }
 
-/// Runs the state machine on its own thread, with the real clock.
+Offload offload_to(Worker& worker) {
+    return [&worker](std::function<void()> work) { worker.post(std::move(work)); };
+}
+
+/// Runs the state machine on its own thread, with the real clock, and gives it threads for all
+/// that may block.
 class ThreadedGate final : public Gate {
 public:
     ThreadedGate(const GateOptions& options,
                  const std::shared_ptr<const config::Settings>& settings)
-        : machine_(
-              options,
-              [dir = settings->agent.data_dir](const EventNote& note) {
-                  return buffer_has(dir, note);
-              },
-              {Steady::now, wall_clock, options.identity.boot}, options.identity.run, settings),
-          thread_([this] { run(); }) {}
+        : machine_(options,
+                   {.clock = {Steady::now, wall_clock, options.identity.boot},
+                    .has_event = [dir = settings->agent.data_dir](
+                                     const EventNote& note) { return buffer_has(dir, note); },
+                    .journal_thread = offload_to(journal_worker_),
+                    .buffer_thread = offload_to(buffer_worker_),
+                    .action_thread = offload_to(action_worker_)},
+                   settings) {
+        machine_.start();
+        thread_ = std::thread([this] { run(); });
+    }
 
     ~ThreadedGate() override {
         machine_.stop(Steady::now());
@@ -46,33 +56,74 @@ public:
     ThreadedGate& operator=(const ThreadedGate&) = delete;
 
     void submit(Request request, OnReply on_reply) override {
-        machine_.submit(std::move(request), std::move(on_reply));
+        machine_.submit(request, std::move(on_reply));
     }
-    void reconfigure(std::shared_ptr<const config::Settings> settings) override {
-        machine_.reconfigure(std::move(settings));
+    std::optional<std::string> approve(std::shared_ptr<const config::Settings> settings) override {
+        std::optional<std::string> refusal;
+        call([&] { refusal = machine_.approve(std::move(settings)); });
+        return refusal;
+    }
+    bool reconfigure(std::shared_ptr<const config::Settings> settings,
+                     const std::function<void()>& switch_registry) override {
+        bool applied = false;
+        call([&] { applied = machine_.reconfigure(std::move(settings), switch_registry); });
+        return applied;
     }
     void set_reachable(bool reachable) override { machine_.set_reachable(reachable); }
-    [[nodiscard]] std::vector<AlarmStatus> alarms() const override { return machine_.alarms(); }
-    [[nodiscard]] std::vector<Override> overrides() const override { return machine_.overrides(); }
+    [[nodiscard]] std::vector<AlarmStatus> alarms() const override {
+        return machine_.status().alarms;
+    }
+    [[nodiscard]] std::vector<Override> overrides() const override {
+        return machine_.status().overrides;
+    }
+    [[nodiscard]] std::vector<std::string> problems() const override {
+        return machine_.status().problems;
+    }
 
-    void stop(Steady::time_point deadline) override {
-        constexpr Duration time_to_commit{200};
-        machine_.stop(deadline - time_to_commit);
-        stopped_.wait_until(deadline);
+    [[nodiscard]] bool is_responsive() const override {
+        return Steady::now() - JournalBatch::stall_time < step_began_.load() &&
+               !machine_.journal_stalled();
+    }
+
+    bool stop(Steady::time_point deadline) override {
+        machine_.stop(deadline);
+        constexpr Duration margin{1000};
+        return stopped_.wait_until(Steady::now() + max_failsafe_time + margin) &&
+               machine_.failsafes_set();
     }
 
 private:
+    /// Runs `work` on the gate's thread and waits for it, unless the gate has stopped.
+    void call(const std::function<void()>& work) {
+        Completion done;
+        if (machine_.inbox().post([&] {
+                work();
+                done.notify();
+            })) {
+            done.wait_until(never);
+        }
+    }
+
     void run() {
         pthread_setname_np(pthread_self(), "gate");
-        for (auto next = machine_.step(); !machine_.stopped(); next = machine_.step()) {
-            machine_.inbox().wait_until(next);
+        while (!machine_.stopped()) {
+            step_began_ = Steady::now();
+            const auto next = machine_.step();
+            step_began_ = never;
+            if (!machine_.stopped()) {
+                machine_.inbox().wait_until(next);
+            }
         }
-        on_stopped_.set_value();
+        stopped_.notify();
     }
 
     GateStateMachine machine_;
-    std::promise<void> on_stopped_;
-    std::shared_future<void> stopped_ = on_stopped_.get_future();
+    // Their work refers to the machine, so they end before it.
+    Worker journal_worker_{"journal"};
+    Worker buffer_worker_{"events"};
+    Worker action_worker_{"actions"};
+    std::atomic<Steady::time_point> step_began_{never};
+    Completion stopped_;
     std::thread thread_;
 };
 

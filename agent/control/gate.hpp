@@ -64,12 +64,14 @@ struct GateOptions {
     std::function<void(std::string type, std::string details)> add_event;
     /// Returns when all events so far are on disk; false if the disk cannot be written.
     std::function<bool()> flush_events;
-    /// Must not block. The gate fills in the reply's `id` and `ts`.
+    /// Called on a thread of its own, and may block. The gate fills in the reply's `id` and `ts`.
     std::function<void(Action, OnReply)> act;
     /// For `write` with no agent: commands are checked as usual, but `for` is rejected, and
     /// restores, failsafes and alarms' writes are left to the agent.
     bool one_shot = false;
     RunIdentity identity;
+    /// Called on the gate's thread when `problems` have changed. It must not block.
+    std::function<void()> on_problems = [] {};
 };
 
 /// Checks and executes every write to a device. Thread-safe.
@@ -83,18 +85,33 @@ public:
     /// Never waits for a device or the disk.
     virtual void submit(Request request, OnReply on_reply) = 0;
 
-    /// Call it after the device registry has received the same settings.
-    virtual void reconfigure(std::shared_ptr<const config::Settings> settings) = 0;
+    /// Returns why `settings` must not be applied now, if a pending restore could not follow them.
+    /// Otherwise, until the next call, the gate starts no timed write that could not.
+    virtual std::optional<std::string>
+    approve(std::shared_ptr<const config::Settings> settings) = 0;
+
+    /// Applies `settings` and calls `switch_registry` in one step, so that no rule sees a mix of
+    /// old and new. Returns false, and does neither, if the gate is stopping.
+    virtual bool reconfigure(std::shared_ptr<const config::Settings> settings,
+                             const std::function<void()>& switch_registry) = 0;
 
     /// Whether any uplink that accepts commands is up. False at the start.
     virtual void set_reachable(bool reachable) = 0;
 
     [[nodiscard]] virtual std::vector<AlarmStatus> alarms() const = 0;
     [[nodiscard]] virtual std::vector<Override> overrides() const = 0;
+    /// For the user: the restores that could not be carried out, since the last reload.
+    [[nodiscard]] virtual std::vector<std::string> problems() const = 0;
 
-    /// Replies to waiting commands, and writes the `on_stop` failsafes; returns by `deadline`.
-    /// Later commands are rejected. All link jobs must have ended before the gate is destroyed.
-    virtual void stop(Steady::time_point deadline) = 0;
+    /// False if the gate's thread is stuck, or the journal's disk does not answer.
+    [[nodiscard]] virtual bool is_responsive() const = 0;
+
+    /// Replies to waiting commands, and rejects later ones. Returns by `deadline`, unless the
+    /// `on_stop` failsafes need longer: up to `max_failsafe_time`. False if one could not be set.
+    /// All link jobs must have ended before the gate is destroyed.
+    virtual bool stop(Steady::time_point deadline) = 0;
+
+    static constexpr Duration max_failsafe_time{28'000};
 };
 
 } // namespace fieldferry::control

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "agent/base/work_queue.hpp"
+#include "agent/control/event_journal.hpp"
 #include "agent/control/id_generator.hpp"
 #include "agent/control/journal_batch.hpp"
 #include "agent/control/wake_timer.hpp"
@@ -13,15 +14,24 @@
 namespace fieldferry::control {
 
 /// The origin of a write, lowest priority first. Interlocks are above them all.
-enum class Priority : std::uint8_t { command, restore, failsafe, hold };
+enum class Priority : std::uint8_t {
+    command,
+    alarm, ///< `on_raise` or `on_clear`: a command that goes first, and needs no journal
+    restore,
+    failsafe,
+    hold
+};
 
 /// A value that a local rule requires a point to have.
 struct Demand {
     Value value;    ///< as configured, so perhaps a label
     Value expected; ///< as it reads back
+    Value raw;      ///< in the driver's units
     Priority priority = Priority::restore;
-    std::string source; ///< for the audit log: "hold:tank_full", "failsafe" or "restore"
-    std::string alarm;  ///< of a hold
+    std::string source;   ///< for the audit log: "hold:tank_full", "failsafe" or "restore"
+    std::string alarm;    ///< of a hold
+    bool waiting = false; ///< it would switch on, and an alarm that may forbid that has no reading
+    bool on_stop = false; ///< the stop waits for it
 
     bool operator==(const Demand&) const = default;
 };
@@ -36,8 +46,10 @@ struct GateContext {
     WakeTimer& timer;
     IdGenerator& ids;
     JournalBatch& journal;
+    EventJournal& events;
     std::shared_ptr<Inbox> inbox; ///< jobs on links share it, and may outlive the gate's thread
     std::shared_ptr<const config::Settings> settings;
+    std::shared_ptr<const config::Settings> approved; ///< about to replace `settings`, or null
     Demands demands;
     bool one_shot = false;
     bool stopping = false;

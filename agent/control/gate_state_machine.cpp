@@ -1,56 +1,102 @@
 #include "agent/control/gate_state_machine.hpp"
 
+#include <set>
+
 namespace fieldferry::control {
+namespace {
 
-GateStateMachine::GateStateMachine(const GateOptions& options,
-                                   std::function<bool(const EventNote&)> has_event, Clock clock,
-                                   std::uint64_t run_id,
-                                   std::shared_ptr<const config::Settings> settings)
-    : add_event_(options.add_event), clock_(std::move(clock)), ids_(run_id),
-      batch_(*options.journal, {options.add_event, options.flush_events, std::move(has_event)},
-             clock_, timer_, run_id),
-      context_{*options.registry,   clock_, timer_,          ids_, batch_, inbox_,
-               std::move(settings), {},     options.one_shot},
-      rules_(context_, scheduler_),
-      dispatcher_(context_, scheduler_, rules_.restores(), options.act) {
-    rules_.configure();
-    recover();
-    update_rules();
-    batch_.commit();
-}
+constexpr Duration time_to_commit{200};
 
-void GateStateMachine::submit(Request request, OnReply on_reply) {
-    const auto command = std::make_shared<Command>(parse_command(request, clock_.wall(), ids_));
-    const std::size_t bytes = sizeof(Command) +
-                              std::min(request.payload.size(), std::size_t{1} << 16U) +
-                              command->set.size() * sizeof(config::Assignment) +
-                              command->get.size() * sizeof(config::PointRef);
-    const auto work = [this, command, on_reply] {
-        recover();
-        dispatcher_.dispatch(std::move(*command), on_reply);
-    };
-    if (!inbox_->offer(work, bytes)) {
-        const Reply reply = with_id_and_time(
-            *command, clock_.wall(),
-            command->refusal.value_or(
-                rejected("busy", "the agent is stopping, or has too many commands waiting")));
-        if (command->writes) {
-            add_event_("command", with_outcome(audit_fields(*command), reply));
-        }
-        on_reply(reply);
+/// The devices of `before` that `after` removes or replaces.
+std::set<std::string> replaced_devices(const config::Settings& before,
+                                       const config::Settings& after) {
+    std::map<std::string_view, const config::LinkSettings*> old_links;
+    for (const config::LinkSettings& link : before.links) {
+        old_links.emplace(link.name, &link);
     }
+    std::set<std::string_view> kept_links;
+    for (const config::LinkSettings& link : after.links) {
+        if (const auto old = old_links.find(link.name);
+            old != old_links.end() && *old->second == link) {
+            kept_links.insert(link.name);
+        }
+    }
+    std::map<std::string_view, const config::DeviceSettings*> next;
+    for (const auto& device : after.devices) {
+        next.emplace(device->name, device.get());
+    }
+    std::set<std::string> replaced;
+    for (const auto& device : before.devices) {
+        const auto found = next.find(device->name);
+        if (found == next.end() || found->second->fingerprint != device->fingerprint ||
+            found->second->link != device->link || !kept_links.contains(device->link)) {
+            replaced.insert(device->name);
+        }
+    }
+    return replaced;
 }
 
-void GateStateMachine::reconfigure(std::shared_ptr<const config::Settings> settings) {
-    inbox_->post([this, next = std::move(settings)] {
-        if (next->interlocks != context_.settings->interlocks) {
-            scheduler_.interrupt_started(
-                rejected("busy", "the interlocks changed while the command was running"));
-        }
-        context_.settings = next;
-        rules_.configure();
-        scheduler_.check_waiting();
+} // namespace
+
+GateStateMachine::GateStateMachine(const GateOptions& options, GateEnvironment environment,
+                                   std::shared_ptr<const config::Settings> settings)
+    : on_problems_(options.on_problems), clock_(std::move(environment.clock)),
+      ids_(options.identity.run),
+      batch_(*options.journal, std::move(environment.journal_thread), *inbox_, clock_, timer_),
+      events_(batch_,
+              {options.add_event, options.flush_events, std::move(environment.has_event),
+               std::move(environment.buffer_thread)},
+              *inbox_, clock_, timer_, options.identity.run),
+      context_{.registry = *options.registry,
+               .clock = clock_,
+               .timer = timer_,
+               .ids = ids_,
+               .journal = batch_,
+               .events = events_,
+               .inbox = inbox_,
+               .settings = std::move(settings),
+               .one_shot = options.one_shot},
+      rules_(context_, scheduler_),
+      dispatcher_(context_, scheduler_, rules_.restores(),
+                  {options.act, std::move(environment.action_thread), options.add_event}) {}
+
+void GateStateMachine::start() {
+    rules_.configure();
+    batch_.recover([this](const storage::Notes& notes) {
+        events_.load(notes);
+        dispatcher_.load(notes);
+        rules_.load(notes);
     });
+    update_rules();
+    inbox_->wake();
+}
+
+std::optional<std::string>
+GateStateMachine::approve(std::shared_ptr<const config::Settings> settings) {
+    auto refusal = rules_.restores().conflict_with(*settings);
+    context_.approved = refusal ? nullptr : std::move(settings);
+    return refusal;
+}
+
+bool GateStateMachine::reconfigure(std::shared_ptr<const config::Settings> settings,
+                                   const std::function<void()>& switch_registry) {
+    if (context_.stopping) {
+        return false;
+    }
+    // First withdraw the jobs that were planned with the old settings.
+    const bool all = settings->interlocks != context_.settings->interlocks;
+    const std::set<std::string> replaced = replaced_devices(*context_.settings, *settings);
+    scheduler_.replan([&](const std::string& device) { return all || replaced.contains(device); });
+
+    context_.settings = std::move(settings);
+    context_.approved.reset();
+    rules_.restores().follow_reload();
+    switch_registry();
+    rules_.configure();
+    update_rules();
+    scheduler_.check_waiting();
+    inbox_->wake();
+    return true;
 }
 
 void GateStateMachine::set_reachable(bool reachable) {
@@ -61,20 +107,16 @@ void GateStateMachine::set_reachable(bool reachable) {
     });
 }
 
-std::vector<AlarmStatus> GateStateMachine::alarms() const {
+GateStateMachine::Status GateStateMachine::status() const {
     const std::lock_guard lock(status_mutex_);
-    return alarms_;
-}
-
-std::vector<Override> GateStateMachine::overrides() const {
-    const std::lock_guard lock(status_mutex_);
-    return overrides_;
+    return status_;
 }
 
 void GateStateMachine::stop(Steady::time_point deadline) {
     inbox_->post([this, deadline] {
-        stop_by_ = std::min(stop_by_, deadline);
+        stop_by_ = std::min(stop_by_, deadline - time_to_commit);
         if (!std::exchange(context_.stopping, true)) {
+            failsafes_by_ = clock_.now() + Gate::max_failsafe_time;
             scheduler_.interrupt_all(stopping_reply());
             rules_.stop();
         }
@@ -83,58 +125,73 @@ void GateStateMachine::stop(Steady::time_point deadline) {
 
 Steady::time_point GateStateMachine::step() {
     inbox_->run_all();
-    if (!batch_.recovered() && timer_.due_or_arm(recover_at_)) {
-        recover();
-    }
     update_rules(); // before any task takes its next step
-    scheduler_.advance();
-    update_rules(); // tasks change restores
-    rules_.act();
-    scheduler_.start_due();
-    update_rules();
-
-    if (scheduler_.empty() && !context_.stopping) {
+    bool more = dispatcher_.receive();
+    if (commit_by_ == never) {
+        scheduler_.advance();
+        update_rules(); // tasks change restores
+        rules_.act();
+        scheduler_.start_due();
+        update_rules();
+        more = more || scheduler_.changed();
+    }
+    const bool quiet = scheduler_.empty() && !context_.stopping;
+    events_.confirm(quiet ? EventJournal::Confirm::when_due : EventJournal::Confirm::if_full);
+    more = batch_.commit() || more;
+    if (quiet) {
         batch_.do_housekeeping();
     }
-    const bool more = batch_.commit() || scheduler_.changed();
-    if (context_.stopping && ((scheduler_.empty() && !more) || timer_.due_or_arm(stop_by_))) {
-        shut_down();
+    if (context_.stopping && commit_by_ == never && writes_have_ended()) {
+        end_writes();
+        more = true;
+    } else if (commit_by_ != never) {
+        events_.confirm(EventJournal::Confirm::now);
+        const bool stored = batch_.idle() && events_.idle() && !more;
+        if (stored || timer_.due_or_arm(commit_by_)) {
+            shut_down();
+        }
     }
     const auto wake = timer_.take();
     return more ? clock_.now() : wake;
 }
 
-void GateStateMachine::recover() {
-    if (const auto notes = batch_.recover()) {
-        rules_.load(*notes);
-        update_rules();
-        batch_.commit(); // so that duplicates of interrupted commands find their outcome
-    } else if (!batch_.recovered()) {
-        constexpr Duration pause{5000};
-        recover_at_ = clock_.now() + pause;
-        timer_.arm(recover_at_);
+void GateStateMachine::update_rules() {
+    if (!rules_.update()) {
+        return;
+    }
+    Status status{rules_.alarms(), rules_.overrides(), rules_.restores().problems()};
+    const bool problems_changed = status.problems != status_.problems;
+    {
+        const std::lock_guard lock(status_mutex_);
+        std::swap(status_, status);
+    }
+    if (problems_changed) {
+        on_problems_();
     }
 }
 
-void GateStateMachine::update_rules() {
-    if (rules_.update()) {
-        auto alarms = rules_.alarms();
-        auto overrides = rules_.overrides();
-        const std::lock_guard lock(status_mutex_);
-        alarms_.swap(alarms);
-        overrides_.swap(overrides);
+bool GateStateMachine::writes_have_ended() {
+    if (rules_.stop_failsafes_pending()) {
+        return timer_.due_or_arm(failsafes_by_);
     }
+    return (scheduler_.empty() && !scheduler_.changed()) || timer_.due_or_arm(stop_by_);
+}
+
+void GateStateMachine::end_writes() {
+    scheduler_.abandon_all(stopping_reply());
+    failsafes_set_ = rules_.report_stop_failsafes();
+    dispatcher_.close_queue();
+    commit_by_ = std::max(clock_.now(), stop_by_) + time_to_commit;
 }
 
 void GateStateMachine::shut_down() {
     inbox_->close();
     inbox_->run_all();
-    scheduler_.abandon_all(stopping_reply());
-    while (batch_.commit()) {
-    }
+    batch_.close();
+    do {
+        dispatcher_.receive();
+    } while (batch_.commit() || !dispatcher_.idle());
     dispatcher_.close();
-    batch_.confirm_events();
-    batch_.commit();
     stopped_ = true;
 }
 

@@ -10,53 +10,83 @@
 
 namespace fieldferry::control {
 
-/// The gate without its thread and its clock, so that tests can drive it step by step. Only the
-/// caller of `step` touches the state; the other calls, from any thread, only post to it.
-class GateStateMachine final : public Gate {
+/// The clock and the threads that the gate needs, which tests replace.
+struct GateEnvironment {
+    Clock clock;
+    /// Whether an earlier run already stored this event.
+    std::function<bool(const EventNote&)> has_event;
+    Offload journal_thread;
+    Offload buffer_thread;
+    Offload action_thread;
+};
+
+/// The gate without its threads and its clock, so that tests can drive it step by step. A step does
+/// no I/O, and a limited amount of work. See `Gate` for the calls of the same names.
+class GateStateMachine {
 public:
-    /// `run_id` differs in each run.
-    GateStateMachine(const GateOptions& options, std::function<bool(const EventNote&)> has_event,
-                     Clock clock, std::uint64_t run_id,
+    struct Status {
+        std::vector<AlarmStatus> alarms;
+        std::vector<Override> overrides;
+        std::vector<std::string> problems;
+    };
+
+    GateStateMachine(const GateOptions& options, GateEnvironment environment,
                      std::shared_ptr<const config::Settings> settings);
+    /// Reads what earlier runs left in the journal. It is the only call that uses the disk.
+    void start();
 
-    void submit(Request request, OnReply on_reply) override;
-    void reconfigure(std::shared_ptr<const config::Settings> settings) override;
-    void set_reachable(bool reachable) override;
-    [[nodiscard]] std::vector<AlarmStatus> alarms() const override;
-    [[nodiscard]] std::vector<Override> overrides() const override;
+    // From any thread.
+
+    void submit(const Request& request, OnReply on_reply) {
+        dispatcher_.submit(request, std::move(on_reply));
+    }
+    void set_reachable(bool reachable);
+    [[nodiscard]] Status status() const;
+    [[nodiscard]] bool journal_stalled() const { return batch_.stalled(); }
     /// Returns immediately; `stopped` becomes true later.
-    void stop(Steady::time_point deadline) override;
-
-    /// Does what can be done now, with at most one commit. Returns when to call it again, unless
-    /// the inbox wakes before that.
-    Steady::time_point step();
-    [[nodiscard]] bool stopped() const { return stopped_; }
+    void stop(Steady::time_point deadline);
     Inbox& inbox() { return *inbox_; }
 
+    // On the gate's thread.
+
+    /// Does what can be done now. Returns when to call it again, unless the inbox wakes before
+    /// that.
+    Steady::time_point step();
+    std::optional<std::string> approve(std::shared_ptr<const config::Settings> settings);
+    bool reconfigure(std::shared_ptr<const config::Settings> settings,
+                     const std::function<void()>& switch_registry);
+    [[nodiscard]] bool stopped() const { return stopped_; }
+    /// Valid once it has stopped.
+    [[nodiscard]] bool failsafes_set() const { return failsafes_set_; }
+
 private:
-    void recover();
     void update_rules();
+    [[nodiscard]] bool writes_have_ended();
+    void end_writes();
     void shut_down();
 
-    static constexpr std::size_t max_inbox_bytes = std::size_t{4} << 20U;
+    static constexpr std::size_t max_update_bytes = std::size_t{4} << 20U;
 
-    std::function<void(std::string, std::string)> add_event_;
-    std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>(max_inbox_bytes);
+    std::function<void()> on_problems_;
+    std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>(max_update_bytes);
     const Clock clock_;
     WakeTimer timer_{clock_};
     IdGenerator ids_;
     JournalBatch batch_;
+    EventJournal events_;
     GateContext context_;
-    TaskScheduler scheduler_;
+    TaskScheduler scheduler_{timer_, clock_};
     Rules rules_;
     CommandDispatcher dispatcher_;
-    Steady::time_point recover_at_ = Steady::time_point::min();
+
     Steady::time_point stop_by_ = never;
+    Steady::time_point failsafes_by_ = never;
+    Steady::time_point commit_by_ = never; ///< set once no more is written to devices
+    bool failsafes_set_ = true;
     bool stopped_ = false;
 
     mutable std::mutex status_mutex_;
-    std::vector<AlarmStatus> alarms_;
-    std::vector<Override> overrides_;
+    Status status_;
 };
 
 } // namespace fieldferry::control

@@ -1,18 +1,19 @@
 #include "agent/control/journal_batch.hpp"
 
+#include <algorithm>
+#include <iterator>
+
 #include "agent/base/log.hpp"
+#include "agent/base/units.hpp"
 
 namespace fieldferry::control {
 namespace {
 
 constexpr Duration tidy_delay{10};
-constexpr Duration confirm_delay{1000};
 constexpr Duration disk_retry_delay{5000};
-constexpr std::size_t max_unconfirmed_bytes = std::size_t{256} << 10U;
 
 void add_outcome(storage::JournalChanges& changes, const Command& command, const Reply& reply,
                  bool acted) {
-    changes.notes[std::string{PendingNote::prefix} + command.id] = std::nullopt;
     if (command.named) {
         changes.outcomes[command.id] = {command.digest, to_json(reply), acted};
     }
@@ -25,62 +26,32 @@ Reply storage_rejection() {
                     "the command cannot be written to the journal; check the agent's log and disk");
 }
 
-JournalBatch::JournalBatch(storage::Journal& journal, EventSink events, const Clock& clock,
-                           WakeTimer& timer, std::uint64_t run_id)
-    : journal_(journal), events_(std::move(events)), clock_(clock), timer_(timer), run_id_(run_id) {
+template <typename Work, typename Then> void JournalBatch::run_on_disk(Work work, Then then) {
+    if (jobs_++ == 0) {
+        disk_used_at_ = clock_.now();
+    }
+    timer_.arm(disk_used_at_ + stall_time);
+    offload(thread_, inbox_, std::move(work), [this, then = std::move(then)](auto result) {
+        --jobs_;
+        disk_used_at_ = clock_.now();
+        force_commit_ = stalled_.exchange(false) || force_commit_; // which clears the error
+        then(result);
+    });
 }
 
-std::optional<storage::Notes> JournalBatch::recover() {
-    if (recovered_) {
-        return std::nullopt;
-    }
-    auto notes = journal_.inherited();
+void JournalBatch::recover(std::function<void(const storage::Notes&)> load) {
+    load_ = std::move(load);
+    disk_used_at_ = clock_.now();
+    finish_recovery(journal_.inherited());
+}
+
+void JournalBatch::finish_recovery(const tl::expected<storage::Notes, std::string>& notes) {
     if (!notes) {
         set_journal_error(notes.error());
-        return std::nullopt;
+    } else if (load_) {
+        std::exchange(load_, nullptr)(*notes);
+        force_commit_ = true; // a run's first commit takes several syncs: do it before any command
     }
-    recovered_ = true;
-    for (auto& [name, event] : decode_all<EventNote>(*notes)) {
-        if (events_.has(event)) {
-            erase<EventNote>(name);
-        } else {
-            send_event(name, std::move(event));
-        }
-    }
-    for (const auto& [id, pending] : decode_all<PendingNote>(*notes)) {
-        Reply reply = error_reply(Status::unknown, "interrupted",
-                                  "the agent stopped during this command; read the current state "
-                                  "before you send a new command");
-        reply.id = id;
-        reply.ts = clock_.wall();
-        log::warning("command {} was in progress when the agent stopped; its effect is unknown",
-                     id);
-        end({.id = id, .named = pending.named, .digest = pending.digest}, reply, true);
-        if (!pending.audit.empty()) {
-            add_event("command", with_outcome(pending.audit, reply));
-        }
-    }
-    force_commit_ = true; // a run's first commit takes several syncs: do it before any command
-    return std::move(*notes);
-}
-
-void JournalBatch::add_event(std::string type, std::string details) {
-    EventNote note{clock_.wall(), std::move(type), std::move(details)};
-    // Time and count alone can repeat: a machine with no real-time clock starts at the same time
-    // after each power cut. The new note would then replace one from an earlier run.
-    std::string name = fmt::format("{:016}-{:012}-{:x}", note.ts.time_since_epoch().count(),
-                                   ++event_count_, run_id_);
-    put(name, note);
-    send_event(std::move(name), std::move(note));
-}
-
-void JournalBatch::send_event(std::string name, EventNote note) {
-    after_commit([this, name = std::move(name), note = std::move(note)](bool /*stored*/) {
-        events_.add(note.type, note.details);
-        unconfirmed_.push_back({name, note.details.size()});
-        unconfirmed_bytes_ += note.details.size();
-        confirm_at_ = clock_.now() + confirm_delay;
-    });
 }
 
 void JournalBatch::begin(const Command& command) {
@@ -89,29 +60,51 @@ void JournalBatch::begin(const Command& command) {
 }
 
 void JournalBatch::end(const Command& command, const Reply& reply, bool acted) {
+    command.named ? erase<PendingNote>(command.id) : erase_unique<PendingNote>(command.id);
     add_outcome(changes_, command, reply, acted);
 }
 
 void JournalBatch::end_now(const Command& command, const Reply& reply, bool acted) {
     storage::JournalChanges changes;
+    changes.notes[std::string{PendingNote::prefix} + command.id] = std::nullopt;
     add_outcome(changes, command, reply, acted);
-    static_cast<void>(
-        journal_.commit(std::move(changes))); // a failure is retried by the next commit
+    // A failure is retried by the next commit.
+    static_cast<void>(journal_.commit(std::move(changes)));
 }
 
-void JournalBatch::audit(const Command& command, const Reply& reply) {
-    if (command.writes) {
-        add_event("command", with_outcome(audit_fields(command), reply));
+void JournalBatch::recall(std::vector<std::string> ids, std::function<void(const Recalled&)> then) {
+    std::map<std::string, storage::Outcome> found;
+    std::erase_if(ids, [&](const std::string& id) {
+        const auto uncommitted = changes_.outcomes.find(id);
+        return uncommitted != changes_.outcomes.end() && (found.insert(*uncommitted), true);
+    });
+    if (ids.empty() || stalled_ || closed_) {
+        then(ids.empty() ? Recalled{std::move(found)} : std::nullopt);
+        return;
     }
-}
-
-tl::expected<std::optional<storage::Outcome>, std::string>
-JournalBatch::recall(const std::string& id) {
-    auto outcome = journal_.recall(id);
-    if (!outcome) {
-        set_journal_error(outcome.error());
-    }
-    return outcome;
+    recalling_ = std::move(then);
+    using Found = tl::expected<std::map<std::string, storage::Outcome>, std::string>;
+    run_on_disk(
+        [&journal = journal_, ids = std::move(ids), found = std::move(found)]() mutable -> Found {
+            for (const std::string& id : ids) {
+                auto outcome = journal.recall(id);
+                if (!outcome) {
+                    return tl::unexpected(outcome.error());
+                }
+                if (auto& stored = *outcome) {
+                    found.emplace(id, std::move(*stored));
+                }
+            }
+            return std::move(found);
+        },
+        [this, number = ++recalls_](const Found& result) {
+            if (!result) {
+                set_journal_error(result.error());
+            }
+            if (recalling_ && number == recalls_) { // otherwise it was given up
+                std::exchange(recalling_, nullptr)(result ? Recalled{*result} : std::nullopt);
+            }
+        });
 }
 
 void JournalBatch::after_commit(std::function<void(bool)> then) {
@@ -119,26 +112,58 @@ void JournalBatch::after_commit(std::function<void(bool)> then) {
 }
 
 bool JournalBatch::commit() {
-    const bool to_disk = std::exchange(force_commit_, false) || !changes_.empty();
-    if (!to_disk && waiting_.empty()) {
-        return false;
+    if (jobs_ > 0 && !stalled_ && timer_.due_or_arm(disk_used_at_ + stall_time)) {
+        stalled_ = true;
+        set_journal_error("the disk has not answered for " + format_duration(stall_time));
     }
-    if (to_disk) {
-        const auto done = journal_.commit(std::exchange(changes_, {}));
-        set_journal_error(done ? "" : done.error());
-        if (const std::string warning = journal_.take_warning(); !warning.empty()) {
-            log::error("{}", warning);
-        }
-        committed_at_ = clock_.now();
-        needs_tidying_ = true;
+    if ((closed_ || !(commit_in_progress_ || stalled_)) && (force_commit_ || !changes_.empty())) {
+        start_commit();
+    }
+    if (stalled_ || closed_) {
+        return fail_waiting();
+    }
+    if (commit_in_progress_ || waiting_.empty()) {
+        return false;
     }
     for (const auto& then : std::exchange(waiting_, {})) {
         then(journal_error_.empty());
     }
-    if (unconfirmed_bytes_ > max_unconfirmed_bytes) {
-        confirm_events();
-    }
     return true;
+}
+
+void JournalBatch::start_commit() {
+    commit_in_progress_ = true;
+    force_commit_ = false;
+    std::ranges::move(std::exchange(waiting_, {}), std::back_inserter(committing_));
+    run_on_disk(
+        [&journal = journal_, changes = std::exchange(changes_, {})]() mutable {
+            const auto done = journal.commit(std::move(changes));
+            if (const std::string warning = journal.take_warning(); !warning.empty()) {
+                log::error("{}", warning);
+            }
+            return done ? std::string{} : done.error();
+        },
+        [this](const std::string& error) {
+            commit_in_progress_ = false;
+            needs_tidying_ = true;
+            set_journal_error(error);
+            for (const auto& then : std::exchange(committing_, {})) {
+                then(error.empty());
+            }
+        });
+}
+
+bool JournalBatch::fail_waiting() {
+    const bool any = backlog() > 0 || recalling_;
+    if (recalling_) {
+        std::exchange(recalling_, nullptr)(std::nullopt);
+    }
+    for (auto* callbacks : {&committing_, &waiting_}) {
+        for (const auto& then : std::exchange(*callbacks, {})) {
+            then(false);
+        }
+    }
+    return any;
 }
 
 void JournalBatch::set_journal_error(const std::string& error) {
@@ -153,29 +178,18 @@ void JournalBatch::set_journal_error(const std::string& error) {
 }
 
 void JournalBatch::do_housekeeping() {
-    if (needs_tidying_ && timer_.due_or_arm(committed_at_ + tidy_delay)) {
+    if (jobs_ > 0) {
+        return;
+    }
+    if (needs_tidying_ && timer_.due_or_arm(disk_used_at_ + tidy_delay)) {
         needs_tidying_ = false;
-        journal_.tidy();
+        run_on_disk([&journal = journal_] { return journal.tidy(), true; }, [](bool /*done*/) {});
+    } else if (load_ && timer_.due_or_arm(disk_used_at_ + disk_retry_delay)) {
+        run_on_disk([&journal = journal_] { return journal.inherited(); },
+                    [this](const auto& notes) { finish_recovery(notes); });
+    } else if (!journal_error_.empty() && timer_.due_or_arm(disk_used_at_ + disk_retry_delay)) {
+        start_commit(); // it retries the changes that the journal holds in memory
     }
-    if (timer_.due_or_arm(confirm_at_)) {
-        confirm_events();
-    }
-    if (!journal_error_.empty() && timer_.due_or_arm(committed_at_ + disk_retry_delay)) {
-        force_commit_ = true; // retry the changes that the journal holds in memory
-    }
-}
-
-void JournalBatch::confirm_events() {
-    const bool stored = unconfirmed_.empty() || events_.flush();
-    // While the buffer cannot be written, the notes are the only persistent copy. Their size is
-    // limited too.
-    while (!unconfirmed_.empty() && (stored || unconfirmed_bytes_ > max_unconfirmed_bytes / 2)) {
-        erase<EventNote>(unconfirmed_.front().name);
-        unconfirmed_bytes_ -= unconfirmed_.front().bytes;
-        unconfirmed_.pop_front();
-    }
-    confirm_at_ = stored ? never : clock_.now() + disk_retry_delay;
-    timer_.arm(confirm_at_);
 }
 
 } // namespace fieldferry::control

@@ -1,41 +1,41 @@
 #pragma once
 
-#include <deque>
+#include <atomic>
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
 #include "agent/control/command.hpp"
 #include "agent/control/notes.hpp"
+#include "agent/control/offload.hpp"
 #include "agent/control/wake_timer.hpp"
 
 namespace fieldferry::control {
 
-/// Where events go.
-struct EventSink {
-    std::function<void(std::string type, std::string details)> add;
-    std::function<bool()> flush;
-    /// Whether an earlier run already stored this event.
-    std::function<bool(const EventNote&)> has;
-};
-
 /// The reply to a command that needs the journal while it is unavailable.
 Reply storage_rejection();
 
-/// Collects the journal changes of one step of the gate, and commits them with one sync.
+/// The gate's access to the journal, which never waits for the disk. It collects changes while a
+/// commit is in progress on the journal's thread, and then commits them with one sync.
 ///
-/// Events are stored in the buffer, which is another database. So each event is also written here
-/// as a note, in the same commit as the change that it reports. The note is kept until the buffer
-/// has the event: a crash neither loses nor duplicates it.
+/// A disk that has not answered for `stall_time` counts as failed until it answers.
 class JournalBatch {
 public:
-    JournalBatch(storage::Journal& journal, EventSink events, const Clock& clock, WakeTimer& timer,
-                 std::uint64_t run_id);
+    static constexpr Duration stall_time{10'000};
 
-    /// Returns the notes of earlier runs, once: at the first call that can read the journal. Their
-    /// unfinished commands end as `unknown`.
-    std::optional<storage::Notes> recover();
-    [[nodiscard]] bool recovered() const { return recovered_; }
+    /// The stored outcomes by id; empty if the journal cannot be read.
+    using Recalled = std::optional<std::map<std::string, storage::Outcome>>;
+
+    JournalBatch(storage::Journal& journal, Offload thread, Inbox& inbox, const Clock& clock,
+                 WakeTimer& timer)
+        : journal_(journal), thread_(std::move(thread)), inbox_(inbox), clock_(clock),
+          timer_(timer) {}
+
+    /// Passes the notes of earlier runs to `load`, once: now if the journal can be read, and
+    /// otherwise when it can. Only this first try uses the caller's thread.
+    void recover(std::function<void(const storage::Notes&)> load);
+    [[nodiscard]] bool recovered() const { return !load_; }
 
     template <typename Note> void put(const std::string& name, const Note& note) {
         changes_.notes[std::string{Note::prefix} + name] = encode(note);
@@ -43,56 +43,67 @@ public:
     template <typename Note> void erase(const std::string& name) {
         changes_.notes[std::string{Note::prefix} + name] = std::nullopt;
     }
-    void add_event(std::string type, std::string details);
+    /// For a note that is put only once. If it is not stored yet, it leaves nothing in memory.
+    template <typename Note> void erase_unique(const std::string& name) {
+        if (changes_.notes.erase(std::string{Note::prefix} + name) == 0) {
+            erase<Note>(name);
+        }
+    }
 
-    /// From the next commit on, a crash makes the command `unknown`.
+    /// From the next commit on, a crash makes the command `unknown`. Call it once.
     void begin(const Command& command);
     /// Removes the note that `begin` wrote, and stores the reply for duplicates.
     void end(const Command& command, const Reply& reply, bool acted);
-    /// Like `end`, but commits immediately. Thread-safe.
+    /// Like `end`, but it waits for the disk. For any thread except the gate's.
     void end_now(const Command& command, const Reply& reply, bool acted);
-    void audit(const Command& command, const Reply& reply);
 
-    tl::expected<std::optional<storage::Outcome>, std::string> recall(const std::string& id);
+    /// One at a time. `then` may be called before this returns.
+    void recall(std::vector<std::string> ids, std::function<void(const Recalled&)> then);
 
     /// `then` receives whether all earlier changes are on disk.
     void after_commit(std::function<void(bool stored)> then);
+    /// The number of callbacks that wait for a commit.
+    [[nodiscard]] std::size_t backlog() const { return waiting_.size() + committing_.size(); }
 
-    /// False if there was nothing to do.
+    /// Starts a commit if it can. Returns whether it called any callback.
     bool commit();
-
     /// Runs only between commands, so that it delays none.
     void do_housekeeping();
-    /// Drops the notes of the events that the buffer has stored.
-    void confirm_events();
+    /// From now on nothing waits for the disk, but changes are still passed to it.
+    void close() { closed_ = true; }
+
+    [[nodiscard]] bool idle() const { return jobs_ == 0 && changes_.empty() && waiting_.empty(); }
+    /// Thread-safe.
+    [[nodiscard]] bool stalled() const { return stalled_; }
 
 private:
-    struct SentEvent {
-        std::string name;
-        std::size_t bytes = 0;
-    };
-
-    void send_event(std::string name, EventNote note);
+    template <typename Work, typename Then> void run_on_disk(Work work, Then then);
+    void start_commit();
+    void finish_recovery(const tl::expected<storage::Notes, std::string>& notes);
+    bool fail_waiting();
     void set_journal_error(const std::string& error);
 
     storage::Journal& journal_;
-    EventSink events_;
+    Offload thread_;
+    Inbox& inbox_;
     const Clock& clock_;
     WakeTimer& timer_;
-    std::uint64_t run_id_;
-    bool recovered_ = false;
+    std::function<void(const storage::Notes&)> load_;
     std::string journal_error_; ///< empty while the journal works
 
     storage::JournalChanges changes_;
     std::vector<std::function<void(bool)>> waiting_;
-    Steady::time_point committed_at_;
+    std::vector<std::function<void(bool)>> committing_; ///< they wait for the commit in progress
+    std::function<void(const Recalled&)> recalling_;
+    std::uint64_t recalls_ = 0;
+    bool commit_in_progress_ = false;
     bool force_commit_ = false;
     bool needs_tidying_ = false;
+    bool closed_ = false;
 
-    std::uint64_t event_count_ = 0;
-    std::deque<SentEvent> unconfirmed_;
-    std::size_t unconfirmed_bytes_ = 0;
-    Steady::time_point confirm_at_ = never;
+    std::size_t jobs_ = 0;            ///< on the journal's thread
+    Steady::time_point disk_used_at_; ///< when a job last ended, or the first began
+    std::atomic<bool> stalled_{false};
 };
 
 } // namespace fieldferry::control

@@ -39,6 +39,13 @@ void read_note(const Json& json, RestoreNote& note) {
     note.due = Steady::time_point{duration_at(json, "due")};
     note.length = duration_at(json, "length");
     json.at("boot").get_to(note.boot);
+    if (json.contains("output")) {
+        const Json& output = json.at("output");
+        note.output = {output.at("port"), output.at("driver"), output.at("address"),
+                       output.at("baud"), output.at("location")};
+        json.at("point").get_to(note.point);
+        note.raw = stored_value(json.at("raw"));
+    }
 }
 
 void read_note(const Json& json, AlarmNote& note) {
@@ -96,10 +103,20 @@ std::string encode(const EventNote& note) {
 }
 
 std::string encode(const RestoreNote& note) {
-    return dump_json({{"value", fieldferry::to_json(note.value)},
-                      {"due", milliseconds_of(note.due)},
-                      {"length", note.length.count()},
-                      {"boot", note.boot}});
+    Json json{{"value", fieldferry::to_json(note.value)},
+              {"due", milliseconds_of(note.due)},
+              {"length", note.length.count()},
+              {"boot", note.boot}};
+    if (const auto& output = note.output) {
+        json["point"] = note.point;
+        json["raw"] = fieldferry::to_json(note.raw);
+        json["output"] = {{"port", output->port},
+                          {"driver", output->driver},
+                          {"address", output->address},
+                          {"baud", output->baud},
+                          {"location", output->location}};
+    }
+    return dump_json(json);
 }
 
 std::string encode(const AlarmNote& note) {

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "agent/control/physical_output.hpp"
 #include "agent/control/request.hpp"
 #include "storage/journal.hpp"
 
@@ -29,7 +30,7 @@ struct EventNote {
     std::string details;
 };
 
-/// The key is DEVICE.POINT.
+/// The key is the output. In format 1 it was DEVICE.POINT, and `output` and `raw` did not exist.
 struct RestoreNote {
     static constexpr std::string_view prefix = "restore/";
 
@@ -37,6 +38,9 @@ struct RestoreNote {
     Steady::time_point due;
     Duration length{0};
     std::string boot;
+    std::string point; ///< DEVICE.POINT; empty if that is the key
+    std::optional<PhysicalOutput> output;
+    Value raw;
 };
 
 /// The key is the alarm's name.

@@ -26,9 +26,11 @@ struct Deadband {
 };
 
 struct Failsafe {
-    Value value; ///< in engineering units, a label already turned into its number
-    Duration after{0};
+    Value value;                   ///< in engineering units, a label already turned into its number
+    std::optional<Duration> after; ///< empty: only at a stop
     bool on_stop = false;
+
+    bool operator==(const Failsafe&) const = default;
 };
 
 struct WriteRules {
@@ -42,6 +44,7 @@ struct WriteRules {
     Moves moves = Moves::nothing;
     std::vector<Value> choices;
     std::function<Result<Value>(const Value&)> normalize;
+    std::string location; ///< identifies the output within its device, whatever its name and scale
 };
 
 /// A point or parameter as users see it: the driver's, with the user's keys applied.

@@ -262,4 +262,27 @@ tl::expected<PreparedWrite, WriteRefusal> prepare_write(const Point& point, cons
     return PreparedWrite{std::move(*raw), std::move(*expected)};
 }
 
+tl::expected<PreparedWrite, WriteRefusal> prepare_raw_write(const Point& point, const Value& raw) {
+    if (!point.write || !point.conversion) {
+        return prepare_write(point, raw);
+    }
+    // A stored number may have another type than the driver's.
+    const Point unscaled{.name = point.name,
+                         .write = std::make_shared<const WriteRules>(),
+                         .driver_type = point.driver_type};
+    auto exact = for_driver(unscaled, raw);
+    if (!exact) {
+        return Refused{exact.error()};
+    }
+    Reading expected = *exact;
+    to_engineering(point, expected);
+    if (!expected) {
+        return refuse_write(point, WriteRefusal::Kind::out_of_range,
+                            "the value would read back outside `valid`");
+    }
+    return prepare_write(point, *expected).map([&](const PreparedWrite& /*within_limits*/) {
+        return PreparedWrite{std::move(*exact), std::move(*expected)};
+    });
+}
+
 } // namespace fieldferry::devices

@@ -27,4 +27,7 @@ struct WriteRefusal {
 /// never accepted as a number, and a boolean accepts no numbers except 0 and 1.
 tl::expected<PreparedWrite, WriteRefusal> prepare_write(const Point& point, const Value& value);
 
+/// The same for a value in the driver's units, which is written exactly.
+tl::expected<PreparedWrite, WriteRefusal> prepare_raw_write(const Point& point, const Value& raw);
+
 } // namespace fieldferry::devices

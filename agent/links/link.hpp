@@ -18,6 +18,8 @@ struct TraceEntry {
     Bytes bytes;
 };
 
+using Tracer = std::function<void(const TraceEntry&)>;
+
 struct LinkStatus {
     bool open = false;
     std::string peer;  ///< the serial port's path, or the peer's address
@@ -48,9 +50,11 @@ public:
 
     /// Until then an exchange would only wait, for `min_gap` or for a late reply to pass.
     [[nodiscard]] virtual Steady::time_point ready_at() const = 0;
+    /// A late reply to an earlier link on the same port may arrive until then.
+    virtual void keep_quiet_until(Steady::time_point time) = 0;
 
-    /// `tracer` receives all bytes until it is replaced. It may be empty.
-    virtual void trace(std::function<void(const TraceEntry&)> tracer) = 0;
+    /// `tracer` receives all bytes until it is replaced. It may be empty. Returns the previous one.
+    virtual Tracer trace(Tracer tracer) = 0;
 
     /// Thread-safe and permanent: the current exchange and all later ones fail with `link_down`.
     virtual void interrupt() = 0;

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <memory>
+#include <utility>
 
 #include "agent/base/net/waiter.hpp"
 #include "agent/links/dead_connection_detector.hpp"
@@ -24,9 +25,8 @@ public:
     void set_target(const Target& target) override { target_ = target; }
     [[nodiscard]] std::uint64_t writes_sent() const override { return writes_sent_; }
     [[nodiscard]] Steady::time_point ready_at() const override;
-    void trace(std::function<void(const TraceEntry&)> tracer) override {
-        tracer_ = std::move(tracer);
-    }
+    void keep_quiet_until(Steady::time_point time) override { quiet_until_ = time; }
+    Tracer trace(Tracer tracer) override { return std::exchange(tracer_, std::move(tracer)); }
     void interrupt() override { waiter_.interrupt(); }
     [[nodiscard]] LinkStatus status() const override { return monitor_.status(); }
     [[nodiscard]] std::vector<TraceEntry> recent_frames() const override {
@@ -68,7 +68,7 @@ private:
     DeadConnectionDetector dead_connection_detector_;
     ReplyAssembler assembler_;
     std::array<std::uint8_t, 1024> chunk_{};
-    std::function<void(const TraceEntry&)> tracer_;
+    Tracer tracer_;
 
     Target target_;
     std::uint16_t sequence_ = 0;

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "agent/base/log.hpp"
+#include "agent/devices/scaling.hpp"
 #include "agent/polling/write_checks.hpp"
 
 namespace fieldferry::polling {
@@ -37,10 +38,13 @@ DevicePoller::DevicePoller(PollingContext& context, links::Link& link,
                            const config::LinkSettings& link_settings,
                            const config::DeviceSettings& settings, Presence announced)
     : context_(context), link_(link), retries_(link_settings.retries),
-      serial_(link_settings.kind == config::LinkKind::serial),
+      min_gap_(link_settings.min_gap), serial_(link_settings.kind == config::LinkKind::serial),
       settings_(config::without_point_setups(settings)), recorder_(context, settings_, announced),
       address_tracker_(context.state, settings_->name, settings_->setup.placement),
-      catalog_(settings_->catalog), schedule_(schedule_for(*settings_, *catalog_, context.epoch)) {
+      catalog_(settings_->catalog), schedule_(schedule_for(*settings_, *catalog_, context.epoch)),
+      responsiveness_(announced == Presence::offline ? Responsiveness::offline
+                                                     : Responsiveness::doubtful),
+      silence_(2 * settings_->timeout + min_gap_), cycle_(min_gap_) {
     if (auto created = settings.driver->create(settings.setup)) {
         device_ = std::move(*created);
     }
@@ -55,6 +59,30 @@ DevicePoller::DevicePoller(PollingContext& context, links::Link& link,
 links::Link& DevicePoller::set_target(Steady::time_point write_by) {
     link_.set_target({address_tracker_.current(), settings_->timeout, write_by});
     return link_;
+}
+
+void DevicePoller::connection_arrived() {
+    if (!online()) {
+        schedule_.poll_soon();
+    }
+}
+
+bool DevicePoller::record_link_use(Steady::time_point began, Steady::time_point ended) {
+    last_tried_ = ended;
+    const bool answers = responsiveness_ == Responsiveness::answering;
+    if (!answers && std::exchange(timed_out_, false)) {
+        silence_ = ended - began;
+    }
+    return answers;
+}
+
+template <typename T> void DevicePoller::note_reply(const Result<T>& result) {
+    timed_out_ = !result && is_no_reply(result.error());
+    if (result || is_reply(result.error())) {
+        responsiveness_ = Responsiveness::answering;
+    } else if (!is_silent()) {
+        responsiveness_ = Responsiveness::doubtful;
+    }
 }
 
 template <typename Action> auto DevicePoller::try_each_address(Action exchange) {
@@ -79,25 +107,29 @@ template <typename Action> auto DevicePoller::try_each_address(Action exchange) 
 
 PollCycle::Read DevicePoller::reader() {
     return [this](std::span<const PointIndex> points, std::span<Reading> readings) {
-        return try_each_address(
+        auto result = try_each_address(
             [&](Channel& channel) { return device_->read(channel, points, readings); });
+        note_reply(result);
+        return result;
     };
 }
 
-Result<void> DevicePoller::identify() {
+Result<void> DevicePoller::identify(const YieldLink& yield) {
     if (!device_) {
         return fail(Fault::driver_failed, "the driver could not set up the device");
     }
     // Do not use `try_each_address`: an identification that sends nothing does not confirm the
     // address.
     auto identity = device_->greet(set_target());
-    const auto more_tries =
-        address_tracker_.candidates() * (presence_ == Presence::offline ? 1 : 1 + retries_);
+    const auto more_tries = address_tracker_.candidates() * (is_silent() ? 1 : 1 + retries_);
     for (std::size_t i = 1; i < more_tries && !identity && is_no_reply(identity.error()); ++i) {
+        note_reply(identity);
+        yield();
         address_tracker_.try_next();
         identity = device_->greet(set_target());
     }
     if (!identity) {
+        note_reply(identity);
         address_tracker_.try_next();
         return fail(identity.error());
     }
@@ -140,17 +172,17 @@ ReadPlan& DevicePoller::plan_for(const std::vector<Duration>& intervals) {
     return plans_[intervals] = plan_read(*device_, *catalog_, std::move(columns));
 }
 
-bool DevicePoller::poll_step(bool others_online) {
-    const bool offline = presence_ == Presence::offline;
+void DevicePoller::poll_step(bool others_online, const YieldLink& yield) {
     if (!poll_) {
         const auto began = Steady::now();
         if (!identified_ || device_->wants_greeting() || catalog_->polled_count() == 0) {
-            if (const auto identified = identify(); !identified) {
+            if (const auto identified = identify(yield); !identified) {
                 schedule_.begin(began);
                 mark_offline(identified.error(), others_online);
-                return true;
+                return;
             }
         }
+        const bool offline = is_silent();
         poll_ = schedule_.begin(Steady::now());
         recorder_.count_skipped(poll_->skipped);
         cycle_.begin(*catalog_, plan_for(poll_->intervals), offline ? 0 : retries_,
@@ -159,12 +191,10 @@ bool DevicePoller::poll_step(bool others_online) {
     if (!cycle_.done()) {
         cycle_.step(reader());
     }
-    if (!cycle_.done()) {
-        return false;
+    if (cycle_.done()) {
+        finish_poll(others_online);
+        poll_.reset();
     }
-    finish_poll(others_online);
-    poll_.reset();
-    return true;
 }
 
 void DevicePoller::finish_poll(bool others_online) {
@@ -172,12 +202,13 @@ void DevicePoller::finish_poll(bool others_online) {
         schedule_.answered();
         if (!recorder_.status().identity.empty()) { // otherwise nothing proves it is online
             presence_ = Presence::online;
-            recorder_.answered(cycle_.entries(), Steady::now(), true);
+            responsiveness_ = Responsiveness::answering;
+            recorder_.answered(cycle_, *poll_);
         }
         return;
     }
     const auto& error = cycle_.error();
-    if (!cycle_.answered_at()) {
+    if (!cycle_.answered()) {
         mark_offline(*error, others_online);
         return;
     }
@@ -186,11 +217,12 @@ void DevicePoller::finish_poll(bool others_online) {
     }
     presence_ = Presence::online;
     schedule_.answered();
-    recorder_.answered(cycle_.entries(), *cycle_.answered_at(), poll_->full);
+    recorder_.answered(cycle_, *poll_);
 }
 
 void DevicePoller::mark_offline(const Error& error, bool others_online) {
     presence_ = Presence::offline;
+    responsiveness_ = Responsiveness::offline;
     identified_ = false;
     poll_.reset();
     const Duration interval = settings_->interval;
@@ -203,17 +235,20 @@ void DevicePoller::mark_offline(const Error& error, bool others_online) {
     recorder_.unanswered(error);
 }
 
-Result<std::shared_ptr<const devices::Catalog>> DevicePoller::catalog() {
+Result<std::shared_ptr<const devices::Catalog>> DevicePoller::catalog(const YieldLink& yield) {
     if (!device_ || (!identified_ && settings_->driver->info().learns_points)) {
-        if (const auto identified = identify(); !identified) {
+        if (const auto identified = identify(yield); !identified) {
+            responsiveness_ = Responsiveness::offline;
             return fail(identified.error());
         }
     }
     return catalog_;
 }
 
-Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> points) {
-    if (const auto known = catalog(); !known) {
+Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> points, Units units,
+                                                const YieldLink& yield) {
+    const auto known = catalog(yield); // it keeps the catalog alive
+    if (!known) {
         return fail(known.error());
     }
     std::vector<std::uint32_t> columns;
@@ -229,26 +264,37 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
     }
     const std::set<std::uint32_t> distinct(columns.begin(), columns.end());
     ReadPlan plan = plan_read(*device_, *catalog_, {distinct.begin(), distinct.end()});
+    plan.raw = true;
     PollCycle cycle;
-    for (cycle.begin(*catalog_, plan, retries_, 2); !cycle.done();) {
+    cycle.begin(**known, plan, is_silent() ? 0 : retries_, is_silent() ? 1 : 2);
+    while (!cycle.done()) {
         cycle.step(reader());
+        if (!cycle.done()) {
+            yield();
+        }
     }
-    if (!cycle.answered_at()) {
+    if (!cycle.answered()) {
+        if (!is_silent() && online()) {
+            schedule_.poll_soon(); // it may have ignored only this request
+        }
+        responsiveness_ = Responsiveness::offline;
         return fail(*cycle.error());
     }
     if (presence_ == Presence::offline) {
-        poll_soon();
+        schedule_.poll_soon();
     }
 
     std::vector<Reading> readings;
     for (const std::uint32_t column : columns) {
-        readings.push_back(
-            std::ranges::lower_bound(cycle.entries(), column, {}, &storage::Entry::column)
-                ->reading);
+        Reading raw =
+            std::ranges::lower_bound(cycle.entries(), column, {}, &storage::Entry::column)->reading;
+        Reading scaled = raw;
+        devices::to_engineering((*known)->points()[column], scaled);
         // A poll that a command interrupted must not report the state from before the command.
-        if (poll_) {
-            cycle_.update_reading(column, readings.back());
+        if (poll_ && cycle.part_of(column) + 1 == cycle.part_times().size() && !timed_out_) {
+            cycle_.update_reading(column, scaled);
         }
+        readings.push_back(units == Units::raw && scaled ? std::move(raw) : std::move(scaled));
     }
     return readings;
 }
@@ -264,13 +310,16 @@ WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
     const std::uint64_t sent_before = link_.writes_sent();
     const auto result = device_->write(set_target(deadline), point.index, raw);
 
-    WriteOutcome outcome{.sent = link_.writes_sent() != sent_before};
+    const std::uint64_t requests = link_.writes_sent() - sent_before;
+    WriteOutcome outcome{.sent = requests > 0, .partial = !result && requests > 1};
     if (!result) {
         outcome.error = result.error();
     }
-    const bool declined = !result && is_declined(result.error());
-    if (outcome.sent && !declined) {
-        poll_soon();
+    if (outcome.sent) {
+        note_reply(result);
+    }
+    if (outcome.sent && !is_declined(outcome)) {
+        schedule_.poll_soon();
         if (track) {
             address_tracker_.confirm_move();
         }

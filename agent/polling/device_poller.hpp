@@ -6,13 +6,17 @@
 #include "agent/links/link.hpp"
 #include "agent/polling/address_tracker.hpp"
 #include "agent/polling/device_recorder.hpp"
+#include "agent/polling/link_scheduler.hpp"
 #include "agent/polling/poll_cycle.hpp"
 #include "agent/polling/poll_schedule.hpp"
 
 namespace fieldferry::polling {
 
+/// Lets more urgent work use the link, between two requests of one job or poll step.
+using YieldLink = std::function<void()>;
+
 /// Identifies, polls, reads and writes one device. Only the link's thread may call it, except for
-/// `recorder` and `settings`.
+/// `recorder`, `settings` and `retire`.
 class DevicePoller {
 public:
     DevicePoller(PollingContext& context, links::Link& link,
@@ -24,16 +28,30 @@ public:
     [[nodiscard]] bool online() const { return presence_ == Presence::online; }
     [[nodiscard]] int address() const { return address_tracker_.current().address; }
 
-    [[nodiscard]] Steady::time_point due() const { return schedule_.due(); }
-    void poll_soon() { schedule_.poll_soon(); }
+    void retire() { recorder_.retire(); }
+    /// A client has dialled in, so an offline device is tried at once.
+    void connection_arrived();
 
-    /// Sends the next request of a poll, and returns true when the poll has ended. `others_online`:
-    /// other devices on the link answer, and waiting for this one delays them.
-    bool poll_step(bool others_online);
+    // For the link's scheduler.
+    [[nodiscard]] LinkRequest request(LinkRequest::Kind kind, Steady::time_point due,
+                                      bool begun) const {
+        return {kind, responsiveness_, begun, due, last_tried_, silence_};
+    }
+    [[nodiscard]] LinkRequest poll_request() const {
+        return request(LinkRequest::Kind::poll, poll_ ? Steady::time_point{} : schedule_.due(),
+                       poll_.has_value());
+    }
+    /// Returns whether the device answers.
+    bool record_link_use(Steady::time_point began, Steady::time_point ended);
+
+    /// Sends the next request of a poll. `others_online`: other devices on the link answer, and
+    /// waiting for this one delays them.
+    void poll_step(bool others_online, const YieldLink& yield);
 
     // For jobs; see DeviceAccess. They may run between the steps of a poll.
-    Result<std::shared_ptr<const devices::Catalog>> catalog();
-    Result<std::vector<Reading>> read(std::span<const std::string> points);
+    Result<std::shared_ptr<const devices::Catalog>> catalog(const YieldLink& yield);
+    Result<std::vector<Reading>> read(std::span<const std::string> points, Units units,
+                                      const YieldLink& yield);
     WriteOutcome write(const devices::Point& point, const Value& raw, Steady::time_point deadline);
     links::Link& set_target(Steady::time_point write_by = Steady::time_point::max());
 
@@ -42,7 +60,10 @@ private:
     template <typename Action> auto try_each_address(Action exchange);
     PollCycle::Read reader();
 
-    Result<void> identify();
+    template <typename T> void note_reply(const Result<T>& result);
+    [[nodiscard]] bool is_silent() const { return responsiveness_ == Responsiveness::offline; }
+
+    Result<void> identify(const YieldLink& yield);
     void set_catalog(std::shared_ptr<const devices::Catalog> catalog);
     ReadPlan& plan_for(const std::vector<Duration>& intervals);
     void finish_poll(bool others_online);
@@ -52,6 +73,7 @@ private:
     PollingContext& context_;
     links::Link& link_;
     int retries_;
+    Duration min_gap_;
     bool serial_;
     std::shared_ptr<const config::DeviceSettings> settings_;
     std::unique_ptr<Device> device_; ///< null if the driver could not create it
@@ -62,10 +84,16 @@ private:
     std::map<std::vector<Duration>, ReadPlan> plans_;
 
     Presence presence_ = Presence::unknown;
+    Responsiveness responsiveness_; ///< follows each request, where `presence_` follows polls
+    Steady::time_point last_tried_;
+    Steady::duration silence_; ///< how long its last timeout blocked the link
+    bool timed_out_ = false;   ///< its last request
     bool identified_ = false;
     std::optional<PollSchedule::DuePoll> poll_; ///< the poll in progress
     PollCycle cycle_;
     std::optional<ErrorCode> logged_; ///< the last request error that was logged
 };
+
+using DevicePollers = std::vector<std::shared_ptr<DevicePoller>>;
 
 } // namespace fieldferry::polling

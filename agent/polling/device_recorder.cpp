@@ -1,6 +1,7 @@
 #include "agent/polling/device_recorder.hpp"
 
 #include <algorithm>
+#include <iterator>
 
 #include "agent/base/json_text.hpp"
 #include "agent/base/log.hpp"
@@ -104,11 +105,11 @@ std::span<const storage::Entry> DeviceRecorder::keep_latest(std::vector<storage:
     return entries;
 }
 
-void DeviceRecorder::answered(std::vector<storage::Entry>& polled, Steady::time_point read_at,
-                              bool full) {
-    if (context_.stopping) {
+void DeviceRecorder::answered(PollCycle& cycle, const PollSchedule::DuePoll& poll) {
+    if (retired_) {
         return;
     }
+    std::vector<storage::Entry>& polled = cycle.entries();
     const bool came_online = status_.presence != Presence::online;
     const bool switched = status_.catalog->has_switches() && changes_boolean(polled);
     const auto entries = keep_latest(polled);
@@ -117,22 +118,37 @@ void DeviceRecorder::answered(std::vector<storage::Entry>& polled, Steady::time_
     if (by_change && context_.buffer->take_full_sample_request(layout_->device)) {
         filter_.forget();
     }
-    const auto reported = by_change ? filter_.pass(catalog, entries, full) : entries;
-    if (!reported.empty()) {
-        context_.buffer->add_sample({.layout = layout_,
-                                     .read_at = read_at,
-                                     .partial = reported.size() < catalog.polled_count(),
-                                     .urgent = switched,
-                                     .entries = reported});
-    }
+    store(cycle, by_change ? filter_.pass(catalog, entries, poll.full) : entries, switched);
     if (came_online) {
         announce(Presence::online);
     }
-    context_.observers.polled(catalog, entries);
+    context_.observers.polled({catalog, entries, status_.settings->fingerprint, poll.scheduled});
+}
+
+void DeviceRecorder::store(const PollCycle& cycle, std::span<const storage::Entry> entries,
+                           bool urgent) {
+    const auto times = cycle.part_times();
+    std::vector<storage::Entry> part_entries;
+    for (std::size_t part = 0; part < times.size(); ++part) {
+        part_entries.clear();
+        if (times.size() > 1) {
+            std::ranges::copy_if(entries, std::back_inserter(part_entries), [&](const auto& entry) {
+                return cycle.part_of(entry.column) == part;
+            });
+        }
+        const std::span<const storage::Entry> sample = times.size() > 1 ? part_entries : entries;
+        if (!sample.empty()) {
+            context_.buffer->add_sample({.layout = layout_,
+                                         .read_at = times[part],
+                                         .partial = sample.size() < layout_->columns.size(),
+                                         .urgent = urgent,
+                                         .entries = sample});
+        }
+    }
 }
 
 void DeviceRecorder::unanswered(Error error) {
-    if (context_.stopping) {
+    if (retired_) {
         return;
     }
     const bool went_offline = status_.presence != Presence::offline;

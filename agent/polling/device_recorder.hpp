@@ -1,8 +1,11 @@
 #pragma once
 
+#include <atomic>
 #include <mutex>
 
 #include "agent/polling/change_filter.hpp"
+#include "agent/polling/poll_cycle.hpp"
+#include "agent/polling/poll_schedule.hpp"
 #include "agent/polling/polling_context.hpp"
 
 namespace fieldferry::polling {
@@ -24,20 +27,26 @@ public:
     void count_skipped(std::uint64_t polls);
 
     /// The first poll after a change of catalog or presence must be `full`. To avoid a copy, this
-    /// may swap an older poll into `polled`.
-    void answered(std::vector<storage::Entry>& polled, Steady::time_point read_at, bool full);
+    /// may swap an older poll into the cycle's entries.
+    void answered(PollCycle& cycle, const PollSchedule::DuePoll& poll);
     void unanswered(Error error);
+
+    /// From any thread: the device was replaced or the agent stops, so later polls are not
+    /// recorded.
+    void retire() { retired_ = true; }
 
 private:
     [[nodiscard]] bool changes_boolean(std::span<const storage::Entry> entries) const;
     /// Returns the entries at their new location.
     std::span<const storage::Entry> keep_latest(std::vector<storage::Entry>& entries);
+    void store(const PollCycle& cycle, std::span<const storage::Entry> entries, bool urgent);
     void announce(Presence presence);
 
     PollingContext& context_;
     std::shared_ptr<const storage::Layout> layout_;
     ChangeFilter filter_;
     Presence announced_;
+    std::atomic<bool> retired_{false};
 
     mutable std::mutex mutex_; // only the link's thread writes, so it reads without the lock
     DeviceStatus status_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -38,6 +39,16 @@ struct Latest {
     std::vector<storage::Entry> entries; ///< `column` is the position in the catalog
 };
 
+/// A poll that was answered.
+struct PollResult {
+    const devices::Catalog& catalog;
+    std::span<const storage::Entry> entries;
+    /// The `fingerprint` of the device settings that scaled the entries.
+    std::uint64_t generation = 0;
+    /// The intervals whose poll was due, ascending. Other points were read early, after a write.
+    std::span<const Duration> scheduled;
+};
+
 /// Called on the links' threads, possibly in parallel. It must only record the update and return.
 class Observer {
 public:
@@ -48,8 +59,7 @@ public:
     virtual void device_changed(const std::string& /*device*/) {}
 
     /// Every poll that was answered, whether or not `report: change` stores it.
-    virtual void polled(const devices::Catalog& /*catalog*/,
-                        std::span<const storage::Entry> /*entries*/) {}
+    virtual void polled(const PollResult& /*poll*/) {}
 };
 
 /// What the user must do after a write that changed a device's address or line settings.
@@ -65,9 +75,13 @@ struct WriteOutcome {
     std::optional<Error> error; ///< none: the device acknowledged it
     bool sent = false;          ///< false: the device cannot have seen it
     std::optional<MoveAdvice> advice;
+    bool partial = false; ///< it failed after the first of several requests
 };
 
-/// Exclusive access to one device's link. Values are in engineering units.
+enum class Units : std::uint8_t { engineering, raw };
+
+/// Access to one device on its link's thread. More urgent work may use the link between any two
+/// requests.
 class DeviceAccess {
 public:
     virtual ~DeviceAccess() = default;
@@ -75,21 +89,35 @@ public:
     /// Identifies the device if its points are not known yet, and fails if it cannot.
     virtual Result<std::shared_ptr<const devices::Catalog>> catalog() = 0;
 
-    /// Reads directly from the device, in the order given, with the link's `retries`. Fails if the
-    /// device answers no request, or with `bad_value` for a name that is not in the catalog.
-    virtual Result<std::vector<Reading>> read(std::span<const std::string> points) = 0;
+    /// Reads directly from the device, in the order given, with the link's `retries` unless it is
+    /// offline. Fails if the device answers no request, or with `bad_value` for a name that is not
+    /// in the catalog.
+    virtual Result<std::vector<Reading>> read(std::span<const std::string> points, Units units) = 0;
 
-    /// Sends at most one write, and none after `deadline`. Checks no rule except `prepare_write`.
-    /// After a change of address or line settings, later calls use the new ones.
-    virtual WriteOutcome write(const std::string& point, const Value& value,
+    /// Sends at most one write, and none after `deadline`. Checks no rule, except that the device
+    /// still has this output. After a change of address or line settings, later calls use the new
+    /// ones.
+    virtual WriteOutcome write(const devices::Point& point, const Value& raw,
                                Steady::time_point deadline) = 0;
 
     /// The link, set to the device's address, for traces and raw reads.
     virtual links::Link& link() = 0;
 };
 
-/// Runs once, on the link's thread. Gets null if the device was removed or polling has stopped.
-using Job = std::function<void(DeviceAccess*)>;
+/// Decides a job's share of the link; see `LinkScheduler`.
+enum class Urgency : std::uint8_t {
+    command,
+    protective, ///< for a hold, failsafe or restore
+    last_chance ///< the same while the agent stops
+};
+
+struct Job {
+    /// Runs once, on the link's thread. Gets null if the device was removed or polling has stopped.
+    std::function<void(DeviceAccess*)> run;
+    Urgency urgency = Urgency::command;
+    /// If given and true, the job may be dropped without a call.
+    std::shared_ptr<const std::atomic<bool>> withdrawn;
+};
 
 enum class Submitted : std::uint8_t { queued, unknown_device, busy };
 
@@ -102,8 +130,8 @@ public:
     [[nodiscard]] virtual std::optional<DeviceStatus> device(const std::string& name) const = 0;
     [[nodiscard]] virtual std::optional<Latest> latest(const std::string& device) const = 0;
 
-    /// A link's jobs run in order, ahead of polls, after the current exchange; at most 100 wait. A
-    /// device that a job wrote to is polled immediately afterwards. Only a queued job is called.
+    /// A device's jobs of one urgency run in order; at most 100 commands wait on a link. A device
+    /// that a job wrote to is polled soon afterwards. Only a queued job is called.
     virtual Submitted submit(const std::string& device, Job job) = 0;
 
     virtual void add_observer(Observer& observer) = 0;

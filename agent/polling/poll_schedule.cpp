@@ -38,6 +38,7 @@ PollSchedule::DuePoll PollSchedule::begin(Steady::time_point now) {
         if (timer.due > now) {
             continue;
         }
+        poll.scheduled.push_back(timer.interval);
         if (last_full_) {
             poll.skipped =
                 std::max<std::uint64_t>(poll.skipped, (now - timer.due) / timer.interval);

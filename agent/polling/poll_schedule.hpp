@@ -21,6 +21,7 @@ public:
 
     struct DuePoll {
         std::vector<Duration> intervals; ///< whose points are read
+        std::vector<Duration> scheduled; ///< those of them that are not read for an extra poll
         bool full = false;               ///< all are read, and all reported
         std::uint64_t skipped = 0;       ///< polls missed because of an overrun
     };

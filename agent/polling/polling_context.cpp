@@ -21,11 +21,10 @@ void ObserverList::device_changed(const std::string& device) {
     }
 }
 
-void ObserverList::polled(const devices::Catalog& catalog,
-                          std::span<const storage::Entry> entries) {
+void ObserverList::polled(const PollResult& poll) {
     const std::shared_lock lock(mutex_);
     for (Observer* observer : observers_) {
-        observer->polled(catalog, entries);
+        observer->polled(poll);
     }
 }
 

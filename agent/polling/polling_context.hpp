@@ -1,12 +1,11 @@
 #pragma once
 
-#include <atomic>
 #include <shared_mutex>
 #include <vector>
 
+#include "agent/polling/background_state.hpp"
 #include "agent/polling/device_registry.hpp"
 #include "storage/buffer.hpp"
-#include "storage/state.hpp"
 
 namespace fieldferry::polling {
 
@@ -17,7 +16,7 @@ public:
     void remove(Observer& observer);
 
     void device_changed(const std::string& device) override;
-    void polled(const devices::Catalog& catalog, std::span<const storage::Entry> entries) override;
+    void polled(const PollResult& poll) override;
 
 private:
     std::shared_mutex mutex_;
@@ -26,11 +25,10 @@ private:
 
 /// What all links' threads share.
 struct PollingContext {
-    storage::State& state;
+    BackgroundState state;
     storage::Buffer* buffer; ///< null: nothing is polled, and only jobs run
     ObserverList observers;
     Steady::time_point epoch = Steady::now();
-    std::atomic<bool> stopping{false}; ///< failed exchanges are then not the devices' fault
 };
 
 } // namespace fieldferry::polling

@@ -1,104 +1,150 @@
 #include "agent/polling/site_poller.hpp"
 
 #include <algorithm>
+#include <iterator>
 #include <set>
 
 #include "agent/polling/link_worker.hpp"
 
 namespace fieldferry::polling {
+namespace {
+
+/// One serial port can have several paths.
+bool may_share_port(const config::LinkSettings& a, const config::LinkSettings& b) {
+    if (a.kind != b.kind) {
+        return false;
+    }
+    return a.kind == config::LinkKind::serial
+               ? a.path == b.path || a.name == b.name
+               : a.endpoint == b.endpoint && a.identity == b.identity;
+}
+
+} // namespace
 
 SitePoller::SitePoller(storage::State& state, storage::Buffer* buffer,
                        std::unique_ptr<links::LinkFactory> factory)
-    : context_{state, buffer}, factory_(std::move(factory)) {}
+    : context_{BackgroundState{state}, buffer}, factory_(std::move(factory)) {}
 
 SitePoller::~SitePoller() {
     stop();
 }
 
 void SitePoller::stop() {
-    context_.stopping = true;
-    for (const auto& worker : workers_) {
-        worker.second->abort();
+    for (const auto& device_poller : site_.in_file_order) {
+        device_poller->retire();
     }
-    remove_links({});
-}
-
-std::vector<std::string> SitePoller::remove_links(const std::vector<config::LinkSettings>& wanted) {
-    std::vector<std::string> names;
-    std::vector<std::unique_ptr<LinkWorker>> removed; // destroyed after the lock is released
+    std::vector<std::shared_ptr<LinkWorker>> workers; // destroyed after the lock is released
     const std::lock_guard lock(mutex_);
-    for (auto worker = workers_.begin(); worker != workers_.end();) {
-        if (std::ranges::find(wanted, worker->second->settings()) != wanted.end()) {
-            ++worker;
-            continue;
-        }
-        names.push_back(worker->first);
-        removed.push_back(std::move(worker->second));
-        worker = workers_.erase(worker);
+    workers.swap(retired_);
+    for (auto& worker : std::exchange(site_.workers, {})) {
+        workers.push_back(std::move(worker.second));
     }
-    return names;
+    for (const auto& worker : workers) {
+        worker->abort();
+    }
 }
 
-void SitePoller::apply(const config::Settings& settings) {
-    const std::vector<std::string> removed = remove_links(settings.links);
+std::function<void()> SitePoller::prepare(const config::Settings& settings) {
+    forget_finished_workers();
+    const auto next = std::make_shared<Site>();
+    std::set<std::string> new_links;
     for (const config::LinkSettings& link : settings.links) {
-        if (!workers_.contains(link.name)) {
-            auto worker = std::make_unique<LinkWorker>(context_, *factory_, link);
-            const std::lock_guard lock(mutex_);
-            workers_.emplace(link.name, std::move(worker));
+        const auto running = site_.workers.find(link.name);
+        if (running != site_.workers.end() && running->second->settings() == link) {
+            next->workers.insert(*running);
+        } else {
+            next->workers.emplace(link.name,
+                                  std::make_shared<LinkWorker>(context_, *factory_, link));
+            new_links.insert(link.name);
         }
     }
-
-    std::map<std::string, std::shared_ptr<DevicePoller>> device_pollers;
-    std::map<std::string, DevicePollers> by_link;
-    std::vector<std::string> order;
-    std::set<std::string> changed;
     for (const auto& device : settings.devices) {
         auto kept = device_poller(device->name);
         if (!kept || kept->settings().fingerprint != device->fingerprint ||
-            kept->settings().link != device->link ||
-            std::ranges::binary_search(removed, device->link)) {
-            const LinkWorker& worker = *workers_.at(device->link);
+            kept->settings().link != device->link || new_links.contains(device->link)) {
+            const LinkWorker& worker = *next->workers.at(device->link);
             const Presence before = kept ? kept->recorder().status().presence : Presence::unknown;
             kept = std::make_shared<DevicePoller>(context_, worker.link(), worker.settings(),
                                                   *device, before);
-            changed.insert(device->name);
         }
-        by_link[device->link].push_back(kept);
-        order.push_back(device->name);
-        device_pollers.emplace(device->name, std::move(kept));
+        next->in_file_order.push_back(kept);
+        next->device_pollers.emplace(device->name, std::move(kept));
     }
-    for (const std::string& name : order_) {
-        if (!device_pollers.contains(name)) {
+    return [this, next] { switch_to(*next); };
+}
+
+void SitePoller::forget_finished_workers() {
+    std::vector<std::shared_ptr<LinkWorker>> finished; // destroyed after the lock is released
+    const std::lock_guard lock(mutex_);
+    for (auto& worker : std::exchange(retired_, {})) {
+        (worker->finished() ? finished : retired_).push_back(std::move(worker));
+    }
+}
+
+void SitePoller::switch_to(Site& next) {
+    std::set<std::string> changed;
+    for (const auto& [name, old] : site_.device_pollers) {
+        const auto found = next.device_pollers.find(name);
+        if (found == next.device_pollers.end() || found->second != old) {
+            old->retire();
             changed.insert(name);
         }
     }
-
+    std::map<std::string, DevicePollers> by_link;
+    for (const auto& device_poller : next.in_file_order) {
+        const config::DeviceSettings& device = device_poller->settings();
+        by_link[device.link].push_back(device_poller);
+        if (!site_.device_pollers.contains(device.name)) {
+            changed.insert(device.name);
+        }
+    }
     {
         const std::lock_guard lock(mutex_);
-        device_pollers_.swap(device_pollers);
-        order_ = std::move(order);
-        for (const auto& worker : workers_) {
+        std::swap(site_, next);
+        for (const auto& worker : site_.workers) {
             worker.second->assign(std::move(by_link[worker.first]));
         }
+        replace_workers(next);
     }
     for (const std::string& name : changed) {
         context_.observers.device_changed(name);
     }
 }
 
+void SitePoller::replace_workers(const Site& previous) {
+    const auto is_in = [](const Site& site, const auto& worker) {
+        const auto found = site.workers.find(worker.first);
+        return found != site.workers.end() && found->second == worker.second;
+    };
+    for (const auto& worker : previous.workers) {
+        if (!is_in(site_, worker)) {
+            worker.second->retire();
+            retired_.push_back(worker.second);
+        }
+    }
+    for (const auto& worker : site_.workers) {
+        if (!is_in(previous, worker)) {
+            std::vector<std::shared_ptr<const LinkWorker>> predecessors;
+            std::ranges::copy_if(retired_, std::back_inserter(predecessors), [&](const auto& old) {
+                return may_share_port(old->settings(), worker.second->settings());
+            });
+            worker.second->start(std::move(predecessors));
+        }
+    }
+}
+
 std::shared_ptr<DevicePoller> SitePoller::device_poller(const std::string& name) const {
     const std::lock_guard lock(mutex_);
-    const auto found = device_pollers_.find(name);
-    return found != device_pollers_.end() ? found->second : nullptr;
+    const auto found = site_.device_pollers.find(name);
+    return found != site_.device_pollers.end() ? found->second : nullptr;
 }
 
 std::vector<DeviceStatus> SitePoller::devices() const {
     const std::lock_guard lock(mutex_);
     std::vector<DeviceStatus> devices;
-    devices.reserve(order_.size());
-    for (const std::string& name : order_) {
-        devices.push_back(device_pollers_.at(name)->recorder().status());
+    devices.reserve(site_.in_file_order.size());
+    for (const auto& device_poller : site_.in_file_order) {
+        devices.push_back(device_poller->recorder().status());
     }
     return devices;
 }
@@ -115,21 +161,21 @@ std::optional<Latest> SitePoller::latest(const std::string& device) const {
 
 Submitted SitePoller::submit(const std::string& device, Job job) {
     const std::lock_guard lock(mutex_);
-    const auto found = device_pollers_.find(device);
-    if (found == device_pollers_.end()) {
+    const auto found = site_.device_pollers.find(device);
+    if (found == site_.device_pollers.end()) {
         return Submitted::unknown_device;
     }
-    const auto worker = workers_.find(found->second->settings().link);
-    // A link has no worker while it is being replaced.
-    return worker != workers_.end() ? worker->second->submit(device, std::move(job))
-                                    : Submitted::busy;
+    const auto worker = site_.workers.find(found->second->settings().link);
+    // A link has no worker after a stop.
+    return worker != site_.workers.end() ? worker->second->submit(device, std::move(job))
+                                         : Submitted::busy;
 }
 
 std::vector<LinkReport> SitePoller::links() const {
     const std::lock_guard lock(mutex_);
     std::vector<LinkReport> reports;
-    reports.reserve(workers_.size());
-    for (const auto& worker : workers_) {
+    reports.reserve(site_.workers.size());
+    for (const auto& worker : site_.workers) {
         reports.push_back({worker.second->settings(), worker.second->link().status()});
     }
     return reports;
@@ -138,15 +184,18 @@ std::vector<LinkReport> SitePoller::links() const {
 std::optional<std::vector<links::TraceEntry>>
 SitePoller::recent_frames(const std::string& link) const {
     const std::lock_guard lock(mutex_);
-    const auto worker = workers_.find(link);
-    return worker != workers_.end() ? std::optional{worker->second->link().recent_frames()}
-                                    : std::nullopt;
+    const auto worker = site_.workers.find(link);
+    return worker != site_.workers.end() ? std::optional{worker->second->link().recent_frames()}
+                                         : std::nullopt;
 }
 
 bool SitePoller::is_responsive(Duration timeout) const {
     const std::lock_guard lock(mutex_);
     return std::ranges::all_of(
-        workers_, [&](const auto& worker) { return worker.second->is_responsive(timeout); });
+               site_.workers,
+               [&](const auto& worker) { return worker.second->is_responsive(timeout); }) &&
+           std::ranges::all_of(retired_,
+                               [&](const auto& worker) { return worker->is_responsive(timeout); });
 }
 
 } // namespace fieldferry::polling

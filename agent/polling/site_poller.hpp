@@ -27,8 +27,11 @@ public:
     SitePoller(const SitePoller&) = delete;
     SitePoller& operator=(const SitePoller&) = delete;
 
-    /// Unchanged links and devices keep running. One caller at a time.
-    void apply(const config::Settings& settings);
+    /// Creates the links and devices that `settings` add or change. The returned function switches
+    /// to them in one step, without waiting for any link; unchanged ones keep running. One change
+    /// at a time.
+    [[nodiscard]] std::function<void()> prepare(const config::Settings& settings);
+    void apply(const config::Settings& settings) { prepare(settings)(); }
 
     /// Ends all exchanges and jobs immediately. The devices' last status stays available.
     void stop();
@@ -48,17 +51,24 @@ public:
     void remove_observer(Observer& observer) override { context_.observers.remove(observer); }
 
 private:
-    /// Closes the links that were removed or changed, and returns their names.
-    std::vector<std::string> remove_links(const std::vector<config::LinkSettings>& wanted);
+    struct Site {
+        std::map<std::string, std::shared_ptr<LinkWorker>> workers;
+        std::map<std::string, std::shared_ptr<DevicePoller>> device_pollers;
+        std::vector<std::shared_ptr<DevicePoller>> in_file_order;
+    };
+
+    /// Leaves the previous site in `next`.
+    void switch_to(Site& next);
+    void replace_workers(const Site& previous);
+    void forget_finished_workers();
     [[nodiscard]] std::shared_ptr<DevicePoller> device_poller(const std::string& name) const;
 
     PollingContext context_;
     std::unique_ptr<links::LinkFactory> factory_;
 
-    mutable std::mutex mutex_; // only `apply` and `stop` write, so they read without the lock
-    std::map<std::string, std::unique_ptr<LinkWorker>> workers_;
-    std::map<std::string, std::shared_ptr<DevicePoller>> device_pollers_;
-    std::vector<std::string> order_; ///< of the devices in the file
+    mutable std::mutex mutex_; // only a change or `stop` writes, so they read without the lock
+    Site site_;
+    std::vector<std::shared_ptr<LinkWorker>> retired_; ///< they may still use their ports
 };
 
 } // namespace fieldferry::polling

@@ -2,7 +2,11 @@
 
 namespace fieldferry::polling {
 
-bool is_declined(const Error& error) {
+bool is_declined(const WriteOutcome& write) {
+    if (!write.error || write.partial) {
+        return false;
+    }
+    const Error& error = *write.error;
     // Two Modbus exceptions leave the effect unknown.
     constexpr std::uint8_t acknowledge = 0x05;
     constexpr std::uint8_t gateway_target_failed = 0x0B;

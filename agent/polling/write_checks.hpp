@@ -1,12 +1,12 @@
 #pragma once
 
-#include "agent/config/settings.hpp"
+#include "agent/polling/device_registry.hpp"
 
 // Rules about writes that both the gate and a link's thread apply.
 namespace fieldferry::polling {
 
 /// Whether the device's answer to a write shows that the write had no effect.
-bool is_declined(const Error& error);
+bool is_declined(const WriteOutcome& write);
 
 /// Whether `mover`, at `new_address`, would answer the same requests as another device. Neither
 /// could then be moved again without the other. An offline device counts, since it may come back.

@@ -19,12 +19,23 @@ std::size_t framed_size(Framing framing, std::size_t pdu_size) {
     return wrap(framing, {.pdu = Bytes(pdu_size)}).size();
 }
 
+/// Stored with pending restores, so the format must not change: "holding 4-5 u32 ABCD bits 0+0".
+std::string location_of(const Point& point) {
+    const Encoding& encoding = point.encoding;
+    std::string text = to_string(point.range());
+    text.append(" ").append(to_string(encoding.type)).append(" ").append(to_string(encoding.order));
+    text +=
+        " bits " + std::to_string(encoding.first_bit) + '+' + std::to_string(encoding.bit_count);
+    return point.scale_register ? text + " scale " + std::to_string(*point.scale_register) : text;
+}
+
 PointInfo describe(const Point& point, const std::string& name) {
     const Encoding encoding = point.encoding;
     PointInfo info{.name = name,
                    .type = point.scale_register ? ValueType::float64 : value_type(encoding),
                    .parameter = point.parameter,
-                   .writable = point.writable};
+                   .writable = point.writable,
+                   .location = point.writable ? location_of(point) : ""};
     if (!point.writable || point.scale_register) {
         return info;
     }

@@ -107,8 +107,9 @@ api::Response on_link(const AgentParts& parts, const std::string& device,
                                      : api::error_response(503, "link_down", "the link was closed");
         });
     auto response = task->get_future();
-    if (parts.poller->submit(device, [task](polling::DeviceAccess* access) { (*task)(access); }) !=
-        polling::Submitted::queued) {
+    if (parts.poller->submit(device, {[task](polling::DeviceAccess* access) {
+                                 (*task)(access);
+                             }}) != polling::Submitted::queued) {
         return api::error_response(
             503, "busy", "too many commands are waiting for the device's link; try again later");
     }
@@ -205,7 +206,7 @@ api::Response read_points(const AgentParts& parts, const polling::DeviceStatus& 
                 add(find_point(catalog, std::string{name}));
             }
         }
-        auto readings = access.read(names);
+        auto readings = access.read(names, polling::Units::engineering);
         if (!readings) {
             return fail(readings.error());
         }

@@ -96,6 +96,7 @@ api::Response dispatch(const AgentParts& parts, const api::Request& request) {
 bool is_responsive(const AgentParts& parts) {
     constexpr std::chrono::seconds timeout{60};
     return parts.poller->is_responsive(timeout) &&
+           (parts.gate == nullptr || parts.gate->is_responsive()) &&
            (parts.buffer == nullptr || parts.buffer->is_responsive(timeout));
 }
 

@@ -23,7 +23,7 @@ struct AgentParts {
     Timestamp started = wall_clock();
 };
 
-/// False if polling or a buffer commit is stuck. A failed device, broker or disk does not count.
+/// False if polling, the gate or a commit is stuck. A failed device, broker or disk does not count.
 bool is_responsive(const AgentParts& parts);
 
 api::Response route(const AgentParts& parts, const api::Request& request);

@@ -119,7 +119,8 @@ api::Response get_status(const AgentParts& parts) {
 api::Response get_health(const AgentParts& parts) {
     return is_responsive(parts)
                ? api::Response{200, R"({"healthy":true})"}
-               : api::error_response(503, "stalled", "polling or a buffer commit is stuck");
+               : api::error_response(503, "stalled",
+                                     "polling, the local rules or the disk is stuck");
 }
 
 std::string trace_json(std::span<const links::TraceEntry> trace) {

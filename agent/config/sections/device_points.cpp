@@ -120,6 +120,14 @@ std::optional<std::string> read_device_points(const Field& field, bool setup_is_
     if (errors.count() == at_start) {
         device.catalog = std::move(catalog);
     }
+    for (const PointKeys& point : keys) {
+        if (const auto& failsafe = point.failsafe;
+            failsafe && point.enabled && driver.learns_points) {
+            device.unlearned_failsafes.emplace_back(
+                point.name, devices::Failsafe{parse_point_value(failsafe->value, nullptr),
+                                              failsafe->after, failsafe->on_stop});
+        }
+    }
     if (!driver.learns_points) {
         std::erase_if(keys, [](const PointKeys& point) { return point.name == point.key; });
         keys.shrink_to_fit();

@@ -85,14 +85,17 @@ std::optional<devices::Deadband> parse_deadband(const std::string& text) {
 std::optional<PointKeys::FailsafeKeys> read_failsafe(const Field& field) {
     Section section{field};
     const auto value = section.required("value", "what the point is set to").text();
-    const auto after =
-        section.required("after", "how long the uplinks may be down, such as 60s").duration();
     const bool on_stop = section["on_stop"].boolean().value_or(false);
+    const Field after =
+        on_stop ? section["after"]
+                : section.required("after", "how long the uplinks may be down, such as 60s; or "
+                                            "`on_stop: true` alone");
+    const auto outage = after.duration();
     section.finish();
-    if (!value || !after) {
+    if (!value || (!outage && !on_stop)) {
         return std::nullopt;
     }
-    return PointKeys::FailsafeKeys{*value, *after, on_stop};
+    return PointKeys::FailsafeKeys{*value, outage, on_stop};
 }
 
 void read_reporting(Section& section, const DeviceSettings& device, PointKeys& keys) {

@@ -14,7 +14,7 @@ namespace fieldferry::config {
 struct PointKeys {
     struct FailsafeKeys {
         std::string value;
-        Duration after{0};
+        std::optional<Duration> after;
         bool on_stop = false;
     };
 

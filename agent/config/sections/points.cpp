@@ -13,6 +13,20 @@
 namespace fieldferry::config {
 namespace {
 
+std::string option_text(const Options& options, const OptionSpec& spec) {
+    if (const auto number = options.integer(spec.name)) {
+        return std::to_string(*number);
+    }
+    if (const auto flag = options.boolean(spec.name)) {
+        return *flag ? "true" : "false";
+    }
+    std::string text = options.text(spec.name).value_or("");
+    for (const Value& number : options.numbers(spec.name)) {
+        text += fieldferry::to_string(number) + ',';
+    }
+    return text;
+}
+
 class PointBuilder {
 public:
     PointBuilder(const DeviceSettings& device, const PointKeys& keys,
@@ -109,6 +123,19 @@ private:
         }
     }
 
+    [[nodiscard]] std::string location_of(const PointInfo& info) const {
+        if (!info.location.empty() || point_.index >= device_.setup.points.size()) {
+            return info.location.empty() ? info.name : info.location;
+        }
+        const Options& options = device_.setup.points[point_.index].options;
+        std::string text;
+        for (const OptionSpec& spec : device_.driver->info().point_options) {
+            text +=
+                options.has(spec.name) ? spec.name + '=' + option_text(options, spec) + ' ' : "";
+        }
+        return text;
+    }
+
     void add_write_rules(PointInfo& info) {
         if (info.guarded && keys_.guarded == false) {
             report_error(
@@ -120,7 +147,8 @@ private:
                                 .verify = keys_.verify.value_or(true),
                                 .moves = info.moves,
                                 .choices = std::move(info.choices),
-                                .normalize = std::move(info.normalize)});
+                                .normalize = std::move(info.normalize),
+                                .location = location_of(info)});
         add_limits(info, *rules);
         point_.write = rules;
         if (!keys_.failsafe) {

@@ -5,9 +5,9 @@
 namespace fieldferry::config {
 namespace {
 
-bool has_failsafe(const std::shared_ptr<const DeviceSettings>& device) {
+bool has_outage_failsafe(const std::shared_ptr<const DeviceSettings>& device) {
     return std::ranges::any_of(device->catalog->points(), [](const devices::Point& point) {
-        return point.write && point.write->failsafe;
+        return point.write && point.write->failsafe && point.write->failsafe->after;
     });
 }
 
@@ -53,7 +53,7 @@ Settings read_settings(const Field& root, std::span<const PlatformSpec> platform
             .error("an uplink needs a unique ID for this agent, such as `agent: {id: plant-1}`");
     }
     if (std::ranges::none_of(site.uplinks, &UplinkSettings::commands) &&
-        std::ranges::any_of(site.devices, has_failsafe)) {
+        std::ranges::any_of(site.devices, has_outage_failsafe)) {
         devices.warning(
             "no uplink accepts commands, so each `failsafe` is applied and stays active");
     }

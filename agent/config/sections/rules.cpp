@@ -1,9 +1,11 @@
 #include <algorithm>
+#include <map>
 #include <set>
 #include <unordered_map>
 
 #include <fmt/core.h>
 
+#include "agent/base/units.hpp"
 #include "agent/config/names.hpp"
 #include "agent/config/sections/point_keys.hpp"
 #include "agent/config/sections/sections.hpp"
@@ -67,22 +69,70 @@ public:
         }
         read_condition(section, named.point, alarm);
         alarm.delay = section["delay"].duration().value_or(alarm.delay);
-        alarm.stale_after =
-            section["stale_after"].duration(Duration{1}).value_or(alarm.stale_after);
         alarm.on_raise = read_assignments(section["on_raise"]);
         alarm.on_clear = read_assignments(section["on_clear"]);
         alarm.hold = read_assignments(section["hold"]);
-        if (!alarm.hold.empty() && named.point != nullptr &&
-            named.point->interval >= alarm.stale_after) {
-            field.nearest("stale_after")
-                .error("the alarm would be raised between any two polls; make `stale_after` (60s "
-                       "by default) longer than the point's interval");
-        }
+        read_stale_after(section, named.point, alarm);
+        check_holds(field.nearest("hold"), alarm);
         section.finish();
         site_.alarms.push_back(std::move(alarm));
     }
 
 private:
+    static void read_stale_after(Section& section, const devices::Point* point,
+                                 AlarmSettings& alarm) {
+        constexpr Duration default_with_hold{60'000};
+        alarm.stale_after = section["stale_after"].duration(Duration{1});
+        if (!alarm.hold.empty()) {
+            alarm.stale_after = alarm.stale_after.value_or(default_with_hold);
+        }
+        if (point == nullptr || !alarm.stale_after || point->interval < *alarm.stale_after) {
+            return;
+        }
+        const Field field = section.field().nearest("stale_after");
+        if (alarm.hold.empty()) {
+            field.warning("it is ignored, because the alarm would be raised between any two polls; "
+                          "make it longer than the point's interval");
+            alarm.stale_after.reset();
+        } else {
+            field.error("the alarm would be raised between any two polls; make `stale_after` (60s "
+                        "by default) longer than the point's interval");
+        }
+    }
+
+    /// The value of a hold as it reads back, or as written while its point is unknown.
+    [[nodiscard]] Value held_value(const Assignment& hold) const {
+        const devices::Catalog* catalog = catalogs_.at(hold.target.device);
+        const devices::Point* point =
+            catalog != nullptr ? catalog->find(hold.target.point) : nullptr;
+        if (point == nullptr) {
+            return hold.value;
+        }
+        const auto prepared = devices::prepare_write(*point, hold.value);
+        return prepared ? prepared->expected : hold.value;
+    }
+
+    void check_holds(const Field& field, const AlarmSettings& alarm) {
+        for (const Assignment& hold : alarm.hold) {
+            const Value value = held_value(hold);
+            if (type_of(value) != ValueType::text && devices::is_on(value)) {
+                field.warning(fmt::format(
+                    "this also sets {} to {} when {} has no valid reading for {}; if that is not "
+                    "safe, use `on_raise`, or add an alarm on that point that holds it off",
+                    to_string(hold.target), fieldferry::to_string(hold.value),
+                    to_string(alarm.point),
+                    format_duration(alarm.stale_after.value_or(Duration{}))));
+            }
+            const auto [first, is_first] = first_holds_.try_emplace(hold.target, alarm.name, value);
+            if (!is_first && !same_value(first->second.second, value)) {
+                field.warning(fmt::format(
+                    "the alarm `{}` holds {} at another value, and wins when readings raise both; "
+                    "put the more important alarm first",
+                    first->second.first, to_string(hold.target)));
+            }
+        }
+    }
+
     std::optional<NamedPoint> find(const Field& field,
                                    const std::optional<std::string>& text) const {
         if (!text) {
@@ -177,6 +227,7 @@ private:
     Settings& site_;
     std::vector<std::string> names_;
     std::unordered_map<std::string, const devices::Catalog*> catalogs_;
+    std::map<PointRef, std::pair<std::string, Value>> first_holds_; ///< the alarm and its value
 };
 
 } // namespace

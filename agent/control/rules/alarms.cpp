@@ -7,6 +7,8 @@
 #include "agent/base/log.hpp"
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
+#include "agent/control/rules/demand.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
 namespace {
@@ -33,6 +35,7 @@ void Alarms::configure() {
     const auto now = context_.clock.now();
     std::map<std::string, Alarm> before = std::exchange(alarms_, {});
     by_point_.clear();
+    changed_at_.clear();
     for (const config::AlarmSettings& settings : context_.settings->alarms) {
         Alarm& alarm = alarms_[settings.name];
         if (auto old = before.extract(settings.name)) {
@@ -43,6 +46,7 @@ void Alarms::configure() {
         if (alarm.settings.point != settings.point) {
             alarm.read_at = now;
             alarm.triggered_at.reset();
+            alarm.decided = alarm.overdue = false;
         }
         alarm.settings = settings;
         by_point_.emplace(settings.point, &alarm);
@@ -75,16 +79,31 @@ void Alarms::load(const storage::Notes& notes) {
     changed_ = true;
 }
 
-void Alarms::on_update(const PointUpdate& update) {
-    const auto watching = by_point_.equal_range(update.point);
-    for (auto each = watching.first; each != watching.second; ++each) {
-        evaluate(*each->second, update);
+void Alarms::on_updates(std::span<const PointUpdate> updates) {
+    const auto now = context_.clock.now();
+    const auto changed = changed_at_.find(updates.front().point.device);
+    const auto since_change =
+        changed != changed_at_.end() ? now - changed->second : Steady::duration::max();
+    for (const PointUpdate& update : updates) {
+        // Each write causes an early poll. An alarm whose write changes its own input would
+        // otherwise switch as fast as the link can.
+        if (since_change < update.early_within) {
+            continue;
+        }
+        const auto watching = by_point_.equal_range(update.point);
+        for (auto each = watching.first; each != watching.second; ++each) {
+            evaluate(*each->second, update, now);
+        }
     }
 }
 
-void Alarms::evaluate(Alarm& alarm, const PointUpdate& update) {
+void Alarms::evaluate(Alarm& alarm, const PointUpdate& update, Steady::time_point now) {
     const config::AlarmSettings& settings = alarm.settings;
-    alarm.read_at = context_.clock.now();
+    alarm.read_at = now;
+    if (std::exchange(alarm.overdue, false)) {
+        stale_check_at_ = now;
+        changed_ = true;
+    }
     const bool latched = alarm.state.active && !alarm.state.stale;
     const bool triggered = is_triggered(settings, update, latched ? settings.hysteresis : 0);
     alarm.triggered_at =
@@ -96,6 +115,7 @@ void Alarms::evaluate(Alarm& alarm, const PointUpdate& update) {
         }
         return;
     }
+    changed_ = !std::exchange(alarm.decided, true) || changed_;
     if (alarm.state.stale) {
         alarm.state.stale = false;
         alarm.state.value = update.value;
@@ -108,19 +128,24 @@ void Alarms::evaluate(Alarm& alarm, const PointUpdate& update) {
 
 bool Alarms::update() {
     if (!context_.one_shot && context_.timer.due_or_arm(stale_check_at_)) {
+        // One time for all, so that alarms on one point go stale together.
+        const auto now = context_.clock.now();
         stale_check_at_ = never;
         for (auto& entry : alarms_) {
             Alarm& alarm = entry.second;
-            const auto stale_at = alarm.read_at + alarm.settings.stale_after;
-            if (alarm.settings.hold.empty() || alarm.state.active) {
+            if (!alarm.settings.stale_after || alarm.overdue) {
                 continue;
             }
-            if (context_.timer.due_or_arm(stale_at)) {
-                set_state(alarm, true, std::nullopt);
-            } else {
+            if (const auto stale_at = alarm.read_at + *alarm.settings.stale_after; stale_at > now) {
                 stale_check_at_ = std::min(stale_check_at_, stale_at);
+                continue;
+            }
+            alarm.overdue = alarm.decided = changed_ = true;
+            if (!alarm.state.active) {
+                set_state(alarm, true, std::nullopt);
             }
         }
+        context_.timer.arm(stale_check_at_);
     }
     return std::exchange(changed_, false);
 }
@@ -130,9 +155,8 @@ void Alarms::set_state(Alarm& alarm, bool active, std::optional<Value> value) {
     for (const auto& write : active ? alarm.settings.on_raise : alarm.settings.on_clear) {
         alarm.state.pending_writes.push_back(to_string(write.target));
     }
-    if (!active) {
-        stale_check_at_ = context_.clock.now();
-    }
+    alarm.decided = true;
+    changed_at_[alarm.settings.point.device] = context_.clock.now();
     save(alarm);
     report(alarm);
     queue_writes(alarm);
@@ -151,14 +175,14 @@ void Alarms::report(const Alarm& alarm) {
     } else if (state.stale) {
         event.add("stale", true);
         why = fmt::format("{} has had no valid reading for {}", to_string(settings.point),
-                          format_duration(settings.stale_after));
+                          format_duration(settings.stale_after.value_or(Duration{0})));
     }
     if (state.active) {
         log::warning("alarm {} is raised: {}", settings.name, why);
     } else {
         log::info("alarm {} is cleared: {}", settings.name, why);
     }
-    context_.journal.add_event("alarm", event.str());
+    context_.events.add("alarm", event.str());
 }
 
 void Alarms::queue_writes(Alarm& alarm) {
@@ -169,8 +193,8 @@ void Alarms::queue_writes(Alarm& alarm) {
     for (const auto& write : active ? alarm.settings.on_raise : alarm.settings.on_clear) {
         const std::string point = to_string(write.target);
         if (std::ranges::count(alarm.state.pending_writes, point) > 0) {
-            writes.push_back(
-                {name, write, [this, name, active, point] { mark_begun(name, active, point); }});
+            writes.push_back({name, active, write,
+                              [this, name, active, point] { mark_begun(name, active, point); }});
         }
     }
 }
@@ -189,15 +213,36 @@ void Alarms::save(const Alarm& alarm) {
 }
 
 void Alarms::merge_into(Demands& demands) const {
+    std::map<config::PointRef, int> ranks; // the lowest wins
     for (const config::AlarmSettings& settings : context_.settings->alarms) {
-        if (!alarms_.at(settings.name).state.active) {
+        const Alarm& alarm = alarms_.at(settings.name);
+        if (!alarm.state.active) {
             continue;
         }
+        const bool has_reading = alarm.decided && !alarm.overdue && !alarm.state.stale;
         for (const config::Assignment& hold : settings.hold) {
-            demands.emplace(hold.target, Demand{hold.value, hold.value, Priority::hold,
-                                                "hold:" + settings.name, settings.name});
+            Demand demand = make_demand(context_, hold, Priority::hold, "hold:" + settings.name);
+            const bool on = devices::is_on(demand.expected);
+            demand.alarm = settings.name;
+            demand.waiting = on && !alarm.decided; // much may have changed while the agent was down
+            const int rank = has_reading ? 0 : on ? 2 : 1;
+            if (const auto [best, first] = ranks.try_emplace(hold.target, rank);
+                first || rank < best->second) {
+                best->second = rank;
+                demands.insert_or_assign(hold.target, std::move(demand));
+            }
         }
     }
+}
+
+bool Alarms::may_forbid(const config::PointRef& point, const Value& expected) const {
+    const auto differs = [&](const config::Assignment& hold) {
+        return hold.target == point &&
+               !same_value(make_demand(context_, hold, Priority::hold, "").expected, expected);
+    };
+    return std::ranges::any_of(alarms_, [&](const auto& alarm) {
+        return !alarm.second.decided && std::ranges::any_of(alarm.second.settings.hold, differs);
+    });
 }
 
 std::vector<AlarmStatus> Alarms::status() const {

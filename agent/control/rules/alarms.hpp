@@ -18,6 +18,7 @@ public:
     /// run requests it again, after a new reading has confirmed the alarm's state.
     struct Write {
         std::string alarm;
+        bool active = false; ///< it is from `on_raise`
         config::Assignment assignment;
         std::function<void()> begun;
     };
@@ -28,13 +29,18 @@ public:
     void configure();
     void load(const storage::Notes& notes);
 
-    void on_update(const PointUpdate& update);
+    /// The updates are from one poll.
+    void on_updates(std::span<const PointUpdate> updates);
 
     /// Raises the alarms whose readings are stale. Returns whether any alarm has changed since the
     /// last call.
     bool update();
-    /// If two alarms hold the same point, the first in the file wins.
+    /// Of two holds on one point, one with a reading beats one without. Of two without, off wins.
+    /// Otherwise the first in the file wins.
     void merge_into(Demands& demands) const;
+    /// Whether an alarm that could hold the point at another value has yet to see its first
+    /// reading.
+    [[nodiscard]] bool may_forbid(const config::PointRef& point, const Value& expected) const;
     /// A list for each time that an alarm was raised or cleared.
     std::vector<std::vector<Write>> take_writes() { return std::exchange(writes_, {}); }
 
@@ -47,9 +53,11 @@ private:
         Steady::time_point read_at;                     ///< of the last valid reading
         std::optional<Steady::time_point> triggered_at; ///< since when its condition has been true
         bool inherited_writes = false;
+        bool decided = false; ///< its state follows from this run's readings, or from their absence
+        bool overdue = false; ///< it has had no reading for `stale_after`
     };
 
-    void evaluate(Alarm& alarm, const PointUpdate& update);
+    void evaluate(Alarm& alarm, const PointUpdate& update, Steady::time_point now);
     void set_state(Alarm& alarm, bool active, std::optional<Value> value);
     void report(const Alarm& alarm);
     void queue_writes(Alarm& alarm);
@@ -59,6 +67,7 @@ private:
     GateContext& context_;
     std::map<std::string, Alarm> alarms_;
     std::multimap<config::PointRef, Alarm*> by_point_;
+    std::map<std::string, Steady::time_point> changed_at_; ///< of any alarm, by its device
     std::vector<std::vector<Write>> writes_;
     Steady::time_point stale_check_at_ = never;
     bool changed_ = false;

@@ -14,6 +14,8 @@ constexpr Duration max_retry_delay{10'000};
 /// For a device that accepts a write but does not keep the value. Each retry adds an event, and may
 /// wear the device.
 constexpr Duration max_rewrite_delay{60'000};
+constexpr Duration max_delay_in_stop{500};
+constexpr int max_refusals_in_stop = 3;
 
 } // namespace
 
@@ -29,7 +31,7 @@ void DemandEnforcer::demands_changed() {
     });
     for (const auto& [point, demand] : context_.demands) {
         EnforcedPoint& enforced = enforced_.try_emplace(point, EnforcedPoint{demand}).first->second;
-        enforced.met = enforced.met && !restores_.find(point); // only a new read may end a restore
+        enforced.met = enforced.met && !restores_.has(point); // only a new read may end a restore
     }
     run_at_ = context_.clock.now();
 }
@@ -52,7 +54,9 @@ void DemandEnforcer::device_online(const std::string& device) {
     for (auto enforced = enforced_.lower_bound({device, ""});
          enforced != enforced_.end() && enforced->first.device == device; ++enforced) {
         enforced->second.met = false;
-        enforced->second.backoff = {};
+        if (!context_.stopping || enforced->second.backoff.until != never) {
+            enforced->second.backoff = {};
+        }
         devices_[device].backoff = {};
         run_at_ = context_.clock.now();
     }
@@ -66,43 +70,68 @@ void DemandEnforcer::final_attempt() {
     demands_changed();
 }
 
+bool DemandEnforcer::stop_pending() const {
+    return std::ranges::any_of(enforced_, [](const auto& entry) {
+        const EnforcedPoint& enforced = entry.second;
+        return enforced.demand.on_stop && !enforced.met && enforced.backoff.until != never;
+    });
+}
+
+std::optional<Reply> DemandEnforcer::failure_of(const config::PointRef& point) const {
+    const EnforcedPoint& enforced = enforced_.at(point);
+    if (enforced.met) {
+        return std::nullopt;
+    }
+    return enforced.failure.value_or(
+        error_reply(Status::failed, "timeout",
+                    enforced.demand.waiting ? "an alarm that may forbid it has had no reading"
+                                            : "the device or its link did not answer in time"));
+}
+
 void DemandEnforcer::run() {
     if (!context_.timer.due_or_arm(run_at_)) {
         return;
     }
     run_at_ = never;
-    std::vector<std::pair<config::PointRef, Demand>> ready;
-    for (const auto& [point, enforced] : enforced_) {
-        const DeviceState& device_state = devices_[point.device];
-        const auto time = std::max(enforced.backoff.until, device_state.backoff.until);
-        if (enforced.met || device_state.busy) {
+    std::vector<std::pair<const config::PointRef, EnforcedPoint>*> ready;
+    for (auto& entry : enforced_) {
+        const EnforcedPoint& enforced = entry.second;
+        if (enforced.met || enforced.demand.waiting || !enforced.task.empty()) {
             continue;
         }
+        const auto time =
+            std::max(enforced.backoff.until, devices_[entry.first.device].backoff.until);
         if (context_.timer.due_or_arm(time)) {
-            ready.emplace_back(point, enforced.demand);
+            ready.push_back(&entry);
         } else {
             run_at_ = std::min(run_at_, time);
         }
     }
     // Switch off first: an output that is still on may block an interlocked one.
-    std::ranges::stable_sort(ready, std::greater{}, [](const auto& entry) {
-        return std::pair{!devices::is_on(entry.second.expected), entry.second.priority};
+    std::ranges::stable_sort(ready, std::greater{}, [](const auto* entry) {
+        return std::pair{!devices::is_on(entry->second.demand.expected),
+                         entry->second.demand.priority};
     });
-    for (const auto& [point, demand] : ready) {
-        if (!devices_[point.device].busy) {
-            start_write(point, demand);
+    for (auto* entry : ready) {
+        const DeviceState& device_state = devices_[entry->first.device];
+        if (device_state.tasks == 0 || device_state.backoff.delay == Duration{0}) {
+            start_write(entry->first, entry->second);
         }
     }
 }
 
-void DemandEnforcer::start_write(const config::PointRef& point, const Demand& demand) {
-    devices_[point.device].busy = true;
+void DemandEnforcer::start_write(const config::PointRef& point, EnforcedPoint& enforced) {
+    const Demand& demand = enforced.demand;
+    Command command = local_command(context_.ids.next(), demand.source, {point, demand.value});
+    if (demand.priority == Priority::restore) {
+        command.raw = demand.raw;
+    }
+    ++devices_[point.device].tasks;
+    enforced.task = command.id;
     scheduler_.add(std::make_unique<SetTask>(
-                       context_, restores_,
-                       local_command(context_.ids.next(), demand.source, {point, demand.value}),
-                       WriteOrigin{.priority = demand.priority, .needs_journal = false},
-                       [this, demand](const Command& command, const TaskResult& result) {
-                           ended(demand, command, result);
+                       context_, restores_, std::move(command), WriteOrigin{demand.priority},
+                       [this, demand](const Command& ended_command, const TaskResult& result) {
+                           ended(demand, ended_command, result);
                        }),
                    demand.priority);
 }
@@ -113,40 +142,59 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
     const Reply& reply = result.reply;
     run_at_ = now;
     DeviceState& device_state = devices_[point.device];
-    device_state.busy = false;
-    result.offline ? device_state.backoff.increase(now, max_retry_delay)
-                   : void(device_state.backoff = {});
+    --device_state.tasks;
+    if (result.offline) {
+        device_state.backoff.increase(now, context_.stopping ? max_delay_in_stop : max_retry_delay);
+    } else if (!result.interrupted) {
+        device_state.backoff = {};
+    }
 
     const auto found = enforced_.find(point);
-    const bool active = found != enforced_.end() && found->second.demand == demand &&
-                        (result.sent || !result.interrupted); // otherwise it was not attempted
+    const bool current = found != enforced_.end() && found->second.task == command.id;
+    if (current) {
+        found->second.task.clear();
+    }
+    const bool attempted = current && (result.sent || !result.interrupted);
     const bool ok = reply.status == Status::ok;
-    const bool abandoned = active && must_abandon_restore(demand, result);
-    const bool must_report = active && !ok && (!found->second.reported || abandoned);
+    const bool abandoned = attempted && must_abandon_restore(demand, result);
+    // The end of the stop reports those with `on_stop`.
+    const bool must_report =
+        attempted && !ok && !demand.on_stop && (!found->second.failure || abandoned);
     if (result.begun) {
         context_.journal.end(command, reply, result.sent);
     }
     if (result.sent || must_report) {
-        context_.journal.audit(command, reply);
+        context_.events.audit(command, reply);
     }
     if (must_report) {
         log::warning("{} could not set {} to {}, and {}: {}", demand.source, to_string(point),
-                     to_string(demand.value), abandoned ? "will not retry" : "will retry",
+                     to_string(demand.value),
+                     abandoned || context_.stopping ? "will not retry" : "will retry",
                      reply.message);
     }
-    if (!active) {
+    if (!attempted) {
         return;
     }
     EnforcedPoint& enforced = found->second;
     enforced.met = ok;
-    enforced.reported = !ok;
+    enforced.failure = ok ? std::nullopt : std::optional{reply};
     if (ok || abandoned) {
         enforced.backoff = {now + min_retry_delay};
-        restores_.put(point, std::nullopt);
+        restores_.cancel(point);
     } else {
-        enforced.backoff.increase(now, result.sent ? max_rewrite_delay : max_retry_delay);
+        schedule_retry(enforced, result);
     }
-    if (context_.stopping) {
+}
+
+void DemandEnforcer::schedule_retry(EnforcedPoint& enforced, const TaskResult& result) {
+    const auto now = context_.clock.now();
+    if (!context_.stopping) {
+        enforced.backoff.increase(now, result.sent ? max_rewrite_delay : max_retry_delay);
+        return;
+    }
+    enforced.backoff.increase(now, max_delay_in_stop);
+    enforced.refusals += result.offline || result.interlock_unreadable ? 0 : 1;
+    if (!enforced.demand.on_stop || enforced.refusals >= max_refusals_in_stop) {
         enforced.backoff.until = never;
     }
 }

@@ -9,8 +9,8 @@
 
 namespace fieldferry::control {
 
-/// Writes the context's demands to the devices, and corrects later changes. It tries one point per
-/// device at a time, with exponential back-off, so that an offline device does not block its bus.
+/// Writes the context's demands to the devices, and corrects later changes. It retries with
+/// exponential back-off, and only one point at a time on a device that does not answer.
 class DemandEnforcer {
 public:
     DemandEnforcer(GateContext& context, TaskScheduler& scheduler, Restores& restores)
@@ -21,8 +21,12 @@ public:
     void on_update(const PointUpdate& update);
     /// Checks the device's points again immediately: it may have lost power.
     void device_online(const std::string& device);
-    /// Tries each demand one last time, immediately.
+    /// Tries each demand again, immediately. Only those with `on_stop` are retried after that.
     void final_attempt();
+    /// Whether a demand with `on_stop` is still being tried.
+    [[nodiscard]] bool stop_pending() const;
+    /// Why the point's demand is not met; empty if it is.
+    [[nodiscard]] std::optional<Reply> failure_of(const config::PointRef& point) const;
 
     /// Adds the writes that are due to the scheduler.
     void run();
@@ -38,16 +42,19 @@ private:
     struct EnforcedPoint {
         Demand demand;
         bool met = false;
-        bool reported = false; ///< its failure has been reported
+        std::optional<Reply> failure; ///< of the last try; only the first of a series is reported
+        std::string task;             ///< the id of the try in progress, if any
+        int refusals = 0;             ///< failures during a stop, on a device that answers
         Backoff backoff;
     };
 
     struct DeviceState {
-        bool busy = false;
+        std::size_t tasks = 0;
         Backoff backoff; ///< while the device is offline
     };
 
-    void start_write(const config::PointRef& point, const Demand& demand);
+    void start_write(const config::PointRef& point, EnforcedPoint& enforced);
+    void schedule_retry(EnforcedPoint& enforced, const TaskResult& result);
     void ended(const Demand& demand, const Command& command, const TaskResult& result);
     [[nodiscard]] bool must_abandon_restore(const Demand& demand, const TaskResult& result) const;
     [[nodiscard]] bool is_verified(const config::PointRef& point) const;

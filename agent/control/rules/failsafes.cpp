@@ -1,16 +1,28 @@
 #include "agent/control/rules/failsafes.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "agent/base/json_text.hpp"
 #include "agent/base/log.hpp"
 #include "agent/base/units.hpp"
+#include "agent/control/rules/demand.hpp"
 
 namespace fieldferry::control {
 namespace {
 
-bool same_failsafe(const devices::Failsafe& a, const devices::Failsafe& b) {
-    return a.value == b.value && a.after == b.after && a.on_stop == b.on_stop;
+std::vector<std::pair<std::string, devices::Failsafe>>
+failsafes_of(const polling::DeviceStatus& device) {
+    if (!device.catalog->complete()) {
+        return device.settings->unlearned_failsafes;
+    }
+    std::vector<std::pair<std::string, devices::Failsafe>> failsafes;
+    for (const devices::Point& point : device.catalog->points()) {
+        if (point.write && point.write->failsafe) {
+            failsafes.emplace_back(point.name, *point.write->failsafe);
+        }
+    }
+    return failsafes;
 }
 
 } // namespace
@@ -31,6 +43,19 @@ void Failsafes::load(const storage::Notes& notes) {
     evaluate_at_ = now;
 }
 
+void Failsafes::configure() {
+    std::set<std::string> old_and_new;
+    for (const auto& entry : entries_) {
+        old_and_new.insert(entry.first.device);
+    }
+    for (const auto& device : context_.settings->devices) {
+        old_and_new.insert(device->name);
+    }
+    for (const std::string& device : old_and_new) {
+        load_device(device);
+    }
+}
+
 void Failsafes::load_device(const std::string& device) {
     std::map<config::PointRef, Entry> before;
     for (auto old = entries_.lower_bound({device, ""});
@@ -39,14 +64,11 @@ void Failsafes::load_device(const std::string& device) {
     }
     bool differs = false;
     if (const auto status = context_.registry.device(device)) {
-        for (const devices::Point& point : status->catalog->points()) {
-            if (point.write && point.write->failsafe) {
-                const config::PointRef ref{device, point.name};
-                const devices::Failsafe& failsafe = *point.write->failsafe;
-                const auto old = before.extract(ref);
-                differs = differs || !old || !same_failsafe(old.mapped().failsafe, failsafe);
-                entries_[ref] = {failsafe, old && old.mapped().active};
-            }
+        for (const auto& [point, failsafe] : failsafes_of(*status)) {
+            const config::PointRef ref{device, point};
+            const auto old = before.extract(ref);
+            differs = differs || !old || old.mapped().failsafe != failsafe;
+            entries_[ref] = {failsafe, old && old.mapped().active};
         }
     }
     if (differs || !before.empty()) {
@@ -67,6 +89,7 @@ void Failsafes::set_reachable(bool reachable) {
 void Failsafes::stop() {
     set_reachable(false);
     evaluate_at_ = context_.clock.now();
+    changed_ = true;
 }
 
 bool Failsafes::update() {
@@ -83,15 +106,15 @@ void Failsafes::evaluate() {
     const Duration outage = std::chrono::floor<Duration>(now - lost_at_.value_or(now));
     evaluate_at_ = never;
     for (auto& [point, entry] : entries_) {
-        const bool due = lost_at_ && outage >= entry.failsafe.after;
+        const std::optional<Duration> after = lost_at_ ? entry.failsafe.after : std::nullopt;
+        const bool due = after && outage >= *after;
         const bool active = due || (context_.stopping && entry.failsafe.on_stop);
         if (std::exchange(entry.active, active) != active) {
             report(point, entry, due);
             changed_ = true;
         }
-        if (lost_at_ && !due) {
-            evaluate_at_ =
-                std::min(evaluate_at_, now + std::min(entry.failsafe.after - outage, save_every));
+        if (after && !due) {
+            evaluate_at_ = std::min(evaluate_at_, now + std::min(*after - outage, save_every));
         }
     }
     context_.timer.arm(evaluate_at_);
@@ -109,24 +132,37 @@ void Failsafes::report(const config::PointRef& point, const Entry& entry, bool f
     }
     log::warning("failsafe: setting {} to {}, because {}", to_string(point),
                  to_string(entry.failsafe.value),
-                 for_outage ? "no uplink has been up for " + format_duration(entry.failsafe.after)
+                 for_outage ? "no uplink has been up for " +
+                                  format_duration(entry.failsafe.after.value_or(Duration{0}))
                             : "the agent is stopping");
-    context_.journal.add_event("failsafe",
-                               JsonObject{}
-                                   .add("device", point.device)
-                                   .add("point", point.point)
-                                   .add("value", entry.failsafe.value)
-                                   .add("reason", std::string{for_outage ? "uplink" : "stop"})
-                                   .str());
+    context_.events.add("failsafe", JsonObject{}
+                                        .add("device", point.device)
+                                        .add("point", point.point)
+                                        .add("value", entry.failsafe.value)
+                                        .add("reason", std::string{for_outage ? "uplink" : "stop"})
+                                        .str());
 }
 
 void Failsafes::merge_into(Demands& demands) const {
     for (const auto& [point, entry] : entries_) {
         if (entry.active) {
-            const Value& value = entry.failsafe.value;
-            demands.emplace(point, Demand{value, value, Priority::failsafe, "failsafe"});
+            Demand failsafe = make_demand(context_, {point, entry.failsafe.value},
+                                          Priority::failsafe, "failsafe");
+            Demand& demand = demands.emplace(point, failsafe).first->second;
+            demand.on_stop = context_.stopping && entry.failsafe.on_stop &&
+                             same_value(demand.expected, failsafe.expected);
         }
     }
+}
+
+std::vector<config::Assignment> Failsafes::on_stop() const {
+    std::vector<config::Assignment> assignments;
+    for (const auto& [point, entry] : entries_) {
+        if (entry.failsafe.on_stop) {
+            assignments.push_back({point, entry.failsafe.value});
+        }
+    }
+    return assignments;
 }
 
 } // namespace fieldferry::control

@@ -15,6 +15,8 @@ public:
 
     void load(const storage::Notes& notes);
 
+    /// Loads the failsafes of all devices in the context's settings.
+    void configure();
     /// Loads a device's failsafes from its catalog, which changes when a driver discovers points.
     void load_device(const std::string& device);
     void set_reachable(bool reachable);
@@ -24,6 +26,8 @@ public:
     /// Whether the active failsafes have changed since the last call.
     bool update();
     void merge_into(Demands& demands) const;
+    /// The points with `on_stop`, and their values.
+    [[nodiscard]] std::vector<config::Assignment> on_stop() const;
 
 private:
     struct Entry {

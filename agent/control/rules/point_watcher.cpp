@@ -24,18 +24,31 @@ void PointWatcher::watch(const std::set<config::PointRef>& points) {
 }
 
 void PointWatcher::replay_latest(const std::string& device) {
-    if (const auto latest = registry_.latest(device)) {
-        polled(*latest->catalog, latest->entries);
+    const std::lock_guard lock(mutex_);
+    const auto status = registry_.device(device);
+    const auto latest = registry_.latest(device);
+    if (status && latest) {
+        forward({*latest->catalog, latest->entries, status->settings->fingerprint}, true);
     }
+}
+
+bool PointWatcher::is_current(const std::string& device, std::uint64_t generation) const {
+    const auto status = registry_.device(device);
+    return status && status->settings->fingerprint == generation;
 }
 
 void PointWatcher::device_changed(const std::string& device) {
     inbox_->post([this, device] { handlers_.device_changed(device); });
 }
 
-void PointWatcher::polled(const devices::Catalog& catalog,
-                          std::span<const storage::Entry> entries) {
+void PointWatcher::polled(const polling::PollResult& poll) {
     const std::lock_guard lock(mutex_);
+    forward(poll, false);
+}
+
+void PointWatcher::forward(const polling::PollResult& poll, bool all_scheduled) {
+    const devices::Catalog& catalog = poll.catalog;
+    const std::span<const storage::Entry> entries = poll.entries;
     const auto names = watched_.find(catalog.device());
     if (names == watched_.end()) {
         return;
@@ -54,13 +67,20 @@ void PointWatcher::polled(const devices::Catalog& catalog,
         const auto label = std::ranges::find_if(point->labels, [&](const Label& each) {
             return same_value(each.value, *entry->reading);
         });
+        const bool scheduled =
+            all_scheduled || std::ranges::binary_search(poll.scheduled, point->interval);
         updates.push_back({{catalog.device(), name},
                            *entry->reading,
-                           label != point->labels.end() ? label->name : ""});
+                           label != point->labels.end() ? label->name : "",
+                           scheduled ? Duration{0} : point->interval});
     }
     if (const std::size_t bytes = updates.size() * sizeof(PointUpdate); bytes > 0) {
         inbox_->offer(
-            [this, all = std::move(updates)] { std::ranges::for_each(all, handlers_.seen); },
+            [this, all = std::move(updates), generation = poll.generation] {
+                if (is_current(all.front().point.device, generation)) {
+                    handlers_.seen(all);
+                }
+            },
             bytes);
     }
 }

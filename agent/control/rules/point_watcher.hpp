@@ -18,14 +18,18 @@ struct PointUpdate {
     config::PointRef point;
     Value value;
     std::string label; ///< of the value, if it has one
+    /// If it was read ahead of its schedule, after a write: its interval. Otherwise 0.
+    Duration early_within{0};
 };
 
 /// Passes the readings of the points that rules use from the polls to the gate's thread. Other
-/// polls do not wake that thread.
+/// polls do not wake that thread. Readings that were scaled with other settings than those in force
+/// are dropped.
 class PointWatcher final : private polling::Observer {
 public:
     struct Handlers {
-        std::function<void(const PointUpdate&)> seen;
+        /// The updates of one poll.
+        std::function<void(std::span<const PointUpdate>)> seen;
         std::function<void(const std::string& device)> device_changed;
     };
 
@@ -42,7 +46,10 @@ public:
 
 private:
     void device_changed(const std::string& device) override;
-    void polled(const devices::Catalog& catalog, std::span<const storage::Entry> entries) override;
+    void polled(const polling::PollResult& poll) override;
+    /// The caller holds the mutex, which keeps a device's updates in order.
+    void forward(const polling::PollResult& poll, bool all_scheduled);
+    [[nodiscard]] bool is_current(const std::string& device, std::uint64_t generation) const;
 
     polling::DeviceRegistry& registry_;
     std::shared_ptr<Inbox> inbox_;

@@ -4,17 +4,9 @@
 #include <optional>
 
 #include "agent/control/gate_context.hpp"
+#include "agent/control/rules/restore.hpp"
 
 namespace fieldferry::control {
-
-/// The value to write when a timed write ends.
-struct Restore {
-    Value value;
-    Steady::time_point due;
-    Duration length{0};
-
-    bool operator==(const Restore&) const = default;
-};
 
 /// The pending restores. Each change is written to the journal.
 class Restores {
@@ -23,10 +15,27 @@ public:
 
     void load(const storage::Notes& notes);
 
-    [[nodiscard]] const std::map<config::PointRef, Restore>& all() const { return restores_; }
-    [[nodiscard]] std::optional<Restore> find(const config::PointRef& point) const;
-    /// An empty `restore` cancels the point's restore.
-    void put(const config::PointRef& point, const std::optional<Restore>& restore);
+    [[nodiscard]] const std::map<std::string, Restore>& all() const { return restores_; }
+    [[nodiscard]] std::optional<Restore> find(const PhysicalOutput& output) const;
+    [[nodiscard]] bool has(const config::PointRef& point) const {
+        return by_point_.contains(point);
+    }
+    void cancel(const config::PointRef& point);
+
+    /// Before a write: stores the restore, or its absence, that is right if the agent crashes. The
+    /// pending one stays in force, however long the write has to wait.
+    void stage(const PhysicalOutput& output, const std::optional<Restore>& restore);
+    /// After that write, or instead of it: replaces both.
+    void settle(const PhysicalOutput& output, const std::optional<Restore>& restore);
+
+    /// Why these settings would lose a restore, if they would.
+    [[nodiscard]] std::optional<std::string> conflict_with(const config::Settings& settings) const;
+    /// Call it when the context has new settings, before the registry has them.
+    void follow_reload();
+    /// A device's points may have changed.
+    void device_changed() { must_locate_ = !restores_.empty(); }
+    /// The restores whose output was gone.
+    [[nodiscard]] const std::vector<std::string>& problems() const { return problems_; }
 
     /// Whether any restore has changed or become due since the last call.
     bool update();
@@ -40,8 +49,17 @@ public:
     void merge_into(Demands& demands);
 
 private:
+    void put(const std::string& key, const std::optional<Restore>& restore);
+    void store(const std::string& key, const std::optional<Restore>& restore);
+    void locate_all();
+    void report_lost(const Restore& restore, const std::string& why);
+
     GateContext& context_;
-    std::map<config::PointRef, Restore> restores_;
+    std::map<std::string, Restore> restores_;              ///< by their keys in the journal
+    std::map<config::PointRef, std::string> by_point_;     ///< the keys of those that are located
+    std::map<std::string, std::optional<Restore>> staged_; ///< what the journal has instead
+    std::vector<std::string> problems_;
+    bool must_locate_ = false;
     bool changed_ = false;
     Steady::time_point next_due_ = never;
 };

@@ -4,33 +4,19 @@
 #include <set>
 
 #include "agent/base/log.hpp"
-#include "agent/base/units.hpp"
-#include "agent/control/tasks/set_task.hpp"
 #include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
-namespace {
-
-/// The value as it will read back: a label becomes its number, and a number is rounded to the
-/// device's resolution.
-Value expected_of(const GateContext& context, const config::PointRef& ref, const Value& value) {
-    if (const PointHandle point = find_point(context, ref).value_or(nullptr)) {
-        if (const auto prepared = devices::prepare_write(*point, value)) {
-            return prepared->expected;
-        }
-    }
-    return value;
-}
-
-} // namespace
 
 Rules::Rules(GateContext& context, TaskScheduler& scheduler)
-    : context_(context), scheduler_(scheduler), alarms_(context), failsafes_(context),
-      restores_(context), enforcer_(context, scheduler, restores_),
+    : context_(context), alarms_(context), failsafes_(context), restores_(context),
+      enforcer_(context, scheduler, restores_), alarm_writer_(context, scheduler, restores_),
       watcher_(context.registry, context.inbox,
-               {[this](const PointUpdate& update) {
-                    alarms_.on_update(update);
-                    enforcer_.on_update(update);
+               {[this](std::span<const PointUpdate> updates) {
+                    alarms_.on_updates(updates);
+                    for (const PointUpdate& update : updates) {
+                        enforcer_.on_update(update);
+                    }
                 },
                 [this](const std::string& device) { device_changed(device); }}) {}
 
@@ -39,9 +25,8 @@ void Rules::configure() {
     if (context_.one_shot) {
         return;
     }
-    for (const auto& device : context_.settings->devices) {
-        failsafes_.load_device(device->name);
-    }
+    failsafes_.configure();
+    alarm_writer_.configure();
     watch();
     std::set<std::string> watched;
     for (const config::AlarmSettings& alarm : context_.settings->alarms) {
@@ -59,6 +44,7 @@ void Rules::load(const storage::Notes& notes) {
 
 void Rules::device_changed(const std::string& device) {
     catalogs_changed_ = catalogs_changed_ || !context_.demands.empty();
+    restores_.device_changed();
     if (context_.one_shot) {
         return;
     }
@@ -76,12 +62,33 @@ void Rules::stop() {
     failsafes_.stop();
     update();
     enforcer_.final_attempt();
-    for (const auto& [point, restore] : restores_.all()) {
-        if (!context_.demands.contains(point)) {
+    for (const auto& entry : restores_.all()) {
+        const Restore& restore = entry.second;
+        if (!context_.demands.contains(restore.point)) {
             log::warning("{} will not be restored to {} until the agent runs again",
-                         to_string(point), to_string(restore.value));
+                         to_string(restore.point), to_string(restore.value));
         }
     }
+}
+
+bool Rules::report_stop_failsafes() {
+    bool all_set = true;
+    for (const config::Assignment& failsafe : failsafes_.on_stop()) {
+        const Demand& demand = context_.demands.at(failsafe.target);
+        const auto failure =
+            demand.on_stop
+                ? enforcer_.failure_of(failsafe.target)
+                : rejected("interlock", fmt::format("the alarm {} holds it at {}", demand.alarm,
+                                                    to_string(demand.value)));
+        if (failure) {
+            all_set = false;
+            log::error("failsafe: {} could not be set to {} before the stop: {}",
+                       to_string(failsafe.target), to_string(failsafe.value), failure->message);
+            context_.events.audit(local_command(context_.ids.next(), "failsafe", failsafe),
+                                  *failure);
+        }
+    }
+    return all_set;
 }
 
 bool Rules::update() {
@@ -89,8 +96,8 @@ bool Rules::update() {
     changed = alarms_.update() || changed;
     if (!context_.one_shot) {
         changed = failsafes_.update() || changed;
-        changed = restores_.update() || changed;
     }
+    changed = restores_.update() || changed;
     if (changed) {
         rank_demands();
     }
@@ -102,14 +109,17 @@ void Rules::rank_demands() {
     demands.clear();
     alarms_.merge_into(demands);
     failsafes_.merge_into(demands);
+    if (context_.one_shot) {
+        return;
+    }
+    restores_.merge_into(demands);
     for (auto& [point, demand] : demands) {
-        demand.expected = expected_of(context_, point, demand.value);
+        if (demand.priority != Priority::hold && devices::is_on(demand.expected)) {
+            demand.waiting = alarms_.may_forbid(point, demand.expected);
+        }
     }
-    if (!context_.one_shot) {
-        restores_.merge_into(demands);
-        enforcer_.demands_changed();
-        watch();
-    }
+    enforcer_.demands_changed();
+    watch();
 }
 
 void Rules::watch() {
@@ -129,37 +139,8 @@ void Rules::act() {
         return; // the alarms' writes stay pending
     }
     for (std::vector<Alarms::Write>& writes : alarms_.take_writes()) {
-        std::stable_partition(writes.begin(), writes.end(), [&](const Alarms::Write& write) {
-            return !devices::is_on(
-                expected_of(context_, write.assignment.target, write.assignment.value));
-        });
-        for (Alarms::Write& write : writes) {
-            start_write(std::move(write));
-        }
+        alarm_writer_.write(std::move(writes));
     }
-}
-
-/// Each write is a separate command, so that an offline siren does not keep a pump running.
-void Rules::start_write(Alarms::Write write) {
-    Command asked =
-        local_command(context_.ids.next(), "alarm:" + write.alarm, std::move(write.assignment));
-    asked.deadline = context_.clock.now() + context_.settings->agent.command_timeout;
-    const auto on_end = [this, begun = write.begun](const Command& command,
-                                                    const TaskResult& result) {
-        if (!context_.stopping) {
-            begun();
-        }
-        if (result.reply.status != Status::ok) {
-            log::warning("{} could not set {}: {}", command.source,
-                         to_string(command.set.front().target), result.reply.message);
-        }
-        context_.journal.end(command, result.reply, result.sent);
-        context_.journal.audit(command, result.reply);
-    };
-    scheduler_.add(std::make_unique<SetTask>(
-                       context_, restores_, std::move(asked),
-                       WriteOrigin{.needs_journal = false, .on_begin = write.begun}, on_end),
-                   Priority::command);
 }
 
 std::vector<Override> Rules::overrides() const {
@@ -170,11 +151,12 @@ std::vector<Override> Rules::overrides() const {
                 {point, demand.priority == Priority::hold ? "hold" : "failsafe", demand.expected});
         }
     }
-    for (const auto& [point, restore] : restores_.all()) {
-        const auto demand = context_.demands.find(point);
+    for (const auto& entry : restores_.all()) {
+        const Restore& restore = entry.second;
+        const auto demand = context_.demands.find(restore.point);
         if (demand == context_.demands.end() || demand->second.priority == Priority::restore) {
             const auto left = std::chrono::ceil<Duration>(restore.due - context_.clock.now());
-            all.push_back({point, "restore", restore.value, context_.clock.wall() + left});
+            all.push_back({restore.point, "restore", restore.value, context_.clock.wall() + left});
         }
     }
     return all;

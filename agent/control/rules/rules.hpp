@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "agent/control/rules/alarm_writer.hpp"
 #include "agent/control/rules/alarms.hpp"
 #include "agent/control/rules/demand_enforcer.hpp"
 #include "agent/control/rules/failsafes.hpp"
@@ -21,6 +22,10 @@ public:
     void load(const storage::Notes& notes);
     void set_reachable(bool reachable) { failsafes_.set_reachable(reachable); }
     void stop();
+    /// Whether the stop must wait for an `on_stop` failsafe.
+    [[nodiscard]] bool stop_failsafes_pending() const { return enforcer_.stop_pending(); }
+    /// Reports each `on_stop` failsafe that was not set. False if there is any.
+    bool report_stop_failsafes();
 
     /// Updates the demands. Returns whether anything has changed.
     bool update();
@@ -35,14 +40,13 @@ private:
     void device_changed(const std::string& device);
     void rank_demands();
     void watch();
-    void start_write(Alarms::Write write);
 
     GateContext& context_;
-    TaskScheduler& scheduler_;
     Alarms alarms_;
     Failsafes failsafes_;
     Restores restores_;
     DemandEnforcer enforcer_;
+    AlarmWriter alarm_writer_;
     bool catalogs_changed_ = false;
     PointWatcher watcher_;
 };

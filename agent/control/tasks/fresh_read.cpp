@@ -1,14 +1,17 @@
 #include "agent/control/tasks/fresh_read.hpp"
 
+#include "agent/devices/scaling.hpp"
+
 namespace fieldferry::control {
 
-FreshRead::FreshRead(GateContext& context, const std::vector<config::PointRef>& points) {
+FreshRead::FreshRead(GateContext& context, const std::vector<config::PointRef>& points,
+                     polling::Urgency urgency) {
     std::map<std::string, std::vector<std::string>> by_device;
     for (const config::PointRef& point : points) {
         by_device[point.device].push_back(point.point);
     }
     for (auto& entry : by_device) {
-        jobs_.try_emplace(entry.first, context, entry.first,
+        jobs_.try_emplace(entry.first, context, entry.first, urgency,
                           [names = std::move(entry.second)](polling::DeviceAccess* access) {
                               return read_device(access, names);
                           });
@@ -28,13 +31,15 @@ FreshRead::DeviceReadings FreshRead::read_device(polling::DeviceAccess* access,
         const devices::Point* point = (*catalog)->find(name);
         return point == nullptr || point->write_only;
     });
-    auto readings = access->read(names);
+    auto readings = access->read(names, polling::Units::raw);
     if (!readings) {
         return fail(readings.error());
     }
-    std::map<std::string, Reading> found;
+    std::map<std::string, Values> found;
     for (std::size_t i = 0; i < names.size(); ++i) {
-        found.emplace(names[i], std::move((*readings)[i]));
+        Values values{(*readings)[i], (*readings)[i]};
+        devices::to_engineering(*(*catalog)->find(names[i]), values.scaled);
+        found.emplace(names[i], std::move(values));
     }
     return found;
 }
@@ -53,7 +58,7 @@ const Error* FreshRead::device_error(const std::string& device) {
     return readings != nullptr && !*readings ? &readings->error() : nullptr;
 }
 
-Result<Value> FreshRead::reading(const config::PointRef& point) {
+Result<Value> FreshRead::find(const config::PointRef& point, Reading Values::*units) {
     const DeviceReadings& readings = *jobs_.at(point.device).outcome();
     if (!readings) {
         return fail(readings.error());
@@ -62,11 +67,12 @@ Result<Value> FreshRead::reading(const config::PointRef& point) {
     if (found == readings->end()) {
         return fail(Fault::bad_value, "it is not a readable point");
     }
-    if (!found->second) {
-        const ErrorCode code = found->second.error();
+    const Reading& reading = found->second.*units;
+    if (!reading) {
+        const ErrorCode code = reading.error();
         return fail(Error{code, "the read failed with " + to_string(code)});
     }
-    return *found->second;
+    return *reading;
 }
 
 Error device_removed() {

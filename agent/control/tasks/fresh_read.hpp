@@ -12,7 +12,8 @@ namespace fieldferry::control {
 /// known yet is identified first.
 class FreshRead {
 public:
-    FreshRead(GateContext& context, const std::vector<config::PointRef>& points);
+    FreshRead(GateContext& context, const std::vector<config::PointRef>& points,
+              polling::Urgency urgency = polling::Urgency::command);
 
     bool done();
 
@@ -20,11 +21,18 @@ public:
 
     /// Why the device did not answer any request; null if it answered.
     const Error* device_error(const std::string& device);
-    Result<Value> reading(const config::PointRef& point);
+    Result<Value> reading(const config::PointRef& point) { return find(point, &Values::scaled); }
+    /// In the driver's units.
+    Result<Value> raw(const config::PointRef& point) { return find(point, &Values::raw); }
 
 private:
-    using DeviceReadings = Result<std::map<std::string, Reading>>;
+    struct Values {
+        Reading raw;
+        Reading scaled;
+    };
+    using DeviceReadings = Result<std::map<std::string, Values>>;
 
+    Result<Value> find(const config::PointRef& point, Reading Values::*units);
     static DeviceReadings read_device(polling::DeviceAccess* access,
                                       std::vector<std::string> names);
 

@@ -14,6 +14,10 @@ public:
 
 private:
     bool proceed() override;
+    bool rewind() override {
+        fresh_read_.reset();
+        return true;
+    }
     Reply reply_from(FreshRead& read) const;
 
     std::optional<FreshRead> fresh_read_;

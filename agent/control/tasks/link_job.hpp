@@ -17,8 +17,8 @@ public:
     /// removed.
     using Work = std::function<Outcome(polling::DeviceAccess*)>;
 
-    LinkJob(GateContext& context, std::string device, Work work)
-        : context_(context), device_(std::move(device)) {
+    LinkJob(GateContext& context, std::string device, polling::Urgency urgency, Work work)
+        : context_(context), device_(std::move(device)), urgency_(urgency) {
         shared_->work = std::move(work);
     }
     ~LinkJob() { withdraw(); }
@@ -36,8 +36,10 @@ public:
     /// True if the work has not begun; it then never does.
     bool withdraw() {
         State seen = State::waiting;
-        return shared_->state.compare_exchange_strong(seen, State::withdrawn) ||
-               seen == State::withdrawn;
+        if (shared_->state.compare_exchange_strong(seen, State::withdrawn)) {
+            shared_->withdrawn = true;
+        }
+        return shared_->withdrawn;
     }
 
 private:
@@ -45,6 +47,7 @@ private:
 
     struct Shared {
         std::atomic<State> state{State::waiting};
+        std::atomic<bool> withdrawn{false}; ///< tells the link to drop it
         Work work;
         Outcome outcome{};
     };
@@ -58,7 +61,8 @@ private:
                 inbox->wake();
             }
         };
-        const polling::Submitted submitted = context_.registry.submit(device_, job);
+        const polling::Submitted submitted =
+            context_.registry.submit(device_, {job, urgency_, {shared_, &shared_->withdrawn}});
         queued_ = submitted != polling::Submitted::busy;
         if (submitted == polling::Submitted::unknown_device) {
             job(nullptr);
@@ -70,6 +74,7 @@ private:
 
     GateContext& context_;
     std::string device_;
+    polling::Urgency urgency_;
     std::shared_ptr<Shared> shared_ = std::make_shared<Shared>();
     bool queued_ = false;
 };

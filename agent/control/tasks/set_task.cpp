@@ -22,10 +22,18 @@ void SetTask::check() {
     progress_.assign(plan_.steps.size(), {});
 
     // Switching on waits for all tasks on the interlocked points. Switching off never does.
-    claims_ = {command_.devices(), command_.devices()};
+    claims_ = {};
+    if (!for_demand()) {
+        // Commands for a device keep their order, and so do the alarms' writes.
+        const std::string queue = origin_.priority == Priority::alarm ? "alarms of " : "";
+        for (const std::string& device : command_.devices()) {
+            claims_.holds.push_back(queue + device);
+        }
+    }
     for (const config::Assignment& assignment : command_.set) {
         claims_.holds.push_back(to_string(assignment.target));
     }
+    claims_.awaits = claims_.holds;
     for (const config::PointRef& interlocked_point : plan_.interlocked) {
         claims_.awaits.push_back(to_string(interlocked_point));
     }
@@ -37,11 +45,42 @@ void SetTask::check() {
     }
 }
 
+std::vector<std::string> SetTask::devices() const {
+    std::vector<std::string> all = command_.devices();
+    for (const config::PointRef& interlocked_point : plan_.interlocked) {
+        all.push_back(interlocked_point.device);
+    }
+    return all;
+}
+
+polling::Urgency SetTask::urgency() const {
+    if (!for_demand()) {
+        return polling::Urgency::command;
+    }
+    return context_.stopping ? polling::Urgency::last_chance : polling::Urgency::protective;
+}
+
+bool SetTask::rewind() {
+    if (result_.sent || (write_ && !write_->withdraw())) {
+        may_reread_ = false;
+        return false;
+    }
+    settle_restores();
+    write_.reset();
+    fresh_read_.reset();
+    stage_ = Stage::planning;
+    return true;
+}
+
 std::optional<TaskResult> SetTask::reason_to_stop() {
+    if (origin_.superseded && *origin_.superseded) {
+        return TaskResult{error_reply(Status::expired, "expired", "a later write replaced it")};
+    }
     if (for_demand()) {
         const auto demand = context_.demands.find(command_.set.front().target);
         if (demand == context_.demands.end() || demand->second.source != command_.source ||
-            demand->second.value != command_.set.front().value) {
+            demand->second.value != command_.set.front().value || demand->second.waiting ||
+            (command_.raw && demand->second.raw != *command_.raw)) {
             return TaskResult{error_reply(Status::expired, "expired", "the rule has ended")};
         }
     }
@@ -79,7 +118,7 @@ bool SetTask::proceed() {
     case Stage::planning: return plan();
     case Stage::reading: return fresh_read_ && fresh_read_->done() && check_readings(*fresh_read_);
     case Stage::journalling:
-        if (*stored_ == false && origin_.needs_journal) {
+        if (*stored_ == false) {
             finish(storage_rejection());
         } else if (stored_->has_value()) {
             stage_ = Stage::writing;
@@ -99,10 +138,10 @@ bool SetTask::plan() {
         return false;
     }
     if (plan_.unresolved.empty()) {
-        fresh_read_.emplace(context_, points_to_read());
+        fresh_read_.emplace(context_, points_to_read(), urgency());
         stage_ = Stage::reading;
     } else if (!fresh_read_) {
-        fresh_read_.emplace(context_, plan_.unresolved);
+        fresh_read_.emplace(context_, plan_.unresolved, urgency());
     } else {
         const std::string& device = plan_.unresolved.front().device;
         const Error* device_error = fresh_read_->device_error(device);
@@ -127,7 +166,8 @@ std::vector<config::PointRef> SetTask::points_to_read() const {
 
 bool SetTask::check_readings(FreshRead& read) {
     if (const WriteStep& step = plan_.steps.front(); for_demand() && step.verify) {
-        if (const auto now = read.reading(step.target); now && same_value(*now, step.expected)) {
+        const auto now = command_.raw ? read.raw(step.target) : read.reading(step.target);
+        if (now && same_value(*now, command_.raw ? step.raw : step.expected)) {
             finish({});
             return false;
         }
@@ -168,41 +208,52 @@ std::optional<Reply> SetTask::save_previous_values(FreshRead& read) {
     for (std::size_t i = 0; i < plan_.steps.size(); ++i) {
         const WriteStep& step = plan_.steps[i];
         const std::string name = command_.name_of(step.target);
-        const auto pending = restores_.find(step.target);
-        const auto previous = pending ? pending->value : read.reading(step.target);
+        std::optional<Restore>& previous = progress_[i].previous = restores_.find(step.output);
         if (!previous) {
-            return failure_reply(name + " has no value to restore", previous.error());
+            const auto raw = read.raw(step.target);
+            if (!raw) {
+                return failure_reply(name + " has no value to restore", raw.error());
+            }
+            const auto back = devices::prepare_raw_write(*step.point, *raw);
+            if (!back) {
+                return rejected("out_of_range", fmt::format("`for` could not restore the current "
+                                                            "value ({})",
+                                                            back.error().message));
+            }
+            previous = Restore{step.target, step.output, back->raw, back->expected};
         }
-        if (const auto back = devices::prepare_write(*step.point, *previous); !back) {
-            return rejected("out_of_range", fmt::format("`for` could not restore the current value "
-                                                        "({})",
-                                                        back.error().message));
+        if (context_.approved && !locate(*previous, *context_.approved, context_.registry)) {
+            return rejected("busy", name + ": a change of the configuration is being applied, and "
+                                           "`for` could not restore this output afterwards");
         }
-        progress_[i].previous = *previous;
     }
     return std::nullopt;
 }
 
 void SetTask::journal() {
     stage_ = Stage::journalling;
-    result_.begun = true;
-    context_.journal.begin(command_);
+    if (!std::exchange(result_.begun, true)) {
+        context_.journal.begin(command_);
+    }
     for (std::size_t i = 0; i < plan_.steps.size() && !for_demand(); ++i) {
-        progress_[i].restore_before = restores_.find(plan_.steps[i].target);
         progress_[i].at = context_.clock.now();
-        // Store the restore that is correct if the agent crashes from here on.
-        restores_.put(plan_.steps[i].target, restore_after(i, WriteEffect::unknown));
+        restores_.stage(plan_.steps[i].output, restore_after(i, WriteEffect::unknown));
     }
     if (origin_.on_begin) {
         origin_.on_begin();
     }
+    if (origin_.priority != Priority::command) {
+        stage_ = Stage::writing;
+        return;
+    }
+    stored_ = std::make_shared<std::optional<bool>>();
     context_.journal.after_commit([stored = stored_](bool done) { *stored = done; });
 }
 
 bool SetTask::write() {
     const WriteStep& step = plan_.steps[next_];
     if (!write_) {
-        write_.emplace(context_, step.target.device,
+        write_.emplace(context_, step.target.device, urgency(),
                        [step, deadline = command_.deadline](polling::DeviceAccess* access) {
                            return attempt_write(access, step, deadline);
                        });
@@ -213,17 +264,22 @@ bool SetTask::write() {
     }
     progress_[next_].attempt = *attempt;
     progress_[next_].at = context_.clock.now();
-    if (attempt->write.error || effect_of(step, *attempt) != WriteEffect::missed) {
+    if (attempt->write.error || !may_reread_ || effect_of(step, *attempt) != WriteEffect::missed) {
         return finish_step();
     }
     // A PLC shows a write only after its next scan, and a relay takes time to move.
     constexpr Duration settling_time{200};
     reread_at_ = context_.clock.now() + settling_time;
-    fresh_read_.emplace(context_, std::vector{step.target});
+    fresh_read_.emplace(context_, std::vector{step.target}, urgency());
     return true;
 }
 
 bool SetTask::reread() {
+    if (!may_reread_) {
+        fresh_read_.reset();
+        reread_at_.reset();
+        return finish_step();
+    }
     if (!reread_at_ || !context_.timer.due_or_arm(*reread_at_) || !fresh_read_ ||
         !fresh_read_->done()) {
         return false;
@@ -249,7 +305,8 @@ bool SetTask::finish_step() {
     } else if (!write.sent && context_.clock.now() >= command_.deadline) {
         finish(expiry_reply());
     } else {
-        result_.offline = progress.effect == WriteEffect::unknown;
+        result_.offline = progress.effect == WriteEffect::unknown ||
+                          (write.error && write.error->code.fault == Fault::link_down);
         finish(write_failure(command_.name_of(step.target), step, progress.attempt));
     }
     return true;
@@ -257,12 +314,16 @@ bool SetTask::finish_step() {
 
 std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effect) const {
     const Progress& progress = progress_[step];
-    const std::optional<Restore>& before = progress.restore_before;
+    const std::optional<Restore> before = restores_.find(plan_.steps[step].output);
     if (effect == WriteEffect::none) {
         return before;
     }
-    if (command_.duration && progress.previous) {
-        return Restore{*progress.previous, progress.at + *command_.duration, *command_.duration};
+    if (std::optional<Restore> restore = progress.previous; restore && command_.duration) {
+        // Half of a value is one that nobody asked for, so it does not stay for the time.
+        const bool torn = progress.attempt.write.partial && effect == WriteEffect::missed;
+        restore->length = *command_.duration;
+        restore->due = progress.at + (torn ? Duration{0} : restore->length);
+        return restore;
     }
     // A plain `set` cancels the restore. If the effect is unknown, keep a restore that can only
     // switch off or write the requested value.
@@ -272,7 +333,15 @@ std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effe
     return keep ? before : std::nullopt;
 }
 
+void SetTask::settle_restores() {
+    for (std::size_t i = 0; i < progress_.size() && stage_ >= Stage::journalling && !for_demand();
+         ++i) {
+        restores_.settle(plan_.steps[i].output, restore_after(i, progress_[i].effect));
+    }
+}
+
 void SetTask::finish(Reply reply) {
+    settle_restores();
     // These two statuses guarantee that nothing was written.
     if (result_.sent && (reply.status == Status::rejected || reply.status == Status::expired)) {
         reply.code = reply.status == Status::expired ? "timeout"
@@ -294,9 +363,6 @@ void SetTask::finish(Reply reply) {
                 return previous.kind == latest->kind && previous.subject == latest->subject;
             });
             advice.push_back(*latest);
-        }
-        if (!for_demand()) {
-            restores_.put(step.target, restore_after(i, progress.effect));
         }
     }
     for (const polling::MoveAdvice& each : advice) {

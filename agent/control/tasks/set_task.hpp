@@ -13,18 +13,19 @@ namespace fieldferry::control {
 
 /// The origin of a `set`.
 struct WriteOrigin {
-    /// Above `command`, the task serves a `Demand` on one point: it writes only if the point
+    /// From `restore` up, the task serves a `Demand` on one point: it writes only if the point
     /// differs, and only while the demand is active.
     Priority priority = Priority::command;
-    bool needs_journal = true;      ///< false for local rules
     std::function<void()> on_begin; ///< its journal changes are committed with the intent
+    /// If given and true, a later write has replaced this one.
+    std::shared_ptr<const bool> superseded;
 };
 
 /// Every write, from any origin, runs these stages in this order:
 ///
 ///   planning     validates the command, after identifying devices whose points are unknown
 ///   reading      reads the interlocked points, and the values to restore
-///   journalling  commits the intent and its restores to disk
+///   journalling  stores the intent and its restores; only a command waits for the disk
 ///   writing      one point at a time, each read back; the first failure ends it
 class SetTask final : public Task {
 public:
@@ -33,20 +34,21 @@ public:
 
     void check() override;
     void abandon(const Reply& why) override;
+    [[nodiscard]] std::vector<std::string> devices() const override;
 
 private:
     enum class Stage : std::uint8_t { planning, reading, journalling, writing };
 
     /// The progress of the step with the same index.
     struct Progress {
-        std::optional<Restore> restore_before;
-        std::optional<Value> previous;
+        std::optional<Restore> previous; ///< what a timed write must restore; not yet `due`
         WriteAttempt attempt;
         WriteEffect effect = WriteEffect::none;
         Steady::time_point at;
     };
 
     bool proceed() override;
+    bool rewind() override;
     std::optional<TaskResult> reason_to_stop() override;
     void cancel(const TaskResult& why) override;
 
@@ -61,9 +63,11 @@ private:
     bool finish_step();
 
     [[nodiscard]] std::optional<Restore> restore_after(std::size_t step, WriteEffect effect) const;
+    void settle_restores();
     void finish(Reply reply);
 
-    [[nodiscard]] bool for_demand() const { return origin_.priority != Priority::command; }
+    [[nodiscard]] bool for_demand() const { return origin_.priority >= Priority::restore; }
+    [[nodiscard]] polling::Urgency urgency() const;
 
     Restores& restores_;
     WriteOrigin origin_;
@@ -74,9 +78,10 @@ private:
     TaskResult result_;
 
     std::optional<FreshRead> fresh_read_;
-    std::shared_ptr<std::optional<bool>> stored_ = std::make_shared<std::optional<bool>>();
+    std::shared_ptr<std::optional<bool>> stored_;
     std::optional<LinkJob<WriteAttempt>> write_;
     std::optional<Steady::time_point> reread_at_;
+    bool may_reread_ = true; ///< false once the point's name may mean another output
 };
 
 } // namespace fieldferry::control

@@ -18,6 +18,14 @@ void Task::advance() {
     }
 }
 
+void Task::preempt(Reply why) {
+    if (rewind()) {
+        started_ = false;
+    } else {
+        interrupt(std::move(why));
+    }
+}
+
 std::optional<TaskResult> Task::reason_to_stop() {
     return context_.timer.due_or_arm(command_.deadline) ? TaskResult{expiry_reply()}
                                                         : interruption_;

@@ -50,12 +50,19 @@ public:
     void interrupt(Reply why) {
         interruption_ = TaskResult{.reply = std::move(why), .interrupted = true};
     }
+    /// Makes way for a rule or a reload. If the task has written nothing, it starts again later.
+    /// Otherwise it is interrupted.
+    void preempt(Reply why);
+    /// The devices that it reads or writes.
+    [[nodiscard]] virtual std::vector<std::string> devices() const { return command_.devices(); }
     /// Ends the task immediately.
     virtual void abandon(const Reply& why) { end({.reply = why, .interrupted = true}); }
 
 protected:
     /// Takes one step. False when it must wait.
     virtual bool proceed() = 0;
+    /// Withdraws its jobs and forgets its progress. False if it may have written.
+    virtual bool rewind() = 0;
     /// Why the task must stop, if it must.
     virtual std::optional<TaskResult> reason_to_stop();
     /// Ends the task, unless a write is in progress: its effect must be determined first.

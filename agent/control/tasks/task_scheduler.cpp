@@ -15,7 +15,7 @@ void TaskScheduler::add(std::unique_ptr<Task> task, Priority priority) {
     while (place != entries_.begin() && std::prev(place)->priority < priority) {
         --place;
     }
-    entries_.insert(place, {std::move(task), priority});
+    entries_.insert(place, {std::move(task), priority, clock_.now()});
 }
 
 void TaskScheduler::advance() {
@@ -25,7 +25,32 @@ void TaskScheduler::advance() {
     remove_ended();
 }
 
+void TaskScheduler::preempt_blockers() {
+    // Long enough for a command on a healthy link and disk to end as it would without the rule.
+    constexpr Duration max_wait{250};
+    for (const Entry& rule : entries_) {
+        if (rule.priority == Priority::command) {
+            return;
+        }
+        if (rule.task->started() || !timer_.due_or_arm(rule.added + max_wait)) {
+            continue;
+        }
+        const std::vector<std::string>& awaits = rule.task->claims().awaits;
+        for (const Entry& other : entries_) {
+            if (other.task->started() &&
+                other.priority < std::min(rule.priority, Priority::restore) &&
+                std::ranges::find_first_of(awaits, other.task->claims().holds) != awaits.end()) {
+                other.task->preempt(rejected("interlock", "a local rule needed one of its points"));
+                other.task->advance();
+                changed_ = changed_ || !other.task->started();
+            }
+        }
+    }
+}
+
 void TaskScheduler::start_due() {
+    preempt_blockers();
+    remove_ended();
     if (!std::exchange(changed_, false)) {
         return;
     }
@@ -60,12 +85,15 @@ void TaskScheduler::check_waiting() {
     remove_ended();
 }
 
-void TaskScheduler::interrupt_started(const Reply& why) {
+void TaskScheduler::replan(const std::function<bool(const std::string&)>& is_affected) {
     for (const Entry& entry : entries_) {
-        if (entry.task->started()) {
-            entry.task->interrupt(why);
+        if (entry.task->started() && std::ranges::any_of(entry.task->devices(), is_affected)) {
+            entry.task->preempt(
+                rejected("busy", "the configuration changed while the command was running"));
+            entry.task->advance();
         }
     }
+    remove_ended();
 }
 
 void TaskScheduler::interrupt_all(const Reply& why) {

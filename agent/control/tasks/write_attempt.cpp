@@ -12,9 +12,9 @@ WriteAttempt attempt_write(polling::DeviceAccess* access, const WriteStep& step,
     if (access == nullptr) {
         return {{.error = device_removed()}};
     }
-    WriteAttempt attempt{access->write(step.target.point, step.value, deadline)};
+    WriteAttempt attempt{access->write(*step.point, step.raw, deadline)};
     if (step.verify && (attempt.write.sent || !attempt.write.error)) {
-        const auto readings = access->read({&step.target.point, 1});
+        const auto readings = access->read({&step.target.point, 1}, polling::Units::engineering);
         if (readings && readings->front()) {
             attempt.read_back = *readings->front();
         }
@@ -24,7 +24,7 @@ WriteAttempt attempt_write(polling::DeviceAccess* access, const WriteStep& step,
 
 WriteEffect effect_of(const WriteStep& step, const WriteAttempt& attempt) {
     const auto& error = attempt.write.error;
-    if (error && (!attempt.write.sent || polling::is_declined(*error))) {
+    if (error && (!attempt.write.sent || polling::is_declined(attempt.write))) {
         return WriteEffect::none;
     }
     if (attempt.read_back) {

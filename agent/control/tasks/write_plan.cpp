@@ -64,7 +64,8 @@ tl::expected<WriteStep, Reply> plan_step(const Command& command, const config::A
                                          const PointHandle& point) {
     const std::string name = command.name_of(asked.target);
     const Value value = command.bare ? bare_value(*point, to_string(asked.value)) : asked.value;
-    const auto prepared = devices::prepare_write(*point, value);
+    const auto prepared = command.raw ? devices::prepare_raw_write(*point, *command.raw)
+                                      : devices::prepare_write(*point, value);
     if (!prepared) {
         const std::string device = command.device.empty() ? asked.target.device + '.' : "";
         return reject_plan(refusal_code(prepared.error().kind), device + prepared.error().message);
@@ -81,7 +82,7 @@ tl::expected<WriteStep, Reply> plan_step(const Command& command, const config::A
         return reject_plan("bad_request",
                            name + ": it cannot be restored, so `for` is not allowed");
     }
-    return WriteStep{asked.target, point, value, prepared->expected,
+    return WriteStep{asked.target, point, prepared->raw, prepared->expected,
                      rules.verify && !point->write_only};
 }
 
@@ -190,6 +191,10 @@ tl::expected<WritePlan, Reply> plan_set(const GateContext& context, const Comman
                 "not_allowed",
                 fmt::format("{}: the device {} has that address; choose a free address",
                             command.name_of(asked.target), *occupant));
+        }
+        if (const auto device = context.registry.device(asked.target.device)) {
+            step->output =
+                output_of(*context.settings, *device->settings, (*point)->write->location);
         }
         plan.steps.push_back(std::move(*step));
     }

@@ -23,11 +23,12 @@ std::set<config::PointRef> interlocked_with(const config::Settings& settings,
 struct WriteStep {
     config::PointRef target;
     PointHandle point;
-    Value value;
+    Value raw;
     Value expected; ///< as it will read back
     bool verify = true;
     /// The interlocked points that must be off first. Empty unless this step switches on.
     std::vector<config::PointRef> interlocked;
+    PhysicalOutput output;
 };
 
 /// A `set` that has passed every check that needs no device.

@@ -26,10 +26,9 @@ public:
 private:
     void device_changed(const std::string& device) override { add(changed_, device); }
 
-    void polled(const devices::Catalog& catalog,
-                std::span<const storage::Entry> /*entries*/) override {
+    void polled(const polling::PollResult& poll) override {
         if (polls_) {
-            add(polled_, catalog.device());
+            add(polled_, poll.catalog.device());
         }
     }
 

@@ -99,7 +99,7 @@ public:
 };
 
 /// Incremented whenever plugins need a rebuild.
-inline constexpr int sdk_version = 1;
+inline constexpr int sdk_version = 2;
 
 /// What a plugin's entry point returns. `version` stays first in every SDK.
 struct Plugin {

@@ -44,6 +44,10 @@ struct PointInfo {
     /// Further checks of a value to write: rejects it, or returns it as it will read back. Pure,
     /// and called from any thread, also after the device is destroyed.
     std::function<Result<Value>(const Value&)> normalize;
+    /// Of a writable point that the user defines: where it is in the device and how it is encoded,
+    /// in any fixed format. A pending restore follows it through changes of the configuration, and
+    /// stores it. If empty, the point's options are used.
+    std::string location;
 };
 
 } // namespace fieldferry

@@ -1,0 +1,23 @@
+#include "agent/control/physical_output.hpp"
+
+#include <algorithm>
+
+#include <fmt/core.h>
+
+namespace fieldferry::control {
+
+PhysicalOutput output_of(const config::Settings& settings, const config::DeviceSettings& device,
+                         std::string location) {
+    const config::LinkSettings& link =
+        *std::ranges::find(settings.links, device.link, &config::LinkSettings::name);
+    const Placement& placement = device.setup.placement;
+    return {config::port_of(link), device.driver->info().name, placement.address,
+            link.kind == config::LinkKind::serial ? placement.line.baud : 0, std::move(location)};
+}
+
+std::string to_key(const PhysicalOutput& output) {
+    return fmt::format("{}, {} {} {}, {}", output.port, output.driver, output.address, output.baud,
+                       output.location);
+}
+
+} // namespace fieldferry::control

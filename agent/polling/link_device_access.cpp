@@ -1,0 +1,59 @@
+#include "agent/polling/link_device_access.hpp"
+
+#include <fmt/core.h>
+
+#include "agent/polling/write_checks.hpp"
+
+namespace fieldferry::polling {
+namespace {
+
+WriteOutcome unsent(std::string why) {
+    return {.error = Error{{Fault::bad_value}, std::move(why)}};
+}
+
+} // namespace
+
+Result<std::shared_ptr<const devices::Catalog>> LinkDeviceAccess::catalog() {
+    return device_poller_.catalog(yield_);
+}
+
+Result<std::vector<Reading>> LinkDeviceAccess::read(std::span<const std::string> points,
+                                                    Units units) {
+    if (wrote_) {
+        yield_();
+    }
+    return device_poller_.read(points, units, yield_);
+}
+
+WriteOutcome LinkDeviceAccess::write(const devices::Point& planned, const Value& raw,
+                                     Steady::time_point deadline) {
+    const auto known = catalog();
+    if (!known) {
+        return {.error = known.error()};
+    }
+    const devices::Point* point = (*known)->find(planned.name);
+    if (point == nullptr || !point->write || point->write->location != planned.write->location ||
+        point->driver_type != planned.driver_type) {
+        return unsent("the device no longer has the output " + planned.name);
+    }
+    if (point->write->moves == Moves::address) {
+        if (const DevicePoller* holder = holder_of(raw)) {
+            return unsent(fmt::format("{}: {} is the address of {} on the same link", point->name,
+                                      to_string(raw), holder->settings().name));
+        }
+    }
+    wrote_ = true;
+    return device_poller_.write(*point, raw, deadline);
+}
+
+const DevicePoller* LinkDeviceAccess::holder_of(const Value& address) const {
+    for (const auto& other : neighbours_) {
+        if (would_collide(device_poller_.settings(), address, other->settings(),
+                          other->address())) {
+            return other.get();
+        }
+    }
+    return nullptr;
+}
+
+} // namespace fieldferry::polling
