@@ -57,10 +57,10 @@ TEST_CASE("the reply reports the result of the single write") {
 TEST_CASE("a command expires while its link is busy, and is then never written") {
     Rig rig;
     const auto reply = rig.send(R"({"set":{"io.pump":true}})");
-    while (rig.step()) {
+    while (rig.step() || rig.journal_thread.run_one()) {
     }
     rig.now += 10s;
-    while (rig.step()) {
+    while (rig.step() || rig.journal_thread.run_one()) {
     }
     CHECK(reply->value_or(control::Reply{}).status == control::Status::expired);
     rig.advance(1s);

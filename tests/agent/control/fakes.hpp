@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "agent/devices/scaling.hpp"
+#include "agent/control/offload.hpp"
 #include "agent/polling/device_registry.hpp"
 #include "storage/journal.hpp"
 #include "storage/memory_state.hpp"
@@ -76,7 +76,35 @@ enum class Behaviour : std::uint8_t {
     refusing,            ///< answers a write with an exception
 };
 
-/// A device on its own link, whose jobs run only when the test calls `run_job`.
+struct FakeDriver final : Driver {
+    [[nodiscard]] const DriverInfo& info() const override { return info_; }
+    [[nodiscard]] Created create(const DeviceSetup& /*setup*/) const override { return nullptr; }
+
+private:
+    DriverInfo info_{.name = "fake"};
+};
+
+/// A thread of the gate, whose work runs only when the test calls `run_one`.
+struct FakeThread {
+    std::deque<std::function<void()>> queue;
+    bool hung = false;
+
+    control::Offload offload() {
+        return [this](std::function<void()> work) { queue.push_back(std::move(work)); };
+    }
+    bool run_one() {
+        if (hung || queue.empty()) {
+            return false;
+        }
+        const auto work = std::move(queue.front());
+        queue.pop_front();
+        work();
+        return true;
+    }
+};
+
+/// A device without scaled points, on its own link, whose jobs run only when the test calls
+/// `run_job`.
 struct FakeDevice final : polling::DeviceAccess {
     std::shared_ptr<const config::DeviceSettings> settings;
     std::map<std::string, Value> values;
@@ -88,7 +116,8 @@ struct FakeDevice final : polling::DeviceAccess {
     Result<std::shared_ptr<const devices::Catalog>> catalog() override { return settings->catalog; }
     links::Link& link() override { throw std::logic_error("the gate needs no raw link"); }
 
-    Result<std::vector<Reading>> read(std::span<const std::string> points) override {
+    Result<std::vector<Reading>> read(std::span<const std::string> points,
+                                      polling::Units /*units*/) override {
         if (behaviour == Behaviour::offline) {
             return fail(Fault::timeout, "no answer");
         }
@@ -99,13 +128,12 @@ struct FakeDevice final : polling::DeviceAccess {
         return readings;
     }
 
-    polling::WriteOutcome write(const std::string& point, const Value& value,
+    polling::WriteOutcome write(const devices::Point& planned, const Value& expected,
                                 Steady::time_point /*deadline*/) override {
         if (behaviour == Behaviour::offline) {
             return {Error{{Fault::link_down}, "no connection"}};
         }
-        const Value expected =
-            devices::prepare_write(*settings->catalog->find(point), value).value().expected;
+        const std::string& point = planned.name;
         const Behaviour was = behaviour;
         if (was != Behaviour::ignores_writes && was != Behaviour::refusing) {
             values[point] = expected;
@@ -127,7 +155,7 @@ struct FakeDevice final : polling::DeviceAccess {
         }
         const polling::Job job = std::move(jobs.front());
         jobs.pop_front();
-        job(this);
+        job.run(this);
         return true;
     }
 };
@@ -151,7 +179,7 @@ public:
         for (const devices::Point& point : catalog.points()) {
             entries.push_back({catalog.position(point), polled.values.at(point.name)});
         }
-        observer_->polled(catalog, entries);
+        observer_->polled({catalog, entries});
     }
 
     [[nodiscard]] std::vector<polling::DeviceStatus> devices() const override { return {}; }

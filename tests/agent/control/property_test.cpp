@@ -64,14 +64,17 @@ public:
         for (std::size_t i = 0; i < sent_.size(); ++i) {
             check_command(i);
         }
-        for (const control::Override& rule : rig_.gate->overrides()) {
+        bool hold_is_blocked = false; // it cancels a restore only once it is verified
+        for (const control::Override& rule : rig_.gate->status().overrides) {
             REQUIRE(rule.kind != "restore");
             const bool blocked = rule.point.point == "brake" && switches_on() > 0;
             REQUIRE((blocked || rig_.value(rule.point.device, rule.point.point) == rule.value));
+            hold_is_blocked = hold_is_blocked || (blocked && !rig_.on("far", "brake"));
         }
         for (const auto& note : rig_.journal.notes) {
             CAPTURE(note.first, note.second);
-            REQUIRE((note.first.starts_with("alarm/") || note.first.starts_with("outage/")));
+            REQUIRE((note.first.starts_with("alarm/") || note.first.starts_with("outage/") ||
+                     (hold_is_blocked && note.first.ends_with(", brake"))));
         }
     }
 
@@ -103,8 +106,10 @@ private:
         const std::string device = std::array{"io", "io", "far", "tank"}[random_below(4)];
         FakeDevice& chosen = rig_.registry.all[device];
         const std::size_t choice = random_below(100);
-        if (choice < 40) {
+        if (choice < 32) {
             rig_.step();
+        } else if (choice < 50) {
+            (random_below(4) > 0 ? rig_.journal_thread : rig_.buffer_thread).run_one();
         } else if (choice < 72) {
             chosen.run_job();
         } else if (choice < 78) {
@@ -119,6 +124,7 @@ private:
         } else if (choice < 90) {
             rig_.registry.poll(device);
         } else if (choice < 93) {
+            finish_disk_work();
             rig_.now += Duration{random_below(6000)};
         } else if (choice < 96) {
             rig_.advance(Duration{random_below(8000)});
@@ -130,10 +136,16 @@ private:
             restart();
         } else {
             rig_.gate->stop(rig_.now + Duration{500 * random_below(2)});
-            rig_.advance(1s);
+            rig_.advance(30s);
             REQUIRE(rig_.gate->stopped());
             REQUIRE(unanswered_ == 0);
             restart();
+        }
+    }
+
+    /// A disk that hangs counts as failed, which only some of the runs allow for.
+    void finish_disk_work() {
+        while (!disk_fails_ && (rig_.journal_thread.run_one() || rig_.step())) {
         }
     }
 

@@ -8,6 +8,7 @@ namespace fieldferry::test {
 namespace {
 
 devices::Point rig_point(std::string name, ValueType type, devices::WriteRules rules = {}) {
+    rules.location = name;
     return {.name = std::move(name),
             .write = std::make_shared<devices::WriteRules>(std::move(rules)),
             .driver_type = type,
@@ -38,6 +39,7 @@ config::AlarmSettings Rig::tank_full() {
             .point = {"tank", "level"},
             .above = 4.5,
             .hysteresis = 0.5,
+            .stale_after = 60s,
             .hold = {{{"io", "pump"}, false}}};
 }
 
@@ -49,6 +51,7 @@ void Rig::add_device(const std::string& name, std::vector<devices::Point> points
     }
     device.settings = std::make_shared<config::DeviceSettings>(config::DeviceSettings{
         .name = name,
+        .driver = std::make_shared<FakeDriver>(),
         .link = name,
         .catalog = std::make_shared<devices::Catalog>(name, std::move(points), true)});
     device.on_write = [this](const config::Assignment& write) {
@@ -56,6 +59,7 @@ void Rig::add_device(const std::string& name, std::vector<devices::Point> points
         on_write(write);
     };
     settings.devices.push_back(device.settings);
+    settings.links.push_back({.name = name, .kind = config::LinkKind::serial, .path = name});
 }
 
 void Rig::start() {
@@ -67,12 +71,21 @@ void Rig::start() {
         return true;
     };
     gate = std::make_unique<control::GateStateMachine>(
-        control::GateOptions{&registry, &journal, add_event, flush_events},
-        [this](const control::EventNote& note) {
-            return std::ranges::count(events, note.details, &Event::details) > 0;
-        },
-        control::Clock{[this] { return now; }, [this] { return wall(); }, std::to_string(boots_)},
-        ++runs_, std::make_shared<config::Settings>(settings));
+        control::GateOptions{.registry = &registry,
+                             .journal = &journal,
+                             .add_event = add_event,
+                             .flush_events = flush_events,
+                             .identity = {.run = ++runs_}},
+        control::GateEnvironment{
+            .clock = {[this] { return now; }, [this] { return wall(); }, std::to_string(boots_)},
+            .has_event =
+                [this](const control::EventNote& note) {
+                    return std::ranges::count(events, note.details, &Event::details) > 0;
+                },
+            .journal_thread = journal_thread.offload(),
+            .buffer_thread = buffer_thread.offload()},
+        std::make_shared<config::Settings>(settings));
+    gate->start();
     gate->set_reachable(reachable_);
     wake_at_ = now;
 }
@@ -82,7 +95,14 @@ Timestamp Rig::wall() const {
                             : Timestamp{std::chrono::floor<Duration>(now.time_since_epoch())};
 }
 
+void Rig::reconfigure() {
+    gate->reconfigure(std::make_shared<config::Settings>(settings), [] {});
+    run_until_idle();
+}
+
 void Rig::crash() {
+    journal_thread.queue.clear();
+    buffer_thread.queue.clear();
     gate.reset();
     journal.drop_uncommitted();
     events.resize(events_stored);
@@ -138,6 +158,8 @@ bool Rig::step() {
 void Rig::run_until_idle() {
     for (int round = 0; round < 10'000; ++round) {
         bool busy = step();
+        busy = journal_thread.run_one() || busy;
+        busy = buffer_thread.run_one() || busy;
         for (auto& device : registry.all) {
             busy = device.second.run_job() || busy;
         }

@@ -41,13 +41,15 @@ public:
 
     /// Steps the gate only if it was woken or has asked for this time, as its thread does.
     bool step();
-    /// Runs the gate and the links until neither has work.
+    /// Runs the gate, its threads and the links until none has work.
     void run_until_idle();
     /// Advances the clock, and polls each device every second.
     void advance(Duration time);
     void set_level(double level);
     void set_reachable(bool reachable);
 
+    /// Applies `settings`.
+    void reconfigure();
     void crash();
     void reboot();
 
@@ -58,6 +60,8 @@ public:
 
     FakeRegistry registry;
     FakeJournal journal;
+    FakeThread journal_thread;
+    FakeThread buffer_thread;
     config::Settings settings;
     Steady::time_point now{1h};
     bool wall_clock_stuck = false;   ///< the worst case for keys that use the time to be unique

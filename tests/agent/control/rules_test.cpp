@@ -32,7 +32,7 @@ TEST_CASE("a timed write is restored") {
     rig.advance(1ms);
     CHECK(!rig.on("io", "pump"));
     CHECK(rig.events_with("command", R"("source":"restore")").size() == 1);
-    CHECK(rig.gate->overrides().empty());
+    CHECK(rig.gate->status().overrides.empty());
 }
 
 TEST_CASE("a timed write is restored at once after a reboot") {
@@ -117,7 +117,7 @@ TEST_CASE("an alarm waits for its delay, clears past its hysteresis, and writes 
     const auto active_after = [&](double level, Duration time) {
         rig.set_level(level);
         rig.advance(time);
-        return rig.gate->alarms().at(0).active;
+        return rig.gate->status().alarms.at(0).active;
     };
     CHECK(!active_after(4.5, 10s));
     CHECK(!active_after(4.6, 4s));
@@ -148,6 +148,7 @@ TEST_CASE("an alarm's write is one command") {
         rig.value("tank", "level") = 5.0;
         rig.registry.poll("tank");
         rig.step();
+        rig.journal_thread.run_one();
         rig.crash();
         rig.registry.all["io"].behaviour = Behaviour::normal;
         rig.advance(1min);
@@ -210,10 +211,10 @@ TEST_CASE("an alarm with a hold is raised when its readings stop") {
     CHECK(rig.on("io", "pump"));
     rig.advance(1s);
     CHECK(!rig.on("io", "pump"));
-    CHECK(rig.gate->alarms().at(0).stale);
+    CHECK(rig.gate->status().alarms.at(0).stale);
     rig.registry.all["tank"].behaviour = Behaviour::normal;
     rig.advance(1s);
-    CHECK(!rig.gate->alarms().at(0).active);
+    CHECK(!rig.gate->status().alarms.at(0).active);
 }
 
 TEST_CASE("a hold has priority over a failsafe, and an interlock over a hold") {
@@ -246,10 +247,10 @@ TEST_CASE("a changed limit keeps the alarm's state, and a removed alarm releases
     Rig rig{{Rig::tank_full()}};
     rig.set_level(5);
     rig.settings.alarms[0].above = 4.8;
-    rig.gate->reconfigure(std::make_shared<config::Settings>(rig.settings));
+    rig.reconfigure();
     CHECK(rig.outcome(pump_on) == "rejected interlock");
     rig.settings.alarms.clear();
-    rig.gate->reconfigure(std::make_shared<config::Settings>(rig.settings));
+    rig.reconfigure();
     CHECK(rig.outcome(pump_on) == "ok");
     CHECK(rig.events_with("alarm").size() == 2);
 }

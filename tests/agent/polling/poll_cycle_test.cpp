@@ -1,3 +1,4 @@
+#include <map>
 #include <set>
 
 #include "agent/polling/poll_cycle.hpp"
@@ -29,6 +30,7 @@ struct PolledDevice {
                     out[0] = std::int64_t{points[0]};
                     return {};
                 });
+            now += pauses[requested.size()];
             if (updated_column) {
                 cycle.update_reading(std::exchange(updated_column, std::nullopt).value(),
                                      Value{std::int64_t{9}});
@@ -38,12 +40,14 @@ struct PolledDevice {
         for (const storage::Entry& entry : cycle.entries()) {
             shown += entry.reading ? to_string(*entry.reading) : "-";
         }
-        return cycle.answered_at() ? shown : "offline";
+        return cycle.answered() ? shown : "offline";
     }
 
     devices::Catalog catalog{"d", std::vector<devices::Point>(6), true};
     ReadPlan plan;
-    PollCycle cycle;
+    Steady::time_point now{std::chrono::hours{1}};
+    std::map<std::size_t, Duration> pauses; ///< by the number of requests before each
+    PollCycle cycle{Duration{300}, [this] { return now; }};
     std::set<PointIndex> ignored;
     std::size_t max_replies = 1000;              ///< requests that it answers in each poll
     std::optional<std::uint32_t> updated_column; ///< a column that reads 9 after the first request
@@ -101,4 +105,32 @@ TEST_CASE_METHOD(PolledDevice, "the later of a command's reading and the poll's 
     CHECK(poll(0, 2) == "012345");
     updated_column = 6;
     CHECK(poll(0, 2) == "012345");
+}
+
+TEST_CASE_METHOD(PolledDevice, "a poll that is held up for over a second in total is split") {
+    const auto parts = [&] {
+        poll(1, 2);
+        std::string shown;
+        for (const std::uint32_t column : plan.columns) {
+            shown += std::to_string(cycle.part_of(column));
+        }
+        return shown;
+    };
+    SECTION("but not by the link's own gaps") {
+        for (std::size_t i = 1; i < 6; ++i) {
+            pauses[i] = Duration{300};
+        }
+        CHECK(parts() == "000000");
+    }
+    SECTION("by one long pause") {
+        const auto began = now;
+        pauses[2] = Duration{28'000};
+        CHECK(parts() == "001111");
+        CHECK(cycle.part_times()[0] == began);
+        CHECK(cycle.part_times()[1] == began + Duration{28'000});
+    }
+    SECTION("by several short ones") {
+        pauses = {{1, Duration{900}}, {3, Duration{900}}};
+        CHECK(parts() == "000111");
+    }
 }

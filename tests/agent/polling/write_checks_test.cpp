@@ -12,11 +12,12 @@ config::DeviceSettings device_on(std::string link, std::string name, const std::
 }
 
 TEST_CASE("a write is declined only by an answer that rules out its effect") {
-    CHECK(is_declined({{Fault::refused}, ""}));
-    CHECK(is_declined({{Fault::exception, 0x03}, ""}));
-    CHECK(!is_declined({{Fault::exception, 0x05}, ""}));
-    CHECK(!is_declined({{Fault::exception, 0x0B}, ""}));
-    CHECK(!is_declined({{Fault::timeout}, ""}));
+    CHECK(is_declined({Error{{Fault::refused}, ""}}));
+    CHECK(is_declined({Error{{Fault::exception, 0x03}, ""}}));
+    CHECK(!is_declined({Error{{Fault::exception, 0x05}, ""}}));
+    CHECK(!is_declined({Error{{Fault::exception, 0x0B}, ""}}));
+    CHECK(!is_declined({Error{{Fault::timeout}, ""}}));
+    CHECK(!is_declined({.error = Error{{Fault::exception, 0x03}, ""}, .partial = true}));
 }
 
 TEST_CASE("an address is taken by another device with the same protocol on the same link") {
