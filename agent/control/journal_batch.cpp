@@ -150,6 +150,10 @@ void JournalBatch::start_commit() {
             for (const auto& then : std::exchange(committing_, {})) {
                 then(error.empty());
             }
+            if (load_) {
+                run_on_disk([&journal = journal_] { return journal.inherited(); },
+                            [this](const auto& notes) { finish_recovery(notes); });
+            }
         });
 }
 
@@ -184,11 +188,8 @@ void JournalBatch::do_housekeeping() {
     if (needs_tidying_ && timer_.due_or_arm(disk_used_at_ + tidy_delay)) {
         needs_tidying_ = false;
         run_on_disk([&journal = journal_] { return journal.tidy(), true; }, [](bool /*done*/) {});
-    } else if (load_ && timer_.due_or_arm(disk_used_at_ + disk_retry_delay)) {
-        run_on_disk([&journal = journal_] { return journal.inherited(); },
-                    [this](const auto& notes) { finish_recovery(notes); });
     } else if (!journal_error_.empty() && timer_.due_or_arm(disk_used_at_ + disk_retry_delay)) {
-        start_commit(); // it retries the changes that the journal holds in memory
+        start_commit(); // it retries the recovery, and the changes that are only in memory
     }
 }
 

@@ -7,6 +7,12 @@
 #include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
+namespace {
+
+/// With a device's name, the claim that keeps the alarms' writes in order, and behind its demands.
+constexpr const char* alarm_queue = "alarms of ";
+
+} // namespace
 
 SetTask::SetTask(GateContext& context, Restores& restores, Command command, WriteOrigin origin,
                  OnEnd on_end)
@@ -25,7 +31,7 @@ void SetTask::check() {
     claims_ = {};
     if (!for_demand()) {
         // Commands for a device keep their order, and so do the alarms' writes.
-        const std::string queue = origin_.priority == Priority::alarm ? "alarms of " : "";
+        const std::string queue = origin_.priority == Priority::alarm ? alarm_queue : "";
         for (const std::string& device : command_.devices()) {
             claims_.holds.push_back(queue + device);
         }
@@ -34,6 +40,9 @@ void SetTask::check() {
         claims_.holds.push_back(to_string(assignment.target));
     }
     claims_.awaits = claims_.holds;
+    if (for_demand() && plan_.interlocked.empty()) { // with an interlock, it may take long
+        claims_.holds.push_back(alarm_queue + command_.device);
+    }
     for (const config::PointRef& interlocked_point : plan_.interlocked) {
         claims_.awaits.push_back(to_string(interlocked_point));
     }
