@@ -1,12 +1,9 @@
 """The topics and payloads of the generic platform, against mosquitto."""
 
-import json
-
-import jsonschema
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from harness import ROOT, wait_for
+from harness import schemas, wait_for
 from harness.plant import POINTS, assert_whole, plant
 
 SCHEMAS = {"~/status": "status", "~/+/status": "device-status", "~/+/info": "info",
@@ -15,11 +12,13 @@ SCHEMAS = {"~/status": "status", "~/+/status": "device-status", "~/+/info": "inf
 
 def assert_fit_schemas(client):
     for topic, name in SCHEMAS.items():
-        schema = json.loads((ROOT / f"schemas/{name}.schema.json").read_text())
-        jsonschema.Draft7Validator.check_schema(schema)
+        strict, published = schemas.validator(name), schemas.validator(name, strict=False)
         assert client.json(topic), topic
         for payload in client.json(topic):
-            jsonschema.Draft7Validator(schema).validate(payload)
+            strict.validate(payload)
+            later = payload | {"added": 1} | ({"type": "added"} if name == "event" else {})
+            published.validate(later)
+            assert not strict.is_valid(later)
 
 
 def test_every_message_fits_its_schema(lab):
@@ -41,7 +40,9 @@ def test_every_message_fits_its_schema(lab):
     assert info["parameters"]["mode"]["labels"] == {"0": "off"}
 
     client.wait_online()
-    assert client.command("boiler", {"set": {"burner": True}})["status"] == "ok"
+    reply = client.command("boiler", {"set": {"burner": True}})
+    assert reply["status"] == "ok"
+    schemas.validator("reply", strict=False).validate(reply | {"added": 1})
     client.event("command", device="boiler", source="uplink:cloud", status="ok")
     device.stop()
     client.wait("~/boiler/status", lambda status: not status["online"])

@@ -1,23 +1,13 @@
 """The site on which commands and local rules are tested."""
 
-import functools
 import json
 import threading
 
-import jsonschema
-
-from .agent import ROOT
 from .process import TIMEOUT, wait_for
+from .schemas import validator
 
 PUMP, UP, DOWN, SIREN = range(4)  # coils of io
 SPEED, MODE, KEY, FLAGS = range(4)  # its holding registers
-
-
-@functools.cache
-def validator(name):
-    schema = json.loads((ROOT / f"schemas/{name}.schema.json").read_text())
-    jsonschema.Draft202012Validator.check_schema(schema)
-    return jsonschema.Draft202012Validator(schema)
 
 
 def outcome(reply):
