@@ -13,8 +13,9 @@ namespace fieldferry::cli {
 namespace {
 
 std::string event_type_argument(const Arguments& arguments) {
-    const std::vector<std::string> types{"start",    "online", "offline", "alarm",       "command",
-                                         "failsafe", "config", "dropped", "buffer_reset"};
+    const std::vector<std::string> types{
+        "start",    "stop",   "online",  "offline",     "alarm", "command", "commands_rejected",
+        "failsafe", "config", "dropped", "buffer_reset"};
     std::string type = arguments.value("--type").value_or("");
     if (!type.empty() && std::ranges::find(types, type) == types.end()) {
         const std::string hint = did_you_mean(type, types);
@@ -38,7 +39,11 @@ std::string event_line(const storage::Event& event) {
     const Json details = Json::parse(event.details, nullptr, false);
     if (details.is_object()) {
         for (const auto& field : details.items()) {
-            line += fmt::format(" {}={}", field.key(), event_field(field.value()));
+            const bool is_time = field.key() == "last_seen" && field.value().is_number_integer();
+            line += fmt::format(
+                " {}={}", field.key(),
+                is_time ? format_time(Timestamp{Duration{field.value().get<std::int64_t>()}})
+                        : event_field(field.value()));
         }
     }
     return printable(trim(line));

@@ -2,12 +2,13 @@
 
 import contextlib
 import itertools
+import json
 import threading
 
 import pytest
 
-from harness import wait_for
-from harness.plant import counting_device, plant, uplink_status
+from harness import schemas, wait_for
+from harness.plant import POINTS, counting_device, plant, uplink_status
 from mocks import alibaba, aws, azure, thingsboard
 from mocks.broker import ScriptedBroker
 from mocks.sparkplug import SparkplugHost
@@ -91,3 +92,53 @@ def test_read_backs_and_audit_events_leave_the_rate_limit_to_samples_too(lab):
         polls = device.holding[0]
         wait_for(lambda: host.live["boiler", "level"] > polls + 20, "later samples")
     assert uplink_status(agent)["connects"] == 1 and not host.violations
+
+
+def test_a_run_of_twin_changes_shares_one_fetch(lab):
+    hub = lab.enter_context(azure.IotHub(lab.authority()))
+    device, fetches = lab.device(), []
+    answer = hub.on_publish
+    hub.on_publish = lambda client, message: (
+        fetches.append((client, message)) if "/twin/GET/" in message.topic
+        else answer(client, message))
+    points = POINTS | {"delay": {"register": 6, "writable": True, "parameter": True}}
+    lab.agent(plant(device, hub.url, points, **hub.keys))
+    hub.wait(lambda: fetches, "the first fetch")
+    for delay in range(1, 51):
+        hub.desire({"boiler": {"delay": delay}})
+    assert hub.invoke("none", {})[0] == 400  # so all the changes have been handled
+
+    def answer_fetches():
+        hub.on_publish = answer
+        for fetch in fetches:
+            answer(*fetch)
+    hub.call(answer_fetches)
+    hub.wait(lambda: device.holding[6] == 50, "the last value")
+    assert len(hub.messages("$iothub/twin/GET/#")) < 10
+
+
+def test_home_assistant_gets_states_during_a_flood(lab):
+    broker = lab.enter_context(ScriptedBroker(connack={"receive_maximum": 1}))
+    broker.on_publish = lambda client, message: broker.later(0.1, lambda: client.ack(message))
+    points = POINTS | {"delay": {"register": 6, "writable": True, "parameter": True}}
+    lab.agent(plant(counting_device(lab), broker.url, points, platform="homeassistant"))
+
+    def arrived(name):
+        return [each for each in broker.received[:] if each.topic.endswith("/boiler/" + name)]
+    topic = wait_for(lambda: arrived("parameters"), "the parameters")[0].topic
+    # Each rejection sends the parameters again.
+    with flood(broker, lambda n: broker.publish(topic.replace("parameters", "none/set"), "1"), 2):
+        states = len(arrived("state"))
+        wait_for(lambda: len(arrived("state")) > states + 10, "states")
+
+
+def test_the_count_of_rejections_fits_the_schema_and_can_be_listed(lab):
+    broker = lab.enter_context(ScriptedBroker())
+    agent = lab.agent(plant(lab.device(), broker.url))
+    wait_for(lambda: broker.subscribed(COMMAND), "the subscription")
+    with flood(broker, lambda n: broker.publish(COMMAND, {"set": {"setpoint": 999}}, qos=0)):
+        wait_for(lambda: len(broker.messages("fieldferry/plant/boiler/reply")) > 500, "replies")
+    assert agent.stop() == 0
+    assert "out_of_range" in agent.cli("events", "--type", "commands_rejected").stdout
+    for line in agent.cli("events", "--json").stdout.splitlines():
+        schemas.validator("event").validate(json.loads(line))

@@ -77,7 +77,11 @@ function describeOther(event) {
 
 /** For each type of event: its tone, its text, and a detail. */
 const DESCRIBE = new Map(Object.entries({
-  start: event => ["plain", "The agent started", `version ${event.version}`],
+  start: event => [event.last_seen ? "warn" : "plain",
+    event.last_seen ? "The agent started after a crash or a power cut" : "The agent started",
+    joined(`version ${event.version}`,
+      event.last_seen && `last seen ${format.moment(event.last_seen)}`)],
+  stop: () => ["plain", "The agent stopped"],
   online: event => ["good", `${event.device} is online`],
   offline: event => ["bad", `${event.device} is offline`, reason(event)],
   alarm: event => [event.active ? "bad" : "good",
@@ -86,6 +90,9 @@ const DESCRIBE = new Map(Object.entries({
   command: event => [event.status === "ok" ? "good" : "bad",
     `${assignments(event) || event.device}${event.for ? ` for ${event.for}` : ""}: ${event.status}`,
     joined(`from ${event.source}`, reason(event))],
+  commands_rejected: event => ["bad", `${format.plural(event.count, "command")} rejected`,
+    joined(event.source && `from ${event.source}`, ...Object.entries(event.errors || {})
+      .map(([code, count]) => `${code}: ${format.count(count)}`))],
   config: event => [["applied", "confirmed"].includes(event.status) ? "good" : "bad",
     `Configuration change ${event.status}`,
     joined(event.source && `from ${event.source}`, (event.changed || []).join(", "), event.reason)],
