@@ -4,6 +4,8 @@
 
 #include "agent/base/build.hpp"
 #include "agent/base/log.hpp"
+#include "agent/base/text.hpp"
+#include "agent/base/units.hpp"
 
 namespace fieldferry::app {
 namespace {
@@ -24,10 +26,11 @@ void log_warnings(const config::Settings& settings) {
 Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<void()> on_change,
              const AgentServices& services)
     : settings_(config::without_point_setups(*settings)), on_change_(std::move(on_change)),
-      journal_(open_journal(*settings)), buffer_(services.open_buffer(buffer_options(*settings))),
+      config_file_(services.config_file), journal_(open_journal(*settings)),
+      buffer_(services.open_buffer(buffer_options(*settings))),
       poller_(journal_->state(), buffer_.get(), services.create_links()) {
     log_warnings(*settings);
-    buffer_->add_event("start", JsonObject{}.add("version", std::string{build::version()}).str());
+    add_start_events(services.last_seen());
     poller_.apply(*settings);
     settings = settings_;
 
@@ -36,6 +39,7 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
     options.act = [this](control::Action action, control::OnReply on_reply) {
         act(std::move(action), std::move(on_reply));
     };
+    options.on_problems = [this] { problem_changed(); };
     gate_ = control::Gate::create(options, settings);
     uplinks_ = services.create_uplinks(
         {.buffer = buffer_.get(),
@@ -45,18 +49,43 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
              [this](control::Request request, control::OnReply on_reply) {
                  gate_->submit(std::move(request), std::move(on_reply));
              },
-         .on_change = [this](const std::string& name, bool up) { uplink_changed(name, up); }});
+         .on_change = [this](const std::string& name, bool up) { uplink_changed(name, up); },
+         .agent_problem = [this] { return problem(); }});
+    {
+        const std::lock_guard lock(mutex_);
+        running_uplinks_ = uplinks_.get();
+    }
     reconfigurer_ = Reconfigurer::create(
         {.platforms = uplink::platform_specs(),
          .approve =
              [this](auto next) { return gate_->approve(config::without_point_setups(*next)); },
          .apply = [this](auto next) { return apply(std::move(next)); },
-         .add_event = options.add_event},
+         .add_event = options.add_event,
+         .on_reload = [this](const config::Loaded& outcome) { reloaded(outcome); }},
         settings);
     uplinks_->apply(std::move(settings));
 
-    parts_ = {[this] { return this->settings(); }, &poller_, gate_.get(), buffer_.get(),
-              uplinks_.get()};
+    parts_ = {
+        [this] { return this->settings(); }, &poller_, gate_.get(), buffer_.get(), uplinks_.get(),
+        [this] { return problem(); }};
+}
+
+void Agent::add_start_events(std::optional<Timestamp> last_seen) {
+    JsonObject start;
+    start.add("version", std::string{build::version()});
+    if (last_seen) {
+        log::warning("the previous run did not stop cleanly; it was last seen at {}",
+                     format_time(*last_seen));
+        start.add("last_seen", *last_seen);
+    }
+    buffer_->add_event("start", start.str());
+    if (config_file_ != nullptr && !config_file_->start_errors().empty()) {
+        buffer_->add_event("config", JsonObject{}
+                                         .add("source", std::string{"file"})
+                                         .add("status", std::string{"rejected"})
+                                         .add("reason", config_file_->start_errors())
+                                         .str());
+    }
 }
 
 Agent::~Agent() {
@@ -69,6 +98,7 @@ bool Agent::stop(const std::function<void()>& on_rules_stopped) {
     {
         const std::lock_guard lock(mutex_);
         reconfigurer.swap(reconfigurer_);
+        running_uplinks_ = nullptr;
     }
     if (!reconfigurer) {
         return true;
@@ -80,6 +110,7 @@ bool Agent::stop(const std::function<void()>& on_rules_stopped) {
     on_rules_stopped();
     reconfigurer.reset();
     poller_.stop();
+    buffer_->add_event("stop", "{}");
     buffer_->flush();
     uplinks_->stop(disconnect_by);
     return failsafes_set;
@@ -120,6 +151,33 @@ bool Agent::apply(std::shared_ptr<const config::Settings> settings) {
     buffer_->reconfigure(next.limits, next.uplinks);
     on_change_();
     return true;
+}
+
+void Agent::reloaded(const config::Loaded& outcome) {
+    if (config_file_ == nullptr) {
+        return;
+    }
+    if (outcome) {
+        config_file_->applied(**outcome);
+    } else {
+        config_file_->refused(outcome.error().front());
+    }
+    problem_changed();
+}
+
+std::string Agent::problem() const {
+    std::vector<std::string> problems = gate_->problems();
+    if (std::string file = config_file_ != nullptr ? config_file_->problem() : ""; !file.empty()) {
+        problems.insert(problems.begin(), std::move(file));
+    }
+    return join(problems, "; ");
+}
+
+void Agent::problem_changed() {
+    const std::lock_guard lock(mutex_);
+    if (running_uplinks_ != nullptr) {
+        running_uplinks_->agent_problem_changed();
+    }
 }
 
 void Agent::act(control::Action action, control::OnReply on_reply) {

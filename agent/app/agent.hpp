@@ -5,6 +5,7 @@
 #include <mutex>
 #include <set>
 
+#include "agent/app/config_file_state.hpp"
 #include "agent/app/reconfigurer.hpp"
 #include "agent/app/routes/routes.hpp"
 #include "agent/app/stores.hpp"
@@ -20,6 +21,10 @@ struct AgentServices {
         uplink::Uplinks::create;
     /// The kernel's boot ID, and a number that differs in each run.
     control::RunIdentity identity = control::RunIdentity::of_this_process();
+    /// Outlives the agent. Without it, no last good copy is kept.
+    ConfigFileState* config_file = nullptr;
+    /// `PreviousRun::last_seen`
+    std::function<std::optional<Timestamp>()> last_seen = [] { return std::nullopt; };
 };
 
 /// The running agent: every part, wired together.
@@ -53,11 +58,17 @@ private:
     control::Reply resend(const control::Action& action);
     void uplink_changed(const std::string& uplink, bool up);
     void update_reachable();
+    void add_start_events(std::optional<Timestamp> last_seen);
+    void reloaded(const config::Loaded& outcome);
+    [[nodiscard]] std::string problem() const;
+    void problem_changed();
 
     mutable std::mutex mutex_;
     std::shared_ptr<const config::Settings> settings_;
     std::set<std::string> uplinks_up_;
     std::function<void()> on_change_;
+    ConfigFileState* config_file_;
+    uplink::Uplinks* running_uplinks_ = nullptr; ///< for threads that outlast them; under `mutex_`
 
     std::unique_ptr<storage::Journal> journal_;
     std::unique_ptr<storage::Buffer> buffer_;

@@ -16,8 +16,6 @@
 namespace fieldferry::app {
 namespace {
 
-constexpr const char* socket_name = "agent.sock";
-
 /// Calls bind or connect through the folder's descriptor, because a socket's path is limited to 107
 /// bytes. Sets errno.
 Fd open_socket(const std::filesystem::path& data_dir,

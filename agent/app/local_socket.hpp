@@ -13,6 +13,9 @@
 // internal to this program.
 namespace fieldferry::app {
 
+/// In `data_dir`, while an agent runs.
+inline constexpr const char* socket_name = "agent.sock";
+
 /// Accessible to the agent's user and group. The caller holds the folder's lock.
 class LocalServer {
 public:

@@ -12,6 +12,7 @@
 #include "agent/app/console_supervisor.hpp"
 #include "agent/app/data_dir.hpp"
 #include "agent/app/local_socket.hpp"
+#include "agent/app/previous_run.hpp"
 #include "agent/app/service_manager.hpp"
 #include "agent/base/build.hpp"
 #include "agent/base/fd.hpp"
@@ -64,19 +65,25 @@ void start_stop_timeout() {
     std::thread([] {
         std::this_thread::sleep_for(std::chrono::seconds{10});
         log::error("the shutdown timed out; exiting immediately");
+        log::flush();
         std::_Exit(EXIT_FAILURE);
     }).detach();
 }
 
 } // namespace
 
-bool run_until_stopped(
-    const std::function<std::shared_ptr<const config::Settings>()>& load_settings) {
+bool run_until_stopped(const std::function<StartSettings()>& load_settings) {
     prepare_process();
     const sigset_t signals = block_signals();
-    auto settings = load_settings();
-    const DataDirLock lock{settings->agent.data_dir};
-    Agent agent{std::move(settings), [] { kill(getpid(), settings_changed); }};
+    log::write_in_background();
+    StartSettings start = load_settings();
+    const DataDirLock lock{start.settings->agent.data_dir};
+    const PreviousRun previous_run{start.settings->agent.data_dir};
+    ConfigFileState file{*start.settings, start.file_errors, start.last_good};
+    Agent agent{std::move(start.settings),
+                [] { kill(getpid(), settings_changed); },
+                {.config_file = &file, .last_seen = [&] { return previous_run.last_seen(); }}};
+    file.save(*agent.settings());
     const LocalServer server{agent.settings()->agent.data_dir, agent};
     lock.restore_ownership();
     ConsoleSupervisor console{agent};

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "agent/config/platform_spec.hpp"
+#include "agent/config/load.hpp"
 #include "agent/control/gate.hpp"
 
 namespace fieldferry::app {
@@ -22,6 +22,9 @@ struct ReconfigurerOptions {
     std::function<bool(std::shared_ptr<const config::Settings>)> apply;
     /// `details` is a JSON object.
     std::function<void(std::string type, std::string details)> add_event;
+    /// The settings that a reload of the file has activated, or why it was refused. Called before
+    /// the `config` event.
+    std::function<void(const config::Loaded&)> on_reload = [](const config::Loaded&) {};
     /// The trial period: the requesting uplink must reconnect within it, or its change is rolled
     /// back.
     Duration trial{60'000};

@@ -135,10 +135,11 @@ void SettingsManager::reload() {
         // One log statement, so that rate limiting drops none of the errors.
         const std::string errors = join(first_n(next.error(), 20), "; ");
         log::error("the configuration was not reloaded, and the old one stays active: {}", errors);
+        options_.on_reload(next);
         add_event("file", "rejected", errors);
         return;
     }
-    activate(std::move(*next), "file", "applied");
+    activate(std::move(*next), "file", "applied", [this] { options_.on_reload(settings_); });
     load_stored();
 }
 
@@ -171,13 +172,14 @@ void SettingsManager::roll_back() {
 }
 
 void SettingsManager::activate(SettingsPtr next, const std::string& source,
-                               const std::string& status) {
+                               const std::string& status, const std::function<void()>& on_active) {
     const std::vector<std::string> keys = config::changed_keys(*settings_, *next);
     SettingsPtr smaller = config::without_point_setups(*next);
     if (!options_.apply(std::move(next))) {
         return;
     }
     settings_ = std::move(smaller);
+    on_active();
     log::info("configuration {} ({}): {}{}", status, source,
               keys.empty() ? "no key changed" : join(first_n(keys, 10)),
               keys.size() > 10 ? ", …" : "");

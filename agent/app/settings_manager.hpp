@@ -28,7 +28,9 @@ private:
     /// Resumes a stored trial period, and deletes the stored overrides that no longer apply.
     void load_stored();
     void store_or_warn();
-    void activate(SettingsPtr next, const std::string& source, const std::string& status);
+    void activate(
+        SettingsPtr next, const std::string& source, const std::string& status,
+        const std::function<void()>& on_active = [] {});
     void add_event(const std::string& source, const std::string& status,
                    const std::string& reason) const;
 

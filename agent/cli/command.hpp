@@ -69,7 +69,7 @@ const std::vector<Subcommand>& subcommands();
 /// optional, because a shell may not have those of the service.
 std::shared_ptr<const config::Settings> load_settings(const Arguments& arguments);
 
-/// The configuration's `data_dir`, even if the rest of the file has errors.
+/// The `data_dir` of the configuration's agent, even if the file has errors or is missing.
 std::filesystem::path data_dir(const Arguments& arguments);
 
 } // namespace fieldferry::cli

@@ -4,7 +4,11 @@
 
 #include <unistd.h>
 
+#include "agent/app/data_dir.hpp"
+#include "agent/app/local_socket.hpp"
 #include "agent/base/text.hpp"
+#include "agent/config/last_good/copy.hpp"
+#include "agent/config/last_good/location.hpp"
 #include "agent/uplink/uplinks.hpp"
 
 namespace fieldferry::cli {
@@ -15,6 +19,14 @@ template <typename T> T or_abort(tl::expected<T, std::vector<std::string>> loade
         throw ExitError(Exit::usage, join(loaded.error(), "\n"));
     }
     return std::move(*loaded);
+}
+
+bool is_running_in(const std::filesystem::path& folder) {
+    try {
+        return app::connect_to_agent(folder) != nullptr;
+    } catch (const app::StartError&) {
+        return true; // this user may not connect
+    }
 }
 
 } // namespace
@@ -34,7 +46,18 @@ std::filesystem::path data_dir(const Arguments& arguments) {
         errno == EACCES) {
         return config::AgentSettings{}.data_dir;
     }
-    return or_abort(config::load_agent_section(arguments.config_file)).data_dir;
+    const auto named = config::load_agent_section(arguments.config_file);
+    if (named && is_running_in(named->data_dir)) {
+        return named->data_dir;
+    }
+    // The file may be broken, or may name another folder than the one that its agent runs in.
+    for (const auto& folder : config::data_dir_candidates(arguments.config_file)) {
+        if ((!named || is_running_in(folder)) &&
+            config::read_last_good(folder, arguments.config_file)) {
+            return folder;
+        }
+    }
+    return or_abort(named).data_dir;
 }
 
 } // namespace fieldferry::cli

@@ -50,6 +50,9 @@ void print_summary(const Json& status, std::int64_t uptime) {
     fmt::print("buffer: {} samples in {} of {}, stream {}\n", cell(buffer, "samples"),
                format_size(buffer.at("size")), format_size(buffer.at("max_size")),
                cell(buffer, "stream"));
+    if (status.contains("problem")) {
+        fmt::print("PROBLEM: {}\n", printable(cell(status, "problem")));
+    }
     if (buffer.contains("problem")) {
         fmt::print("NOT STORING: {}\n", printable(cell(buffer, "problem")));
     }

@@ -17,7 +17,12 @@ std::shared_ptr<const Settings> with_warning(const Settings& settings, std::stri
 
 Loaded load(const std::filesystem::path& file, std::span<const PlatformSpec> platforms,
             Secrets secrets) {
-    const Changed plain = assemble(file, {}, {}, platforms, secrets);
+    return load_texts(file, {}, platforms, secrets);
+}
+
+Loaded load_texts(const std::filesystem::path& file, Texts texts,
+                  std::span<const PlatformSpec> platforms, Secrets secrets) {
+    const Changed plain = assemble(file, std::move(texts), {}, platforms, secrets);
     if (!plain) {
         return tl::unexpected(plain.error().reasons);
     }

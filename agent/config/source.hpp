@@ -17,6 +17,7 @@ public:
         : reader_(settings.file, settings.source->texts), file_(*reader_.open(settings.file)) {}
 
     [[nodiscard]] const Node& file() const { return file_; }
+    [[nodiscard]] LoadContext& reader() { return reader_; }
     /// With overrides.
     [[nodiscard]] Node with(std::span<const Override> overrides);
 
@@ -24,6 +25,10 @@ private:
     LoadContext reader_;
     Node file_;
 };
+
+/// As `load`, but the files among `texts` are not read from disk.
+Loaded load_texts(const std::filesystem::path& file, Texts texts,
+                  std::span<const PlatformSpec> platforms, Secrets secrets);
 
 /// Builds settings from a file and overrides, which must be allowed remotely. `texts` may already
 /// hold the file's text. Overrides whose key has changed in the file are dropped.

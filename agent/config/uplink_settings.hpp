@@ -50,6 +50,8 @@ struct UplinkSettings {
     bool state = false;
     Options options;               ///< the platform's own keys, with their defaults
     std::uint64_t fingerprint = 0; ///< differs whenever any of the above does
+    /// Why it cannot connect, in a last good configuration that has lost a secret. Usually empty.
+    std::string unusable;
 };
 
 } // namespace fieldferry::config

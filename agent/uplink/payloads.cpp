@@ -69,6 +69,17 @@ std::string point_info_json(const devices::Point& point) {
 
 } // namespace
 
+std::string with_problem(const JsonObject& status, const std::string& problem,
+                         std::size_t max_bytes) {
+    for (std::size_t bytes = problem.size(); bytes > 0; bytes = bytes * 7 / 8) {
+        std::string json = JsonObject{status}.add("problem", utf8_prefix(problem, bytes)).str();
+        if (json.size() <= max_bytes) {
+            return json;
+        }
+    }
+    return status.str();
+}
+
 std::string device_status_json(const polling::DeviceStatus& device, std::size_t max_bytes) {
     return truncate_to_fit(device.error.message.size(), max_bytes, [&](std::size_t bytes) {
         JsonObject status;

@@ -58,6 +58,13 @@ public:
         return all;
     }
 
+    void agent_problem_changed() override {
+        const std::lock_guard lock(mutex_);
+        for (const RunningUplink& running : uplinks_) {
+            running.uplink->agent_problem_changed();
+        }
+    }
+
     void stop(Steady::time_point deadline) override {
         std::unique_lock lock(mutex_);
         std::vector<RunningUplink> all = std::exchange(uplinks_, {});

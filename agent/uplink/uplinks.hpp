@@ -37,6 +37,9 @@ struct UplinkServices {
     /// Called on the uplink's thread. Up means connected, ready and, if it accepts commands,
     /// subscribed.
     std::function<void(const std::string& uplink, bool up)> on_change;
+    /// What is wrong with the agent as a whole, for its status; empty for nothing. Called on the
+    /// uplink's thread.
+    std::function<std::string()> agent_problem = [] { return std::string{}; };
 };
 
 /// All uplinks, each on its own thread. Any thread may call `status`.
@@ -52,6 +55,9 @@ public:
     virtual void apply(std::shared_ptr<const config::Settings> settings) = 0;
 
     [[nodiscard]] virtual std::vector<UplinkStatus> status() const = 0;
+
+    /// The result of `UplinkServices::agent_problem` may have changed. From any thread.
+    virtual void agent_problem_changed() {}
 
     /// Waits for the messages in flight, disconnects, and returns by `deadline`.
     virtual void stop(Steady::time_point deadline) = 0;

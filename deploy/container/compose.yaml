@@ -4,6 +4,8 @@ services:
   agent:
     build: &build {context: ../.., dockerfile: deploy/container/Containerfile}
     restart: unless-stopped
+    # A stop takes up to 30 s for `on_stop` failsafes. The default would kill it after 10 s.
+    stop_grace_period: 45s
     volumes:
       - &site ./fieldferry.yaml:/etc/fieldferry/fieldferry.yaml:ro
       - data:/var/lib/fieldferry

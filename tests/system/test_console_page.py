@@ -98,3 +98,22 @@ def test_the_page_in_a_browser(lab, page):
 
     console.agent.stop()
     page.wait_text("[role=alert]", "The agent does not answer")
+
+
+def test_the_page_shows_a_stop_a_crash_rejections_and_a_file_that_is_not_in_force(lab, page):
+    console = Console(lab, password=PASSWORD)
+    agent = console.agent
+    for _ in range(400):
+        console.request("devices/tank/command", {"set": {"limit": 999}})
+    agent.stop()
+    agent.start().cli("write", "tank", "pump=on")  # so that the start is stored
+    agent.kill()
+    agent.start()
+    agent.file.write_text(agent.file.read_text() + "# an edit\n")
+
+    page.browser.get(f"http://127.0.0.1:{console.port}/")
+    page.find("[name=password]").send_keys(PASSWORD + "\n")
+    page.wait_text(".notices", "has not been reloaded")
+    page.click(".pages [href='#/events']")
+    for text in ("started after a crash", "last seen", "The agent stopped", "out_of_range: "):
+        page.wait_text(".events", text)

@@ -20,6 +20,8 @@ struct AgentParts {
     control::Gate* gate = nullptr;
     storage::Buffer* buffer = nullptr;
     uplink::Uplinks* uplinks = nullptr;
+    /// What is wrong with the agent as a whole; empty for nothing.
+    std::function<std::string()> problem = [] { return std::string{}; };
     Timestamp started = wall_clock();
 };
 

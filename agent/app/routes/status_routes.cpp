@@ -113,7 +113,7 @@ api::Response get_status(const AgentParts& parts) {
             .add_raw("alarms", json_list(parts.gate->alarms(), alarm_json))
             .add_raw("overrides", json_list(parts.gate->overrides(), override_json));
     }
-    return {200, status.str()};
+    return {200, add_unless_empty(status, "problem", parts.problem()).str()};
 }
 
 api::Response get_health(const AgentParts& parts) {

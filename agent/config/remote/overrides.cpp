@@ -1,9 +1,9 @@
 #include "agent/config/remote/overrides.hpp"
 
-#include <fcntl.h>
 #include <nlohmann/json.hpp>
+#include <unistd.h>
 
-#include "agent/base/fd.hpp"
+#include "agent/base/atomic_file.hpp"
 #include "agent/base/json.hpp"
 #include "agent/base/text.hpp"
 #include "agent/config/document/text_file.hpp"
@@ -32,19 +32,6 @@ std::vector<Override> overrides_from_json(const Json& list) {
         }
     }
     return overrides;
-}
-
-bool write_and_sync(const std::filesystem::path& file, std::string_view text) {
-    // It may hold passwords.
-    const Fd fd{::open(file.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600)};
-    while (fd && !text.empty()) {
-        const ssize_t written = ::write(fd.get(), text.data(), text.size());
-        if (written <= 0) {
-            return false;
-        }
-        text.remove_prefix(written);
-    }
-    return fd && fsync(fd.get()) == 0;
 }
 
 } // namespace
@@ -80,22 +67,13 @@ read_overrides(const std::filesystem::path& data_dir) {
 
 tl::expected<void, std::string> write_overrides(const std::filesystem::path& data_dir,
                                                 const StoredOverrides& kept) {
-    const std::filesystem::path file = data_dir / overrides_name;
-    const std::filesystem::path temporary = file.string() + ".new";
     Json json{{"format", overrides_format}, {"overrides", overrides_to_json(kept.overrides)}};
     if (kept.trial) {
         json["trial"] = {{"uplink", kept.trial->uplink},
                          {"before", overrides_to_json(kept.trial->before)}};
     }
-    if (!write_and_sync(temporary, dump_json(json) + '\n') ||
-        std::rename(temporary.c_str(), file.c_str()) != 0) {
-        std::string why = file.string() + " cannot be written: " + errno_text(errno);
-        unlink(temporary.c_str());
-        return tl::unexpected(std::move(why));
-    }
-    const Fd folder{::open(data_dir.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
-    fsync(folder.get());
-    return {};
+    // It may hold passwords.
+    return replace_file(data_dir / overrides_name, dump_json(json) + '\n', 0600);
 }
 
 } // namespace fieldferry::config

@@ -162,7 +162,9 @@ void read_uplinks(const Field& field, std::span<const PlatformSpec> platforms, S
         read_mqtt_keys(section, uplink);
         warn_of_clear_text(entry, uplink);
         if (platform == nullptr) {
-            continue; // the platform's own keys cannot be checked
+            // The platform's own keys cannot be checked.
+            site.uplinks.push_back({.name = uplink.name, .unusable = "its `platform` is unknown"});
+            continue;
         }
         uplink.platform = platform->name;
         uplink.options = default_options(platform->options, section.options(platform->options));
@@ -172,6 +174,9 @@ void read_uplinks(const Field& field, std::span<const PlatformSpec> platforms, S
             review_uplink(entry, *platform, uplink, site);
         }
         section.finish();
+        if (const Diagnostics& errors = entry.reader().errors(); errors.count() > earlier) {
+            uplink = {.name = uplink.name, .unusable = errors.kept().back().text};
+        }
         site.uplinks.push_back(std::move(uplink));
     }
 }

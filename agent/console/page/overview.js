@@ -27,10 +27,11 @@ export function overviewView(app) {
   return {load, render};
 }
 
-function notices({healthy, buffer, uplinks, alarms, overrides, unusable, ts}) {
+function notices({healthy, problem, buffer, uplinks, alarms, overrides, unusable, ts}) {
   const entry = (tone, subject, text) => notice(tone, h("strong", null, subject), ` ${text}`);
   return [
     !healthy && entry("bad", "Stalled.", "Polling or storing makes no progress."),
+    problem && entry("warn", "Agent:", problem),
     buffer.problem && entry("bad", "Buffer:", buffer.problem),
     alarms.filter(alarm => alarm.active).map(alarm => entry("bad", `Alarm ${alarm.name}`,
       `on ${alarm.point}, raised ${format.elapsed(alarm.since, ts)} ago`)),

@@ -31,6 +31,7 @@ public:
     [[nodiscard]] PayloadBudget payload_budget() const { return sender_.payload_budget(); }
     [[nodiscard]] bool mqtt5() const { return connect_result_.connack.mqtt5; }
     [[nodiscard]] bool started() const { return state_.started(); }
+    [[nodiscard]] bool is_open() const { return state_.is_open() && !state_.end(); }
     [[nodiscard]] bool subscribed() const { return started() && !subscriptions_.any_refused(); }
     [[nodiscard]] std::string problem() const;
 

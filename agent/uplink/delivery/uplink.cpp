@@ -60,6 +60,14 @@ UplinkStatus Uplink::status() const {
     return status;
 }
 
+void Uplink::agent_problem_changed() {
+    inbox_->post([this] {
+        if (connection_ && connection_->is_open()) {
+            setup_->platform->agent_problem_changed();
+        }
+    });
+}
+
 void Uplink::run() {
     for (bool more = true; more;) {
         run_setup();
@@ -110,6 +118,10 @@ void Uplink::run_setup() {
                                     needs.polls};
     BrokerConnector connector({this, &platform, &throttle_, &setup_->cancel, wake,
                                [this](Steady::time_point until) { wait(until); }});
+    while (!settings().unusable.empty() && !setup_->cancel.interrupted()) {
+        set_problem(settings().unusable, "not started");
+        wait(never);
+    }
     while (!setup_->cancel.interrupted()) {
         const std::string url = to_string(connector.url());
         {

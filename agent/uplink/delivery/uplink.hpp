@@ -24,6 +24,7 @@ public:
     void stop(Steady::time_point deadline);
 
     [[nodiscard]] UplinkStatus status() const;
+    void agent_problem_changed();
 
 private:
     /// One version of the settings, and the platform that was created for it.
@@ -60,6 +61,7 @@ private:
         return *services_.registry;
     }
     [[nodiscard]] ConnectionStatus connection_status() const override;
+    [[nodiscard]] std::string agent_problem() const override { return services_.agent_problem(); }
     [[nodiscard]] PayloadBudget payload_budget() const override {
         return connection_ ? connection_->payload_budget() : last_budget_;
     }

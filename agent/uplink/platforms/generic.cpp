@@ -55,26 +55,36 @@ std::vector<std::string> GenericPlatform::subscriptions() const {
 
 void GenericPlatform::connected() {
     sent_.clear();
-    send_status();
+    renew_status();
     if (retain_) {
         retained_topics_.connected();
     }
 }
 
-void GenericPlatform::send_status() {
+void GenericPlatform::renew_status() {
+    context_.after(send_status() ? Duration{status_period} : unsubscribed_status_period,
+                   [this] { renew_status(); });
+}
+
+void GenericPlatform::agent_problem_changed() {
+    if (context_.agent_problem() != agent_problem_) {
+        send_status();
+    }
+}
+
+bool GenericPlatform::send_status() {
     const ConnectionStatus connection = context_.connection_status();
     const bool online = connection.subscribed || !context_.settings().commands;
     JsonObject status;
     status.add("online", online).add("ts", wall_clock());
     status.add("version", std::string{build::version()});
     status.add("backlog", connection.backlog.samples).add("dropped", connection.backlog.dropped);
-    if (!connection.problem.empty() &&
-        connection.problem.size() + 128 < context_.payload_budget().bytes) {
-        status.add("problem", connection.problem);
-    }
-    context_.send(make_message("status", status.str()));
-    context_.after(online ? Duration{status_period} : unsubscribed_status_period,
-                   [this] { send_status(); });
+    agent_problem_ = context_.agent_problem();
+    const char* separator = agent_problem_.empty() || connection.problem.empty() ? "" : "; ";
+    context_.send(
+        make_message("status", with_problem(status, agent_problem_ + separator + connection.problem,
+                                            context_.payload_budget().bytes)));
+    return online;
 }
 
 void GenericPlatform::before_disconnect(bool /*stopping*/) {

@@ -29,6 +29,7 @@ public:
     void device_polled(const std::string& name) override;
     /// Ignores topics that are not its own.
     void receive(const IncomingMessage& message) override;
+    void agent_problem_changed() override;
 
 private:
     /// Hashes of the last payloads sent for a device on this connection.
@@ -40,12 +41,15 @@ private:
 
     [[nodiscard]] Message make_message(const std::string& subtopic, std::string payload) const;
     [[nodiscard]] bool may_reply_on(std::string_view topic) const;
-    void send_status();
+    void renew_status();
+    /// Returns whether it says `online`.
+    bool send_status();
     void send_if_changed(std::size_t& sent, const std::string& subtopic, std::string payload);
 
     PlatformContext& context_;
     bool retain_;
-    std::string root_; ///< ends in a slash
+    std::string root_;          ///< ends in a slash
+    std::string agent_problem_; ///< in the last status
     SampleJsonEncoder writer_;
     std::map<std::string, SentHashes> sent_;
     RetainedTopics retained_topics_;

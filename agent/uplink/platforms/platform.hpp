@@ -42,6 +42,8 @@ public:
     [[nodiscard]] virtual const std::string& agent_id() const = 0;
     [[nodiscard]] virtual const polling::DeviceRegistry& registry() const = 0;
     [[nodiscard]] virtual ConnectionStatus connection_status() const = 0;
+    /// What is wrong with the agent as a whole, as in `fieldferry status`; empty for nothing.
+    [[nodiscard]] virtual std::string agent_problem() const { return {}; }
     [[nodiscard]] virtual PayloadBudget payload_budget() const = 0;
 
     /// Sends in order, ahead of samples and events. Unsent messages are discarded when the
@@ -138,7 +140,7 @@ public:
     /// timestamp. `encode` must reserve space for that.
     virtual void finalize(Message& /*message*/) {}
 
-    // These three are called only between `connected` and `before_disconnect` or `disconnected`.
+    // These four are called only between `connected` and `before_disconnect` or `disconnected`.
 
     /// The device's presence, identity or points may have changed. `status` is null if it was
     /// removed.
@@ -148,6 +150,8 @@ public:
     /// merged.
     virtual void device_polled(const std::string& /*name*/) {}
     virtual void receive(const IncomingMessage& message) = 0;
+    /// The result of `PlatformContext::agent_problem` may have changed.
+    virtual void agent_problem_changed() {}
 
     /// The likely cause and its fix, in the platform's terms; empty if it has nothing to add.
     [[nodiscard]] virtual std::string explain(const BrokerError& /*error*/) const { return {}; }

@@ -101,9 +101,15 @@ public:
     }
 
     void connected() override {
-        context_.send(telemetry_.status(true));
+        send_status();
         if (two_way()) {
             twin_.connected();
+        }
+    }
+
+    void agent_problem_changed() override {
+        if (context_.agent_problem() != agent_problem_) {
+            send_status();
         }
     }
 
@@ -164,6 +170,14 @@ public:
     }
 
 private:
+    void send_status() {
+        agent_problem_ = context_.agent_problem();
+        Message status = telemetry_.status(true);
+        status.payload = with_problem(JsonObject{}.add("online", true), agent_problem_,
+                                      context_.payload_budget().bytes);
+        context_.send(std::move(status));
+    }
+
     [[nodiscard]] bool two_way() const {
         return context_.settings().options.text("tier") != "basic";
     }
@@ -207,6 +221,7 @@ private:
     PlatformContext& context_;
     AzureIdentity identity_;
     std::string queue_;
+    std::string agent_problem_; ///< in the last status
     AzureTelemetry telemetry_;
     AzureTwin twin_;
 };
