@@ -41,7 +41,7 @@ public:
     api::Response handle(const api::Request& request) override { return route(parts_, request); }
 
     [[nodiscard]] std::shared_ptr<const config::Settings> settings() const;
-    [[nodiscard]] bool is_responsive() const { return app::is_responsive(parts_); }
+    [[nodiscard]] bool needs_restart() const { return app::needs_restart(parts_); }
 
     /// Reloads the file on another thread. An invalid file changes nothing.
     void reload(std::function<void()> on_done);

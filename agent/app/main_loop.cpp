@@ -106,7 +106,7 @@ bool run_until_stopped(const std::function<StartSettings()>& load_settings) {
         } else if (number == settings_changed) {
             malloc_trim(0);
         }
-        if (watchdog && agent.is_responsive()) {
+        if (watchdog && !agent.needs_restart()) {
             notify_service_manager("WATCHDOG=1");
         } else if (watchdog) {
             log::error(

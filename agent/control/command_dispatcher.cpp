@@ -281,6 +281,8 @@ void CommandDispatcher::finish(const Command& command, Reply reply, bool acted) 
         log::info("command {} from {}: {}{}", command.id, command.source, to_string(reply.status),
                   reply.message.empty() ? "" : " (" + reply.message + ')');
     }
+    release_links(
+        open_commands_.at(command.id)); // a slow disk must not keep its place in the queue
     if (!command.named && !changes_something(command)) {
         return send_reply(reply);
     }
@@ -292,12 +294,16 @@ void CommandDispatcher::finish(const Command& command, Reply reply, bool acted) 
         [this, reply = std::move(reply)](bool /*stored*/) { send_reply(reply); });
 }
 
-void CommandDispatcher::send_reply(const Reply& reply) {
-    const auto closed = open_commands_.extract(reply.id);
-    for (const std::string& link : closed.mapped().links) {
+void CommandDispatcher::release_links(OpenCommand& command) {
+    for (const std::string& link : std::exchange(command.links, {})) {
         --waiting_[link];
         --all_waiting_;
     }
+}
+
+void CommandDispatcher::send_reply(const Reply& reply) {
+    const auto closed = open_commands_.extract(reply.id);
+    release_links(closed.mapped());
     for (const OnReply& listener : closed.mapped().listeners) {
         if (listener) {
             listener(reply);

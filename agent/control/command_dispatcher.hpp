@@ -69,6 +69,7 @@ private:
     std::optional<Reply> admit(const Command& command);
     void start_action(const Command& command, const Action& action);
     void finish(const Command& command, Reply reply, bool acted);
+    void release_links(OpenCommand& command);
     void send_reply(const Reply& reply);
 
     GateContext& context_;

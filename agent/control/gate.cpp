@@ -81,8 +81,10 @@ public:
     }
 
     [[nodiscard]] bool is_responsive() const override {
-        return Steady::now() - JournalBatch::stall_time < step_began_.load() &&
-               !machine_.journal_stalled();
+        return !is_stuck() && !machine_.journal_stalled();
+    }
+    [[nodiscard]] bool protects_outputs() const override {
+        return !is_stuck() && machine_.status().may_write;
     }
 
     bool stop(Steady::time_point deadline) override {
@@ -93,6 +95,10 @@ public:
     }
 
 private:
+    [[nodiscard]] bool is_stuck() const {
+        return step_began_.load() < Steady::now() - JournalBatch::stall_time;
+    }
+
     /// Runs `work` on the gate's thread and waits for it, unless the gate has stopped.
     void call(const std::function<void()>& work) {
         Completion done;

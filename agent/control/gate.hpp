@@ -105,6 +105,8 @@ public:
 
     /// False if the gate's thread is stuck, or the journal's disk does not answer.
     [[nodiscard]] virtual bool is_responsive() const = 0;
+    /// Whether it has local rules that may write, and its thread runs them.
+    [[nodiscard]] virtual bool protects_outputs() const = 0;
 
     /// Replies to waiting commands, and rejects later ones. Returns by `deadline`, unless the
     /// `on_stop` failsafes need longer: up to `max_failsafe_time`. False if one could not be set.

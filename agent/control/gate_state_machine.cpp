@@ -159,7 +159,8 @@ void GateStateMachine::update_rules() {
     if (!rules_.update()) {
         return;
     }
-    Status status{rules_.alarms(), rules_.overrides(), rules_.restores().problems()};
+    Status status{rules_.alarms(), rules_.overrides(), rules_.restores().problems(),
+                  rules_.may_write()};
     const bool problems_changed = status.problems != status_.problems;
     {
         const std::lock_guard lock(status_mutex_);

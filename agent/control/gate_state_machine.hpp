@@ -28,6 +28,7 @@ public:
         std::vector<AlarmStatus> alarms;
         std::vector<Override> overrides;
         std::vector<std::string> problems;
+        bool may_write = false; ///< there is a local rule that may write
     };
 
     GateStateMachine(const GateOptions& options, GateEnvironment environment,

@@ -10,6 +10,8 @@
 namespace fieldferry::app {
 namespace {
 
+constexpr std::chrono::seconds hang_timeout{60};
+
 RouteError unknown_name(const std::string& kind, const std::string& name,
                         const std::vector<std::string>& known) {
     constexpr std::size_t max_listed = 12;
@@ -94,10 +96,14 @@ api::Response dispatch(const AgentParts& parts, const api::Request& request) {
 } // namespace
 
 bool is_responsive(const AgentParts& parts) {
-    constexpr std::chrono::seconds timeout{60};
-    return parts.poller->is_responsive(timeout) &&
+    return parts.poller->is_responsive(hang_timeout) &&
            (parts.gate == nullptr || parts.gate->is_responsive()) &&
-           (parts.buffer == nullptr || parts.buffer->is_responsive(timeout));
+           (parts.buffer == nullptr || parts.buffer->is_responsive(hang_timeout));
+}
+
+bool needs_restart(const AgentParts& parts) {
+    return !is_responsive(parts) &&
+           !(parts.poller->is_responsive(hang_timeout) && parts.gate->protects_outputs());
 }
 
 api::Response route(const AgentParts& parts, const api::Request& request) {

@@ -27,6 +27,9 @@ struct AgentParts {
 
 /// False if polling, the gate or a commit is stuck. A failed device, broker or disk does not count.
 bool is_responsive(const AgentParts& parts);
+/// Whether the watchdog must restart the agent. It must not while only the disk hangs and local
+/// rules protect outputs: the new process could not start, and nothing would run them.
+bool needs_restart(const AgentParts& parts);
 
 api::Response route(const AgentParts& parts, const api::Request& request);
 

@@ -106,15 +106,16 @@ void Failsafes::evaluate() {
     const Duration outage = std::chrono::floor<Duration>(now - lost_at_.value_or(now));
     evaluate_at_ = never;
     for (auto& [point, entry] : entries_) {
-        const std::optional<Duration> after = lost_at_ ? entry.failsafe.after : std::nullopt;
-        const bool due = after && outage >= *after;
+        const bool counts = lost_at_ && entry.failsafe.after;
+        const Duration after = entry.failsafe.after.value_or(Duration{0});
+        const bool due = counts && outage >= after;
         const bool active = due || (context_.stopping && entry.failsafe.on_stop);
         if (std::exchange(entry.active, active) != active) {
             report(point, entry, due);
             changed_ = true;
         }
-        if (after && !due) {
-            evaluate_at_ = std::min(evaluate_at_, now + std::min(*after - outage, save_every));
+        if (counts && !due) {
+            evaluate_at_ = std::min(evaluate_at_, now + std::min(after - outage, save_every));
         }
     }
     context_.timer.arm(evaluate_at_);

@@ -26,6 +26,7 @@ public:
     /// Whether the active failsafes have changed since the last call.
     bool update();
     void merge_into(Demands& demands) const;
+    [[nodiscard]] bool empty() const { return entries_.empty(); }
     /// The points with `on_stop`, and their values.
     [[nodiscard]] std::vector<config::Assignment> on_stop() const;
 

@@ -58,9 +58,6 @@ void Restores::settle(const PhysicalOutput& output, const std::optional<Restore>
         store(key, restore);
     }
     put(key, restore);
-    if (restore) {
-        locate_all(); // a reload may have renamed the point during the write
-    }
 }
 
 void Restores::put(const std::string& key, const std::optional<Restore>& restore) {

@@ -32,8 +32,8 @@ public:
     [[nodiscard]] std::optional<std::string> conflict_with(const config::Settings& settings) const;
     /// Call it when the context has new settings, before the registry has them.
     void follow_reload();
-    /// A device's points may have changed.
-    void device_changed() { must_locate_ = !restores_.empty(); }
+    /// The names or scales of points may have changed.
+    void points_changed() { must_locate_ = !restores_.empty(); }
     /// The restores whose output was gone.
     [[nodiscard]] const std::vector<std::string>& problems() const { return problems_; }
 

@@ -44,7 +44,7 @@ void Rules::load(const storage::Notes& notes) {
 
 void Rules::device_changed(const std::string& device) {
     catalogs_changed_ = catalogs_changed_ || !context_.demands.empty();
-    restores_.device_changed();
+    restores_.points_changed();
     if (context_.one_shot) {
         return;
     }
@@ -141,6 +141,14 @@ void Rules::act() {
     for (std::vector<Alarms::Write>& writes : alarms_.take_writes()) {
         alarm_writer_.write(std::move(writes));
     }
+}
+
+bool Rules::may_write() const {
+    const auto writes = [](const config::AlarmSettings& alarm) {
+        return !alarm.hold.empty() || !alarm.on_raise.empty() || !alarm.on_clear.empty();
+    };
+    return !restores_.all().empty() || !failsafes_.empty() ||
+           std::ranges::any_of(context_.settings->alarms, writes);
 }
 
 std::vector<Override> Rules::overrides() const {

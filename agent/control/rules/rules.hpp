@@ -35,6 +35,7 @@ public:
     Restores& restores() { return restores_; }
     [[nodiscard]] std::vector<AlarmStatus> alarms() const { return alarms_.status(); }
     [[nodiscard]] std::vector<Override> overrides() const;
+    [[nodiscard]] bool may_write() const;
 
 private:
     void device_changed(const std::string& device);

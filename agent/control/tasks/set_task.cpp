@@ -71,7 +71,7 @@ polling::Urgency SetTask::urgency() const {
 
 bool SetTask::rewind() {
     if (result_.sent || (write_ && !write_->withdraw())) {
-        may_reread_ = false;
+        plan_outdated_ = true;
         return false;
     }
     settle_restores();
@@ -273,7 +273,8 @@ bool SetTask::write() {
     }
     progress_[next_].attempt = *attempt;
     progress_[next_].at = context_.clock.now();
-    if (attempt->write.error || !may_reread_ || effect_of(step, *attempt) != WriteEffect::missed) {
+    if (attempt->write.error || plan_outdated_ ||
+        effect_of(step, *attempt) != WriteEffect::missed) {
         return finish_step();
     }
     // A PLC shows a write only after its next scan, and a relay takes time to move.
@@ -284,7 +285,7 @@ bool SetTask::write() {
 }
 
 bool SetTask::reread() {
-    if (!may_reread_) {
+    if (plan_outdated_) {
         fresh_read_.reset();
         reread_at_.reset();
         return finish_step();
@@ -346,6 +347,9 @@ void SetTask::settle_restores() {
     for (std::size_t i = 0; i < progress_.size() && stage_ >= Stage::journalling && !for_demand();
          ++i) {
         restores_.settle(plan_.steps[i].output, restore_after(i, progress_[i].effect));
+    }
+    if (plan_outdated_) {
+        restores_.points_changed();
     }
 }
 

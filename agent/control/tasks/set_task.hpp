@@ -81,7 +81,7 @@ private:
     std::shared_ptr<std::optional<bool>> stored_;
     std::optional<LinkJob<WriteAttempt>> write_;
     std::optional<Steady::time_point> reread_at_;
-    bool may_reread_ = true; ///< false once the point's name may mean another output
+    bool plan_outdated_ = false; ///< a point's name may now mean another output
 };
 
 } // namespace fieldferry::control

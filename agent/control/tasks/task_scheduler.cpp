@@ -36,14 +36,20 @@ void TaskScheduler::preempt_blockers() {
             continue;
         }
         const std::vector<std::string>& awaits = rule.task->claims().awaits;
+        std::vector<Task*> blockers;
+        bool all_lower = true; // otherwise the rule could not start anyway
         for (const Entry& other : entries_) {
-            if (other.task->started() &&
-                other.priority < std::min(rule.priority, Priority::restore) &&
+            if (other.task->started() && !other.task->ended() &&
                 std::ranges::find_first_of(awaits, other.task->claims().holds) != awaits.end()) {
-                other.task->preempt(rejected("interlock", "a local rule needed one of its points"));
-                other.task->advance();
-                changed_ = changed_ || !other.task->started();
+                blockers.push_back(other.task.get());
+                all_lower =
+                    all_lower && other.priority < std::min(rule.priority, Priority::restore);
             }
+        }
+        for (Task* blocker : all_lower ? blockers : std::vector<Task*>{}) {
+            blocker->preempt(rejected("interlock", "a local rule needed one of its points"));
+            blocker->advance();
+            changed_ = changed_ || !blocker->started();
         }
     }
 }
