@@ -220,6 +220,17 @@ private:
         if (!file_ || !file_->writable() || commit_failed_) {
             open_file();
         }
+        if (commit_failed_) {
+            // A commit whose sync failed may be in the file all the same.
+            Notes stored;
+            file_->read_notes(stored);
+            const std::lock_guard lock(notes_mutex_);
+            for (const auto& note : stored) {
+                if (!notes_.contains(note.first)) {
+                    unsaved_.notes[note.first] = std::nullopt;
+                }
+            }
+        }
         unsaved_.notes[age_key] = std::to_string(age().count());
         file_->write(unsaved_, age());
         unsaved_ = {};

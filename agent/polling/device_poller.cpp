@@ -274,7 +274,7 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
         }
     }
     if (!cycle.answered()) {
-        if (!is_silent() && online()) {
+        if (online()) {
             schedule_.poll_soon(); // it may have ignored only this request
         }
         responsiveness_ = Responsiveness::offline;

@@ -26,6 +26,8 @@ public:
     [[nodiscard]] const DeviceRecorder& recorder() const { return recorder_; }
     [[nodiscard]] const config::DeviceSettings& settings() const { return *settings_; }
     [[nodiscard]] bool online() const { return presence_ == Presence::online; }
+    /// Offline, or found so by a job and not yet by a poll.
+    [[nodiscard]] bool is_silent() const { return responsiveness_ == Responsiveness::offline; }
     [[nodiscard]] int address() const { return address_tracker_.current().address; }
 
     void retire() { recorder_.retire(); }
@@ -38,7 +40,9 @@ public:
         return {kind, responsiveness_, begun, due, last_tried_, silence_};
     }
     [[nodiscard]] LinkRequest poll_request() const {
-        return request(LinkRequest::Kind::poll, poll_ ? Steady::time_point{} : schedule_.due(),
+        // If only a job has found it silent, its status is wrong until this poll.
+        const bool at_once = poll_ || (is_silent() && online());
+        return request(LinkRequest::Kind::poll, at_once ? Steady::time_point{} : schedule_.due(),
                        poll_.has_value());
     }
     /// Returns whether the device answers.
@@ -61,7 +65,6 @@ private:
     PollCycle::Read reader();
 
     template <typename T> void note_reply(const Result<T>& result);
-    [[nodiscard]] bool is_silent() const { return responsiveness_ == Responsiveness::offline; }
 
     Result<void> identify(const YieldLink& yield);
     void set_catalog(std::shared_ptr<const devices::Catalog> catalog);

@@ -42,6 +42,12 @@ WriteOutcome LinkDeviceAccess::write(const devices::Point& planned, const Value&
                                       to_string(raw), holder->settings().name));
         }
     }
+    // A write that is not answered has an unknown effect, and its read-back costs another timeout.
+    if (device_poller_.is_silent() && point->write->verify && !point->write_only) {
+        if (const auto probe = device_poller_.read({&point->name, 1}, Units::raw, yield_); !probe) {
+            return {.error = probe.error()};
+        }
+    }
     wrote_ = true;
     return device_poller_.write(*point, raw, deadline);
 }

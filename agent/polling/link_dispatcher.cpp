@@ -54,7 +54,23 @@ void LinkDispatcher::serve(Running* yielded) {
     }
 }
 
-/// Only what is quick and cannot wait may run in the middle of another job or poll.
+bool LinkDispatcher::may_interrupt(const Running* yielded, const LinkRequest& request,
+                                   const DevicePoller& device_poller) {
+    if (yielded == nullptr) {
+        return true;
+    }
+    if (request.kind == LinkRequest::Kind::command || request.device == Responsiveness::offline) {
+        return false;
+    }
+    for (; yielded != nullptr; yielded = yielded->outer) {
+        if (yielded->device_poller.get() == &device_poller) {
+            return request.kind != LinkRequest::Kind::poll &&
+                   request.device == Responsiveness::answering;
+        }
+    }
+    return true;
+}
+
 void LinkDispatcher::list_jobs(const Running* yielded, Steady::time_point now) {
     for (auto next = jobs_.begin(); next != jobs_.end();) {
         const auto waiting = next++;
@@ -70,8 +86,7 @@ void LinkDispatcher::list_jobs(const Running* yielded, Steady::time_point now) {
             continue;
         }
         const LinkRequest request = (*device)->request(kind_of(job.urgency), now, false);
-        if (yielded == nullptr ||
-            (job.urgency != Urgency::command && request.device == Responsiveness::answering)) {
+        if (may_interrupt(yielded, request, **device)) {
             requests_.push_back(request);
             candidates_.push_back(
                 {static_cast<std::size_t>(device - device_pollers_.begin()), waiting});
@@ -82,11 +97,7 @@ void LinkDispatcher::list_jobs(const Running* yielded, Steady::time_point now) {
 void LinkDispatcher::list_polls(const Running* yielded) {
     for (std::size_t i = 0; i < device_pollers_.size() && buffer_ != nullptr; ++i) {
         const LinkRequest request = device_pollers_[i]->poll_request();
-        bool allowed = yielded == nullptr || request.device == Responsiveness::answering;
-        for (const Running* outer = yielded; outer != nullptr; outer = outer->outer) {
-            allowed = allowed && outer->device_poller != device_pollers_[i];
-        }
-        if (allowed) {
+        if (may_interrupt(yielded, request, *device_pollers_[i])) {
             requests_.push_back(request);
             candidates_.push_back({i, jobs_.end()});
         }

@@ -42,12 +42,13 @@ void Alarms::configure() {
             alarm = std::move(old.mapped());
         } else {
             alarm.state.since = context_.clock.wall();
-        }
-        if (alarm.settings.point != settings.point) {
             alarm.read_at = now;
-            alarm.triggered_at.reset();
-            alarm.decided = alarm.overdue = false;
         }
+        // The point may only have a new name, so all else is kept until the next reading.
+        if (alarm.settings.point != settings.point) {
+            alarm.triggered_at.reset();
+        }
+        alarm.wants_replay = alarm.settings != settings && !alarm.overdue;
         alarm.settings = settings;
         by_point_.emplace(settings.point, &alarm);
     }
@@ -99,18 +100,20 @@ void Alarms::on_updates(std::span<const PointUpdate> updates) {
 
 void Alarms::evaluate(Alarm& alarm, const PointUpdate& update, Steady::time_point now) {
     const config::AlarmSettings& settings = alarm.settings;
-    alarm.read_at = now;
+    if (!std::exchange(alarm.wants_replay, false) && update.replayed) {
+        return;
+    }
+    alarm.read_at = update.replayed ? alarm.read_at : now;
     if (std::exchange(alarm.overdue, false)) {
         stale_check_at_ = now;
         changed_ = true;
     }
     const bool latched = alarm.state.active && !alarm.state.stale;
     const bool triggered = is_triggered(settings, update, latched ? settings.hysteresis : 0);
-    alarm.triggered_at =
-        triggered ? std::optional{alarm.triggered_at.value_or(alarm.read_at)} : std::nullopt;
+    alarm.triggered_at = triggered ? std::optional{alarm.triggered_at.value_or(now)} : std::nullopt;
 
     if (triggered != alarm.state.active) {
-        if (!alarm.triggered_at || alarm.read_at - *alarm.triggered_at >= settings.delay) {
+        if (!alarm.triggered_at || now - *alarm.triggered_at >= settings.delay) {
             set_state(alarm, triggered, update.value);
         }
         return;
@@ -141,6 +144,7 @@ bool Alarms::update() {
                 continue;
             }
             alarm.overdue = alarm.decided = changed_ = true;
+            alarm.wants_replay = false;
             if (!alarm.state.active) {
                 set_state(alarm, true, std::nullopt);
             }

@@ -53,6 +53,7 @@ private:
         Steady::time_point read_at;                     ///< of the last valid reading
         std::optional<Steady::time_point> triggered_at; ///< since when its condition has been true
         bool inherited_writes = false;
+        bool wants_replay = false; ///< its settings are newer than the last reading
         bool decided = false; ///< its state follows from this run's readings, or from their absence
         bool overdue = false; ///< it has had no reading for `stale_after`
     };

@@ -38,7 +38,7 @@ void DemandEnforcer::demands_changed() {
 
 void DemandEnforcer::on_update(const PointUpdate& update) {
     const auto found = enforced_.find(update.point);
-    if (found != enforced_.end() && found->second.met &&
+    if (found != enforced_.end() && found->second.met && !update.replayed &&
         !same_value(update.value, found->second.demand.expected) && is_verified(update.point)) {
         found->second.met = false;
         run_at_ = context_.clock.now();

@@ -46,7 +46,7 @@ void PointWatcher::polled(const polling::PollResult& poll) {
     forward(poll, false);
 }
 
-void PointWatcher::forward(const polling::PollResult& poll, bool all_scheduled) {
+void PointWatcher::forward(const polling::PollResult& poll, bool replayed) {
     const devices::Catalog& catalog = poll.catalog;
     const std::span<const storage::Entry> entries = poll.entries;
     const auto names = watched_.find(catalog.device());
@@ -68,11 +68,12 @@ void PointWatcher::forward(const polling::PollResult& poll, bool all_scheduled) 
             return same_value(each.value, *entry->reading);
         });
         const bool scheduled =
-            all_scheduled || std::ranges::binary_search(poll.scheduled, point->interval);
+            replayed || std::ranges::binary_search(poll.scheduled, point->interval);
         updates.push_back({{catalog.device(), name},
                            *entry->reading,
                            label != point->labels.end() ? label->name : "",
-                           scheduled ? Duration{0} : point->interval});
+                           scheduled ? Duration{0} : point->interval,
+                           replayed});
     }
     if (const std::size_t bytes = updates.size() * sizeof(PointUpdate); bytes > 0) {
         inbox_->offer(

@@ -20,6 +20,7 @@ struct PointUpdate {
     std::string label; ///< of the value, if it has one
     /// If it was read ahead of its schedule, after a write: its interval. Otherwise 0.
     Duration early_within{0};
+    bool replayed = false; ///< it is not new, but from `replay_latest`
 };
 
 /// Passes the readings of the points that rules use from the polls to the gate's thread. Other
@@ -48,7 +49,7 @@ private:
     void device_changed(const std::string& device) override;
     void polled(const polling::PollResult& poll) override;
     /// The caller holds the mutex, which keeps a device's updates in order.
-    void forward(const polling::PollResult& poll, bool all_scheduled);
+    void forward(const polling::PollResult& poll, bool replayed);
     [[nodiscard]] bool is_current(const std::string& device, std::uint64_t generation) const;
 
     polling::DeviceRegistry& registry_;

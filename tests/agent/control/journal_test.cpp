@@ -72,6 +72,19 @@ TEST_CASE("changes from a failed commit are included in the next one") {
     CHECK(journal_in(dir)->inherited().value() == Notes{{"a", "1"}});
 }
 
+TEST_CASE("a note that reached the file in a failed commit is erased all the same") {
+    const test::TempDir dir;
+    {
+        const auto journal = journal_in(dir);
+        auto other = sqlite::Database::open(dir.path() / "control.db", {.version = 1});
+        other.execute("BEGIN IMMEDIATE; INSERT INTO notes VALUES('a', '1')");
+        REQUIRE(!journal->commit({.notes = {{"a", "1"}}}));
+        other.execute("COMMIT");
+        CHECK(journal->commit({.notes = {{"a", std::nullopt}}}));
+    }
+    CHECK(journal_in(dir)->inherited().value().empty());
+}
+
 TEST_CASE("a corrupt journal is moved aside, with one warning") {
     const test::TempDir dir;
     std::ofstream{dir.path() / "control.db"} << std::string(8192, 'x');
