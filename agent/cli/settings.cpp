@@ -47,13 +47,12 @@ std::filesystem::path data_dir(const Arguments& arguments) {
         return config::AgentSettings{}.data_dir;
     }
     const auto named = config::load_agent_section(arguments.config_file);
-    if (named && is_running_in(named->data_dir)) {
-        return named->data_dir;
-    }
-    // The file may be broken, or may name another folder than the one that its agent runs in.
+    // The file may be broken, or may name another folder than the one that its agent runs in. An
+    // agent that is known to have run this file comes first, so that no command goes to another.
     for (const auto& folder : config::data_dir_candidates(arguments.config_file)) {
-        if ((!named || is_running_in(folder)) &&
-            config::read_last_good(folder, arguments.config_file)) {
+        const bool belongs = (named && folder == named->data_dir) ||
+                             config::read_last_good(folder, arguments.config_file);
+        if (belongs && (!named || is_running_in(folder))) {
             return folder;
         }
     }

@@ -155,3 +155,9 @@ def test_status_has_a_problem_for_a_restore_whose_output_is_gone(lab):
     assert "boiler.burner" in problem(agent)
     agent.send_signal(signal.SIGHUP)
     wait_topic(client, lambda text: not text)
+
+
+def test_a_command_reaches_the_files_own_agent_when_an_edit_names_anothers_folder(lab):
+    own, other = last_good(lab, {}).start(), lab.agent({"agent": {"id": "other"}})
+    own.configure({"agent": {"data_dir": str(other.data_dir)}})
+    assert own.status()["agent"] == "plant"
