@@ -12,7 +12,7 @@
 namespace fieldferry::sim::scheduler {
 namespace {
 
-constexpr Time uptime_at_start = 20s;
+constexpr Time uptime_at_start = 2s;
 /// Far more clock readings and locks than a flood of commands needs in one virtual second.
 constexpr int max_steps_per_second = 2'000'000;
 

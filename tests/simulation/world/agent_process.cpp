@@ -17,15 +17,6 @@ namespace {
 
 constexpr const char* config_file = "site.yaml";
 
-template <typename Agent> bool stop_agent(Agent& agent) {
-    if constexpr (std::is_void_v<decltype(agent.stop())>) {
-        agent.stop();
-        return true;
-    } else {
-        return agent.stop();
-    }
-}
-
 } // namespace
 
 struct AgentProcess::Instance {
@@ -97,7 +88,7 @@ void AgentProcess::main_thread(Instance& instance) {
             kill();
         }
     });
-    instance.run.stop_succeeded = stop_agent(*instance.agent);
+    instance.run.stop_succeeded = instance.agent->stop();
     instance.run.stopped = scheduler::now();
     history_.remarks.push_back(
         {scheduler::now(), instance.run.stop_succeeded ? "the stop succeeds" : "the stop fails"});

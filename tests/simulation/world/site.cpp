@@ -30,7 +30,7 @@ std::string point_yaml(const Site& site, std::size_t index) {
     text += point.writable ? ", writable: true" : "";
     if (const auto& failsafe = point.failsafe) {
         text += ", failsafe: {value: " + value_yaml(point, failsafe->value);
-        text += failsafe->after ? ", after: " + duration_yaml(*failsafe->after) : ", after: 7d";
+        text += failsafe->after ? ", after: " + duration_yaml(*failsafe->after) : "";
         text += failsafe->on_stop ? ", on_stop: true}" : "}";
     }
     return text + "}\n";
