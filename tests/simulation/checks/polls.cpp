@@ -67,7 +67,9 @@ void check_gap(const Facts& facts, std::size_t point, Period gap, Verdict& verdi
     const Time from = found_again_by(facts, index, gap);
     devices_found.count(from > gap.from);
     // Commands may have half of the link, and the rules' writes go first.
-    const Time bound = device.interval + facts.traffic.poll_round(device.link, gap) +
+    // A reload may start the polls of its devices again.
+    const auto rounds = 2 * std::ssize(facts.generations(gap)) - 1;
+    const Time bound = device.interval + rounds * facts.traffic.poll_round(device.link, gap) +
                        facts.traffic.time_to_act(point, gap);
     if (gap.to > from + bound) {
         verdict.fail({from > gap.from ? "offline device not found again" : "device not polled",
@@ -123,12 +125,14 @@ void check_offline_share(const Facts& facts, Verdict& verdict) {
     for (std::size_t link = 0; link < facts.site.links.size(); ++link) {
         const Exchange* previous = nullptr;
         for (const auto& [exchange, known_offline] : facts.traffic.unanswered(link)) {
-            const Exchange* before = known_offline ? std::exchange(previous, exchange) : nullptr;
+            // A request that fits before the next poll takes nothing from it.
+            const auto waiting =
+                known_offline ? kept_waiting(facts, link, exchange->busy) : std::nullopt;
+            const Exchange* before = waiting ? std::exchange(previous, exchange) : nullptr;
             if (before == nullptr) {
                 continue;
             }
             const Period both{before->busy.from, exchange->busy.to};
-            const auto waiting = kept_waiting(facts, link, exchange->busy);
             if (!waiting || !facts.working.covers(both) || facts.reloading.overlaps(both)) {
                 continue;
             }

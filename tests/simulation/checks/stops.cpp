@@ -25,6 +25,14 @@ bool held_elsewhere(const Facts& facts, std::size_t point, Raw value, Period per
     });
 }
 
+/// A device that refuses the write, or an interlocked output that is on, is not worth the wait.
+bool refused(const Facts& facts, const OutputFacts& output, Raw value, Period stop) {
+    return (value != 0 && facts.interlock_blocks[output.output->point].overlaps(stop)) ||
+           std::ranges::any_of(output.writes, [&](const Write& write) {
+               return stop.contains(write.time()) && write.last->answered() && !write.last->applied;
+           });
+}
+
 void check_outputs_at_stop(const Facts& facts, const Run& run, Verdict& verdict) {
     const Period stop{run.stop_asked, run.stopped};
     bool excused = false;
@@ -50,7 +58,8 @@ void check_outputs_at_stop(const Facts& facts, const Run& run, Verdict& verdict)
         const std::size_t device = facts.site.points[point].device;
         if (run.stop_succeeded) {
             verdict.fail({"stop reports a false success", stop.to, what, device});
-        } else if (!held && stop.length() < longest_stop - 5s) {
+        } else if (!held && !refused(facts, output, failsafe->value, stop) &&
+                   stop.length() < longest_stop - 5s) {
             verdict.fail({"stop gives up early", stop.to, what, device});
         }
     }

@@ -116,16 +116,19 @@ private:
     }
 
     /// A write causes an early poll. An alarm that has just changed ignores it.
-[[nodiscard]] bool may_be_early(const PublishedReading& reading) const {
-const auto& exchanges = facts_.traffic.of_device(facts_.site.points[alarm_.point].device);
-return std::any_of(sent_from(exchanges, last_requested_ - 1s), sent_from(exchanges, reading.requested), [](const Exchange* each) { return each->writes; });
-}
+    [[nodiscard]] bool may_be_early(const PublishedReading& reading) const {
+        const auto& exchanges = facts_.traffic.of_device(facts_.site.points[alarm_.point].device);
+        return std::any_of(sent_from(exchanges, last_requested_ - 1s),
+                           sent_from(exchanges, reading.requested),
+                           [](const Exchange* each) { return each->writes; });
+    }
 
-void take(const PublishedReading& reading) {
+    void take(const PublishedReading& reading) {
         const Time now = reading.published;
         const bool certain = facts_.working.covers({now, now + reaction_time}) &&
-                             !facts_.reloading.overlaps({reading.requested, now}) && !may_be_early(reading);
-last_requested_ = reading.requested;
+                             !facts_.reloading.overlaps({reading.requested, now}) &&
+                             !may_be_early(reading);
+        last_requested_ = reading.requested;
         reading.value > Site::Alarm::above ? take_high(now, certain)
                                            : take_not_high(now, certain, reading.value);
         last_possible_ = std::max(last_possible_, now);
@@ -144,7 +147,8 @@ last_requested_ = reading.requested;
         if (certain) {
             last_certain_ = now;
             inherits_raise_ = inherits_clear_ = false;
-            result_.backed.must.add({now, reading.requested + stale_after_ - reaction_time});
+            result_.backed.must.add(
+                {now, std::min(run_.ended, reading.requested + stale_after_ - reaction_time)});
             result_.unread.may.set(now, false);
             if (must_ || !may_high_since_) {
                 result_.undecided.may.set(now, false);
@@ -190,7 +194,7 @@ last_requested_ = reading.requested;
     Time last_certain_;
     Time last_possible_;
     Time last_requested_ = run_.started;
-Time passed_ = run_.started;
+    Time passed_ = run_.started;
     Time changed_at_ = run_.started;
     std::optional<Time> uncertain_since_;
     bool was_raised_ = false; ///< before `uncertain_since_`

@@ -9,20 +9,25 @@ namespace {
 
 /// The outage's time is counted across restarts. It includes the time between two runs at most.
 Periods may_be_due(const Facts& facts, Time after) {
+    // A stop begins an outage, even while the uplink is still up.
+    Periods outages = ~facts.history.uplink_up;
+    for (const Run& run : facts.history.runs) {
+        if (run.stop_asked != forever) {
+            outages.add({run.stop_asked - reaction_time, run.ended});
+        }
+    }
     Periods due;
-    for (const Period& outage : ~facts.history.uplink_up) {
+    for (const Period& outage : outages) {
         due.add({std::max(outage.from, Time{0}) + after - reaction_time, outage.to});
     }
     // An outage may go on after a restart, if its end was not on disk.
     for (const Run& run : facts.history.runs) {
-        const auto up = std::ranges::find_if(
-            facts.history.uplink_up, [&](const Period& each) { return each.from >= run.started; });
         const Time stored = facts.stored_until(run.started);
-        const Periods outages = ~facts.history.uplink_up;
         const Period* earlier = outages.last_begun(stored);
+        const Period* current = outages.last_begun(run.started);
         const Time since = earlier != nullptr && earlier->to >= stored ? earlier->from : stored;
         due.add({std::max(run.started, std::max(since, Time{0}) + after - reaction_time),
-                 up != facts.history.uplink_up.end() ? up->from : forever});
+                 current != nullptr ? current->to : forever});
     }
     return due & facts.running;
 }
@@ -46,18 +51,9 @@ void add_failsafes(Facts& facts) {
             in_force = {may_be_due(facts, *failsafe->after), must_be_due(facts, *failsafe->after)};
         }
         for (const Run& run : facts.history.runs) {
-            if (run.stop_asked == forever) {
-                continue;
-            }
-            if (failsafe->on_stop) {
+            if (failsafe->on_stop && run.stop_asked != forever) {
                 in_force.may.add({run.stop_asked, run.ended});
                 in_force.must.add({run.stop_asked, std::min(run.stopped, run.ended)});
-            } else if (failsafe->after) {
-                // A stop begins an outage.
-                in_force.may.add({run.stop_asked + *failsafe->after - reaction_time, run.ended});
-                if (in_force.may.contains(run.stop_asked)) {
-                    in_force.may.add({run.stop_asked, run.ended});
-                }
             }
         }
         facts.add_demand({.rule = "the failsafe",
