@@ -40,6 +40,7 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
         act(std::move(action), std::move(on_reply));
     };
     options.on_problems = [this] { problem_changed(); };
+    options.uplinks_stuck = [this] { return uplinks_stuck(); };
     gate_ = control::Gate::create(options, settings);
     uplinks_ = services.create_uplinks(
         {.buffer = buffer_.get(),
@@ -221,6 +222,15 @@ void Agent::uplink_changed(const std::string& uplink, bool up) {
     if (reconfigurer_ && up) {
         reconfigurer_->uplink_came_up(uplink);
     }
+}
+
+bool Agent::uplinks_stuck() const {
+    const std::lock_guard lock(mutex_);
+    return running_uplinks_ != nullptr &&
+           std::ranges::all_of(settings_->uplinks, [&](const auto& uplink) {
+               return !uplink.commands || !uplinks_up_.contains(uplink.name) ||
+                      running_uplinks_->is_stuck(uplink.name);
+           });
 }
 
 void Agent::update_reachable() {

@@ -57,6 +57,7 @@ private:
     void act(control::Action action, control::OnReply on_reply);
     control::Reply resend(const control::Action& action);
     void uplink_changed(const std::string& uplink, bool up);
+    [[nodiscard]] bool uplinks_stuck() const;
     void update_reachable();
     void add_start_events(std::optional<Timestamp> last_seen);
     void reloaded(const config::Loaded& outcome);

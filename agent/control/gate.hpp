@@ -72,6 +72,9 @@ struct GateOptions {
     RunIdentity identity;
     /// Called on the gate's thread when `problems` have changed. It must not block.
     std::function<void()> on_problems = [] {};
+    /// Whether the uplinks that count as up are all blocked, which is an outage too. If given, it
+    /// is asked now and then while a failsafe depends on it. It must not block.
+    std::function<bool()> uplinks_stuck;
 };
 
 /// Checks and executes every write to a device. Thread-safe.

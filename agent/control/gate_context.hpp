@@ -51,6 +51,7 @@ struct GateContext {
     std::shared_ptr<const config::Settings> settings;
     std::shared_ptr<const config::Settings> approved; ///< about to replace `settings`, or null
     Demands demands;
+    std::function<bool()> uplinks_stuck; ///< see `GateOptions`
     bool one_shot = false;
     bool stopping = false;
 };

@@ -55,6 +55,7 @@ GateStateMachine::GateStateMachine(const GateOptions& options, GateEnvironment e
                .events = events_,
                .inbox = inbox_,
                .settings = std::move(settings),
+               .uplinks_stuck = options.uplinks_stuck,
                .one_shot = options.one_shot},
       rules_(context_, scheduler_),
       dispatcher_(context_, scheduler_, rules_.restores(),

@@ -58,6 +58,12 @@ public:
         return all;
     }
 
+    [[nodiscard]] bool is_stuck(const std::string& uplink) const override {
+        const std::lock_guard lock(mutex_);
+        const auto found = std::ranges::find(uplinks_, uplink, &RunningUplink::name);
+        return found != uplinks_.end() && found->uplink->is_stuck();
+    }
+
     void agent_problem_changed() override {
         const std::lock_guard lock(mutex_);
         for (const RunningUplink& running : uplinks_) {

@@ -55,6 +55,9 @@ public:
     virtual void apply(std::shared_ptr<const config::Settings> settings) = 0;
 
     [[nodiscard]] virtual std::vector<UplinkStatus> status() const = 0;
+    /// Whether its thread has been blocked for seconds, usually by the disk. It then accepts no
+    /// commands, and cannot report that it is down.
+    [[nodiscard]] virtual bool is_stuck(const std::string& /*uplink*/) const { return false; }
 
     /// The result of `UplinkServices::agent_problem` may have changed. From any thread.
     virtual void agent_problem_changed() {}

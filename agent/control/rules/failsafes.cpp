@@ -73,17 +73,35 @@ void Failsafes::load_device(const std::string& device) {
     }
     if (differs || !before.empty()) {
         changed_ = true;
-        evaluate_at_ = context_.clock.now();
+        evaluate_at_ = stuck_check_at_ = context_.clock.now();
     }
 }
 
 void Failsafes::set_reachable(bool reachable) {
-    if (reachable == !lost_at_) {
+    if (std::exchange(uplink_up_, reachable) != reachable) {
+        set_outage(!reachable);
+    }
+}
+
+void Failsafes::set_outage(bool outage) {
+    if (outage == lost_at_.has_value()) {
         return;
     }
     evaluate_at_ = context_.clock.now();
-    lost_at_ = reachable ? std::nullopt : std::optional{evaluate_at_};
+    lost_at_ = outage ? std::optional{evaluate_at_} : std::nullopt;
     ever_reachable_ = true;
+}
+
+void Failsafes::check_for_stuck_uplinks() {
+    constexpr Duration check_interval{2000};
+    if (uplink_up_ && context_.uplinks_stuck && context_.timer.due_or_arm(stuck_check_at_)) {
+        set_outage(context_.uplinks_stuck());
+        const bool needed = lost_at_ || std::ranges::any_of(entries_, [](const auto& entry) {
+                                return entry.second.failsafe.after.has_value();
+                            });
+        stuck_check_at_ = needed ? context_.clock.now() + check_interval : never;
+        context_.timer.arm(stuck_check_at_);
+    }
 }
 
 void Failsafes::stop() {
@@ -93,6 +111,7 @@ void Failsafes::stop() {
 }
 
 bool Failsafes::update() {
+    check_for_stuck_uplinks();
     if (context_.timer.due_or_arm(evaluate_at_)) {
         evaluate();
     }

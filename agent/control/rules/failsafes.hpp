@@ -36,12 +36,16 @@ private:
         bool active = false;
     };
 
+    void set_outage(bool outage);
+    void check_for_stuck_uplinks();
     void evaluate();
     void report(const config::PointRef& point, const Entry& entry, bool for_outage);
 
     GateContext& context_;
     std::map<config::PointRef, Entry> entries_;
     std::optional<Steady::time_point> lost_at_; ///< empty while an uplink is up
+    bool uplink_up_ = false;                    ///< as reported, so it may be stuck
+    Steady::time_point stuck_check_at_ = never;
     bool ever_reachable_ = false;
     bool has_note_ = false; ///< the journal has a note, which must be kept up to date
     bool changed_ = false;

@@ -8,6 +8,7 @@ namespace fieldferry::uplink {
 namespace {
 
 constexpr std::chrono::seconds reconnect_close_timeout{4};
+constexpr std::chrono::seconds max_time_between_waits{3};
 
 const PlatformType& platform_named(const std::string& name) {
     const auto& types = platform_types();
@@ -58,6 +59,10 @@ UplinkStatus Uplink::status() const {
     UplinkStatus status = status_;
     status.backlog = outbox_ ? outbox_->backlog() : storage::Backlog{};
     return status;
+}
+
+bool Uplink::is_stuck() const {
+    return working_since_.load() < Steady::now() - max_time_between_waits;
 }
 
 void Uplink::agent_problem_changed() {
@@ -178,7 +183,9 @@ void Uplink::run_connection(const ConnectionContext& context, ConnectResult conn
 }
 
 void Uplink::wait(Steady::time_point until) {
+    working_since_ = never;
     inbox_->wait_until(until);
+    working_since_ = Steady::now();
     inbox_->run_all();
     if (!takes_samples_) {
         outbox_->skip_samples();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <future>
 #include <thread>
 
@@ -25,6 +26,8 @@ public:
 
     [[nodiscard]] UplinkStatus status() const;
     void agent_problem_changed();
+    /// Meaningful only while it is up, since connecting blocks the thread.
+    [[nodiscard]] bool is_stuck() const;
 
 private:
     /// One version of the settings, and the platform that was created for it.
@@ -98,6 +101,7 @@ private:
     std::map<std::string, std::string> logged_; ///< the last problem of each URL
     bool takes_samples_ = true;
     bool up_ = false;
+    std::atomic<Steady::time_point> working_since_{never};
     std::thread thread_;
 };
 

@@ -52,6 +52,22 @@ TEST_CASE("a command that made way for a rule runs afterwards") {
           WriteList{"io.siren=true", "io.siren=false", "io.siren=true", "io.siren=false"});
 }
 
+TEST_CASE("an uplink that the disk has blocked counts as down") {
+    Rig rig;
+    bool stuck = false;
+    rig.uplinks_stuck = [&] { return stuck; };
+    rig.crash();
+    rig.execute(R"({"set":{"io.pump":true}})");
+    stuck = true;
+    rig.advance(59s);
+    CHECK(rig.on("io", "pump"));
+    rig.advance(3s);
+    CHECK(!rig.on("io", "pump"));
+    stuck = false;
+    rig.advance(2s);
+    CHECK(rig.outcome(R"({"set":{"io.pump":true}})") == "ok");
+}
+
 TEST_CASE("a stop sets its failsafes while the disk hangs") {
     Rig rig;
     rig.execute(R"({"set":{"io.pump":true}})");

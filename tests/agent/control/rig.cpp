@@ -75,7 +75,8 @@ void Rig::start() {
                              .journal = &journal,
                              .add_event = add_event,
                              .flush_events = flush_events,
-                             .identity = {.run = ++runs_}},
+                             .identity = {.run = ++runs_},
+                             .uplinks_stuck = uplinks_stuck},
         control::GateEnvironment{
             .clock = {[this] { return now; }, [this] { return wall(); }, std::to_string(boots_)},
             .has_event =

@@ -60,6 +60,7 @@ public:
 
     FakeRegistry registry;
     FakeJournal journal;
+    std::function<bool()> uplinks_stuck; ///< for the next start
     FakeThread journal_thread;
     FakeThread buffer_thread;
     config::Settings settings;
