@@ -80,8 +80,11 @@ template <typename T> void DevicePoller::note_reply(const Result<T>& result) {
     timed_out_ = !result && is_no_reply(result.error());
     if (result || is_reply(result.error())) {
         responsiveness_ = Responsiveness::answering;
+        unanswered_ = 0;
     } else if (!is_silent()) {
-        responsiveness_ = Responsiveness::doubtful;
+        // As many as one poll may cost, also if they were spread over polls and jobs.
+        const bool used_up = ++unanswered_ >= 2 * (1 + retries_);
+        responsiveness_ = used_up ? Responsiveness::offline : Responsiveness::doubtful;
     }
 }
 
@@ -217,7 +220,10 @@ void DevicePoller::finish_poll(bool others_online) {
     }
     presence_ = Presence::online;
     schedule_.answered();
-    recorder_.answered(cycle_, *poll_);
+    const bool all_read = cycle_.entries().size() == catalog_->polled_count();
+    if (recorder_.answered(cycle_, *poll_) == DeviceRecorder::Wants::all_points && !all_read) {
+        schedule_.poll_soon();
+    }
 }
 
 void DevicePoller::mark_offline(const Error& error, bool others_online) {

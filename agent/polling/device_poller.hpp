@@ -90,6 +90,7 @@ private:
     Responsiveness responsiveness_; ///< follows each request, where `presence_` follows polls
     Steady::time_point last_tried_;
     Steady::duration silence_; ///< how long its last timeout blocked the link
+    int unanswered_ = 0;       ///< requests in a row
     bool timed_out_ = false;   ///< its last request
     bool identified_ = false;
     std::optional<PollSchedule::DuePoll> poll_; ///< the poll in progress

@@ -105,9 +105,10 @@ std::span<const storage::Entry> DeviceRecorder::keep_latest(std::vector<storage:
     return entries;
 }
 
-void DeviceRecorder::answered(PollCycle& cycle, const PollSchedule::DuePoll& poll) {
+DeviceRecorder::Wants DeviceRecorder::answered(PollCycle& cycle,
+                                               const PollSchedule::DuePoll& poll) {
     if (retired_) {
-        return;
+        return Wants::nothing;
     }
     std::vector<storage::Entry>& polled = cycle.entries();
     const bool came_online = status_.presence != Presence::online;
@@ -115,7 +116,8 @@ void DeviceRecorder::answered(PollCycle& cycle, const PollSchedule::DuePoll& pol
     const auto entries = keep_latest(polled);
     const devices::Catalog& catalog = *status_.catalog;
     const bool by_change = status_.settings->report == config::Report::change;
-    if (by_change && context_.buffer->take_full_sample_request(layout_->device)) {
+    const bool lost = by_change && context_.buffer->take_full_sample_request(layout_->device);
+    if (lost) {
         filter_.forget();
     }
     store(cycle, by_change ? filter_.pass(catalog, entries, poll.full) : entries, switched);
@@ -123,6 +125,7 @@ void DeviceRecorder::answered(PollCycle& cycle, const PollSchedule::DuePoll& pol
         announce(Presence::online);
     }
     context_.observers.polled({catalog, entries, status_.settings->fingerprint, poll.scheduled});
+    return lost ? Wants::all_points : Wants::nothing;
 }
 
 void DeviceRecorder::store(const PollCycle& cycle, std::span<const storage::Entry> entries,

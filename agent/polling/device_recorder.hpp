@@ -26,9 +26,12 @@ public:
     void set_placement(Placement placement);
     void count_skipped(std::uint64_t polls);
 
+    /// After an uplink has lost a change, the consumer needs every point again.
+    enum class Wants : std::uint8_t { nothing, all_points };
+
     /// The first poll after a change of catalog or presence must be `full`. To avoid a copy, this
     /// may swap an older poll into the cycle's entries.
-    void answered(PollCycle& cycle, const PollSchedule::DuePoll& poll);
+    Wants answered(PollCycle& cycle, const PollSchedule::DuePoll& poll);
     void unanswered(Error error);
 
     /// From any thread: the device was replaced or the agent stops, so later polls are not

@@ -51,13 +51,15 @@ bool DemandEnforcer::is_verified(const config::PointRef& point) const {
 }
 
 void DemandEnforcer::device_online(const std::string& device) {
+    if (const auto known = devices_.find(device); known != devices_.end()) {
+        known->second.backoff = {};
+    }
     for (auto enforced = enforced_.lower_bound({device, ""});
          enforced != enforced_.end() && enforced->first.device == device; ++enforced) {
         enforced->second.met = false;
         if (!context_.stopping || enforced->second.backoff.until != never) {
             enforced->second.backoff = {};
         }
-        devices_[device].backoff = {};
         run_at_ = context_.clock.now();
     }
 }
