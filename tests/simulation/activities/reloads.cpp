@@ -7,8 +7,9 @@
 namespace fieldferry::sim {
 namespace {
 
-/// Changes the site, and says how; or returns nothing if it found nothing to change.
-using Edit = std::string (*)(Site& site, Random& random);
+/// Changes the site at or near `point`, and says how; or returns nothing if it found nothing to
+/// change.
+using Edit = std::string (*)(Site& site, std::size_t point, Random& random);
 
 std::string give_new_name(std::string& name) {
     static int count = 0;
@@ -17,14 +18,27 @@ std::string give_new_name(std::string& name) {
     return fmt::format("{} is renamed {}", old, name);
 }
 
-/// An output, or a sensor that an alarm watches.
-std::size_t point_of_interest(const Site& site, Random& random) {
-    return random.percent(65) ? random.pick(site.outputs())
+/// An output, often one with a pending restore; or a sensor that an alarm watches.
+std::size_t point_of_interest(const World& world, Random& random) {
+    const Site& site = world.site();
+    std::vector<std::size_t> timed;
+    for (const Command& command : world.history.commands) {
+        if (command.duration && command.succeeded() &&
+            command.sent + *command.duration > scheduler::now()) {
+            if (const auto point = site.find(command.device, command.set.front().point)) {
+                timed.push_back(*point);
+            }
+        }
+    }
+    if (!timed.empty() && random.percent(50)) {
+        return random.pick(timed);
+    }
+
+    return random.percent(50) ? random.pick(site.outputs())
                               : site.alarms[random.below(site.alarms.size())].point;
 }
 
-std::string rename_something(Site& site, Random& random) {
-    const std::size_t index = point_of_interest(site, random);
+std::string rename_something(Site& site, std::size_t index, Random& random) {
     Site::Point& point = site.points[index];
     Site::Device& device = site.devices[point.device];
     switch (random.below(5)) {
@@ -42,8 +56,7 @@ std::string rename_something(Site& site, Random& random) {
     }
 }
 
-std::string move_something(Site& site, Random& random) {
-    const std::size_t index = point_of_interest(site, random);
+std::string move_something(Site& site, std::size_t index, Random& random) {
     Site::Point& point = site.points[index];
     if (random.percent(25)) {
         Site::Device& device = site.devices[point.device];
@@ -59,8 +72,7 @@ std::string move_something(Site& site, Random& random) {
 }
 
 /// The limits and values of its rules change with it.
-std::string rescale_something(Site& site, Random& random) {
-    const std::size_t index = point_of_interest(site, random);
+std::string rescale_something(Site& site, std::size_t index, Random& random) {
     Site::Point& point = site.points[index];
     if (point.kind == Site::Kind::coil) {
         return "";
@@ -69,7 +81,7 @@ std::string rescale_something(Site& site, Random& random) {
     return fmt::format("{} has the scale {}", site.full_name(index), point.scaled(1));
 }
 
-std::string change_links(Site& site, Random& random) {
+std::string change_links(Site& site, std::size_t /*point*/, Random& random) {
     std::string text;
     for (Site::Link& link : site.links) {
         if (random.percent(65)) {
@@ -90,9 +102,10 @@ template <Edit edit> void reload_with(World& world, Random& random) {
         }
         // The file may still hold a change that was refused. A restart then finds it there.
         Site site = world.agent.accepted();
-        std::string text = edit(site, random);
+        std::string text = edit(site, point_of_interest(world, random), random);
         if (random.percent(25)) {
-            text += "; " + rename_something(site, random);
+            text += text.empty() ? "" : "; ";
+            text += rename_something(site, point_of_interest(world, random), random);
         }
         world.remark("reload: " + (text.empty() ? "no change" : text));
         world.agent.write_file(std::move(site));

@@ -34,12 +34,21 @@ void move_levels(World& world, Random& random) {
 /// Each poll finds the level on the other side of the limit.
 void flap_levels(World& world, Random& random) {
     World::repeat(random, 70s, [&] {
-        const std::size_t sensor = watched_sensor(world, random);
+        const Site::Alarm alarm = random.pick(world.site().alarms);
+        const std::size_t sensor = alarm.point;
         const Time interval = world.site().devices[world.site().points[sensor].device].interval;
         const int changes = random.between(5, 40);
         world.remark(fmt::format("{} crosses its limit {} times in {} ms",
                                  world.site().full_name(sensor), changes,
                                  interval * changes / 1ms));
+        if (!alarm.on_raise.empty() && random.percent(50)) {
+            // Then the alarm changes faster than its output can be written.
+            const std::size_t device = world.site().points[alarm.on_raise.front().point].device;
+            world.field.faults(device).slow_percent = 65;
+            world.remark(world.site().devices[device].name + " is slow meanwhile", device);
+            World::end_after(interval * changes,
+                             [&world, device] { world.field.faults(device).slow_percent = 0; });
+        }
         for (int i = 0; i < changes; ++i) {
             World::end_after(interval * i, [&world, &random, sensor, i] {
                 world.field.set_level(sensor, i % 2 == 0 ? high_level(random) : low_level(random));

@@ -6,7 +6,6 @@
 namespace fieldferry::sim {
 namespace {
 
-const Coverage samples_checked{"samples"};
 const Coverage devices_found{"offline devices found again"};
 const Coverage offline_pauses{"pauses between requests to offline devices"};
 
@@ -15,9 +14,7 @@ constexpr Time longest_backoff = 30s;
 constexpr int offline_share = 5;
 
 void check_samples(const Facts& facts, Verdict& verdict) {
-    for (std::size_t i = 0; i < facts.history.samples.size(); ++i) {
-        samples_checked.count();
-    }
+
     for (const auto& [sample, complaint] : facts.untraced) {
         std::optional<std::size_t> device;
         for (const Generation* generation : facts.generations({sample->read_at, sample->added})) {
@@ -68,7 +65,15 @@ void check_gap(const Facts& facts, std::size_t point, Period gap, Verdict& verdi
     devices_found.count(from > gap.from);
     // Commands may have half of the link, and the rules' writes go first.
     // A reload may start the polls of its devices again.
-    const auto rounds = 2 * std::ssize(facts.generations(gap)) - 1;
+    auto rounds = 2 * std::ssize(facts.generations(gap)) - 1;
+    // After a start it waits its turn among devices that may be dead, and after each timeout those
+    // that have answered get a round.
+    if (!facts.working.contains(gap.from - 1ns)) {
+        rounds +=
+            std::ranges::count_if(facts.traffic.unanswered(device.link), [&](const auto& each) {
+                return !each.known_offline && each.exchange->busy.overlaps(gap);
+            });
+    }
     const Time bound = device.interval + rounds * facts.traffic.poll_round(device.link, gap) +
                        facts.traffic.time_to_act(point, gap);
     if (gap.to > from + bound) {

@@ -59,10 +59,11 @@ void check_output(const Facts& facts, const OutputFacts& output, Verdict& verdic
     Time since = forever;
     for (const Time now : steps_for(facts, *output.output)) {
         const Raw value = output.output->value_at(now);
-        if (unmet != nullptr && unmet->value == value) {
-            count_met(facts, output, *unmet, {std::min(since, now), now});
-        }
         const Demand* demand = facts.required(output, now);
+        if (const Demand* met = unmet != nullptr ? unmet : demand;
+            met != nullptr && met->value == value && output.output->value_at(now - 1ns) != value) {
+            count_met(facts, output, *met, {unmet != nullptr ? since : now, now});
+        }
         if (demand == nullptr || demand->value == value) {
             unmet = nullptr;
             continue;

@@ -7,6 +7,7 @@ namespace fieldferry::sim {
 namespace {
 
 constexpr Time longest_exchange = 2200ms;
+constexpr int most_tries = 6;
 
 } // namespace
 
@@ -37,7 +38,7 @@ void Traffic::classify(std::size_t device) {
     auto next_generation = history_.generations.begin();
     Time unknown_until = 0s;
     int tries = 0;
-    int failures = 0;
+    std::map<int, int> failures; // in a row, by address
     for (const Exchange* exchange : exchanges) {
         // A start or a reload may make the agent find out again.
         for (; next_generation != history_.generations.end() &&
@@ -46,15 +47,18 @@ void Traffic::classify(std::size_t device) {
             if (next_generation->outcome != Generation::Outcome::refused) {
                 unknown_until = next_generation->loading.to;
                 tries = 2 * (1 + next_generation->site.links[link].retries);
-                failures = 0;
+                // A job of the old settings ends with the tries that it had.
+                tries += next_generation->is_reload() ? most_tries : 0;
+                failures.clear();
             }
         }
+        int& count = failures[exchange->location.address];
         if (exchange->answered()) {
-            failures = 0;
+            count = 0;
             silent_[device].set(exchange->busy.to, false);
         } else {
-            failures += exchange->busy.from > unknown_until ? 1 : 0;
-            unanswered_[link].push_back({exchange, failures > tries});
+            count += exchange->busy.from > unknown_until ? 1 : 0;
+            unanswered_[link].push_back({exchange, count > tries});
             silent_[device].set(exchange->busy.from, true);
         }
     }
