@@ -12,7 +12,8 @@ else()
 endif()
 
 # The system tests compile these themselves. The target is only for the lint.
-add_library(preloads OBJECT EXCLUDE_FROM_ALL support/resolver.cpp support/steady_clock.cpp)
+add_library(preloads OBJECT EXCLUDE_FROM_ALL support/resolver.cpp support/slow_disk.cpp
+                                             support/steady_clock.cpp)
 set_target_properties(preloads PROPERTIES UNITY_BUILD OFF)
 
 # fieldferry_test(NAME LIBRARIES…) makes the Catch2 program NAME_tests of the calling folder.
