@@ -7,11 +7,12 @@ import tempfile
 
 from harness import ROOT, Lab
 
-from . import backlog, commands, polling
+from . import backlog, commands, polling, rules
 
 MEASUREMENTS = {measure.__name__: measure for measure in (
     polling.heavy, polling.typical, commands.latency, polling.flat_out, backlog.drain,
-    backlog.slow_link, polling.wear, polling.serial_bus, backlog.full_start, polling.scale)}
+    backlog.slow_link, polling.wear, polling.serial_bus, backlog.full_start, polling.scale,
+    rules.rules)}
 
 parser = argparse.ArgumentParser(prog="tests/bench", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME",
