@@ -93,7 +93,7 @@ Agent::~Agent() {
     stop();
 }
 
-bool Agent::stop(const std::function<void()>& on_rules_stopped) {
+bool Agent::stop(const std::function<void(bool)>& on_rules_stopped) {
     const auto began = Steady::now();
     std::unique_ptr<Reconfigurer> reconfigurer;
     {
@@ -108,7 +108,7 @@ bool Agent::stop(const std::function<void()>& on_rules_stopped) {
     // the data flow, so that the last replies, events and samples are sent.
     const bool failsafes_set = gate_->stop(began + 1500ms);
     const auto disconnect_by = std::max(began + 2500ms, Steady::now() + 1s);
-    on_rules_stopped();
+    on_rules_stopped(failsafes_set);
     reconfigurer.reset();
     poller_.stop();
     buffer_->add_event("stop", "{}");
@@ -171,7 +171,7 @@ std::string Agent::problem() const {
     if (std::string file = config_file_ != nullptr ? config_file_->problem() : ""; !file.empty()) {
         problems.insert(problems.begin(), std::move(file));
     }
-    return join(problems, "; ");
+    return join(problems, ". Also: ");
 }
 
 void Agent::problem_changed() {

@@ -49,7 +49,7 @@ public:
     /// Sets the `on_stop` failsafes, stores everything and disconnects: within 3 s, or 30 s if the
     /// failsafes need it. False if one could not be set. `on_rules_stopped` is called when no more
     /// is written to devices. `handle` still works afterwards.
-    bool stop(const std::function<void()>& on_rules_stopped = [] {});
+    bool stop(const std::function<void(bool failsafes_set)>& on_rules_stopped = [](bool) {});
 
 private:
     /// False if the agent is stopping.

@@ -61,10 +61,13 @@ int await_signal(const sigset_t& signals, std::optional<Duration> timeout) {
 }
 
 /// Ends the process if the shutdown hangs, for example in a driver. Committed data is safe by then.
-void start_stop_timeout() {
-    std::thread([] {
+void start_stop_timeout(bool failsafes_set) {
+    std::thread([failsafes_set] {
         std::this_thread::sleep_for(std::chrono::seconds{10});
-        log::error("the shutdown timed out; exiting immediately");
+        log::error(
+            "the shutdown timed out, because the disk or a driver hangs; exiting immediately. {}",
+            failsafes_set ? "No `on_stop` failsafe has failed"
+                          : "An `on_stop` failsafe was not set");
         log::flush();
         std::_Exit(EXIT_FAILURE);
     }).detach();

@@ -103,7 +103,7 @@ public:
 
     [[nodiscard]] virtual std::vector<AlarmStatus> alarms() const = 0;
     [[nodiscard]] virtual std::vector<Override> overrides() const = 0;
-    /// For the user: the restores that could not be carried out, since the last reload.
+    /// For the user: a hung disk, rules that cannot work, and restores that were lost.
     [[nodiscard]] virtual std::vector<std::string> problems() const = 0;
 
     /// False if the gate's thread is stuck, or the journal's disk does not answer.

@@ -6,6 +6,7 @@ namespace fieldferry::control {
 namespace {
 
 constexpr Duration time_to_commit{200};
+constexpr Duration time_for_other_rules{700};
 
 /// The devices of `before` that `after` removes or replaces.
 std::set<std::string> replaced_devices(const config::Settings& before,
@@ -138,7 +139,7 @@ Steady::time_point GateStateMachine::step() {
     }
     const bool quiet = scheduler_.empty() && !context_.stopping;
     events_.confirm(quiet ? EventJournal::Confirm::when_due : EventJournal::Confirm::if_full);
-    more = batch_.commit() || more;
+    more = batch_.commit() || more || batch_.stalled() != stall_reported_;
     if (quiet) {
         batch_.do_housekeeping();
     }
@@ -157,11 +158,16 @@ Steady::time_point GateStateMachine::step() {
 }
 
 void GateStateMachine::update_rules() {
-    if (!rules_.update()) {
+    const bool stalled = batch_.stalled();
+    const bool stall_changed = std::exchange(stall_reported_, stalled) != stalled;
+    if (!rules_.update() && !stall_changed) {
         return;
     }
-    Status status{rules_.alarms(), rules_.overrides(), rules_.restores().problems(),
-                  rules_.may_write()};
+    Status status{rules_.alarms(), rules_.overrides(), rules_.problems(), rules_.may_write()};
+    if (stalled) {
+        status.problems.emplace_back("the disk does not answer, so commands are rejected and "
+                                     "reloads wait; local rules still run");
+    }
     const bool problems_changed = status.problems != status_.problems;
     {
         const std::lock_guard lock(status_mutex_);
@@ -174,7 +180,12 @@ void GateStateMachine::update_rules() {
 
 bool GateStateMachine::writes_have_ended() {
     if (rules_.stop_failsafes_pending()) {
+        waited_for_failsafes_ = true;
         return timer_.due_or_arm(failsafes_by_);
+    }
+    if (std::exchange(waited_for_failsafes_, false)) {
+        // The other rules on a device that answers only now get their write too.
+        stop_by_ = std::max(stop_by_, std::min(failsafes_by_, clock_.now() + time_for_other_rules));
     }
     return (scheduler_.empty() && !scheduler_.changed()) || timer_.due_or_arm(stop_by_);
 }

@@ -83,7 +83,9 @@ private:
     Steady::time_point stop_by_ = never;
     Steady::time_point failsafes_by_ = never;
     Steady::time_point commit_by_ = never; ///< set once no more is written to devices
+    bool waited_for_failsafes_ = false;
     bool failsafes_set_ = true;
+    bool stall_reported_ = false;
     bool stopped_ = false;
 
     mutable std::mutex status_mutex_;

@@ -7,11 +7,11 @@
 namespace fieldferry::control {
 
 PhysicalOutput output_of(const config::Settings& settings, const config::DeviceSettings& device,
-                         std::string location) {
+                         const polling::DeviceRegistry& registry, std::string location) {
     const config::LinkSettings& link =
         *std::ranges::find(settings.links, device.link, &config::LinkSettings::name);
     const Placement& placement = device.setup.placement;
-    return {config::port_of(link), device.driver->info().name, placement.address,
+    return {config::port_of(link), device.driver->info().name, registry.addresses(device).front(),
             link.kind == config::LinkKind::serial ? placement.line.baud : 0, std::move(location)};
 }
 

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "agent/config/settings.hpp"
+#include "agent/polling/device_registry.hpp"
 
 namespace fieldferry::control {
 
@@ -11,8 +11,8 @@ namespace fieldferry::control {
 struct PhysicalOutput {
     std::string port; ///< see `config::port_of`
     std::string driver;
-    int address = 0;
-    int baud = 0; ///< on a serial bus, two devices at different rates can share an address
+    int address = 0; ///< after all commands that changed it
+    int baud = 0;    ///< on a serial bus, two devices at different rates can share an address
     std::string location;
 
     bool operator==(const PhysicalOutput&) const = default;
@@ -20,7 +20,7 @@ struct PhysicalOutput {
 
 /// `location` is that of a writable point of the device, which is one of `settings`.
 PhysicalOutput output_of(const config::Settings& settings, const config::DeviceSettings& device,
-                         std::string location);
+                         const polling::DeviceRegistry& registry, std::string location);
 
 /// Different for different outputs.
 std::string to_key(const PhysicalOutput& output);

@@ -42,6 +42,11 @@ Steady::time_point RequestReplyLink::ready_at() const {
     return std::max(quiet_until_, last_end_ + settings_.min_gap);
 }
 
+void RequestReplyLink::keep_quiet_until(Steady::time_point time) {
+    quiet_until_ = time;
+    last_end_ = std::min(time, Steady::now());
+}
+
 Result<Bytes> RequestReplyLink::exchange(const Exchange& exchange) {
     if (waiter_.interrupted()) {
         return link_stopped();

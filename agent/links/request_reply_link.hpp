@@ -25,7 +25,7 @@ public:
     void set_target(const Target& target) override { target_ = target; }
     [[nodiscard]] std::uint64_t writes_sent() const override { return writes_sent_; }
     [[nodiscard]] Steady::time_point ready_at() const override;
-    void keep_quiet_until(Steady::time_point time) override { quiet_until_ = time; }
+    void keep_quiet_until(Steady::time_point time) override;
     Tracer trace(Tracer tracer) override { return std::exchange(tracer_, std::move(tracer)); }
     void interrupt() override { waiter_.interrupt(); }
     [[nodiscard]] LinkStatus status() const override { return monitor_.status(); }

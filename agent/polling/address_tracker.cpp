@@ -76,6 +76,17 @@ AddressTracker::AddressTracker(storage::State& state, const std::string& device,
     load();
 }
 
+std::vector<int> AddressTracker::addresses(const storage::State& state, const std::string& device,
+                                           const Placement& configured) {
+    const auto stored = parse_placements(state.get(placement_key(device)).value_or(""));
+    std::vector<int> all;
+    for (std::size_t i = 1; i < stored.size(); ++i) {
+        all.push_back(rebased(stored[i], stored[0], configured).address);
+    }
+    all.push_back(configured.address);
+    return all;
+}
+
 void AddressTracker::load() {
     const auto stored = parse_placements(state_.get(key_).value_or(""));
     if (stored.size() < 3) {

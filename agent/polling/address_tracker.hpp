@@ -21,6 +21,10 @@ class AddressTracker {
 public:
     AddressTracker(storage::State& state, const std::string& device, Placement configured);
 
+    /// See `DeviceRegistry::addresses`. It changes nothing in `state`.
+    static std::vector<int> addresses(const storage::State& state, const std::string& device,
+                                      const Placement& configured);
+
     [[nodiscard]] const Placement& current() const { return candidates_.front(); }
     [[nodiscard]] std::size_t candidates() const { return candidates_.size(); }
 

@@ -155,7 +155,7 @@ Result<void> DevicePoller::identify(const YieldLink& yield) {
 void DevicePoller::set_catalog(std::shared_ptr<const devices::Catalog> catalog) {
     catalog_ = std::move(catalog);
     schedule_ = schedule_for(*settings_, *catalog_, context_.epoch);
-    recorder_.set_catalog(catalog_);
+    recorder_.set_catalog(catalog_, device_->points());
 }
 
 ReadPlan& DevicePoller::plan_for(const std::vector<Duration>& intervals) {
@@ -186,6 +186,9 @@ void DevicePoller::poll_step(bool others_online, const YieldLink& yield) {
             }
         }
         const bool offline = is_silent();
+        if (offline) {
+            schedule_.poll_soon(); // it is polled even if no point is due
+        }
         poll_ = schedule_.begin(Steady::now());
         recorder_.count_skipped(poll_->skipped);
         cycle_.begin(*catalog_, plan_for(poll_->intervals), offline ? 0 : retries_,
@@ -217,6 +220,10 @@ void DevicePoller::finish_poll(bool others_online) {
     }
     if (error && !is_no_reply(*error) && std::exchange(logged_, error->code) != error->code) {
         log::warning("device {}: {}", settings_->name, error->message);
+    }
+    if (is_silent()) { // it ignores the poll's last requests
+        responsiveness_ = Responsiveness::doubtful;
+        unanswered_ = 0;
     }
     presence_ = Presence::online;
     schedule_.answered();
@@ -275,14 +282,15 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
     cycle.begin(**known, plan, is_silent() ? 0 : retries_, is_silent() ? 1 : 2);
     while (!cycle.done()) {
         cycle.step(reader());
+        // Waiting for the offline devices' turn would hold up the work that this one interrupted.
+        if (const auto& error = cycle.error(); error && is_silent() && !cycle.done()) {
+            return fail(*error);
+        }
         if (!cycle.done()) {
             yield();
         }
     }
     if (!cycle.answered()) {
-        if (online()) {
-            schedule_.poll_soon(); // it may have ignored only this request
-        }
         responsiveness_ = Responsiveness::offline;
         return fail(*cycle.error());
     }

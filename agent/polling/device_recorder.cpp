@@ -40,11 +40,13 @@ std::optional<Latest> DeviceRecorder::latest() const {
     return Latest{status_.catalog, latest_at_, latest_};
 }
 
-void DeviceRecorder::set_catalog(std::shared_ptr<const devices::Catalog> catalog) {
+void DeviceRecorder::set_catalog(std::shared_ptr<const devices::Catalog> catalog,
+                                 std::vector<PointInfo> learned) {
     layout_ = layout_of(*catalog);
     {
         const std::lock_guard lock(mutex_);
         status_.catalog = std::move(catalog);
+        status_.learned = std::make_shared<const std::vector<PointInfo>>(std::move(learned));
         latest_.clear();
     }
     context_.observers.device_changed(layout_->device);

@@ -21,7 +21,8 @@ public:
     [[nodiscard]] DeviceStatus status() const;
     [[nodiscard]] std::optional<Latest> latest() const;
 
-    void set_catalog(std::shared_ptr<const devices::Catalog> catalog);
+    void set_catalog(std::shared_ptr<const devices::Catalog> catalog,
+                     std::vector<PointInfo> learned);
     void set_identity(Identity identity);
     void set_placement(Placement placement);
     void count_skipped(std::uint64_t polls);

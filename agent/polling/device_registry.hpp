@@ -30,6 +30,8 @@ struct DeviceStatus {
     std::uint64_t polls = 0;
     std::uint64_t failed_polls = 0;
     std::uint64_t skipped_polls = 0; ///< because of overruns
+    /// The driver's points, if it has learned them from the device.
+    std::shared_ptr<const std::vector<PointInfo>> learned;
 };
 
 /// The newest reading of each point that has one. Empty unless the device is online.
@@ -129,6 +131,11 @@ public:
     [[nodiscard]] virtual std::vector<DeviceStatus> devices() const = 0;
     [[nodiscard]] virtual std::optional<DeviceStatus> device(const std::string& name) const = 0;
     [[nodiscard]] virtual std::optional<Latest> latest(const std::string& device) const = 0;
+    /// Where a device with these settings is: first its address after all commands that changed it,
+    /// then those that it had before.
+    [[nodiscard]] virtual std::vector<int> addresses(const config::DeviceSettings& device) const {
+        return {device.setup.placement.address};
+    }
 
     /// A device's jobs of one urgency run in order; at most 100 commands wait on a link. A device
     /// that a job wrote to is polled soon afterwards. Only a queued job is called.

@@ -19,6 +19,9 @@ Result<std::shared_ptr<const devices::Catalog>> LinkDeviceAccess::catalog() {
 
 Result<std::vector<Reading>> LinkDeviceAccess::read(std::span<const std::string> points,
                                                     Units units) {
+    if (wrote_ && device_poller_.is_silent()) {
+        return fail(Fault::timeout, "the device does not answer");
+    }
     if (wrote_) {
         yield_();
     }

@@ -159,6 +159,10 @@ std::optional<Latest> SitePoller::latest(const std::string& device) const {
     return found ? found->recorder().latest() : std::nullopt;
 }
 
+std::vector<int> SitePoller::addresses(const config::DeviceSettings& device) const {
+    return AddressTracker::addresses(context_.state, device.name, device.setup.placement);
+}
+
 Submitted SitePoller::submit(const std::string& device, Job job) {
     const std::lock_guard lock(mutex_);
     const auto found = site_.device_pollers.find(device);

@@ -172,7 +172,9 @@ void Alarms::report(const Alarm& alarm) {
     JsonObject event;
     event.add("name", settings.name).add("active", state.active);
     event.add("device", settings.point.device).add("point", settings.point.point);
-    std::string why = "it was removed from the configuration";
+    std::string why = settings.on_clear.empty()
+                          ? "it was removed from the configuration"
+                          : "it was removed from the configuration; its `on_clear` is not written";
     if (state.value) {
         event.add("value", *state.value);
         why = to_string(settings.point) + " is " + to_string(*state.value);

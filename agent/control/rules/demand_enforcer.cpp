@@ -194,8 +194,11 @@ void DemandEnforcer::schedule_retry(EnforcedPoint& enforced, const TaskResult& r
         enforced.backoff.increase(now, result.sent ? max_rewrite_delay : max_retry_delay);
         return;
     }
+    if (result.offline) {
+        return; // all of the device's points wait for it together
+    }
     enforced.backoff.increase(now, max_delay_in_stop);
-    enforced.refusals += result.offline || result.interlock_unreadable ? 0 : 1;
+    enforced.refusals += result.interlock_unreadable ? 0 : 1;
     if (!enforced.demand.on_stop || enforced.refusals >= max_refusals_in_stop) {
         enforced.backoff.until = never;
     }

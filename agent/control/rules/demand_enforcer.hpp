@@ -21,7 +21,8 @@ public:
     void on_update(const PointUpdate& update);
     /// Checks the device's points again immediately: it may have lost power.
     void device_online(const std::string& device);
-    /// Tries each demand again, immediately. Only those with `on_stop` are retried after that.
+    /// Tries each demand again, immediately. After a refusal, only those with `on_stop` are
+    /// retried.
     void final_attempt();
     /// Whether a demand with `on_stop` is still being tried.
     [[nodiscard]] bool stop_pending() const;

@@ -13,10 +13,12 @@ namespace {
 
 std::vector<std::pair<std::string, devices::Failsafe>>
 failsafes_of(const polling::DeviceStatus& device) {
-    if (!device.catalog->complete()) {
-        return device.settings->unlearned_failsafes;
-    }
-    std::vector<std::pair<std::string, devices::Failsafe>> failsafes;
+    auto failsafes = device.settings->unlearned_failsafes;
+    // One whose point has not appeared stays, so that its failure is reported.
+    std::erase_if(failsafes, [&](const auto& failsafe) {
+        const devices::Point* point = device.catalog->find(failsafe.first);
+        return point != nullptr && point->write && point->write->failsafe;
+    });
     for (const devices::Point& point : device.catalog->points()) {
         if (point.write && point.write->failsafe) {
             failsafes.emplace_back(point.name, *point.write->failsafe);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include <fmt/core.h>
+
 #include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
@@ -10,27 +12,37 @@ namespace {
 bool is_its_device(const Restore& restore, const config::Settings& settings,
                    const config::DeviceSettings& device, const polling::DeviceRegistry& registry) {
     const bool same_name = device.name == restore.point.device;
-    if (!restore.output ||
-        (!same_name && device.setup.placement.address != restore.output->address)) {
+    if (!restore.output) {
         return same_name;
     }
-    PhysicalOutput here = output_of(settings, device, restore.output->location);
-    if (const auto running = same_name ? registry.device(device.name) : std::nullopt) {
-        // The file may be catching up with a command that changed the device's rate or address.
+    PhysicalOutput here = output_of(settings, device, registry, restore.output->location);
+    if (same_name) { // a command may have changed its rate or its address
         here.baud = restore.output->baud;
-        if (running->placement.address == here.address) {
-            here.address = running->settings->setup.placement.address;
+        if (std::ranges::count(registry.addresses(device), restore.output->address) > 0) {
+            here.address = restore.output->address;
         }
     }
     return here == *restore.output;
 }
 
-/// With the points that the driver has learned, if the device is running with these settings.
-std::shared_ptr<const devices::Catalog> catalog_of(const config::DeviceSettings& device,
+/// With the points that the driver has learned from the restore's device, if any.
+std::shared_ptr<const devices::Catalog> catalog_of(const Restore& restore,
+                                                   const config::DeviceSettings& device,
                                                    const polling::DeviceRegistry& registry) {
-    const auto running = registry.device(device.name);
-    return running && running->settings->fingerprint == device.fingerprint ? running->catalog
-                                                                           : device.catalog;
+    if (device.catalog->complete()) {
+        return device.catalog;
+    }
+    for (const std::string& name : {device.name, restore.point.device}) {
+        if (const auto running = registry.device(name); running && running->learned) {
+            if (running->settings->fingerprint == device.fingerprint) {
+                return running->catalog;
+            }
+            if (name == restore.point.device) {
+                return config::learn_catalog(device, *running->learned).catalog;
+            }
+        }
+    }
+    return device.catalog;
 }
 
 const devices::Point* its_point(const Restore& restore, const devices::Catalog& catalog) {
@@ -47,20 +59,28 @@ const devices::Point* its_point(const Restore& restore, const devices::Catalog& 
 
 tl::expected<Restore, std::string> locate(Restore restore, const config::Settings& settings,
                                           const polling::DeviceRegistry& registry) {
-    std::string why = "its output is removed, moved or read-only";
+    std::string why = "the configuration has no writable point for its output";
+    if (const auto& output = restore.output) {
+        why +=
+            fmt::format(" ({}, address {}, {})", output->port, output->address, output->location);
+    }
+    auto candidates = settings.devices;
+    std::ranges::partition(
+        candidates, [&](const auto& device) { return device->name == restore.point.device; });
     std::optional<Restore> unlearned;
-    for (const auto& device : settings.devices) {
+    for (const auto& device : candidates) {
         if (!is_its_device(restore, settings, *device, registry)) {
             continue;
         }
-        const auto catalog = catalog_of(*device, registry);
+        const auto catalog = catalog_of(restore, *device, registry);
         const devices::Point* point = its_point(restore, *catalog);
         if (point == nullptr) {
             if (!catalog->complete() && !device->read_only) {
                 unlearned = restore;
                 unlearned->point.device = device->name;
                 if (restore.output) {
-                    unlearned->output = output_of(settings, *device, restore.output->location);
+                    unlearned->output =
+                        output_of(settings, *device, registry, restore.output->location);
                 }
             }
             continue;
@@ -69,7 +89,7 @@ tl::expected<Restore, std::string> locate(Restore restore, const config::Setting
                                     : devices::prepare_write(*point, restore.value);
         if (write) {
             return Restore{{device->name, point->name},
-                           output_of(settings, *device, point->write->location),
+                           output_of(settings, *device, registry, point->write->location),
                            std::move(write->raw),
                            std::move(write->expected),
                            restore.due,

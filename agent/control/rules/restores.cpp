@@ -98,16 +98,16 @@ std::optional<std::string> Restores::conflict_with(const config::Settings& setti
     for (const auto& entry : all) {
         const Restore& restore = entry.second;
         if (const auto located = locate(restore, settings, context_.registry); !located) {
-            const auto left =
-                std::chrono::ceil<std::chrono::seconds>(restore.due - context_.clock.now());
-            return fmt::format(
-                "{} has a pending restore to {} ({}), which this change would lose: {}; wait for "
-                "the restore, or cancel it by setting the point without `for`. If the device "
-                "cannot "
-                "be reached, restart the agent, which drops the restore",
-                to_string(restore.point), to_string(restore.value),
-                left > Duration{0} ? "due in " + format_duration(left) : "due now",
-                located.error());
+            const auto left = std::chrono::ceil<Duration>(restore.due - context_.clock.now());
+            return fmt::format("the change would lose the pending restore of {} to {}, due at {}: "
+                               "{}. Wait for the "
+                               "restore, or cancel it by setting the point without `for`, and then "
+                               "apply the change "
+                               "again. If the device cannot be reached, put the change in the file "
+                               "and restart the "
+                               "agent, which drops the restore",
+                               to_string(restore.point), to_string(restore.value),
+                               format_time(context_.clock.wall() + left), located.error());
         }
     }
     return std::nullopt;

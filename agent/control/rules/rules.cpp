@@ -4,6 +4,7 @@
 #include <set>
 
 #include "agent/base/log.hpp"
+#include "agent/control/rules/missing_points.hpp"
 #include "agent/devices/scaling.hpp"
 
 namespace fieldferry::control {
@@ -27,6 +28,7 @@ void Rules::configure() {
     }
     failsafes_.configure();
     alarm_writer_.configure();
+    check_points();
     watch();
     std::set<std::string> watched;
     for (const config::AlarmSettings& alarm : context_.settings->alarms) {
@@ -50,9 +52,29 @@ void Rules::device_changed(const std::string& device) {
     }
     failsafes_.load_device(device);
     const auto status = context_.registry.device(device);
+    if (status && status->learned) {
+        check_points();
+    }
     if (status && status->presence == polling::Presence::online) {
         enforcer_.device_online(device);
     }
+}
+
+void Rules::check_points() {
+    std::vector<std::string> missing = find_missing_points(context_);
+    for (const std::string& problem : missing) {
+        if (std::ranges::count(missing_points_, problem) == 0) {
+            log::error("{}", problem);
+        }
+    }
+    catalogs_changed_ = catalogs_changed_ || missing != missing_points_;
+    missing_points_ = std::move(missing);
+}
+
+std::vector<std::string> Rules::problems() const {
+    std::vector<std::string> all = restores_.problems();
+    all.insert(all.end(), missing_points_.begin(), missing_points_.end());
+    return all;
 }
 
 void Rules::stop() {
@@ -62,16 +84,16 @@ void Rules::stop() {
     failsafes_.stop();
     update();
     enforcer_.final_attempt();
-    for (const auto& entry : restores_.all()) {
-        const Restore& restore = entry.second;
-        if (!context_.demands.contains(restore.point)) {
-            log::warning("{} will not be restored to {} until the agent runs again",
-                         to_string(restore.point), to_string(restore.value));
-        }
-    }
 }
 
 bool Rules::report_stop_failsafes() {
+    if (context_.one_shot) {
+        return true;
+    }
+    for (const auto& [key, restore] : restores_.all()) {
+        log::warning("{} will not be restored to {} until the agent runs again",
+                     to_string(restore.point), to_string(restore.value));
+    }
     bool all_set = true;
     for (const config::Assignment& failsafe : failsafes_.on_stop()) {
         const Demand& demand = context_.demands.at(failsafe.target);

@@ -24,7 +24,8 @@ public:
     void stop();
     /// Whether the stop must wait for an `on_stop` failsafe.
     [[nodiscard]] bool stop_failsafes_pending() const { return enforcer_.stop_pending(); }
-    /// Reports each `on_stop` failsafe that was not set. False if there is any.
+    /// Reports the restores and `on_stop` failsafes that were not written. False for such a
+    /// failsafe.
     bool report_stop_failsafes();
 
     /// Updates the demands. Returns whether anything has changed.
@@ -36,11 +37,13 @@ public:
     [[nodiscard]] std::vector<AlarmStatus> alarms() const { return alarms_.status(); }
     [[nodiscard]] std::vector<Override> overrides() const;
     [[nodiscard]] bool may_write() const;
+    [[nodiscard]] std::vector<std::string> problems() const;
 
 private:
     void device_changed(const std::string& device);
     void rank_demands();
     void watch();
+    void check_points();
 
     GateContext& context_;
     Alarms alarms_;
@@ -48,6 +51,7 @@ private:
     Restores restores_;
     DemandEnforcer enforcer_;
     AlarmWriter alarm_writer_;
+    std::vector<std::string> missing_points_;
     bool catalogs_changed_ = false;
     PointWatcher watcher_;
 };

@@ -348,7 +348,10 @@ void SetTask::settle_restores() {
          ++i) {
         restores_.settle(plan_.steps[i].output, restore_after(i, progress_[i].effect));
     }
-    if (plan_outdated_) {
+    const auto moves = [](const WriteStep& step) {
+        return step.point->write->moves != Moves::nothing;
+    };
+    if (plan_outdated_ || std::ranges::any_of(plan_.steps, moves)) {
         restores_.points_changed();
     }
 }

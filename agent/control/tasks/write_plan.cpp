@@ -193,8 +193,8 @@ tl::expected<WritePlan, Reply> plan_set(const GateContext& context, const Comman
                             command.name_of(asked.target), *occupant));
         }
         if (const auto device = context.registry.device(asked.target.device)) {
-            step->output =
-                output_of(*context.settings, *device->settings, (*point)->write->location);
+            step->output = output_of(*context.settings, *device->settings, context.registry,
+                                     (*point)->write->location);
         }
         plan.steps.push_back(std::move(*step));
     }

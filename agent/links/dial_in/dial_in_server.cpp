@@ -60,7 +60,7 @@ void DialInServer::add_slot(DialInSlot& slot) {
 
 void DialInServer::remove_slot(DialInSlot& slot) {
     const std::lock_guard lock(mutex_);
-    drop_connection(slot, "the link was removed");
+    drop_connection(slot, "the agent closed the link");
     std::erase(slots_, &slot);
     const bool port_is_shared =
         std::any_of(slots_.begin(), slots_.end(),

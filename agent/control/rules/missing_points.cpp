@@ -1,0 +1,43 @@
+#include "agent/control/rules/missing_points.hpp"
+
+#include "agent/control/tasks/write_plan.hpp"
+
+namespace fieldferry::control {
+
+std::vector<std::string> find_missing_points(const GateContext& context) {
+    constexpr std::size_t max_messages = 10;
+    std::vector<std::string> messages;
+    const auto check = [&](const std::string& rule, const config::PointRef& ref, bool writes) {
+        const auto device = context.registry.device(ref.device);
+        if (!device || !device->learned || messages.size() == max_messages) {
+            return;
+        }
+        if (const auto point = find_point(context, ref); !point) {
+            messages.push_back(rule + " cannot work: " + point.error().message);
+        } else if (writes && *point != nullptr && !(*point)->write) {
+            messages.push_back(rule + " cannot work: " + to_string(ref) + " is read-only");
+        }
+    };
+    for (const config::AlarmSettings& alarm : context.settings->alarms) {
+        const std::string rule = "the alarm " + alarm.name;
+        check(rule, alarm.point, false);
+        for (const auto* writes : {&alarm.hold, &alarm.on_raise, &alarm.on_clear}) {
+            for (const config::Assignment& write : *writes) {
+                check(rule, write.target, true);
+            }
+        }
+    }
+    for (const auto& interlock : context.settings->interlocks) {
+        for (const config::PointRef& point : interlock) {
+            check("an interlock", point, false);
+        }
+    }
+    for (const auto& device : context.settings->devices) {
+        for (const auto& failsafe : device->unlearned_failsafes) {
+            check("a failsafe", {device->name, failsafe.first}, true);
+        }
+    }
+    return messages;
+}
+
+} // namespace fieldferry::control
