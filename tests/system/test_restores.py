@@ -71,8 +71,8 @@ def test_a_reload_that_would_lose_a_restore_is_rejected(bus, lab, loss):
     assert bus.start().write("pump=off", "--for", "1h") == "ok"
     bus.agent.reload(changed)
     event = bus.wait_events("config")[0]
-    assert event["status"] == "rejected" and "io.pump has a pending restore" in event["reason"]
-    bus.agent.wait_log("io.pump has a pending restore")
+    assert event["status"] == "rejected" and "pending restore of io.pump" in event["reason"]
+    bus.agent.wait_log("pending restore of io.pump")
 
     bus.agent.configure(bus.config)
     assert bus.write("pump=off", "--for", "100ms") == "ok"
@@ -88,7 +88,7 @@ def test_a_remote_change_that_would_lose_a_restore_is_rejected(bus):
     assert bus.connect().start().write("pump=off", "--for", "1h") == "ok"
     reply = bus.client.command(None, move)
     assert outcome(reply) == "rejected not_allowed"
-    assert "io.pump has a pending restore" in reply["error"]["message"]
+    assert "pending restore of io.pump" in reply["error"]["message"]
     assert not (bus.agent.data_dir / "overrides.json").exists()
 
     assert bus.write("pump=off") == "ok"  # which cancels the restore

@@ -95,6 +95,19 @@ TEST_CASE("a stop retries a failsafe, and reports it if the device stays offline
     CHECK(rig.events_with("command", R"("status":"failed")").size() == (returns ? 0 : 1));
 }
 
+TEST_CASE("a stop that waits for a device also writes its overdue restore") {
+    Rig rig;
+    rig.execute(R"({"set":{"io.siren":true},"for":"1s"})");
+    rig.registry.all["io"].behaviour = Behaviour::offline;
+    rig.advance(5s);
+    rig.gate->stop(rig.now + 1s);
+    rig.advance(4100ms);
+    rig.registry.all["io"].behaviour = Behaviour::normal;
+    rig.advance(2s);
+    CHECK(rig.gate->stopped());
+    CHECK(!rig.on("io", "siren"));
+}
+
 TEST_CASE("a stop reports a failsafe that the device refuses, or that a hold overrides") {
     Rig rig{{tank_low()}};
     rig.set_level(2);
