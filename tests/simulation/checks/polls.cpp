@@ -55,6 +55,26 @@ Time found_again_by(const Facts& facts, std::size_t device, Period gap) {
     return std::max(gap.from, fault->to + longest_backoff + offline * 2 * offline_share * timeout);
 }
 
+/// Each time that a rule comes into force, it reads its output, writes it, and reads it back.
+Time time_for_rules(const Facts& facts, std::size_t link, Period gap) {
+    Time time = 0s;
+    for (const std::size_t point : facts.site.outputs()) {
+        const Site::Point& output = facts.site.points[point];
+        if (facts.site.link_of(point) != link) {
+            continue;
+        }
+        for (const Demand& demand : facts.demands[point]) {
+            const auto starts = std::ranges::count_if(
+                demand.in_force.may, [&](const Period& each) { return gap.contains(each.from); });
+            if (starts > 0 && demand.priority != Demand::Priority::single) {
+                time += starts * (2 + output.words()) *
+                        facts.traffic.slowest_answer(output.device, gap);
+            }
+        }
+    }
+    return time;
+}
+
 void check_gap(const Facts& facts, std::size_t point, Period gap, Verdict& verdict) {
     const std::size_t index = facts.site.points[point].device;
     const Site::Device& device = facts.site.devices[index];
@@ -75,7 +95,8 @@ void check_gap(const Facts& facts, std::size_t point, Period gap, Verdict& verdi
             });
     }
     const Time bound = device.interval + rounds * facts.traffic.poll_round(device.link, gap) +
-                       facts.traffic.time_to_act(point, gap);
+                       facts.traffic.time_to_act(point, gap) +
+                       time_for_rules(facts, device.link, gap);
     if (gap.to > from + bound) {
         verdict.fail({from > gap.from ? "offline device not found again" : "device not polled",
                       from + bound,

@@ -115,12 +115,13 @@ private:
         }
     }
 
-    /// A write causes an early poll. An alarm that has just changed ignores it.
+    /// A write, or the return of a device, causes an early poll. An alarm that has just changed
+    /// ignores it.
     [[nodiscard]] bool may_be_early(const PublishedReading& reading) const {
         const auto& exchanges = facts_.traffic.of_device(facts_.site.points[alarm_.point].device);
         return std::any_of(sent_from(exchanges, last_requested_ - 1s),
                            sent_from(exchanges, reading.requested),
-                           [](const Exchange* each) { return each->writes; });
+                           [](const Exchange* each) { return each->writes || !each->answered(); });
     }
 
     void take(const PublishedReading& reading) {
