@@ -117,20 +117,18 @@ PollCycle::Read DevicePoller::reader() {
     };
 }
 
-Result<void> DevicePoller::identify(const YieldLink& yield) {
+bool DevicePoller::may_identify_again(const Error& error, std::size_t tries) const {
+    return is_no_reply(error) &&
+           tries < address_tracker_.candidates() * (is_silent() ? 1 : 1 + retries_);
+}
+
+Result<void> DevicePoller::identify() {
     if (!device_) {
         return fail(Fault::driver_failed, "the driver could not set up the device");
     }
     // Do not use `try_each_address`: an identification that sends nothing does not confirm the
     // address.
     auto identity = device_->greet(set_target());
-    const auto more_tries = address_tracker_.candidates() * (is_silent() ? 1 : 1 + retries_);
-    for (std::size_t i = 1; i < more_tries && !identity && is_no_reply(identity.error()); ++i) {
-        note_reply(identity);
-        yield();
-        address_tracker_.try_next();
-        identity = device_->greet(set_target());
-    }
     if (!identity) {
         note_reply(identity);
         address_tracker_.try_next();
@@ -175,11 +173,16 @@ ReadPlan& DevicePoller::plan_for(const std::vector<Duration>& intervals) {
     return plans_[intervals] = plan_read(*device_, *catalog_, std::move(columns));
 }
 
-void DevicePoller::poll_step(bool others_online, const YieldLink& yield) {
+void DevicePoller::poll_step(bool others_online) {
     if (!poll_) {
         const auto began = Steady::now();
         if (!identified_ || device_->wants_greeting() || catalog_->polled_count() == 0) {
-            if (const auto identified = identify(yield); !identified) {
+            const auto identified = identify();
+            if (!identified && may_identify_again(identified.error(), ++identify_tries_)) {
+                return;
+            }
+            identify_tries_ = 0;
+            if (!identified) {
                 schedule_.begin(began);
                 mark_offline(identified.error(), others_online);
                 return;
@@ -250,7 +253,15 @@ void DevicePoller::mark_offline(const Error& error, bool others_online) {
 
 Result<std::shared_ptr<const devices::Catalog>> DevicePoller::catalog(const YieldLink& yield) {
     if (!device_ || (!identified_ && settings_->driver->info().learns_points)) {
-        if (const auto identified = identify(yield); !identified) {
+        auto identified = identify();
+        for (std::size_t tries = 1; !identified && may_identify_again(identified.error(), tries);
+             ++tries) {
+            if (!is_silent()) {
+                yield();
+            }
+            identified = identify();
+        }
+        if (!identified) {
             responsiveness_ = Responsiveness::offline;
             return fail(identified.error());
         }

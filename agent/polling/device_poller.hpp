@@ -12,7 +12,7 @@
 
 namespace fieldferry::polling {
 
-/// Lets more urgent work use the link, between two requests of one job or poll step.
+/// Lets more urgent work use the link, between two requests of one job.
 using YieldLink = std::function<void()>;
 
 /// Identifies, polls, reads and writes one device. Only the link's thread may call it, except for
@@ -50,7 +50,7 @@ public:
 
     /// Sends the next request of a poll. `others_online`: other devices on the link answer, and
     /// waiting for this one delays them.
-    void poll_step(bool others_online, const YieldLink& yield);
+    void poll_step(bool others_online);
 
     // For jobs; see DeviceAccess. They may run between the steps of a poll.
     Result<std::shared_ptr<const devices::Catalog>> catalog(const YieldLink& yield);
@@ -66,7 +66,9 @@ private:
 
     template <typename T> void note_reply(const Result<T>& result);
 
-    Result<void> identify(const YieldLink& yield);
+    /// One try, at one address.
+    Result<void> identify();
+    [[nodiscard]] bool may_identify_again(const Error& error, std::size_t tries) const;
     void set_catalog(std::shared_ptr<const devices::Catalog> catalog);
     ReadPlan& plan_for(const std::vector<Duration>& intervals);
     void finish_poll(bool others_online);
@@ -93,6 +95,7 @@ private:
     int unanswered_ = 0;       ///< requests in a row
     bool timed_out_ = false;   ///< its last request
     bool identified_ = false;
+    std::size_t identify_tries_ = 0;            ///< in the poll that is due
     std::optional<PollSchedule::DuePoll> poll_; ///< the poll in progress
     PollCycle cycle_;
     std::optional<ErrorCode> logged_; ///< the last request error that was logged

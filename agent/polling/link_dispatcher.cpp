@@ -106,8 +106,8 @@ void LinkDispatcher::list_polls(const Running* yielded) {
 
 void LinkDispatcher::run_candidate(Running running, Candidate candidate) {
     host_.request_begins();
-    const YieldLink yield_link = [this, &running] { yield(running); };
     if (candidate.job != jobs_.end()) {
+        const YieldLink yield_link = [this, &running] { yield(running); };
         const Job job = std::move(candidate.job->job);
         jobs_.erase(candidate.job);
         LinkDeviceAccess access{*running.device_poller, device_pollers_, yield_link};
@@ -120,7 +120,7 @@ void LinkDispatcher::run_candidate(Running running, Candidate candidate) {
         const bool others_online = std::ranges::any_of(device_pollers_, [&](const auto& other) {
             return other != running.device_poller && other->online();
         });
-        running.device_poller->poll_step(others_online, yield_link);
+        running.device_poller->poll_step(others_online);
     }
     record(running);
 }

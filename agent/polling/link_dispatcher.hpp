@@ -64,7 +64,7 @@ private:
 
     /// Runs what the scheduler chooses, until it chooses `yielded`.
     void serve(Running* yielded);
-    /// Whether the request may run in the middle of other jobs or polls, if there are any.
+    /// Whether the request may run in the middle of other jobs, if there are any.
     static bool may_interrupt(const Running* yielded, const LinkRequest& request,
                               const DevicePoller& device_poller);
     void list_jobs(const Running* yielded, Steady::time_point now);

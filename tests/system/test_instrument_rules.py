@@ -78,3 +78,5 @@ def test_a_rule_on_a_point_that_the_device_lacks_is_a_problem(lab):
     assert "a failsafe cannot work: well has no point `rleay1`" in agent.status()["problem"]
     assert agent.stop() == 1
     agent.wait_log("well.rleay1 could not be set")
+    agent.configure({key: agent.config[key] for key in ("links", "agent")} | {"devices": {}})
+    agent.start()  # so that the test ends with a clean stop

@@ -118,3 +118,16 @@ def test_dead_devices_leave_most_of_the_bus_to_the_others(lab, dead):
         assert {r.unit for r in bus.line.requests[:] if one.at < r.at < following.at} == live
     # Each blocks the bus for twice its timeout. A busy machine only makes this share smaller.
     assert tries * 2 * timeout / (unanswered[-1].at - unanswered[0].at) < 0.3
+
+
+def test_a_command_does_not_wait_while_dead_devices_are_identified(lab):
+    bus = Bus(lab)
+    bus.config["agent"] = {"command_timeout": "50s"}
+    bus.dead = set(range(10, 30))
+    for address in bus.dead:
+        bus.config["devices"][f"dead{address}"] = {
+            "driver": "kl-n4000", "model": "KL-N4114-20mA", "framing": "rtu", "link": "bus",
+            "address": address, "timeout": "500ms"}
+    bus.start().wait_requests(IO)
+    assert bus.write("pump=on") == "ok"
+    assert len(bus.requests_to(*bus.dead)) < len(bus.dead)

@@ -25,24 +25,34 @@ bool is_its_device(const Restore& restore, const config::Settings& settings,
     return here == *restore.output;
 }
 
+struct KnownPoints {
+    std::shared_ptr<const devices::Catalog> catalog;
+    /// The device may report the restore's point later: a gateway omits a unit that is offline.
+    bool may_appear = false;
+};
+
 /// With the points that the driver has learned from the restore's device, if any.
-std::shared_ptr<const devices::Catalog> catalog_of(const Restore& restore,
-                                                   const config::DeviceSettings& device,
-                                                   const polling::DeviceRegistry& registry) {
-    if (device.catalog->complete()) {
-        return device.catalog;
+KnownPoints points_of(const Restore& restore, const config::DeviceSettings& device,
+                      const polling::DeviceRegistry& registry) {
+    if (device.catalog->complete() || device.read_only) {
+        return {device.catalog};
     }
     for (const std::string& name : {device.name, restore.point.device}) {
-        if (const auto running = registry.device(name); running && running->learned) {
-            if (running->settings->fingerprint == device.fingerprint) {
-                return running->catalog;
-            }
-            if (name == restore.point.device) {
-                return config::learn_catalog(device, *running->learned).catalog;
-            }
+        const auto running = registry.device(name);
+        const bool unchanged = running && running->settings->fingerprint == device.fingerprint;
+        if (running && running->learned && (unchanged || name == restore.point.device)) {
+            const bool reported =
+                restore.output &&
+                std::ranges::any_of(*running->learned, [&](const PointInfo& info) {
+                    return (info.location.empty() ? info.name : info.location) ==
+                           restore.output->location;
+                });
+            return {unchanged ? running->catalog
+                              : config::learn_catalog(device, *running->learned).catalog,
+                    !reported};
         }
     }
-    return device.catalog;
+    return {device.catalog, true};
 }
 
 const devices::Point* its_point(const Restore& restore, const devices::Catalog& catalog) {
@@ -72,10 +82,10 @@ tl::expected<Restore, std::string> locate(Restore restore, const config::Setting
         if (!is_its_device(restore, settings, *device, registry)) {
             continue;
         }
-        const auto catalog = catalog_of(restore, *device, registry);
-        const devices::Point* point = its_point(restore, *catalog);
+        const KnownPoints known = points_of(restore, *device, registry);
+        const devices::Point* point = its_point(restore, *known.catalog);
         if (point == nullptr) {
-            if (!catalog->complete() && !device->read_only) {
+            if (known.may_appear) {
                 unlearned = restore;
                 unlearned->point.device = device->name;
                 if (restore.output) {

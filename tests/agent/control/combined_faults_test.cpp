@@ -233,6 +233,27 @@ TEST_CASE("a restore in format 1 is carried out by its name, or reported if that
     CHECK(rig.journal.notes.size() == 1); // the outage
 }
 
+TEST_CASE("a restore waits for a point that its gateway does not report yet") {
+    Rig rig;
+    rig.execute(R"({"set":{"far.brake":true},"for":"1s"})");
+    FakeDevice& gateway = rig.registry.all["far"];
+    const auto all_points = gateway.settings->catalog;
+    auto learning = std::make_shared<config::DeviceSettings>(*gateway.settings);
+    learning->catalog =
+        std::make_shared<devices::Catalog>("far", std::vector<devices::Point>{}, false);
+    gateway.settings = rig.settings.devices.at(1) = learning;
+    gateway.learned =
+        std::make_shared<devices::Catalog>("far", std::vector<devices::Point>{}, true);
+    rig.crash();
+    rig.advance(5s);
+    CHECK(rig.on("far", "brake"));
+
+    gateway.learned = all_points;
+    gateway.presence = polling::Presence::unknown; // so that the next poll reports a change
+    rig.advance(1s);
+    CHECK(!rig.on("far", "brake"));
+}
+
 TEST_CASE("no timed write starts on an output that approved settings remove") {
     Rig rig;
     const auto without_far = std::make_shared<config::Settings>(rig.settings);

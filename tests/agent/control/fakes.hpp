@@ -107,6 +107,8 @@ struct FakeThread {
 /// `run_job`.
 struct FakeDevice final : polling::DeviceAccess {
     std::shared_ptr<const config::DeviceSettings> settings;
+    std::shared_ptr<const devices::Catalog>
+        learned; ///< if given, it replaces the settings' catalog
     std::map<std::string, Value> values;
     Behaviour behaviour = Behaviour::normal;
     polling::Presence presence = polling::Presence::online;
@@ -193,7 +195,11 @@ public:
             return std::nullopt;
         }
         const FakeDevice& found = all.at(name);
-        return polling::DeviceStatus{found.settings, found.settings->catalog, found.presence};
+        return polling::DeviceStatus{
+            .settings = found.settings,
+            .catalog = found.learned ? found.learned : found.settings->catalog,
+            .presence = found.presence,
+            .learned = found.learned ? std::make_shared<std::vector<PointInfo>>() : nullptr};
     }
     polling::Submitted submit(const std::string& device, polling::Job job) override {
         all.at(device).jobs.push_back(std::move(job));
