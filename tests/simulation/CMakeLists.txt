@@ -13,3 +13,7 @@ set_target_properties(site_simulation PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PRO
 set_source_files_properties(runtime/descriptors.cpp runtime/fiber.cpp runtime/threads.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_dependencies(site_simulation driver_modbus)
+
+add_test(NAME simulation COMMAND site_simulation --seeds 1-60 --coverage)
+add_test(NAME simulation_replay COMMAND site_simulation --seeds 1-3 --replay)
+set_tests_properties(simulation simulation_replay PROPERTIES TIMEOUT 600)

@@ -24,10 +24,12 @@ void check_reload(const Facts& facts, const Generation& generation, Verdict& ver
             generation.site.points[point].writable) {
             continue;
         }
-        // A timed command has its restore before it is written.
+        // A timed command has its restore before it is written, and a plain one cancels it
+        // afterwards.
         has_reason = has_reason || output.restore_pending.may.overlaps(loading) ||
                      std::ranges::any_of(output.orders, [&](const Order& order) {
-                         return order.command->duration &&
+                         return (order.command->duration ||
+                                 output.restore_pending.may.overlaps(order.window)) &&
                                 loading.overlaps({order.window.from, order.command->replied});
                      });
         if (generation.outcome == Generation::Outcome::applied &&

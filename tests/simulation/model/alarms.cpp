@@ -38,6 +38,13 @@ public:
             }
         }
         pass_time(end);
+        // With no reading, they wait for the next run.
+        if (inherits_raise_) {
+            result_.may_raise.add({end, end});
+        }
+        if (inherits_clear_) {
+            result_.may_clear.add({end, end});
+        }
         for (Truth* truth : {&result_.unread, &result_.undecided}) {
             truth->may.set(end, false);
             truth->must.set(end, false);

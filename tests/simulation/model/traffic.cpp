@@ -7,7 +7,7 @@ namespace fieldferry::sim {
 namespace {
 
 constexpr Time longest_exchange = 2200ms;
-constexpr int most_tries = 6;
+constexpr int most_tries = 7;
 
 } // namespace
 
@@ -46,7 +46,8 @@ void Traffic::classify(std::size_t device) {
              ++next_generation) {
             if (next_generation->outcome != Generation::Outcome::refused) {
                 unknown_until = next_generation->loading.to;
-                tries = 2 * (1 + next_generation->site.links[link].retries);
+                // One more for a device that failed in the middle of a poll.
+                tries = 2 * (1 + next_generation->site.links[link].retries) + 1;
                 // A job of the old settings ends with the tries that it had.
                 tries += next_generation->is_reload() ? most_tries : 0;
                 failures.clear();

@@ -1,9 +1,9 @@
 #pragma once
 
-#include <compare>
 #include <functional>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "tests/simulation/runtime/random.hpp"
@@ -22,7 +22,11 @@ struct Location {
     Table table = Table::coil;
     int first = 0;
 
-    auto operator<=>(const Location&) const = default;
+    bool operator==(const Location&) const = default;
+    bool operator<(const Location& other) const {
+        return std::tie(link, address, table, first) <
+               std::tie(other.link, other.address, other.table, other.first);
+    }
 };
 
 /// A configuration. Its parts refer to each other by index, and its rules hold raw values. A reload
