@@ -21,22 +21,11 @@ std::string exchange_text(const Exchange& exchange) {
                        exchange.applied && !exchange.answered() ? ", but it was carried out" : "");
 }
 
-std::optional<std::size_t> device_named(const History& history, const std::string& name) {
-    for (const Generation& generation : history.generations) {
-        const auto& devices = generation.site.devices;
-        const auto found = std::ranges::find(devices, name, &Site::Device::name);
-        if (found != devices.end()) {
-            return found - devices.begin();
-        }
-    }
-    return std::nullopt;
-}
-
 std::vector<Remark> all_lines(const History& history, bool with_reads) {
     using Kind = Remark::Kind;
     std::vector<Remark> lines = history.remarks;
     for (const Command& command : history.commands) {
-        const auto device = device_named(history, command.device);
+        const auto device = history.device_named(command.device);
         const Kind kind = command.in_flood ? Kind::detail : Kind::action;
         lines.push_back({command.sent,
                          fmt::format("command to {}: {}", command.device, command.payload), device,

@@ -16,15 +16,8 @@ constexpr int offline_share = 5;
 void check_samples(const Facts& facts, Verdict& verdict) {
 
     for (const auto& [sample, complaint] : facts.untraced) {
-        std::optional<std::size_t> device;
-        for (const Generation* generation : facts.generations({sample->read_at, sample->added})) {
-            const Site& site = generation->site;
-            if (const auto point =
-                    site.find(sample->layout->device, sample->layout->columns.front().name)) {
-                device = site.points[*point].device;
-            }
-        }
-        verdict.fail({"sample not as read", sample->added, complaint, device});
+        verdict.fail({"sample not as read", sample->added, complaint,
+                      facts.history.device_named(sample->layout->device)});
     }
 }
 

@@ -7,7 +7,16 @@ namespace fieldferry::sim {
 namespace {
 
 constexpr Time longest_exchange = 2200ms;
-constexpr int most_tries = 7;
+constexpr int most_tries = 6;
+
+bool has_sample(const History& history, std::size_t device, Period period) {
+    const auto& samples = history.samples;
+    return std::any_of(std::ranges::lower_bound(samples, period.from, {}, &Sample::added),
+                       std::ranges::upper_bound(samples, period.to, {}, &Sample::added),
+                       [&](const Sample& sample) {
+                           return history.device_named(sample.layout->device) == device;
+                       });
+}
 
 } // namespace
 
@@ -37,6 +46,7 @@ void Traffic::classify(std::size_t device) {
     const auto& exchanges = by_device_[device];
     auto next_generation = history_.generations.begin();
     Time unknown_until = 0s;
+    Time last_sent = 0s;
     int tries = 0;
     std::map<int, int> failures; // in a row, by address
     for (const Exchange* exchange : exchanges) {
@@ -46,8 +56,7 @@ void Traffic::classify(std::size_t device) {
              ++next_generation) {
             if (next_generation->outcome != Generation::Outcome::refused) {
                 unknown_until = next_generation->loading.to;
-                // One more for a device that failed in the middle of a poll.
-                tries = 2 * (1 + next_generation->site.links[link].retries) + 1;
+                tries = 2 * (1 + next_generation->site.links[link].retries);
                 // A job of the old settings ends with the tries that it had.
                 tries += next_generation->is_reload() ? most_tries : 0;
                 failures.clear();
@@ -59,9 +68,13 @@ void Traffic::classify(std::size_t device) {
             silent_[device].set(exchange->busy.to, false);
         } else {
             count += exchange->busy.from > unknown_until ? 1 : 0;
-            unanswered_[link].push_back({exchange, count > tries});
+            // A poll that it answered in part has ended: that earns it one more try.
+            const bool one_more =
+                count > tries && has_sample(history_, device, {last_sent, exchange->busy.from});
+            unanswered_[link].push_back({exchange, count > tries && !one_more});
             silent_[device].set(exchange->busy.from, true);
         }
+        last_sent = exchange->busy.from;
     }
     if (const auto down = history_.link_down.find(link); down != history_.link_down.end()) {
         for (const Period& outage : down->second) {

@@ -26,6 +26,17 @@ Periods Output::on() const {
     return periods;
 }
 
+std::optional<std::size_t> History::device_named(const std::string& name) const {
+    for (const Generation& generation : generations) {
+        const auto& devices = generation.site.devices;
+        const auto found = std::ranges::find(devices, name, &Site::Device::name);
+        if (found != devices.end()) {
+            return found - devices.begin();
+        }
+    }
+    return std::nullopt;
+}
+
 std::uint64_t History::hash() const {
     Hash hash;
     for (const Exchange& exchange : exchanges) {

@@ -149,6 +149,8 @@ struct History {
     std::map<std::size_t, Periods> unreliable; ///< by device: it may leave requests unanswered
     Time end{0};
 
+    /// In any generation.
+    [[nodiscard]] std::optional<std::size_t> device_named(const std::string& name) const;
     /// Equal for two runs only if the same things happened at the same times.
     [[nodiscard]] std::uint64_t hash() const;
 };
