@@ -168,6 +168,9 @@ void Agent::reloaded(const config::Loaded& outcome) {
 
 std::string Agent::problem() const {
     std::vector<std::string> problems = gate_->problems();
+    if (!buffer_->is_responsive(10s)) {
+        problems.emplace_back("the buffer's disk does not answer, so no new sample is published");
+    }
     if (std::string file = config_file_ != nullptr ? config_file_->problem() : ""; !file.empty()) {
         problems.insert(problems.begin(), std::move(file));
     }

@@ -30,7 +30,7 @@ struct EventNote {
     std::string details;
 };
 
-/// The key is the output. In format 1 it was DEVICE.POINT, and `output` and `raw` did not exist.
+/// The key is usually DEVICE.POINT. The first release stored no `point`, `output` or `raw`.
 struct RestoreNote {
     static constexpr std::string_view prefix = "restore/";
 

@@ -67,7 +67,10 @@ void DevicePoller::connection_arrived() {
     }
 }
 
-bool DevicePoller::record_link_use(Steady::time_point began, Steady::time_point ended) {
+bool DevicePoller::record_link_use(LinkRequest::Kind kind, Steady::time_point began,
+                                   Steady::time_point ended) {
+    commanded_last_ =
+        kind == LinkRequest::Kind::command || (commanded_last_ && kind != LinkRequest::Kind::poll);
     last_tried_ = ended;
     const bool answers = responsiveness_ == Responsiveness::answering;
     if (!answers && std::exchange(timed_out_, false)) {
@@ -82,8 +85,7 @@ template <typename T> void DevicePoller::note_reply(const Result<T>& result) {
         responsiveness_ = Responsiveness::answering;
         unanswered_ = 0;
     } else if (!is_silent()) {
-        // As many as one poll may cost, also if they were spread over polls and jobs.
-        const bool used_up = ++unanswered_ >= 2 * (1 + retries_);
+        const bool used_up = ++unanswered_ >= max_unanswered();
         responsiveness_ = used_up ? Responsiveness::offline : Responsiveness::doubtful;
     }
 }
@@ -226,7 +228,7 @@ void DevicePoller::finish_poll(bool others_online) {
     }
     if (is_silent()) { // it ignores the poll's last requests
         responsiveness_ = Responsiveness::doubtful;
-        unanswered_ = 0;
+        unanswered_ = max_unanswered() - 1; // the next poll begins with one that it answered
     }
     presence_ = Presence::online;
     schedule_.answered();

@@ -45,8 +45,14 @@ public:
         return request(LinkRequest::Kind::poll, at_once ? Steady::time_point{} : schedule_.due(),
                        poll_.has_value());
     }
+    [[nodiscard]] LinkRequest job_request(LinkRequest::Kind kind, Steady::time_point now) const {
+        LinkRequest job = request(kind, now, false);
+        job.own_poll_due = commanded_last_ ? poll_request().due : never;
+        return job;
+    }
     /// Returns whether the device answers.
-    bool record_link_use(Steady::time_point began, Steady::time_point ended);
+    bool record_link_use(LinkRequest::Kind kind, Steady::time_point began,
+                         Steady::time_point ended);
 
     /// Sends the next request of a poll. `others_online`: other devices on the link answer, and
     /// waiting for this one delays them.
@@ -66,6 +72,8 @@ private:
 
     template <typename T> void note_reply(const Result<T>& result);
 
+    /// As many as one poll may cost, also if they are spread over polls and jobs.
+    [[nodiscard]] int max_unanswered() const { return 2 * (1 + retries_); }
     /// One try, at one address.
     Result<void> identify();
     [[nodiscard]] bool may_identify_again(const Error& error, std::size_t tries) const;
@@ -91,9 +99,10 @@ private:
     Presence presence_ = Presence::unknown;
     Responsiveness responsiveness_; ///< follows each request, where `presence_` follows polls
     Steady::time_point last_tried_;
-    Steady::duration silence_; ///< how long its last timeout blocked the link
-    int unanswered_ = 0;       ///< requests in a row
-    bool timed_out_ = false;   ///< its last request
+    Steady::duration silence_;    ///< how long its last timeout blocked the link
+    int unanswered_ = 0;          ///< requests in a row
+    bool commanded_last_ = false; ///< no poll has had the link since its last command
+    bool timed_out_ = false;      ///< its last request
     bool identified_ = false;
     std::size_t identify_tries_ = 0;            ///< in the poll that is due
     std::optional<PollSchedule::DuePoll> poll_; ///< the poll in progress

@@ -85,7 +85,7 @@ void LinkDispatcher::list_jobs(const Running* yielded, Steady::time_point now) {
             jobs_.erase(waiting);
             continue;
         }
-        const LinkRequest request = (*device)->request(kind_of(job.urgency), now, false);
+        const LinkRequest request = (*device)->job_request(kind_of(job.urgency), now);
         if (may_interrupt(yielded, request, **device)) {
             requests_.push_back(request);
             candidates_.push_back(
@@ -136,7 +136,8 @@ void LinkDispatcher::yield(Running& running) {
 
 void LinkDispatcher::record(Running& running) {
     const auto ended = std::max(Steady::now(), link_.ready_at());
-    const bool answered = running.device_poller->record_link_use(running.began, ended);
+    const bool answered =
+        running.device_poller->record_link_use(running.request.kind, running.began, ended);
     scheduler_.record(running.request, running.choice, running.began, ended, answered);
 }
 

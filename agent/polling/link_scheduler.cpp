@@ -11,6 +11,7 @@ using Kind = LinkRequest::Kind;
 /// A reply often leads to a job: a reading to a hold, and the hold's read to its write. For this
 /// long, no request that may time out takes the link from it.
 constexpr Duration follow_up_time{100};
+constexpr Duration max_own_poll_delay{1000};
 /// The polls' time for each unit of time that offline devices use.
 constexpr int time_per_offline_time = 4;
 
@@ -78,8 +79,12 @@ LinkScheduler::Turn LinkScheduler::turn_of(const LinkRequest& request, const Pol
     switch (request.kind) {
     case Kind::last_chance:
     case Kind::protective: return {answers ? protective : protective_if_doubtful, from};
-    case Kind::command:
-        return {command_debt_ > Steady::duration{0} ? command_over_share : command, from};
+    case Kind::command: {
+        // A device is not polled during its own job, so its neighbours could get the polls' half.
+        const bool starves_own_poll = request.own_poll_due < now - max_own_poll_delay;
+        const bool over_share = command_debt_ > Steady::duration{0} || starves_own_poll;
+        return {over_share ? command_over_share : command, from};
+    }
     case Kind::poll: break;
     }
     // A device that did not answer goes to the back of the queue for its retry.

@@ -25,6 +25,8 @@ struct LinkRequest {
     Steady::time_point due;        ///< a job is due at once
     Steady::time_point last_tried; ///< when its device last had the link
     Steady::duration silence{0};   ///< how long an unanswered request to it blocks the link
+    /// Of a command: since when its device's poll is due, if a command last had that device.
+    Steady::time_point own_poll_due = never;
 };
 
 /// Shares one link between its jobs and polls. It does no I/O and reads no clock.

@@ -75,7 +75,7 @@ def test_a_rule_on_a_point_that_the_device_lacks_is_a_problem(lab):
         "rleay1": {"failsafe": {"value": False, "on_stop": True}}}}})
     agent.reload(agent.config | {"alarms": {"full": {"point": "well.levle", "above": 5}}})
     wait_for(lambda: "the alarm full cannot work" in agent.status().get("problem", ""), "a problem")
-    assert "a failsafe cannot work: well has no point `rleay1`" in agent.status()["problem"]
+    assert "well has no point `rleay1`" in agent.status()["problem"]
     assert agent.stop() == 1
     agent.wait_log("well.rleay1 could not be set")
     agent.configure({key: agent.config[key] for key in ("links", "agent")} | {"devices": {}})

@@ -13,7 +13,8 @@ std::vector<std::string> find_missing_points(const GateContext& context) {
             return;
         }
         if (const auto point = find_point(context, ref); !point) {
-            messages.push_back(rule + " cannot work: " + point.error().message);
+            messages.push_back(rule +
+                               " cannot work until its point appears: " + point.error().message);
         } else if (writes && *point != nullptr && !(*point)->write) {
             messages.push_back(rule + " cannot work: " + to_string(ref) + " is read-only");
         }

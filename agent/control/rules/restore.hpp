@@ -11,7 +11,8 @@ namespace fieldferry::control {
 /// `value` are what the configuration calls them.
 struct Restore {
     config::PointRef point;
-    std::optional<PhysicalOutput> output; ///< empty for one from format 1, until it is located
+    std::optional<PhysicalOutput>
+        output; ///< empty for one from the first release, until it is located
     Value raw;
     Value value;
     Steady::time_point due;

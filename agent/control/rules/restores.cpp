@@ -17,11 +17,13 @@ std::string key_of(const Restore& restore) {
 
 void Restores::load(const storage::Notes& notes) {
     const auto now = context_.clock.now();
-    for (auto& [key, note] : decode_all<RestoreNote>(notes)) {
+    for (auto& [note_name, note] : decode_all<RestoreNote>(notes)) {
         // After a reboot, the downtime is unknown, and the clock may be wrong.
         const bool known =
             context_.clock.same_boot(note.boot) && note.due <= now + note.length + Duration{1};
-        const std::string& name = note.output ? note.point : key;
+        const std::string& name = note.output ? note.point : note_name;
+        const std::string key = note.output ? to_key(*note.output) : note_name;
+        note_names_[key] = note_name;
         const std::size_t dot = name.find('.');
         restores_.try_emplace(key, Restore{{name.substr(0, dot), name.substr(dot + 1)},
                                            std::move(note.output),
@@ -79,13 +81,20 @@ void Restores::put(const std::string& key, const std::optional<Restore>& restore
 }
 
 void Restores::store(const std::string& key, const std::optional<Restore>& restore) {
+    if (const auto old = note_names_.extract(key)) {
+        context_.journal.erase<RestoreNote>(old.mapped());
+    }
     if (!restore) {
-        context_.journal.erase<RestoreNote>(key);
         return;
     }
-    context_.journal.put(key, RestoreNote{restore->value, restore->due, restore->length,
-                                          context_.clock.boot, to_string(restore->point),
-                                          restore->output, restore->raw});
+    // Under the point's name, an older version can carry it out after a downgrade.
+    const std::string point = to_string(restore->point);
+    const bool taken =
+        std::ranges::any_of(note_names_, [&](const auto& other) { return other.second == point; });
+    const std::string& name = note_names_[key] = taken ? key : point;
+    context_.journal.put(name, RestoreNote{restore->value, restore->due, restore->length,
+                                           context_.clock.boot, to_string(restore->point),
+                                           restore->output, restore->raw});
 }
 
 std::optional<std::string> Restores::conflict_with(const config::Settings& settings) const {

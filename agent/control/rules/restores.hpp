@@ -55,9 +55,10 @@ private:
     void report_lost(const Restore& restore, const std::string& why);
 
     GateContext& context_;
-    std::map<std::string, Restore> restores_;              ///< by their keys in the journal
+    std::map<std::string, Restore> restores_; ///< by output, or by name until that is known
     std::map<config::PointRef, std::string> by_point_;     ///< the keys of those that are located
     std::map<std::string, std::optional<Restore>> staged_; ///< what the journal has instead
+    std::map<std::string, std::string> note_names_;        ///< in the journal
     std::vector<std::string> problems_;
     bool must_locate_ = false;
     bool changed_ = false;

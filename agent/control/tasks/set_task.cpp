@@ -316,7 +316,8 @@ bool SetTask::finish_step() {
         finish(expiry_reply());
     } else {
         result_.offline = progress.effect == WriteEffect::unknown ||
-                          (write.error && write.error->code.fault == Fault::link_down);
+                          (write.error && (write.error->code.fault == Fault::link_down ||
+                                           write.error->code.fault == Fault::timeout));
         finish(write_failure(command_.name_of(step.target), step, progress.attempt));
     }
     return true;

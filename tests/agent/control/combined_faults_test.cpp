@@ -220,7 +220,8 @@ TEST_CASE("a flood of rejections is audited as a count, and does not delay a hol
           WriteList{R"({"source":"test","count":2800,"errors":{"unknown_point":2800}})"});
 }
 
-TEST_CASE("a restore in format 1 is carried out by its name, or reported if that is gone") {
+TEST_CASE(
+    "a restore from the first release is carried out by its name, or reported if that is gone") {
     Rig rig;
     rig.value("io", "pump") = true;
     const std::string note = R"({"value":false,"due":0,"length":5000,"boot":"earlier"})";

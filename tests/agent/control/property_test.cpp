@@ -74,7 +74,7 @@ public:
         for (const auto& note : rig_.journal.notes) {
             CAPTURE(note.first, note.second);
             REQUIRE((note.first.starts_with("alarm/") || note.first.starts_with("outage/") ||
-                     (hold_is_blocked && note.first.ends_with(", brake"))));
+                     (hold_is_blocked && note.first == "restore/far.brake")));
         }
     }
 
