@@ -125,9 +125,11 @@ private:
     /// A write, or the return of a device, causes an early poll. An alarm that has just changed
     /// ignores it.
     [[nodiscard]] bool may_be_early(const PublishedReading& reading) const {
-        const auto& exchanges = facts_.traffic.of_device(facts_.site.points[alarm_.point].device);
-        return std::any_of(sent_from(exchanges, last_requested_ - 1s),
-                           sent_from(exchanges, reading.requested),
+        const std::size_t device = facts_.site.points[alarm_.point].device;
+        const auto& exchanges = facts_.traffic.of_device(device);
+        const Time since = std::min(last_requested_ - 1s,
+                                    reading.requested - facts_.site.devices[device].interval);
+        return std::any_of(sent_from(exchanges, since), sent_from(exchanges, reading.requested),
                            [](const Exchange* each) { return each->writes || !each->answered(); });
     }
 
