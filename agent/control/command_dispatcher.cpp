@@ -50,7 +50,7 @@ void CommandDispatcher::load(const storage::Notes& notes) {
     }
 }
 
-void CommandDispatcher::submit(const Request& request, OnReply on_reply) {
+void CommandDispatcher::submit(const Request& request, const OnReply& on_reply) {
     const Command command = parse_command(request, context_.clock.wall(), context_.ids);
     const std::size_t bytes = sizeof(Arrival) +
                               std::min(request.payload.size(), std::size_t{1} << 16U) +

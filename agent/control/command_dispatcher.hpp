@@ -31,7 +31,7 @@ public:
     void load(const storage::Notes& notes);
 
     /// From any thread: parses the request and queues it.
-    void submit(const Request& request, OnReply on_reply);
+    void submit(const Request& request, const OnReply& on_reply);
     /// Takes a few commands from the queue, so that a flood cannot delay the rules. Returns whether
     /// to call it again at once.
     bool receive();

@@ -55,9 +55,7 @@ public:
     ThreadedGate(const ThreadedGate&) = delete;
     ThreadedGate& operator=(const ThreadedGate&) = delete;
 
-    void submit(Request request, OnReply on_reply) override {
-        machine_.submit(request, std::move(on_reply));
-    }
+    void submit(Request request, OnReply on_reply) override { machine_.submit(request, on_reply); }
     std::optional<std::string> approve(std::shared_ptr<const config::Settings> settings) override {
         std::optional<std::string> refusal;
         call([&] { refusal = machine_.approve(std::move(settings)); });

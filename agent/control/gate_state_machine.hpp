@@ -38,8 +38,8 @@ public:
 
     // From any thread.
 
-    void submit(const Request& request, OnReply on_reply) {
-        dispatcher_.submit(request, std::move(on_reply));
+    void submit(const Request& request, const OnReply& on_reply) {
+        dispatcher_.submit(request, on_reply);
     }
     void set_reachable(bool reachable);
     [[nodiscard]] Status status() const;

@@ -29,10 +29,11 @@ def wait_refused_reload(agent, config, point):
 
 @pytest.fixture
 def renumbered(lab):
-    """`a` has a timed write, and has moved from 3 to 4. `b` has taken address 3."""
+    """`a` has a timed write, and has moved from 3 via 9 to 4. `b` has taken address 3."""
     module = {"driver": "kl-w6000", "inputs": 1, "outputs": 1, "analog": 1}
     agent = start_site(lab, {"a": module | {"address": 3}, "b": module | {"address": 1}})
     agent.cli("write", "a", "relay1=on", "--for", "1h")
+    agent.cli("write", "a", "address=9", "--confirm")
     agent.cli("write", "a", "address=4", "--confirm")
     agent.cli("write", "b", "address=3", "--confirm")
     return agent

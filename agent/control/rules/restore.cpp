@@ -18,7 +18,9 @@ bool is_its_device(const Restore& restore, const config::Settings& settings,
     PhysicalOutput here = output_of(settings, device, registry, restore.output->location);
     if (same_name) { // a command may have changed its rate or its address
         here.baud = restore.output->baud;
-        if (std::ranges::count(registry.addresses(device), restore.output->address) > 0) {
+        const auto running = restore.located ? registry.device(device.name) : std::nullopt;
+        if ((running && running->settings->fingerprint == device.fingerprint) ||
+            std::ranges::count(registry.addresses(device), restore.output->address) > 0) {
             here.address = restore.output->address;
         }
     }
@@ -75,8 +77,8 @@ tl::expected<Restore, std::string> locate(Restore restore, const config::Setting
             fmt::format(" ({}, address {}, {})", output->port, output->address, output->location);
     }
     auto candidates = settings.devices;
-    std::ranges::partition(
-        candidates, [&](const auto& device) { return device->name == restore.point.device; });
+    std::partition(candidates.begin(), candidates.end(),
+                   [&](const auto& device) { return device->name == restore.point.device; });
     std::optional<Restore> unlearned;
     for (const auto& device : candidates) {
         if (!is_its_device(restore, settings, *device, registry)) {

@@ -325,7 +325,7 @@ bool SetTask::finish_step() {
 
 std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effect) const {
     const Progress& progress = progress_[step];
-    const std::optional<Restore> before = restores_.find(plan_.steps[step].output);
+    std::optional<Restore> before = restores_.find(plan_.steps[step].output);
     if (effect == WriteEffect::none) {
         return before;
     }
