@@ -38,13 +38,14 @@ DevicePoller::DevicePoller(PollingContext& context, links::Link& link,
                            const config::LinkSettings& link_settings,
                            const config::DeviceSettings& settings, Presence announced)
     : context_(context), link_(link), retries_(link_settings.retries),
-      min_gap_(link_settings.min_gap), serial_(link_settings.kind == config::LinkKind::serial),
+      serial_(link_settings.kind == config::LinkKind::serial),
       settings_(config::without_point_setups(settings)), recorder_(context, settings_, announced),
       address_tracker_(context.state, settings_->name, settings_->setup.placement),
       catalog_(settings_->catalog), schedule_(schedule_for(*settings_, *catalog_, context.epoch)),
-      responsiveness_(announced == Presence::offline ? Responsiveness::offline
-                                                     : Responsiveness::doubtful),
-      silence_(2 * settings_->timeout + min_gap_), cycle_(min_gap_) {
+      responses_(announced == Presence::offline ? Responsiveness::offline
+                                                : Responsiveness::doubtful,
+                 retries_, 2 * settings_->timeout + link_settings.min_gap),
+      cycle_(link_settings.min_gap) {
     if (auto created = settings.driver->create(settings.setup)) {
         device_ = std::move(*created);
     }
@@ -67,27 +68,17 @@ void DevicePoller::connection_arrived() {
     }
 }
 
-bool DevicePoller::record_link_use(LinkRequest::Kind kind, Steady::time_point began,
-                                   Steady::time_point ended) {
-    commanded_last_ =
-        kind == LinkRequest::Kind::command || (commanded_last_ && kind != LinkRequest::Kind::poll);
-    last_tried_ = ended;
-    const bool answers = responsiveness_ == Responsiveness::answering;
-    if (!answers && std::exchange(timed_out_, false)) {
-        silence_ = ended - began;
-    }
-    return answers;
+LinkRequest DevicePoller::poll_request() const {
+    // If only a job has found it silent, its status is wrong until this poll.
+    const bool at_once = poll_ || (is_silent() && online());
+    return responses_.request(LinkRequest::Kind::poll,
+                              at_once ? Steady::time_point{} : schedule_.due(), poll_.has_value());
 }
 
-template <typename T> void DevicePoller::note_reply(const Result<T>& result) {
-    timed_out_ = !result && is_no_reply(result.error());
-    if (result || is_reply(result.error())) {
-        responsiveness_ = Responsiveness::answering;
-        unanswered_ = 0;
-    } else if (!is_silent()) {
-        const bool used_up = ++unanswered_ >= max_unanswered();
-        responsiveness_ = used_up ? Responsiveness::offline : Responsiveness::doubtful;
-    }
+LinkRequest DevicePoller::job_request(LinkRequest::Kind kind, Steady::time_point now) const {
+    LinkRequest job = responses_.request(kind, now, false);
+    job.own_poll_due = responses_.commanded_last() ? poll_request().due : never;
+    return job;
 }
 
 template <typename Action> auto DevicePoller::try_each_address(Action exchange) {
@@ -114,7 +105,7 @@ PollCycle::Read DevicePoller::reader() {
     return [this](std::span<const PointIndex> points, std::span<Reading> readings) {
         auto result = try_each_address(
             [&](Channel& channel) { return device_->read(channel, points, readings); });
-        note_reply(result);
+        responses_.record_result(result);
         return result;
     };
 }
@@ -132,7 +123,7 @@ Result<void> DevicePoller::identify() {
     // address.
     auto identity = device_->greet(set_target());
     if (!identity) {
-        note_reply(identity);
+        responses_.record_result(identity);
         address_tracker_.try_next();
         return fail(identity.error());
     }
@@ -213,7 +204,7 @@ void DevicePoller::finish_poll(bool others_online) {
         schedule_.answered();
         if (!recorder_.status().identity.empty()) { // otherwise nothing proves it is online
             presence_ = Presence::online;
-            responsiveness_ = Responsiveness::answering;
+            responses_.answered();
             recorder_.answered(cycle_, *poll_);
         }
         return;
@@ -226,10 +217,7 @@ void DevicePoller::finish_poll(bool others_online) {
     if (error && !is_no_reply(*error) && std::exchange(logged_, error->code) != error->code) {
         log::warning("device {}: {}", settings_->name, error->message);
     }
-    if (is_silent()) { // it ignores the poll's last requests
-        responsiveness_ = Responsiveness::doubtful;
-        unanswered_ = max_unanswered() - 1; // the next poll begins with one that it answered
-    }
+    responses_.poll_answered();
     presence_ = Presence::online;
     schedule_.answered();
     const bool all_read = cycle_.entries().size() == catalog_->polled_count();
@@ -240,7 +228,7 @@ void DevicePoller::finish_poll(bool others_online) {
 
 void DevicePoller::mark_offline(const Error& error, bool others_online) {
     presence_ = Presence::offline;
-    responsiveness_ = Responsiveness::offline;
+    responses_.give_up();
     identified_ = false;
     poll_.reset();
     const Duration interval = settings_->interval;
@@ -264,7 +252,7 @@ Result<std::shared_ptr<const devices::Catalog>> DevicePoller::catalog(const Yiel
             identified = identify();
         }
         if (!identified) {
-            responsiveness_ = Responsiveness::offline;
+            responses_.give_up();
             return fail(identified.error());
         }
     }
@@ -304,7 +292,7 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
         }
     }
     if (!cycle.answered()) {
-        responsiveness_ = Responsiveness::offline;
+        responses_.give_up();
         return fail(*cycle.error());
     }
     if (presence_ == Presence::offline) {
@@ -318,7 +306,8 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
         Reading scaled = raw;
         devices::to_engineering((*known)->points()[column], scaled);
         // A poll that a command interrupted must not report the state from before the command.
-        if (poll_ && cycle.part_of(column) + 1 == cycle.part_times().size() && !timed_out_) {
+        if (poll_ && cycle.part_of(column) + 1 == cycle.part_times().size() &&
+            !responses_.timed_out()) {
             cycle_.update_reading(column, scaled);
         }
         readings.push_back(units == Units::raw && scaled ? std::move(raw) : std::move(scaled));
@@ -343,7 +332,7 @@ WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
         outcome.error = result.error();
     }
     if (outcome.sent) {
-        note_reply(result);
+        responses_.record_result(result);
     }
     if (outcome.sent && !is_declined(outcome)) {
         schedule_.poll_soon();

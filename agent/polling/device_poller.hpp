@@ -6,9 +6,9 @@
 #include "agent/links/link.hpp"
 #include "agent/polling/address_tracker.hpp"
 #include "agent/polling/device_recorder.hpp"
-#include "agent/polling/link_scheduler.hpp"
 #include "agent/polling/poll_cycle.hpp"
 #include "agent/polling/poll_schedule.hpp"
+#include "agent/polling/response_tracker.hpp"
 
 namespace fieldferry::polling {
 
@@ -26,8 +26,7 @@ public:
     [[nodiscard]] const DeviceRecorder& recorder() const { return recorder_; }
     [[nodiscard]] const config::DeviceSettings& settings() const { return *settings_; }
     [[nodiscard]] bool online() const { return presence_ == Presence::online; }
-    /// Offline, or found so by a job and not yet by a poll.
-    [[nodiscard]] bool is_silent() const { return responsiveness_ == Responsiveness::offline; }
+    [[nodiscard]] bool is_silent() const { return responses_.is_silent(); }
     [[nodiscard]] int address() const { return address_tracker_.current().address; }
 
     void retire() { recorder_.retire(); }
@@ -35,24 +34,9 @@ public:
     void connection_arrived();
 
     // For the link's scheduler.
-    [[nodiscard]] LinkRequest request(LinkRequest::Kind kind, Steady::time_point due,
-                                      bool begun) const {
-        return {kind, responsiveness_, begun, due, last_tried_, silence_};
-    }
-    [[nodiscard]] LinkRequest poll_request() const {
-        // If only a job has found it silent, its status is wrong until this poll.
-        const bool at_once = poll_ || (is_silent() && online());
-        return request(LinkRequest::Kind::poll, at_once ? Steady::time_point{} : schedule_.due(),
-                       poll_.has_value());
-    }
-    [[nodiscard]] LinkRequest job_request(LinkRequest::Kind kind, Steady::time_point now) const {
-        LinkRequest job = request(kind, now, false);
-        job.own_poll_due = commanded_last_ ? poll_request().due : never;
-        return job;
-    }
-    /// Returns whether the device answers.
-    bool record_link_use(LinkRequest::Kind kind, Steady::time_point began,
-                         Steady::time_point ended);
+    ResponseTracker& responses() { return responses_; }
+    [[nodiscard]] LinkRequest poll_request() const;
+    [[nodiscard]] LinkRequest job_request(LinkRequest::Kind kind, Steady::time_point now) const;
 
     /// Sends the next request of a poll. `others_online`: other devices on the link answer, and
     /// waiting for this one delays them.
@@ -70,10 +54,6 @@ private:
     template <typename Action> auto try_each_address(Action exchange);
     PollCycle::Read reader();
 
-    template <typename T> void note_reply(const Result<T>& result);
-
-    /// As many as one poll may cost, also if they are spread over polls and jobs.
-    [[nodiscard]] int max_unanswered() const { return 2 * (1 + retries_); }
     /// One try, at one address.
     Result<void> identify();
     [[nodiscard]] bool may_identify_again(const Error& error, std::size_t tries) const;
@@ -86,7 +66,6 @@ private:
     PollingContext& context_;
     links::Link& link_;
     int retries_;
-    Duration min_gap_;
     bool serial_;
     std::shared_ptr<const config::DeviceSettings> settings_;
     std::unique_ptr<Device> device_; ///< null if the driver could not create it
@@ -97,12 +76,7 @@ private:
     std::map<std::vector<Duration>, ReadPlan> plans_;
 
     Presence presence_ = Presence::unknown;
-    Responsiveness responsiveness_; ///< follows each request, where `presence_` follows polls
-    Steady::time_point last_tried_;
-    Steady::duration silence_;    ///< how long its last timeout blocked the link
-    int unanswered_ = 0;          ///< requests in a row
-    bool commanded_last_ = false; ///< no poll has had the link since its last command
-    bool timed_out_ = false;      ///< its last request
+    ResponseTracker responses_;
     bool identified_ = false;
     std::size_t identify_tries_ = 0;            ///< in the poll that is due
     std::optional<PollSchedule::DuePoll> poll_; ///< the poll in progress

@@ -30,7 +30,8 @@ void LinkDispatcher::serve(Running* yielded) {
         requests_.clear();
         candidates_.clear();
         if (yielded != nullptr) {
-            yielded->request = yielded->device_poller->request(yielded->request.kind, now, true);
+            yielded->request =
+                yielded->device_poller->responses().request(yielded->request.kind, now, true);
             requests_.push_back(yielded->request);
             candidates_.emplace_back();
         }
@@ -136,8 +137,8 @@ void LinkDispatcher::yield(Running& running) {
 
 void LinkDispatcher::record(Running& running) {
     const auto ended = std::max(Steady::now(), link_.ready_at());
-    const bool answered =
-        running.device_poller->record_link_use(running.request.kind, running.began, ended);
+    const bool answered = running.device_poller->responses().record_link_use(running.request.kind,
+                                                                             running.began, ended);
     scheduler_.record(running.request, running.choice, running.began, ended, answered);
 }
 

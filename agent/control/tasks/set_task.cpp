@@ -216,25 +216,12 @@ std::optional<Reply> SetTask::check_interlocks(FreshRead& read) {
 std::optional<Reply> SetTask::save_previous_values(FreshRead& read) {
     for (std::size_t i = 0; i < plan_.steps.size(); ++i) {
         const WriteStep& step = plan_.steps[i];
-        const std::string name = command_.name_of(step.target);
-        std::optional<Restore>& previous = progress_[i].previous = restores_.find(step.output);
+        auto previous =
+            value_to_restore(context_, restores_, step, command_.name_of(step.target), read);
         if (!previous) {
-            const auto raw = read.raw(step.target);
-            if (!raw) {
-                return failure_reply(name + " has no value to restore", raw.error());
-            }
-            const auto back = devices::prepare_raw_write(*step.point, *raw);
-            if (!back) {
-                return rejected("out_of_range", fmt::format("`for` could not restore the current "
-                                                            "value ({})",
-                                                            back.error().message));
-            }
-            previous = Restore{step.target, step.output, back->raw, back->expected};
+            return previous.error();
         }
-        if (context_.approved && !locate(*previous, *context_.approved, context_.registry)) {
-            return rejected("busy", name + ": a change of the configuration is being applied, and "
-                                           "`for` could not restore this output afterwards");
-        }
+        progress_[i].previous = std::move(*previous);
     }
     return std::nullopt;
 }
@@ -246,7 +233,9 @@ void SetTask::journal() {
     }
     for (std::size_t i = 0; i < plan_.steps.size() && !for_demand(); ++i) {
         progress_[i].at = context_.clock.now();
-        restores_.stage(plan_.steps[i].output, restore_after(i, WriteEffect::unknown));
+        restores_.stage(plan_.steps[i].output,
+                        restore_after(restores_, plan_.steps[i], progress_[i], WriteEffect::unknown,
+                                      command_.duration));
     }
     if (origin_.on_begin) {
         origin_.on_begin();
@@ -303,7 +292,7 @@ bool SetTask::reread() {
 
 bool SetTask::finish_step() {
     const WriteStep& step = plan_.steps[next_];
-    Progress& progress = progress_[next_];
+    WriteProgress& progress = progress_[next_];
     const polling::WriteOutcome& write = progress.attempt.write;
     write_.reset();
     progress.effect = effect_of(step, progress.attempt);
@@ -323,31 +312,12 @@ bool SetTask::finish_step() {
     return true;
 }
 
-std::optional<Restore> SetTask::restore_after(std::size_t step, WriteEffect effect) const {
-    const Progress& progress = progress_[step];
-    std::optional<Restore> before = restores_.find(plan_.steps[step].output);
-    if (effect == WriteEffect::none) {
-        return before;
-    }
-    if (std::optional<Restore> restore = progress.previous; restore && command_.duration) {
-        // Half of a value is one that nobody asked for, so it does not stay for the time.
-        const bool torn = progress.attempt.write.partial && effect == WriteEffect::missed;
-        restore->length = *command_.duration;
-        restore->due = progress.at + (torn ? Duration{0} : restore->length);
-        return restore;
-    }
-    // A plain `set` cancels the restore. If the effect is unknown, keep a restore that can only
-    // switch off or write the requested value.
-    const bool harmless = before && (!devices::is_on(before->value) ||
-                                     same_value(before->value, plan_.steps[step].expected));
-    const bool keep = effect == WriteEffect::missed || (effect == WriteEffect::unknown && harmless);
-    return keep ? before : std::nullopt;
-}
-
 void SetTask::settle_restores() {
     for (std::size_t i = 0; i < progress_.size() && stage_ >= Stage::journalling && !for_demand();
          ++i) {
-        restores_.settle(plan_.steps[i].output, restore_after(i, progress_[i].effect));
+        restores_.settle(plan_.steps[i].output,
+                         restore_after(restores_, plan_.steps[i], progress_[i], progress_[i].effect,
+                                       command_.duration));
     }
     const auto moves = [](const WriteStep& step) {
         return step.point->write->moves != Moves::nothing;
@@ -370,7 +340,7 @@ void SetTask::finish(Reply reply) {
     std::vector<polling::MoveAdvice> advice;
     for (std::size_t i = 0; i < progress_.size() && result_.begun; ++i) {
         const WriteStep& step = plan_.steps[i];
-        const Progress& progress = progress_[i];
+        const WriteProgress& progress = progress_[i];
         if (progress.attempt.read_back || progress.effect == WriteEffect::done) {
             reply.values.emplace_back(command_.name_of(step.target),
                                       progress.attempt.read_back.value_or(step.expected));

@@ -4,10 +4,8 @@
 #include <optional>
 #include <vector>
 
-#include "agent/control/rules/restores.hpp"
-#include "agent/control/tasks/fresh_read.hpp"
 #include "agent/control/tasks/task.hpp"
-#include "agent/control/tasks/write_attempt.hpp"
+#include "agent/control/tasks/write_restores.hpp"
 
 namespace fieldferry::control {
 
@@ -39,14 +37,6 @@ public:
 private:
     enum class Stage : std::uint8_t { planning, reading, journalling, writing };
 
-    /// The progress of the step with the same index.
-    struct Progress {
-        std::optional<Restore> previous; ///< what a timed write must restore; not yet `due`
-        WriteAttempt attempt;
-        WriteEffect effect = WriteEffect::none;
-        Steady::time_point at;
-    };
-
     bool proceed() override;
     bool rewind() override;
     std::optional<TaskResult> reason_to_stop() override;
@@ -62,7 +52,6 @@ private:
     bool reread();
     bool finish_step();
 
-    [[nodiscard]] std::optional<Restore> restore_after(std::size_t step, WriteEffect effect) const;
     void settle_restores();
     void finish(Reply reply);
 
@@ -73,8 +62,8 @@ private:
     WriteOrigin origin_;
     Stage stage_ = Stage::planning;
     WritePlan plan_;
-    std::vector<Progress> progress_;
-    std::size_t next_ = 0; ///< the step being written
+    std::vector<WriteProgress> progress_; ///< matches the plan's steps
+    std::size_t next_ = 0;                ///< the step being written
     TaskResult result_;
 
     std::optional<FreshRead> fresh_read_;
