@@ -16,12 +16,16 @@ public:
           last_possible_(run.ready) {}
 
     /// A crash loses the changes that were not on disk yet.
-    void inherit(Period unstored) {
+    void inherit(const Run& previous) {
+        const Period unstored{facts_.stored_until(previous.ended), previous.ended};
         may_ = may_latch_ = result_.active.may.overlaps(unstored);
         must_ = result_.active.must.covers(unstored);
         set(run_.started, may_, must_);
-        inherits_raise_ = result_.may_raise.overlaps({unstored.from - Site::command_timeout});
-        inherits_clear_ = result_.may_clear.overlaps({unstored.from - Site::command_timeout});
+        // A stop begins none of an alarm's writes.
+        const Period unwritten{std::min(unstored.from, previous.stop_asked) -
+                               Site::command_timeout};
+        inherits_raise_ = result_.may_raise.overlaps(unwritten);
+        inherits_clear_ = result_.may_clear.overlaps(unwritten);
     }
 
     void track() {
@@ -122,8 +126,8 @@ private:
         }
     }
 
-    /// A write, or the return of a device, causes an early poll. An alarm that has just changed
-    /// ignores it.
+    /// A write, or the return of a device, causes an early poll. The alarms ignore it for an
+    /// interval after one of them has changed.
     [[nodiscard]] bool may_be_early(const PublishedReading& reading) const {
         const std::size_t device = facts_.site.points[alarm_.point].device;
         const auto& exchanges = facts_.traffic.of_device(device);
@@ -218,7 +222,7 @@ AlarmFacts track_alarm(const Facts& facts, const Site::Alarm& alarm) {
     for (const Run& run : facts.history.runs) {
         AlarmTracker tracker{facts, alarm, result, run};
         if (previous != nullptr) {
-            tracker.inherit({facts.stored_until(previous->ended), previous->ended});
+            tracker.inherit(*previous);
         }
         tracker.track();
         const Periods uncertain = (result.active.may - result.active.must) & facts.running;
