@@ -97,13 +97,14 @@ public:
         auto effect = effects.begin();
         auto run = facts_.history.runs.begin() + 1;
         for (const Time step : steps_for(facts_, *output_.output)) {
-            for (; effect != effects.end() && effect->time <= step; ++effect) {
-                pass_time(effect->time);
-                apply(*effect);
-            }
+            // In this order, since the earlier run ended more than a step before.
             for (; run != facts_.history.runs.end() && run->started <= step; ++run) {
                 pass_time(run->started);
                 restart(*run);
+            }
+            for (; effect != effects.end() && effect->time <= step; ++effect) {
+                pass_time(effect->time);
+                apply(*effect);
             }
             pass_time(step);
             if (!pending_.empty() && facts_.running.contains(step)) {
