@@ -131,7 +131,8 @@ void DemandEnforcer::start_write(const config::PointRef& point, EnforcedPoint& e
     ++devices_[point.device].tasks;
     enforced.task = command.id;
     scheduler_.add(std::make_unique<SetTask>(
-                       context_, restores_, std::move(command), WriteOrigin{demand.priority},
+                       context_, restores_, std::move(command),
+                       WriteOrigin{.priority = demand.priority, .is_retry = enforced.was_refused},
                        [this, demand](const Command& ended_command, const TaskResult& result) {
                            ended(demand, ended_command, result);
                        }),
@@ -179,6 +180,7 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
     }
     EnforcedPoint& enforced = found->second;
     enforced.met = ok;
+    enforced.was_refused = !ok && result.sent && !result.offline;
     enforced.failure = ok ? std::nullopt : std::optional{reply};
     if (ok || abandoned) {
         enforced.backoff = {now + min_retry_delay};

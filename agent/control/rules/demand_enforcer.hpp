@@ -45,6 +45,7 @@ private:
         bool met = false;
         std::optional<Reply> failure; ///< of the last try; only the first of a series is reported
         std::string task;             ///< the id of the try in progress, if any
+        bool was_refused = false;     ///< the last try failed, though the device answered
         int refusals = 0;             ///< failures during a stop, on a device that answers
         Backoff backoff;
     };

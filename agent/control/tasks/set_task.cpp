@@ -63,7 +63,7 @@ std::vector<std::string> SetTask::devices() const {
 }
 
 polling::Urgency SetTask::urgency() const {
-    if (!for_demand()) {
+    if (!for_demand() || (origin_.is_retry && !context_.stopping)) {
         return polling::Urgency::command;
     }
     return context_.stopping ? polling::Urgency::last_chance : polling::Urgency::protective;

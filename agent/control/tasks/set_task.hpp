@@ -17,6 +17,8 @@ struct WriteOrigin {
     std::function<void()> on_begin; ///< its journal changes are committed with the intent
     /// If given and true, a later write has replaced this one.
     std::shared_ptr<const bool> superseded;
+    /// The device answered the last try, which failed. Retries must not keep polls off the link.
+    bool is_retry = false;
 };
 
 /// Every write, from any origin, runs these stages in this order:

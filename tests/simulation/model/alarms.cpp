@@ -131,10 +131,21 @@ private:
     [[nodiscard]] bool may_be_early(const PublishedReading& reading) const {
         const std::size_t device = facts_.site.points[alarm_.point].device;
         const auto& exchanges = facts_.traffic.of_device(device);
-        const Time since = std::min(last_requested_ - 1s,
+        // The previous poll may have been long. A write at any time in it causes this one.
+        const Time since = std::min(previous_poll_began(device) - 1s,
                                     reading.requested - facts_.site.devices[device].interval);
         return std::any_of(sent_from(exchanges, since), sent_from(exchanges, reading.requested),
                            [](const Exchange* each) { return each->writes || !each->answered(); });
+    }
+
+    [[nodiscard]] Time previous_poll_began(std::size_t device) const {
+        const auto& exchanges = facts_.traffic.of_device(device);
+        auto first = sent_from(exchanges, last_requested_);
+        // Its other requests may have come before this point's, with a command's between any two.
+        const int earlier = 2 * (facts_.site.devices[device].requests - 1);
+        first -= std::min<std::ptrdiff_t>(earlier, first - exchanges.begin());
+        return first != exchanges.end() ? std::min((*first)->busy.from, last_requested_)
+                                        : last_requested_;
     }
 
     void take(const PublishedReading& reading) {
@@ -148,7 +159,7 @@ private:
         last_possible_ = std::max(last_possible_, now);
         result_.backed.may.add({now, now + stale_after_ + reaction_time});
         result_.unread.must.set(now, false);
-        if (may_ || !may_high_since_) {
+        if (may_ || reading.value <= Site::Alarm::above) {
             result_.undecided.must.set(now, false);
         }
         // The writes of a change that an earlier run did not begin wait for a reading.
