@@ -70,9 +70,11 @@ void DevicePoller::connection_arrived() {
 
 LinkRequest DevicePoller::poll_request() const {
     // If only a job has found it silent, its status is wrong until this poll.
-    const bool at_once = poll_ || (is_silent() && online());
-    return responses_.request(LinkRequest::Kind::poll,
-                              at_once ? Steady::time_point{} : schedule_.due(), poll_.has_value());
+    if (is_silent() && online()) {
+        return responses_.request(LinkRequest::Kind::poll, {}, poll_.has_value());
+    }
+    return responses_.request(LinkRequest::Kind::poll, poll_ ? schedule_.began() : schedule_.due(),
+                              poll_.has_value());
 }
 
 LinkRequest DevicePoller::job_request(LinkRequest::Kind kind, Steady::time_point now) const {

@@ -18,6 +18,8 @@ public:
                  Duration heartbeat);
 
     [[nodiscard]] Steady::time_point due() const;
+    /// Of the last poll.
+    [[nodiscard]] Steady::time_point began() const { return began_; }
 
     struct DuePoll {
         std::vector<Duration> intervals; ///< whose points are read

@@ -57,9 +57,7 @@ void DemandEnforcer::device_online(const std::string& device) {
     for (auto enforced = enforced_.lower_bound({device, ""});
          enforced != enforced_.end() && enforced->first.device == device; ++enforced) {
         enforced->second.met = false;
-        if (!context_.stopping || enforced->second.backoff.until != never) {
-            enforced->second.backoff = {};
-        }
+        enforced->second.backoff = {};
         run_at_ = context_.clock.now();
     }
 }
@@ -75,7 +73,7 @@ void DemandEnforcer::final_attempt() {
 bool DemandEnforcer::stop_pending() const {
     return std::ranges::any_of(enforced_, [](const auto& entry) {
         const EnforcedPoint& enforced = entry.second;
-        return enforced.demand.on_stop && !enforced.met && enforced.backoff.until != never;
+        return enforced.demand.on_stop && !enforced.met && enforced.refusals < max_refusals_in_stop;
     });
 }
 
@@ -171,8 +169,7 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
     }
     if (must_report) {
         log::warning("{} could not set {} to {}, and {}: {}", demand.source, to_string(point),
-                     to_string(demand.value),
-                     abandoned || context_.stopping ? "will not retry" : "will retry",
+                     to_string(demand.value), abandoned ? "will not retry" : "will retry",
                      reply.message);
     }
     if (!attempted) {
@@ -199,11 +196,9 @@ void DemandEnforcer::schedule_retry(EnforcedPoint& enforced, const TaskResult& r
     if (result.offline) {
         return; // all of the device's points wait for it together
     }
-    enforced.backoff.increase(now, max_delay_in_stop);
     enforced.refusals += result.interlock_unreadable ? 0 : 1;
-    if (!enforced.demand.on_stop || enforced.refusals >= max_refusals_in_stop) {
-        enforced.backoff.until = never;
-    }
+    const bool stop_waits = enforced.demand.on_stop && enforced.refusals < max_refusals_in_stop;
+    enforced.backoff.increase(now, stop_waits ? max_delay_in_stop : max_retry_delay);
 }
 
 /// A restore that waited for an interlock or a configuration change would be written at an

@@ -21,10 +21,9 @@ public:
     void on_update(const PointUpdate& update);
     /// Checks the device's points again immediately: it may have lost power.
     void device_online(const std::string& device);
-    /// Tries each demand again, immediately. After a refusal, only those with `on_stop` are
-    /// retried.
+    /// At a stop: tries each demand again, immediately.
     void final_attempt();
-    /// Whether a demand with `on_stop` is still being tried.
+    /// Whether a demand with `on_stop` is unmet, and has not been refused too often.
     [[nodiscard]] bool stop_pending() const;
     /// Why the point's demand is not met; empty if it is.
     [[nodiscard]] std::optional<Reply> failure_of(const config::PointRef& point) const;

@@ -43,6 +43,15 @@ private:
         return stronger != nullptr;
     }
 
+    /// A hold that waits for its first reading writes nothing, but it outranks the failsafe.
+    [[nodiscard]] bool agrees_with_hold(const Demand& command, Period deciding) const {
+        return std::ranges::any_of(facts_.demands[command.point], [&](const Demand& hold) {
+            return hold.priority == Demand::Priority::hold && hold.value == command.value &&
+                   hold.in_force.may.overlaps(deciding) &&
+                   facts_.overruled(hold, deciding) == nullptr;
+        });
+    }
+
     bool rule_explains(const Write& write, Period deciding) {
         const Location& location = output_.output->location;
         for (const Demand& demand : facts_.demands[output_.output->point]) {
@@ -72,7 +81,8 @@ private:
                                 .value = order.values.front()};
             if (written_.contains({order.command->id, order.item})) {
                 complaint_ = {"command written twice", demand.rule + " was written before"};
-            } else if ((order.values.size() > 1 || !is_overruled(demand, deciding)) &&
+            } else if ((order.values.size() > 1 || agrees_with_hold(demand, deciding) ||
+                        !is_overruled(demand, deciding)) &&
                        (chosen == nullptr || order.window.to < chosen->window.to)) {
                 chosen = &order;
             }
