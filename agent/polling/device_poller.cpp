@@ -73,8 +73,10 @@ LinkRequest DevicePoller::poll_request() const {
     if (is_silent() && online()) {
         return responses_.request(LinkRequest::Kind::poll, {}, poll_.has_value());
     }
-    return responses_.request(LinkRequest::Kind::poll, poll_ ? schedule_.began() : schedule_.due(),
-                              poll_.has_value());
+    // After an overrun, the polls that became due meanwhile go first.
+    const auto due =
+        poll_ ? schedule_.began() : std::max(schedule_.due(), responses_.last_polled());
+    return responses_.request(LinkRequest::Kind::poll, due, poll_.has_value());
 }
 
 LinkRequest DevicePoller::job_request(LinkRequest::Kind kind, Steady::time_point now) const {

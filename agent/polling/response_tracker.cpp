@@ -35,6 +35,7 @@ bool ResponseTracker::record_link_use(LinkRequest::Kind kind, Steady::time_point
     commanded_last_ =
         kind == LinkRequest::Kind::command || (commanded_last_ && kind != LinkRequest::Kind::poll);
     last_tried_ = ended;
+    last_polled_ = kind == LinkRequest::Kind::poll ? ended : last_polled_;
     const bool answers = state_ == Responsiveness::answering;
     if (!answers && std::exchange(timed_out_, false)) {
         silence_ = ended - began;

@@ -17,6 +17,7 @@ public:
     /// Offline, perhaps found so by a job and not yet by a poll.
     [[nodiscard]] bool is_silent() const { return state_ == Responsiveness::offline; }
     [[nodiscard]] bool timed_out() const { return timed_out_; }
+    [[nodiscard]] Steady::time_point last_polled() const { return last_polled_; }
     /// No poll has had the link since the device's last command.
     [[nodiscard]] bool commanded_last() const { return commanded_last_; }
 
@@ -44,6 +45,7 @@ private:
     int max_unanswered_; ///< as many as one poll may cost
     int unanswered_ = 0; ///< requests in a row
     Steady::time_point last_tried_;
+    Steady::time_point last_polled_;
     Steady::duration silence_;
     bool timed_out_ = false; ///< its last request
     bool commanded_last_ = false;
