@@ -98,8 +98,9 @@ class Process:
         """Returns its exit status."""
         if self.child is None:
             return None
-        self.child.send_signal(number)
+        # In this order: a SIGCONT during the exit can hang LeakSanitizer, which stops the threads.
         self.child.send_signal(signal.SIGCONT)
+        self.child.send_signal(number)
         try:
             return self.child.wait(TIMEOUT)
         except subprocess.TimeoutExpired:

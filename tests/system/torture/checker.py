@@ -56,13 +56,19 @@ class Checker:
         found = []
         numbered = set()
         with self._lock:
+            stream_of = {(device, count): stream for (stream, device), seqs in self.known.items()
+                         for count, _ in seqs.values()}
             for (stream, device), seqs in self.known.items():
                 spells = self.counters[device].spells
                 polls = sorted((seq, count) for seq, (count, _) in seqs.items())
                 for (seq, count), (next_seq, next_count) in itertools.pairwise(polls):
                     skipped = (next_count - count) - (next_seq - seq)
                     calm = spells[count] is not None and spells[count] == spells[next_count]
-                    if skipped < 0 or (skipped > 0 and calm):
+                    # A temporary stream goes on where it was when the disk fails again, and the
+                    # polls at both ends of the disk's healthy time can be in it.
+                    elsewhere = any(stream_of.get((device, between), stream) != stream
+                                    for between in range(count + 1, next_count))
+                    if skipped < 0 or (skipped > 0 and calm and not elsewhere):
                         found.append(f"{device} in {stream}: seq {seq} is poll {count}, "
                                      f"and seq {next_seq} is poll {next_count}")
                 for _, count in polls:
