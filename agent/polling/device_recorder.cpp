@@ -40,6 +40,31 @@ std::optional<Latest> DeviceRecorder::latest() const {
     return Latest{status_.catalog, latest_at_, latest_};
 }
 
+void DeviceRecorder::current(std::span<const std::string> points,
+                             std::span<CurrentValue> values) const {
+    const auto now = Steady::now();
+    const std::lock_guard lock(mutex_);
+    const devices::Catalog& catalog = *status_.catalog;
+    const bool pending = status_.presence == Presence::unknown;
+    for (std::size_t i = 0; i < points.size(); ++i) {
+        CurrentValue& value = values[i] = {.pending = pending};
+        if (points[i].empty() && !pending) {
+            value.reading = status_.presence == Presence::online;
+        }
+        const devices::Point* point = catalog.find(points[i]);
+        if (point == nullptr || catalog.position(*point) >= latest_.size()) {
+            continue;
+        }
+        const Reading& reading = latest_[catalog.position(*point)].reading;
+        value.read_at = read_at_.at(point->interval);
+        const auto overdue_at = value.read_at + 3 * point->interval + status_.settings->timeout;
+        if (reading && now < overdue_at) {
+            value.reading = reading;
+            value.overdue_at = overdue_at;
+        }
+    }
+}
+
 void DeviceRecorder::set_catalog(std::shared_ptr<const devices::Catalog> catalog,
                                  std::vector<PointInfo> learned) {
     layout_ = layout_of(*catalog);
@@ -88,8 +113,13 @@ bool DeviceRecorder::changes_boolean(std::span<const storage::Entry> entries) co
     });
 }
 
-std::span<const storage::Entry> DeviceRecorder::keep_latest(std::vector<storage::Entry>& entries) {
+std::span<const storage::Entry> DeviceRecorder::keep_latest(std::vector<storage::Entry>& entries,
+                                                            std::span<const Duration> intervals,
+                                                            Steady::time_point read_at) {
     const std::lock_guard lock(mutex_);
+    for (const Duration interval : intervals) {
+        read_at_[interval] = read_at;
+    }
     ++status_.polls;
     latest_at_ = wall_clock();
     if (status_.presence != Presence::online) {
@@ -115,7 +145,8 @@ DeviceRecorder::Wants DeviceRecorder::answered(PollCycle& cycle,
     std::vector<storage::Entry>& polled = cycle.entries();
     const bool came_online = status_.presence != Presence::online;
     const bool switched = status_.catalog->has_switches() && changes_boolean(polled);
-    const auto entries = keep_latest(polled);
+    const auto entries = keep_latest(polled, poll.intervals,
+                                     cycle.answered() ? cycle.part_times().front() : Steady::now());
     const devices::Catalog& catalog = *status_.catalog;
     const bool by_change = status_.settings->report == config::Report::change;
     const bool lost = by_change && context_.buffer->take_full_sample_request(layout_->device);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <map>
 #include <mutex>
 
 #include "agent/polling/change_filter.hpp"
@@ -20,6 +21,8 @@ public:
 
     [[nodiscard]] DeviceStatus status() const;
     [[nodiscard]] std::optional<Latest> latest() const;
+    /// See `DeviceRegistry::current`.
+    void current(std::span<const std::string> points, std::span<CurrentValue> values) const;
 
     void set_catalog(std::shared_ptr<const devices::Catalog> catalog,
                      std::vector<PointInfo> learned);
@@ -42,7 +45,9 @@ public:
 private:
     [[nodiscard]] bool changes_boolean(std::span<const storage::Entry> entries) const;
     /// Returns the entries at their new location.
-    std::span<const storage::Entry> keep_latest(std::vector<storage::Entry>& entries);
+    std::span<const storage::Entry> keep_latest(std::vector<storage::Entry>& entries,
+                                                std::span<const Duration> intervals,
+                                                Steady::time_point read_at);
     void store(const PollCycle& cycle, std::span<const storage::Entry> entries, bool urgent);
     void announce(Presence presence);
 
@@ -56,6 +61,7 @@ private:
     DeviceStatus status_;
     std::vector<storage::Entry> latest_;
     Timestamp latest_at_;
+    std::map<Duration, Steady::time_point> read_at_; ///< points with one interval are read together
 };
 
 } // namespace fieldferry::polling

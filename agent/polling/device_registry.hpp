@@ -41,6 +41,16 @@ struct Latest {
     std::vector<storage::Entry> entries; ///< `column` is the position in the catalog
 };
 
+/// A point's value for formulas, rules and servers, which must never act on an old one.
+struct CurrentValue {
+    /// `bad_input` if the point has an error or is overdue, or its device is not online.
+    Reading reading = tl::unexpected(ErrorCode{Fault::bad_input});
+    Steady::time_point read_at;
+    /// Of a good reading: three of its intervals and its device's timeout after `read_at`.
+    Steady::time_point overdue_at = Steady::time_point::max();
+    bool pending = false; ///< its device's first poll has not ended yet
+};
+
 /// A poll that was answered.
 struct PollResult {
     const devices::Catalog& catalog;
@@ -131,6 +141,10 @@ public:
     [[nodiscard]] virtual std::vector<DeviceStatus> devices() const = 0;
     [[nodiscard]] virtual std::optional<DeviceStatus> device(const std::string& name) const = 0;
     [[nodiscard]] virtual std::optional<Latest> latest(const std::string& device) const = 0;
+    /// Fills `values`, which matches `points`, from one poll and with no I/O. The empty name stands
+    /// for whether the device is online, which is `bad_input` until its first poll has ended.
+    virtual void current(const std::string& device, std::span<const std::string> points,
+                         std::span<CurrentValue> values) const = 0;
     /// Where a device with these settings is: first its address after all commands that changed it,
     /// then those that it had before.
     [[nodiscard]] virtual std::vector<int> addresses(const config::DeviceSettings& device) const {

@@ -159,6 +159,15 @@ std::optional<Latest> SitePoller::latest(const std::string& device) const {
     return found ? found->recorder().latest() : std::nullopt;
 }
 
+void SitePoller::current(const std::string& device, std::span<const std::string> points,
+                         std::span<CurrentValue> values) const {
+    if (const auto found = device_poller(device)) {
+        found->recorder().current(points, values);
+    } else {
+        std::ranges::fill(values, CurrentValue{});
+    }
+}
+
 std::vector<int> SitePoller::addresses(const config::DeviceSettings& device) const {
     return AddressTracker::addresses(context_.state, device.name, device.setup.placement);
 }

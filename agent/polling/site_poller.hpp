@@ -46,6 +46,8 @@ public:
     [[nodiscard]] std::vector<DeviceStatus> devices() const override;
     [[nodiscard]] std::optional<DeviceStatus> device(const std::string& name) const override;
     [[nodiscard]] std::optional<Latest> latest(const std::string& device) const override;
+    void current(const std::string& device, std::span<const std::string> points,
+                 std::span<CurrentValue> values) const override;
     [[nodiscard]] std::vector<int> addresses(const config::DeviceSettings& device) const override;
     Submitted submit(const std::string& device, Job job) override;
     void add_observer(Observer& observer) override { context_.observers.add(observer); }

@@ -38,7 +38,8 @@ Settings read_settings(const Field& root, std::span<const PlatformSpec> platform
         site.links.push_back(std::move(link.settings));
     }
     site.buffer = read_buffer(file["buffer"], site);
-    read_rules(file["alarms"], file["interlocks"], devices, site);
+    const PointFinder points{names_in(devices), site};
+    read_rules(file["alarms"], file["interlocks"], points, site);
 
     if (secrets == Secrets::needed) {
         read_uplinks(uplinks, platforms, site);

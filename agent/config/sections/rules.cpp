@@ -1,12 +1,10 @@
 #include <algorithm>
 #include <map>
 #include <set>
-#include <unordered_map>
 
 #include <fmt/core.h>
 
 #include "agent/base/units.hpp"
-#include "agent/config/names.hpp"
 #include "agent/config/sections/point_keys.hpp"
 #include "agent/config/sections/sections.hpp"
 #include "agent/devices/scaling.hpp"
@@ -14,27 +12,15 @@
 namespace fieldferry::config {
 namespace {
 
-struct NamedPoint {
-    PointRef ref;
-    const devices::Point* point = nullptr; ///< null while the device's points are unknown
-};
-
 class RuleReader {
 public:
-    RuleReader(const Field& devices, Settings& site) : site_(site), names_(names_in(devices)) {
-        for (const std::string& name : names_) {
-            catalogs_.emplace(name, nullptr);
-        }
-        for (const auto& device : site.devices) {
-            catalogs_[device->name] = device->catalog.get();
-        }
-    }
+    RuleReader(const PointFinder& points, Settings& site) : points_(points), site_(site) {}
 
     void read_interlock(const Field& field) {
         std::vector<PointRef> group;
         std::size_t on_by_failsafe = 0;
         for (const Field& item : field.items()) {
-            const auto named = find(item, item.text());
+            const auto named = points_.find(item, item.text());
             if (!named) {
                 continue;
             }
@@ -62,7 +48,7 @@ public:
         Section section{field};
         AlarmSettings alarm{.name = field.key()};
         const Field watched = section.required("point", "the point to monitor, such as tank.level");
-        const NamedPoint named = find(watched, watched.text()).value_or(NamedPoint{});
+        const NamedPoint named = points_.find(watched, watched.text()).value_or(NamedPoint{});
         alarm.point = named.ref;
         if (named.point != nullptr && named.point->parameter) {
             watched.error("a parameter is not polled, so an alarm cannot monitor it");
@@ -102,9 +88,7 @@ private:
 
     /// The value of a hold as it reads back, or as written while its point is unknown.
     [[nodiscard]] Value held_value(const Assignment& hold) const {
-        const devices::Catalog* catalog = catalogs_.at(hold.target.device);
-        const devices::Point* point =
-            catalog != nullptr ? catalog->find(hold.target.point) : nullptr;
+        const devices::Point* point = points_.point(hold.target);
         if (point == nullptr) {
             return hold.value;
         }
@@ -131,36 +115,6 @@ private:
                     first->second.first, to_string(hold.target)));
             }
         }
-    }
-
-    std::optional<NamedPoint> find(const Field& field,
-                                   const std::optional<std::string>& text) const {
-        if (!text) {
-            return std::nullopt;
-        }
-        const std::size_t dot = text->find('.');
-        if (dot == std::string::npos || !is_name(text->substr(dot + 1))) {
-            field.error(fmt::format("name a point as DEVICE.POINT, such as tank.level, not `{}`",
-                                    text->substr(0, max_name_bytes)));
-            return std::nullopt;
-        }
-        NamedPoint named{{text->substr(0, dot), text->substr(dot + 1)}};
-        const auto device = catalogs_.find(named.ref.device);
-        if (device == catalogs_.end()) {
-            field.unknown("device", named.ref.device, names_);
-            return std::nullopt;
-        }
-        const devices::Catalog* catalog = device->second;
-        named.point = catalog != nullptr ? catalog->find(named.ref.point) : nullptr;
-        if (named.point == nullptr && catalog != nullptr && catalog->complete()) {
-            std::vector<std::string> names;
-            for (const devices::Point& point : catalog->points()) {
-                names.push_back(point.name);
-            }
-            field.unknown("point", named.ref.point, names);
-            return std::nullopt;
-        }
-        return named;
     }
 
     static void read_condition(Section& section, const devices::Point* point,
@@ -195,7 +149,7 @@ private:
         std::vector<Assignment> assignments;
         std::set<PointRef> switched_on;
         for (const Field& entry : field.entries()) {
-            const auto named = find(entry, entry.key());
+            const auto named = points_.find(entry, entry.key());
             const auto text = entry.text();
             if (!named || !text) {
                 continue;
@@ -224,17 +178,16 @@ private:
         return assignments;
     }
 
+    const PointFinder& points_;
     Settings& site_;
-    std::vector<std::string> names_;
-    std::unordered_map<std::string, const devices::Catalog*> catalogs_;
     std::map<PointRef, std::pair<std::string, Value>> first_holds_; ///< the alarm and its value
 };
 
 } // namespace
 
-void read_rules(const Field& alarms, const Field& interlocks, const Field& devices,
+void read_rules(const Field& alarms, const Field& interlocks, const PointFinder& points,
                 Settings& site) {
-    RuleReader reader{devices, site};
+    RuleReader reader{points, site};
     if (!interlocks.node().is_null()) {
         for (const Field& interlock : interlocks.items()) {
             reader.read_interlock(interlock);

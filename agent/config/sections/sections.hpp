@@ -7,6 +7,7 @@
 
 #include "agent/config/document/section.hpp"
 #include "agent/config/load.hpp"
+#include "agent/config/sections/point_finder.hpp"
 
 // Parses each section of the file into settings. These functions record errors and continue, so
 // that one run finds every error. They omit what is unusable.
@@ -44,7 +45,8 @@ std::vector<PendingLink> read_links(const Field& field);
 void read_devices(const Field& field, std::span<PendingLink> links, Settings& site);
 
 /// `alarms` and `interlocks`, after the devices.
-void read_rules(const Field& alarms, const Field& interlocks, const Field& devices, Settings& site);
+void read_rules(const Field& alarms, const Field& interlocks, const PointFinder& points,
+                Settings& site);
 
 /// The keys of a map.
 std::vector<std::string> names_in(const Field& field);

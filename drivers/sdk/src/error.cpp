@@ -13,6 +13,7 @@ std::string to_string(ErrorCode code) {
     case Fault::invalid_value: return "invalid_value";
     case Fault::link_down: return "link_down";
     case Fault::bad_value: return "bad_value";
+    case Fault::bad_input: return "bad_input";
     case Fault::driver_failed: break;
     }
     return "driver_failed";

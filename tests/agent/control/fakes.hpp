@@ -201,6 +201,10 @@ public:
             .presence = found.presence,
             .learned = found.learned ? std::make_shared<std::vector<PointInfo>>() : nullptr};
     }
+    void current(const std::string& /*device*/, std::span<const std::string> /*points*/,
+                 std::span<polling::CurrentValue> values) const override {
+        std::ranges::fill(values, polling::CurrentValue{});
+    }
     polling::Submitted submit(const std::string& device, polling::Job job) override {
         all.at(device).jobs.push_back(std::move(job));
         return polling::Submitted::queued;

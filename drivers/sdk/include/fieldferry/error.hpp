@@ -18,6 +18,7 @@ enum class Fault : std::uint8_t {
     link_down = 6,     ///< the port or socket is gone: it is opened again
     bad_value = 7,     ///< a value to write that the point does not accept; nothing was sent
     driver_failed = 8, ///< the driver threw: the device is offline, and is tried again
+    bad_input = 9,     ///< of a computed point: a value that it needs is bad, overdue or missing
 };
 
 struct ErrorCode {

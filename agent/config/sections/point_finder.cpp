@@ -1,0 +1,55 @@
+#include "agent/config/sections/point_finder.hpp"
+
+#include <fmt/core.h>
+
+#include "agent/config/names.hpp"
+
+namespace fieldferry::config {
+
+PointFinder::PointFinder(std::vector<std::string> names, const Settings& site)
+    : names_(std::move(names)) {
+    for (const std::string& name : names_) {
+        catalogs_.emplace(name, nullptr);
+    }
+    for (const auto& device : site.devices) {
+        catalogs_[device->name] = device->catalog.get();
+    }
+}
+
+const devices::Point* PointFinder::point(const PointRef& ref) const {
+    const auto device = catalogs_.find(ref.device);
+    return device != catalogs_.end() && device->second != nullptr ? device->second->find(ref.point)
+                                                                  : nullptr;
+}
+
+std::optional<NamedPoint> PointFinder::find(const Field& field,
+                                            const std::optional<std::string>& text) const {
+    if (!text) {
+        return std::nullopt;
+    }
+    const std::size_t dot = text->find('.');
+    if (dot == std::string::npos || !is_name(text->substr(dot + 1))) {
+        field.error(fmt::format("name a point as DEVICE.POINT, such as tank.level, not `{}`",
+                                text->substr(0, max_name_bytes)));
+        return std::nullopt;
+    }
+    NamedPoint named{{text->substr(0, dot), text->substr(dot + 1)}};
+    const auto device = catalogs_.find(named.ref.device);
+    if (device == catalogs_.end()) {
+        field.unknown("device", named.ref.device, names_);
+        return std::nullopt;
+    }
+    const devices::Catalog* catalog = device->second;
+    named.point = catalog != nullptr ? catalog->find(named.ref.point) : nullptr;
+    if (named.point == nullptr && catalog != nullptr && catalog->complete()) {
+        std::vector<std::string> names;
+        for (const devices::Point& point : catalog->points()) {
+            names.push_back(point.name);
+        }
+        field.unknown("point", named.ref.point, names);
+        return std::nullopt;
+    }
+    return named;
+}
+
+} // namespace fieldferry::config

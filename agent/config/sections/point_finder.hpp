@@ -1,0 +1,35 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "agent/config/document/field.hpp"
+#include "agent/config/settings.hpp"
+
+namespace fieldferry::config {
+
+struct NamedPoint {
+    PointRef ref;
+    const devices::Point* point = nullptr; ///< null while the device's points are unknown
+};
+
+/// Finds the points that a configuration refers to, and reports those that do not exist.
+class PointFinder {
+public:
+    /// `names` also has the devices that `site` omits because of an error.
+    PointFinder(std::vector<std::string> names, const Settings& site);
+
+    /// `text` is DEVICE.POINT, and errors are reported at `field`.
+    [[nodiscard]] std::optional<NamedPoint> find(const Field& field,
+                                                 const std::optional<std::string>& text) const;
+    /// Null if it is unknown.
+    [[nodiscard]] const devices::Point* point(const PointRef& ref) const;
+
+private:
+    std::vector<std::string> names_;
+    std::unordered_map<std::string, const devices::Catalog*> catalogs_;
+};
+
+} // namespace fieldferry::config
