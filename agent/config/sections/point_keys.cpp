@@ -133,6 +133,7 @@ PointKeys read_point_keys(Section& section, const DeviceSettings& device) {
     keys.min = section["min"].number();
     keys.max = section["max"].number();
     keys.failsafe = read_failsafe(section["failsafe"]);
+    section["auto_write"]; // see `read_auto_writes`
     return keys;
 }
 
