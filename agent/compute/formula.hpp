@@ -32,6 +32,11 @@ struct FormulaError {
     std::string message;    ///< the cause and the fix
 };
 
+/// To append to a message about an unknown name. Empty unless it could be meant as a subtraction.
+std::string subtraction_hint(std::string_view name);
+
+struct Program;
+
 /// A parsed formula. Immutable, cheap to copy, and thread-safe.
 class Formula {
 public:
@@ -46,7 +51,12 @@ public:
     [[nodiscard]] tl::expected<Formula, FormulaError>
     with_types(std::span<const InputType> types) const;
 
+    /// The same, but it gives a `bool`: whether the result is not zero.
+    [[nodiscard]] Formula as_condition() const;
+
     [[nodiscard]] const std::string& text() const;
+    /// About something that is allowed, but probably a mistake.
+    [[nodiscard]] const std::optional<FormulaError>& warning() const;
     /// Each once.
     [[nodiscard]] std::span<const Input> inputs() const;
     [[nodiscard]] bool uses_clock() const;
@@ -63,7 +73,8 @@ public:
     bool operator==(const Formula& other) const { return text() == other.text(); }
 
 private:
-    struct Program;
+    static tl::expected<Formula, FormulaError> checked(Program program,
+                                                       std::span<const InputType> types);
 
     explicit Formula(std::shared_ptr<const Program> program) : program_(std::move(program)) {}
 

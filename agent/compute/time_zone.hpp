@@ -29,6 +29,8 @@ struct TimeWindow {
     bool operator==(const TimeWindow&) const = default;
 };
 
+class ZoneRules;
+
 /// An IANA time zone. Cheap to copy, and thread-safe. Only `load` uses the disk.
 class TimeZone {
 public:
@@ -49,10 +51,8 @@ public:
     [[nodiscard]] TimeWindow period_at(Timestamp time, CalendarPeriod period) const;
 
 private:
-    struct Rules;
-
     std::string name_ = "UTC";
-    std::shared_ptr<const Rules> rules_; ///< null for UTC
+    std::shared_ptr<const ZoneRules> rules_; ///< null for UTC
 };
 
 } // namespace fieldferry::compute

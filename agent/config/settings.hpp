@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "agent/compute/formula.hpp"
 #include "agent/config/link_settings.hpp"
 #include "agent/config/uplink_settings.hpp"
 #include "agent/devices/catalog.hpp"
@@ -20,6 +21,7 @@ struct AgentSettings {
     std::vector<std::filesystem::path> plugin_dirs;
     Duration command_timeout{10'000};
     RemoteConfig remote_config = RemoteConfig::tuning;
+    compute::TimeZone timezone;
 };
 
 struct BufferSettings {

@@ -74,6 +74,11 @@ void Field::must_be(std::string_view expected) const {
 
 void Field::unknown(std::string_view kind, std::string_view name,
                     std::span<const std::string> names) const {
+    error(unknown_message(kind, name, names));
+}
+
+std::string Field::unknown_message(std::string_view kind, std::string_view name,
+                                   std::span<const std::string> names) const {
     std::string hint = reader_->errors().full() ? "" : did_you_mean(name, names);
     if (hint.empty() && !names.empty()) {
         const std::size_t shown = std::min<std::size_t>(names.size(), 40);
@@ -81,8 +86,8 @@ void Field::unknown(std::string_view kind, std::string_view name,
     }
     // What came from the environment is shown as it was written.
     const bool expanded = node_.key() != name && node_.text().find("${") != std::string::npos;
-    error(fmt::format("unknown {} `{}`; {}", kind, truncated(expanded ? node_.text() : name),
-                      hint.empty() ? "none is defined" : hint));
+    return fmt::format("unknown {} `{}`; {}", kind, truncated(expanded ? node_.text() : name),
+                       hint.empty() ? "none is defined" : hint);
 }
 
 Field Field::child(const Node& node) const {

@@ -36,6 +36,8 @@ public:
     /// "unknown KIND `name`", with the most similar of `names`, or all of them.
     void unknown(std::string_view kind, std::string_view name,
                  std::span<const std::string> names) const;
+    [[nodiscard]] std::string unknown_message(std::string_view kind, std::string_view name,
+                                              std::span<const std::string> names) const;
 
     [[nodiscard]] Field operator[](std::string_view key) const;
     /// That key if it is present, otherwise this field.

@@ -22,6 +22,12 @@ AgentSettings read_agent(const Field& field) {
     }
     agent.command_timeout =
         section["command_timeout"].duration(1ms, 1h).value_or(agent.command_timeout);
+    const Field timezone = section["timezone"];
+    if (auto zone = compute::TimeZone::load(timezone.text().value_or("UTC"))) {
+        agent.timezone = std::move(*zone);
+    } else {
+        timezone.error(zone.error());
+    }
 
     // A YAML 1.1 writer saves a bare `off` as `false`.
     const Field remote = section["remote_config"];

@@ -33,23 +33,28 @@ std::optional<NamedPoint> PointFinder::find(const Field& field,
                                 text->substr(0, max_name_bytes)));
         return std::nullopt;
     }
-    NamedPoint named{{text->substr(0, dot), text->substr(dot + 1)}};
-    const auto device = catalogs_.find(named.ref.device);
-    if (device == catalogs_.end()) {
-        field.unknown("device", named.ref.device, names_);
+    const PointRef ref{text->substr(0, dot), text->substr(dot + 1)};
+    if (const auto wrong = unknown(ref)) {
+        field.unknown(wrong->kind, wrong->name, wrong->names);
         return std::nullopt;
+    }
+    return NamedPoint{ref, point(ref)};
+}
+
+std::optional<UnknownName> PointFinder::unknown(const PointRef& ref) const {
+    const auto device = catalogs_.find(ref.device);
+    if (device == catalogs_.end()) {
+        return UnknownName{"device", ref.device, names_};
     }
     const devices::Catalog* catalog = device->second;
-    named.point = catalog != nullptr ? catalog->find(named.ref.point) : nullptr;
-    if (named.point == nullptr && catalog != nullptr && catalog->complete()) {
-        std::vector<std::string> names;
-        for (const devices::Point& point : catalog->points()) {
-            names.push_back(point.name);
-        }
-        field.unknown("point", named.ref.point, names);
+    if (ref.point.empty() || catalog == nullptr || !catalog->complete() || point(ref) != nullptr) {
         return std::nullopt;
     }
-    return named;
+    UnknownName wrong{"point", ref.point};
+    for (const devices::Point& known : catalog->points()) {
+        wrong.names.push_back(known.name);
+    }
+    return wrong;
 }
 
 } // namespace fieldferry::config

@@ -15,6 +15,12 @@ struct NamedPoint {
     const devices::Point* point = nullptr; ///< null while the device's points are unknown
 };
 
+struct UnknownName {
+    std::string_view kind; ///< "device" or "point"
+    std::string name;
+    std::vector<std::string> names; ///< that exist
+};
+
 /// Finds the points that a configuration refers to, and reports those that do not exist.
 class PointFinder {
 public:
@@ -24,6 +30,9 @@ public:
     /// `text` is DEVICE.POINT, and errors are reported at `field`.
     [[nodiscard]] std::optional<NamedPoint> find(const Field& field,
                                                  const std::optional<std::string>& text) const;
+    /// The part of `ref` that certainly does not exist. With an empty point, only the device
+    /// counts.
+    [[nodiscard]] std::optional<UnknownName> unknown(const PointRef& ref) const;
     /// Null if it is unknown.
     [[nodiscard]] const devices::Point* point(const PointRef& ref) const;
 
