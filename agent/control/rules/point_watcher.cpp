@@ -54,6 +54,7 @@ void PointWatcher::forward(const polling::PollResult& poll, bool replayed) {
         return;
     }
     std::vector<PointUpdate> updates;
+    Duration least_early = Duration::max();
     for (const std::string& name : names->second) {
         const devices::Point* point = catalog.find(name);
         if (point == nullptr) {
@@ -61,29 +62,41 @@ void PointWatcher::forward(const polling::PollResult& poll, bool replayed) {
         }
         const std::uint32_t column = catalog.position(*point);
         const auto entry = std::ranges::lower_bound(entries, column, {}, &storage::Entry::column);
-        if (entry == entries.end() || entry->column != column || !entry->reading) {
+        if (entry == entries.end() || entry->column != column) {
+            continue;
+        }
+        const bool scheduled =
+            replayed || std::ranges::binary_search(poll.scheduled, point->interval);
+        const Duration early_within = scheduled ? Duration{0} : point->interval;
+        least_early = std::min(least_early, early_within);
+        if (!entry->reading) {
             continue;
         }
         const auto label = std::ranges::find_if(point->labels, [&](const Label& each) {
             return same_value(each.value, *entry->reading);
         });
-        const bool scheduled =
-            replayed || std::ranges::binary_search(poll.scheduled, point->interval);
         updates.push_back({{catalog.device(), name},
                            *entry->reading,
                            label != point->labels.end() ? label->name : "",
-                           scheduled ? Duration{0} : point->interval,
+                           early_within,
                            replayed});
     }
-    if (const std::size_t bytes = updates.size() * sizeof(PointUpdate); bytes > 0) {
-        inbox_->offer(
-            [this, all = std::move(updates), generation = poll.generation] {
-                if (is_current(all.front().point.device, generation)) {
-                    handlers_.seen(all);
-                }
-            },
-            bytes);
+    if (least_early == Duration::max()) {
+        return;
     }
+    const std::size_t bytes = std::max<std::size_t>(updates.size(), 1) * sizeof(PointUpdate);
+    inbox_->offer(
+        [this, device = catalog.device(), all = std::move(updates), least_early,
+         generation = poll.generation] {
+            if (!is_current(device, generation)) {
+                return;
+            }
+            handlers_.polled(device, least_early);
+            if (!all.empty()) {
+                handlers_.seen(all);
+            }
+        },
+        bytes);
 }
 
 } // namespace fieldferry::control

@@ -29,7 +29,9 @@ struct PointUpdate {
 class PointWatcher final : private polling::Observer {
 public:
     struct Handlers {
-        /// The updates of one poll.
+        /// A poll has read a watched point, perhaps with an error. See `PointUpdate`.
+        std::function<void(const std::string& device, Duration early_within)> polled;
+        /// The valid readings of that poll, if there are any.
         std::function<void(std::span<const PointUpdate>)> seen;
         std::function<void(const std::string& device)> device_changed;
     };

@@ -10,10 +10,14 @@
 namespace fieldferry::control {
 
 Rules::Rules(GateContext& context, TaskScheduler& scheduler)
-    : context_(context), alarms_(context), failsafes_(context), restores_(context),
-      enforcer_(context, scheduler, restores_), alarm_writer_(context, scheduler, restores_),
+    : context_(context), formulas_(context), alarms_(context), failsafes_(context),
+      restores_(context), enforcer_(context, scheduler, restores_),
+      alarm_writer_(context, scheduler, restores_),
       watcher_(context.registry, context.inbox,
-               {[this](std::span<const PointUpdate> updates) {
+               {[this](const std::string& device, Duration early_within) {
+                    formulas_.device_updated(device, early_within);
+                },
+                [this](std::span<const PointUpdate> updates) {
                     alarms_.on_updates(updates);
                     for (const PointUpdate& update : updates) {
                         enforcer_.on_update(update);
@@ -50,6 +54,7 @@ void Rules::device_changed(const std::string& device) {
     if (context_.one_shot) {
         return;
     }
+    formulas_.device_updated(device);
     failsafes_.load_device(device);
     const auto status = context_.registry.device(device);
     if (status && status->learned) {
@@ -115,6 +120,9 @@ bool Rules::report_stop_failsafes() {
 
 bool Rules::update() {
     bool changed = std::exchange(catalogs_changed_, false);
+    if (!context_.one_shot) {
+        formulas_.update();
+    }
     changed = alarms_.update() || changed;
     if (!context_.one_shot) {
         changed = failsafes_.update() || changed;
@@ -152,6 +160,7 @@ void Rules::watch() {
     for (const auto& demand : context_.demands) {
         points.insert(demand.first);
     }
+    formulas_.add_inputs(points);
     watcher_.watch(points);
 }
 

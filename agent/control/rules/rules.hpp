@@ -6,6 +6,7 @@
 #include "agent/control/rules/alarms.hpp"
 #include "agent/control/rules/demand_enforcer.hpp"
 #include "agent/control/rules/failsafes.hpp"
+#include "agent/control/rules/formula_watcher.hpp"
 #include "agent/control/rules/point_watcher.hpp"
 #include "agent/control/rules/restores.hpp"
 
@@ -46,6 +47,7 @@ private:
     void check_points();
 
     GateContext& context_;
+    FormulaWatcher formulas_;
     Alarms alarms_;
     Failsafes failsafes_;
     Restores restores_;

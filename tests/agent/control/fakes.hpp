@@ -4,6 +4,7 @@
 #include <deque>
 #include <functional>
 #include <map>
+#include <set>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -110,6 +111,9 @@ struct FakeDevice final : polling::DeviceAccess {
     std::shared_ptr<const devices::Catalog>
         learned; ///< if given, it replaces the settings' catalog
     std::map<std::string, Value> values;
+    std::set<std::string> failing;       ///< points that a poll reads with an error
+    std::map<std::string, Value> polled; ///< the valid readings of the last poll
+    Steady::time_point polled_at;
     Behaviour behaviour = Behaviour::normal;
     polling::Presence presence = polling::Presence::online;
     std::deque<polling::Job> jobs;
@@ -165,11 +169,14 @@ struct FakeDevice final : polling::DeviceAccess {
 class FakeRegistry final : public polling::DeviceRegistry {
 public:
     std::map<std::string, FakeDevice> all;
+    std::function<Steady::time_point()> now;
 
     void poll(const std::string& name) {
         FakeDevice& polled = all.at(name);
         const bool offline = polled.behaviour == Behaviour::offline;
         const auto presence = offline ? polling::Presence::offline : polling::Presence::online;
+        polled.polled.clear();
+        polled.polled_at = now();
         if (std::exchange(polled.presence, presence) != presence) {
             observer_->device_changed(name);
         }
@@ -179,7 +186,11 @@ public:
         const devices::Catalog& catalog = *polled.settings->catalog;
         std::vector<storage::Entry> entries;
         for (const devices::Point& point : catalog.points()) {
-            entries.push_back({catalog.position(point), polled.values.at(point.name)});
+            Reading reading = tl::unexpected(ErrorCode{Fault::invalid_value});
+            if (!polled.failing.contains(point.name)) {
+                reading = polled.polled[point.name] = polled.values.at(point.name);
+            }
+            entries.push_back({catalog.position(point), std::move(reading)});
         }
         observer_->polled({catalog, entries});
     }
@@ -201,9 +212,24 @@ public:
             .presence = found.presence,
             .learned = found.learned ? std::make_shared<std::vector<PointInfo>>() : nullptr};
     }
-    void current(const std::string& /*device*/, std::span<const std::string> /*points*/,
+    void current(const std::string& name, std::span<const std::string> points,
                  std::span<polling::CurrentValue> values) const override {
         std::ranges::fill(values, polling::CurrentValue{});
+        if (!all.contains(name)) {
+            return;
+        }
+        const FakeDevice& found = all.at(name);
+        const auto overdue_at =
+            found.polled_at + 3 * found.settings->interval + found.settings->timeout;
+        for (std::size_t i = 0; i < points.size(); ++i) {
+            if (found.presence == polling::Presence::unknown) {
+                values[i].pending = true;
+            } else if (points[i].empty()) {
+                values[i].reading = found.presence == polling::Presence::online;
+            } else if (found.polled.contains(points[i]) && now() < overdue_at) {
+                values[i] = {found.polled.at(points[i]), found.polled_at, overdue_at};
+            }
+        }
     }
     polling::Submitted submit(const std::string& device, polling::Job job) override {
         all.at(device).jobs.push_back(std::move(job));

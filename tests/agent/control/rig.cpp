@@ -19,6 +19,7 @@ devices::Point rig_point(std::string name, ValueType type, devices::WriteRules r
 
 Rig::Rig(std::vector<config::AlarmSettings> alarms) {
     log::set_level(log::Level::off);
+    registry.now = [this] { return now; };
     constexpr ValueType relay = ValueType::boolean;
     devices::Point mode = rig_point("mode", ValueType::int64);
     mode.labels = {{0, "manual"}, {2, "auto"}};
@@ -93,7 +94,7 @@ void Rig::start() {
 
 Timestamp Rig::wall() const {
     return wall_clock_stuck ? Timestamp{}
-                            : Timestamp{std::chrono::floor<Duration>(now.time_since_epoch())};
+                            : wall_at_boot + std::chrono::floor<Duration>(now.time_since_epoch());
 }
 
 void Rig::reconfigure() {

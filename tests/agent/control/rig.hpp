@@ -65,6 +65,7 @@ public:
     FakeThread buffer_thread;
     config::Settings settings;
     Steady::time_point now{1h};
+    Timestamp wall_at_boot;          ///< formulas do not trust the default
     bool wall_clock_stuck = false;   ///< the worst case for keys that use the time to be unique
     std::vector<std::string> writes; ///< "io.pump=true"
     std::function<void(const config::Assignment&)> on_write = [](const auto& /*write*/) {};
