@@ -1,0 +1,1 @@
+fieldferry_test(compute fieldferry::compute)
