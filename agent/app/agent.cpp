@@ -42,14 +42,22 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
     options.on_problems = [this] { problem_changed(); };
     options.uplinks_stuck = [this] { return uplinks_stuck(); };
     gate_ = control::Gate::create(options, settings);
+    const auto submit = [this](control::Request request, control::OnReply on_reply) {
+        gate_->submit(std::move(request), std::move(on_reply));
+    };
+    servers_ = std::make_unique<server::Servers>(server::ServerServices{
+        .registry = &poller_,
+        .submit = submit,
+        .open_port = services.open_server_port,
+        .on_polled = [this](const std::string& name,
+                            bool polled) { controller_changed(name, polled); },
+        .on_problems = options.on_problems});
+    servers_->apply(*settings);
     uplinks_ = services.create_uplinks(
         {.buffer = buffer_.get(),
          .state = &journal_->state(),
          .registry = &poller_,
-         .submit =
-             [this](control::Request request, control::OnReply on_reply) {
-                 gate_->submit(std::move(request), std::move(on_reply));
-             },
+         .submit = submit,
          .on_change = [this](const std::string& name, bool up) { uplink_changed(name, up); },
          .agent_problem = [this] { return problem(); }});
     {
@@ -66,9 +74,13 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
         settings);
     uplinks_->apply(std::move(settings));
 
-    parts_ = {
-        [this] { return this->settings(); }, &poller_, gate_.get(), buffer_.get(), uplinks_.get(),
-        [this] { return problem(); }};
+    parts_ = {[this] { return this->settings(); },
+              &poller_,
+              gate_.get(),
+              buffer_.get(),
+              uplinks_.get(),
+              [this] { return problem(); },
+              servers_.get()};
 }
 
 void Agent::add_start_events(std::optional<Timestamp> last_seen) {
@@ -110,6 +122,7 @@ bool Agent::stop(const std::function<void(bool)>& on_rules_stopped) {
     const auto disconnect_by = std::max(began + 2500ms, Steady::now() + 1s);
     on_rules_stopped(failsafes_set);
     reconfigurer.reset();
+    servers_->stop();
     poller_.stop();
     buffer_->add_event("stop", "{}");
     buffer_->flush();
@@ -136,6 +149,7 @@ bool Agent::apply(std::shared_ptr<const config::Settings> settings) {
     if (!gate_->reconfigure(settings, switch_polling)) {
         return false;
     }
+    servers_->apply(*settings);
     // An uplink must be registered with the buffer before it starts and until it has stopped.
     const storage::BufferOptions next = buffer_options(*settings);
     std::set<std::string> old_and_new(next.uplinks.begin(), next.uplinks.end());
@@ -168,6 +182,7 @@ void Agent::reloaded(const config::Loaded& outcome) {
 
 std::string Agent::problem() const {
     std::vector<std::string> problems = gate_->problems();
+    std::ranges::move(servers_->problems(), std::back_inserter(problems));
     if (!buffer_->is_responsive(10s)) {
         problems.emplace_back("the buffer's disk does not answer, so no new sample is published");
     }
@@ -227,9 +242,19 @@ void Agent::uplink_changed(const std::string& uplink, bool up) {
     }
 }
 
+void Agent::controller_changed(const std::string& server, bool polled) {
+    const std::lock_guard lock(mutex_);
+    if (polled) {
+        polled_servers_.insert(server);
+    } else {
+        polled_servers_.erase(server);
+    }
+    update_reachable();
+}
+
 bool Agent::uplinks_stuck() const {
     const std::lock_guard lock(mutex_);
-    return running_uplinks_ != nullptr &&
+    return running_uplinks_ != nullptr && polled_servers_.empty() &&
            std::ranges::all_of(settings_->uplinks, [&](const auto& uplink) {
                return !uplink.commands || !uplinks_up_.contains(uplink.name) ||
                       running_uplinks_->is_stuck(uplink.name);
@@ -237,9 +262,10 @@ bool Agent::uplinks_stuck() const {
 }
 
 void Agent::update_reachable() {
-    gate_->set_reachable(std::ranges::any_of(settings_->uplinks, [&](const auto& uplink) {
-        return uplink.commands && uplinks_up_.contains(uplink.name);
-    }));
+    gate_->set_reachable(!polled_servers_.empty() ||
+                         std::ranges::any_of(settings_->uplinks, [&](const auto& uplink) {
+                             return uplink.commands && uplinks_up_.contains(uplink.name);
+                         }));
 }
 
 } // namespace fieldferry::app

@@ -9,6 +9,7 @@
 #include "agent/app/reconfigurer.hpp"
 #include "agent/app/routes/routes.hpp"
 #include "agent/app/stores.hpp"
+#include "agent/server/servers.hpp"
 
 namespace fieldferry::app {
 
@@ -19,6 +20,7 @@ struct AgentServices {
         app::open_buffer;
     std::function<std::unique_ptr<uplink::Uplinks>(uplink::UplinkServices)> create_uplinks =
         uplink::Uplinks::create;
+    server::OpenPort open_server_port = server::open_port;
     /// The kernel's boot ID, and a number that differs in each run.
     control::RunIdentity identity = control::RunIdentity::of_this_process();
     /// Outlives the agent. Without it, no last good copy is kept.
@@ -57,6 +59,7 @@ private:
     void act(control::Action action, control::OnReply on_reply);
     control::Reply resend(const control::Action& action);
     void uplink_changed(const std::string& uplink, bool up);
+    void controller_changed(const std::string& server, bool polled);
     [[nodiscard]] bool uplinks_stuck() const;
     void update_reachable();
     void add_start_events(std::optional<Timestamp> last_seen);
@@ -67,6 +70,7 @@ private:
     mutable std::mutex mutex_;
     std::shared_ptr<const config::Settings> settings_;
     std::set<std::string> uplinks_up_;
+    std::set<std::string> polled_servers_; ///< those with `controller`
     std::function<void()> on_change_;
     ConfigFileState* config_file_;
     uplink::Uplinks* running_uplinks_ = nullptr; ///< for threads that outlast them; under `mutex_`
@@ -75,6 +79,7 @@ private:
     std::unique_ptr<storage::Buffer> buffer_;
     polling::SitePoller poller_;
     std::unique_ptr<control::Gate> gate_;
+    std::unique_ptr<server::Servers> servers_;
     std::unique_ptr<uplink::Uplinks> uplinks_;
     std::unique_ptr<Reconfigurer> reconfigurer_; ///< null once stopped; under `mutex_`
     AgentParts parts_;

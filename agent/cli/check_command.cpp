@@ -6,6 +6,7 @@
 #include "agent/base/json.hpp"
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
+#include "agent/cli/server_report.hpp"
 #include "agent/cli/settings.hpp"
 #include "agent/config/remote/changes.hpp"
 #include "agent/polling/forecast.hpp"
@@ -85,6 +86,7 @@ void print_report(const CheckReport& report) {
     for (const polling::LinkForecast& link : report.links) {
         print_link_report(link, site);
     }
+    print_servers(site);
     fmt::print("\nbuffer: up to {} in {}, committed every {}\n", format_size(site.buffer.max_size),
                site.agent.data_dir.string(), format_duration(site.buffer.commit_interval));
     for (const config::UplinkSettings& uplink : site.uplinks) {
@@ -109,6 +111,7 @@ Json report_as_json(const CheckReport& report) {
     Json json{{"valid", true},
               {"links", Json::array()},
               {"uplinks", Json::array()},
+              {"servers", servers_as_json(report.site)},
               {"overrides", Json::object()},
               {"warnings", report.warnings}};
     for (const polling::LinkForecast& link : report.links) {

@@ -97,6 +97,25 @@ void print_status(const Json& status) {
                               cell(d, "failed_polls"), cell(d, "skipped_polls"),
                               cell(d, "problem")};
                   });
+    print_section(
+        {"SERVER", "STATE", "CLIENTS", "REQUESTS", "COMMANDS", "EXCEPTIONS", "BAD FRAMES", "WHERE"},
+        status.value("servers", Json::array()), [&](const Json& s) -> StatusRow {
+            std::string note = cell(s, "problem");
+            if (const auto last = s.find("last_exception"); last != s.end() && note.empty()) {
+                note = fmt::format("exception {}, {} ago: {}", cell(*last, "code"),
+                                   elapsed_text(age(*last, "ts")), cell(*last, "message"));
+            }
+            const char* open = s.value("polled", false) ? "polled" : "open";
+            return {cell(s, "name"),
+                    s.at("open") ? open : "closed",
+                    cell(s, "clients"),
+                    cell(s, "requests"),
+                    cell(s, "commands"),
+                    cell(s, "exceptions"),
+                    cell(s, "bad_frames"),
+                    cell(s, "where"),
+                    note};
+        });
     print_section({"UNUSABLE DEVICE", "REASON"}, status.at("unusable"),
                   [](const Json& d) -> StatusRow {
                       return {cell(d, "name"), cell(d, "problem")};

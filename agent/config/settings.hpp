@@ -109,6 +109,8 @@ struct ConsoleSettings {
     bool operator==(const ConsoleSettings&) const = default;
 };
 
+struct ServerSettings;
+
 /// A device whose plugin is broken. The agent runs without it, and `check` fails.
 struct UnusableDevice {
     std::string name;
@@ -129,6 +131,7 @@ struct Settings {
     std::vector<AlarmSettings> alarms;
     std::vector<std::vector<PointRef>> interlocks;
     std::optional<ConsoleSettings> console;
+    std::vector<std::shared_ptr<const ServerSettings>> servers;
     std::vector<std::string> warnings; ///< "file:line: …", for what is allowed but unwise
     /// Not among `devices`, though alarms and interlocks may name them.
     std::vector<UnusableDevice> unusable;

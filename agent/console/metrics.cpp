@@ -48,6 +48,16 @@ constexpr auto status_metrics = std::to_array<Metric>({
     {"device", "failed_polls", "device_failed_polls_total", "Polls with no answer."},
     {"device", "skipped_polls", "device_skipped_polls_total",
      "Polls skipped because of an overrun."},
+    {"server", "open", "server_open", "Whether the Modbus server's port is open."},
+    {"server", "clients", "server_clients", "Clients that are connected."},
+    {"server", "polled", "server_polled", "Whether a client polls a server with controller: true."},
+    {"server", "requests", "server_requests_total", "Requests answered."},
+    {"server", "exceptions", "server_exceptions_total", "Requests answered with an exception."},
+    {"server", "commands", "server_commands_total", "Writes that became a command."},
+    {"server", "bad_frames", "server_bad_frames_total",
+     "Times that received bytes were discarded."},
+    {"server", "connections", "server_connections_total", "Connections accepted."},
+    {"server", "denied", "server_denied_total", "Connections from outside allow."},
     {"alarm", "active", "alarm_active", "Whether the alarm is raised."},
 });
 

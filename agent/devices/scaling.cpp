@@ -160,12 +160,7 @@ tl::expected<Value, WriteRefusal> number_for_driver(const Point& point, const Va
 
     const auto& conversion = point.conversion;
     const bool is_scaled = conversion && (conversion->scale != 1 || conversion->offset != 0);
-    double raw = number;
-    if (is_scaled) {
-        raw = round_off_noise((number - conversion->offset) / conversion->scale,
-                              (std::abs(number) + std::abs(conversion->offset)) /
-                                  std::abs(conversion->scale));
-    }
+    const double raw = is_scaled ? unscaled(number, *conversion) : number;
     std::optional<Value> result;
     if (point.driver_type == ValueType::float64) {
         result = raw;
@@ -230,6 +225,12 @@ void to_engineering(const Point& point, Reading& reading) {
     if (reading && ((point.conversion && !convert(point, *reading)) || !is_finite(*reading))) {
         reading = tl::unexpected(ErrorCode{Fault::invalid_value});
     }
+}
+
+double unscaled(double number, const Conversion& conversion) {
+    return round_off_noise((number - conversion.offset) / conversion.scale,
+                           (std::abs(number) + std::abs(conversion.offset)) /
+                               std::abs(conversion.scale));
 }
 
 bool is_on(const Value& value) {

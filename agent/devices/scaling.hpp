@@ -7,6 +7,9 @@ namespace fieldferry::devices {
 /// Turns the driver's reading into the published one, in place.
 void to_engineering(const Point& point, Reading& reading);
 
+/// The number that `scale` and `offset` would turn into this one.
+double unscaled(double number, const Conversion& conversion);
+
 /// Whether an output with this value counts as switched on: true, or any number but zero. Text
 /// cannot be shown to be off, so it counts as on.
 bool is_on(const Value& value);

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "agent/base/log.hpp"
+#include "agent/base/net/waiter.hpp"
 #include "agent/simulation/peers.hpp"
 
 namespace fieldferry::simulation {
@@ -51,19 +52,6 @@ PeerResult open_peer(const config::LinkSettings& link, const std::shared_ptr<Sim
     case LinkKind::listen: break;
     }
     return open_dial_in_peer(link, bus, options.any_host);
-}
-
-/// Uses `ppoll`, because `poll`'s 1 ms resolution is about one character at 9600 baud.
-void wait_for_any(std::vector<pollfd>& descriptors, Steady::time_point due) {
-    if (due == never) {
-        ppoll(descriptors.data(), descriptors.size(), nullptr, nullptr);
-        return;
-    }
-    const std::chrono::nanoseconds left = std::max(due - Steady::now(), Steady::duration{0});
-    const auto seconds = std::chrono::floor<std::chrono::seconds>(left);
-    const timespec timeout{static_cast<time_t>(seconds.count()),
-                           static_cast<long>((left - seconds).count())};
-    ppoll(descriptors.data(), descriptors.size(), &timeout, nullptr);
 }
 
 } // namespace
@@ -119,7 +107,7 @@ void Simulation::run(const Fd& stop) {
             due = std::min(due, handler->due());
         }
         descriptors.push_back({stop.get(), POLLIN, 0});
-        wait_for_any(descriptors, due);
+        net::wait_for_any(descriptors, due);
         if (descriptors.back().revents != 0) {
             return;
         }

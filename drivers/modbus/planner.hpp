@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "drivers/modbus/point.hpp"
+#include <fieldferry/modbus/point.hpp>
 
 namespace fieldferry::modbus {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "drivers/modbus/point.hpp"
+#include <fieldferry/modbus/point.hpp>
 
 namespace fieldferry::modbus {
 

@@ -10,6 +10,10 @@
 #include "agent/polling/site_poller.hpp"
 #include "agent/uplink/uplinks.hpp"
 
+namespace fieldferry::server {
+class Servers;
+} // namespace fieldferry::server
+
 namespace fieldferry::app {
 
 /// The components that the routes use. With no agent running, only `settings` and `poller` are
@@ -22,6 +26,7 @@ struct AgentParts {
     uplink::Uplinks* uplinks = nullptr;
     /// What is wrong with the agent as a whole; empty for nothing.
     std::function<std::string()> problem = [] { return std::string{}; };
+    const server::Servers* servers = nullptr;
     Timestamp started = wall_clock();
 };
 

@@ -1,6 +1,7 @@
 #include "agent/app/routes/routes.hpp"
 
 #include "agent/base/build.hpp"
+#include "agent/server/servers.hpp"
 
 namespace fieldferry::app {
 namespace {
@@ -51,6 +52,45 @@ std::string link_json(const polling::LinkReport& link) {
         .add("busy_ms", std::int64_t{std::chrono::round<Duration>(link.status.busy).count()});
     add_unless_empty(object, "peer", link.status.peer);
     return add_unless_empty(object, "problem", link.status.error).str();
+}
+
+std::string client_json(const server::ClientStatus& client) {
+    return JsonObject{}
+        .add("peer", client.peer)
+        .add("since", client.since)
+        .add("requests", client.requests)
+        .str();
+}
+
+std::string server_json(const server::ServerStatus& server) {
+    const config::ServerSettings& settings = *server.settings;
+    JsonObject object;
+    object.add("name", settings.name)
+        .add("kind", std::string{settings.is_serial() ? "serial" : "listen"})
+        .add("where", settings.where())
+        .add("address", std::int64_t{settings.address})
+        .add("open", server.port.open)
+        .add("requests", server.unit.requests)
+        .add("exceptions", server.unit.exceptions)
+        .add("commands", server.unit.commands)
+        .add("bad_frames", server.unit.bad_frames);
+    if (!settings.is_serial()) {
+        object.add("clients", std::uint64_t{server.port.clients.size()})
+            .add("connections", server.port.connections)
+            .add("denied", server.port.denied)
+            .add_raw("peers", json_list(server.port.clients, client_json));
+    }
+    if (settings.controller) {
+        object.add("polled", server.unit.polled);
+    }
+    if (const auto& last = server.unit.last_refusal) {
+        object.add_raw("last_exception", JsonObject{}
+                                             .add("ts", server.unit.last_refusal_at)
+                                             .add("code", to_hex({&last->exception, 1}))
+                                             .add("message", last->reason)
+                                             .str());
+    }
+    return add_unless_empty(object, "problem", server.port.problem).str();
 }
 
 std::string alarm_json(const control::AlarmStatus& alarm) {
@@ -110,6 +150,7 @@ api::Response get_status(const AgentParts& parts) {
     if (parts.uplinks != nullptr) {
         status.add_raw("buffer", buffer_json(parts.buffer->status(), settings->buffer))
             .add_raw("uplinks", json_list(parts.uplinks->status(), uplink_json))
+            .add_raw("servers", json_list(parts.servers->status(), server_json))
             .add_raw("alarms", json_list(parts.gate->alarms(), alarm_json))
             .add_raw("overrides", json_list(parts.gate->overrides(), override_json));
     }

@@ -132,7 +132,9 @@ tl::expected<Fd, int> listen_on_address(const SocketAddress& address) {
 
 Result<Fd> listen_on(const std::vector<SocketAddress>& addresses) {
     return listen_on_address(preferred_address(addresses)).map_error([](int error) {
-        return Error{{Fault::link_down}, errno_text(error)};
+        const char* advice =
+            error == EACCES ? "; a port below 1024 needs the capability CAP_NET_BIND_SERVICE" : "";
+        return Error{{Fault::link_down}, errno_text(error) + advice};
     });
 }
 

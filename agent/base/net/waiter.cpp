@@ -3,9 +3,17 @@
 #include <algorithm>
 #include <array>
 
-#include <poll.h>
-
 namespace fieldferry::net {
+
+int wait_for_any(std::span<pollfd> watched, Steady::time_point until) {
+    const auto now = Steady::now();
+    const auto left = std::clamp(until, now, now + std::chrono::hours{1}) - now;
+    const auto seconds = std::chrono::floor<std::chrono::seconds>(left);
+    timespec limit{};
+    limit.tv_sec = static_cast<time_t>(seconds.count());
+    limit.tv_nsec = static_cast<long>(std::chrono::nanoseconds{left - seconds}.count());
+    return ppoll(watched.data(), watched.size(), &limit, nullptr);
+}
 
 void Waiter::interrupt() {
     interrupted_ = true;
@@ -25,16 +33,11 @@ void Waiter::sleep(Steady::time_point until) const {
 }
 
 Waited Waiter::wait(int fd, short events, Steady::time_point until) const {
-    // A process that was out of descriptors has no eventfd, and must look at the flag instead.
-    const Steady::duration max_wait = wakeup_.fd() >= 0 ? Duration{3'600'000} : Duration{100};
     std::array<pollfd, 2> watched{{{fd, events, 0}, {wakeup_.fd(), POLLIN, 0}}};
     while (!interrupted_) {
-        const auto left = std::clamp(until - Steady::now(), Steady::duration{0}, max_wait);
-        const auto seconds = std::chrono::floor<std::chrono::seconds>(left);
-        timespec limit{};
-        limit.tv_sec = static_cast<time_t>(seconds.count());
-        limit.tv_nsec = static_cast<long>(std::chrono::nanoseconds{left - seconds}.count());
-        const int count = ppoll(watched.data(), watched.size(), &limit, nullptr);
+        // A process that was out of descriptors has no eventfd, and must look at the flag instead.
+        const int count = wait_for_any(
+            watched, wakeup_.fd() >= 0 ? until : std::min(until, Steady::now() + Duration{100}));
         if (count > 0 && watched[0].revents != 0 && !interrupted_) {
             return Waited::ready;
         }

@@ -2,14 +2,19 @@
 
 #include <atomic>
 #include <cstdint>
+#include <span>
 
 #include <fieldferry/time.hpp>
+#include <poll.h>
 
 #include "agent/base/net/event_fd.hpp"
 
 namespace fieldferry::net {
 
 enum class Waited : std::uint8_t { ready, timed_out, interrupted };
+
+/// As poll(2), whose resolution of 1 ms is too coarse for a serial line. It may return early.
+int wait_for_any(std::span<pollfd> watched, Steady::time_point until);
 
 /// Waits on descriptors. Another thread can end all of its waits with one call.
 class Waiter {

@@ -73,9 +73,7 @@ PendingLink read_link(const Field& field) {
         }
         return value;
     };
-    link.rs485 = only_for(LinkKind::serial, "serial", "rs485")
-                     .parsed(parse_rs485, "true, false, rts-high or rts-low")
-                     .value_or(link.rs485);
+    link.rs485 = read_rs485(only_for(LinkKind::serial, "serial", "rs485"));
     const auto packet = [&](std::string_view key) {
         return only_for(LinkKind::listen, "listen", key)
             .parsed(parse_packet, "1 to 40 bytes: text, or `hex:` and pairs of digits")
@@ -83,11 +81,7 @@ PendingLink read_link(const Field& field) {
     };
     link.identity = packet("identity");
     link.heartbeat = packet("heartbeat");
-    for (const Field& item : only_for(LinkKind::listen, "listen", "allow").items()) {
-        if (const auto network = item.parsed(net::parse_network, "a network, such as 10.0.0.0/8")) {
-            link.allow.push_back(*network);
-        }
-    }
+    link.allow = read_networks(only_for(LinkKind::listen, "listen", "allow"));
     section.finish();
     return {std::move(link), line, field};
 }
@@ -95,9 +89,7 @@ PendingLink read_link(const Field& field) {
 /// What two links cannot share; empty if there is nothing.
 std::string exclusive_claim(const LinkSettings& link) {
     if (link.kind == LinkKind::serial && !link.path.empty()) {
-        std::error_code unresolved;
-        const auto real = std::filesystem::weakly_canonical(link.path, unresolved);
-        return unresolved ? link.path : real.string();
+        return real_port_path(link.path);
     }
     if (link.kind != LinkKind::listen || link.endpoint.port == 0) {
         return {};
@@ -115,6 +107,26 @@ std::string exclusive_claim(const LinkSettings& link) {
 LineKeys read_line_keys(Section& section) {
     return {section["baud"].integer(50, 4'000'000),
             section["format"].parsed(parse_format, "data bits, parity and stop bits, such as 8N1")};
+}
+
+Rs485 read_rs485(const Field& field) {
+    return field.parsed(parse_rs485, "true, false, rts-high or rts-low").value_or(Rs485::adapter);
+}
+
+std::vector<net::Network> read_networks(const Field& field) {
+    std::vector<net::Network> networks;
+    for (const Field& item : field.items()) {
+        if (const auto network = item.parsed(net::parse_network, "a network, such as 10.0.0.0/8")) {
+            networks.push_back(*network);
+        }
+    }
+    return networks;
+}
+
+std::string real_port_path(const std::string& path) {
+    std::error_code unresolved;
+    const auto real = std::filesystem::weakly_canonical(path, unresolved);
+    return unresolved ? path : real.string();
 }
 
 std::vector<PendingLink> read_links(const Field& field) {

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "agent/config/sections/sections.hpp"
+#include "agent/config/server_settings.hpp"
 
 namespace fieldferry::config {
 namespace {
@@ -49,11 +50,13 @@ Settings read_settings(const Field& root, std::span<const PlatformSpec> platform
             site.uplinks.push_back({.name = std::move(name)});
         }
     }
+    read_servers(file["servers"], points, site);
     if (!agent["id"] && !names_in(uplinks).empty()) {
         (agent ? agent : uplinks)
             .error("an uplink needs a unique ID for this agent, such as `agent: {id: plant-1}`");
     }
     if (std::ranges::none_of(site.uplinks, &UplinkSettings::commands) &&
+        std::ranges::none_of(site.servers, &ServerSettings::controller) &&
         std::ranges::any_of(site.devices, has_outage_failsafe)) {
         devices.warning(
             "no uplink accepts commands, so each `failsafe` is applied and stays active");

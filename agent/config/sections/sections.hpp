@@ -34,6 +34,11 @@ struct LineKeys {
 };
 LineKeys read_line_keys(Section& section);
 
+Rs485 read_rs485(const Field& field);
+std::vector<net::Network> read_networks(const Field& field);
+/// The same for all paths that lead to one port.
+std::string real_port_path(const std::string& path);
+
 /// A link, until its devices have been read.
 struct PendingLink {
     LinkSettings settings;
@@ -47,6 +52,9 @@ void read_devices(const Field& field, std::span<PendingLink> links, Settings& si
 /// `alarms` and `interlocks`, after the devices.
 void read_rules(const Field& alarms, const Field& interlocks, const PointFinder& points,
                 Settings& site);
+
+/// After the links and the console, with which a server cannot share a port.
+void read_servers(const Field& field, const PointFinder& points, Settings& site);
 
 /// The keys of a map.
 std::vector<std::string> names_in(const Field& field);

@@ -21,7 +21,7 @@ bool ListenPort::open(Steady::time_point now) {
     if (auto fd = found->and_then(net::listen_on)) {
         socket_ = std::move(*fd);
         error_.clear();
-        log::info("listening for devices on {}", net::to_string(endpoint_));
+        log::info("listening for {} on {}", peers_, net::to_string(endpoint_));
         return true;
     } else {
         close_and_retry(fd.error().message);

@@ -17,7 +17,9 @@ struct DialInConnection {
 /// A listening socket that retries until it can bind its address. It never blocks.
 class ListenPort {
 public:
-    explicit ListenPort(net::Endpoint endpoint) : endpoint_(std::move(endpoint)) {}
+    /// `peers` says in the log who is expected to connect.
+    explicit ListenPort(net::Endpoint endpoint, const char* peers = "devices")
+        : endpoint_(std::move(endpoint)), peers_(peers) {}
 
     /// Tries to listen, if the port is closed and a retry is due. True when `state` has changed.
     bool open(Steady::time_point now);
@@ -29,6 +31,8 @@ public:
     [[nodiscard]] Steady::time_point next_try() const {
         return socket_ ? Steady::time_point::max() : next_try_;
     }
+    /// Why it cannot listen; empty if it does, or has not tried yet.
+    [[nodiscard]] const std::string& error() const { return error_; }
     /// Why a link on this port has no connection.
     [[nodiscard]] std::string state() const;
 
@@ -36,6 +40,7 @@ private:
     void close_and_retry(const std::string& reason);
 
     net::Endpoint endpoint_;
+    const char* peers_;
     Fd socket_;
     std::optional<net::Lookup> lookup_;
     Steady::time_point next_try_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -8,6 +9,7 @@
 #include <fieldferry/modbus/codec.hpp>
 #include <fieldferry/modbus/range.hpp>
 
+// The keys by which users place a value in a Modbus table: `register`, `type`, `order` and so on.
 namespace fieldferry::modbus {
 
 /// Raw bits that mean "no reading".
@@ -36,6 +38,23 @@ struct Point {
 };
 
 std::vector<OptionSpec> point_options();
+
+/// Adds what is wrong to `errors`. `max_registers` is the most that one request may read.
+Point parse_point(const PointSetup& setup, std::vector<Mistake>& errors,
+                  std::int64_t max_registers = max_read_registers);
+
+/// Finds points that share bits.
+class BitClaims {
+public:
+    /// Returns the name of an earlier point that has any of the same bits. `name` must outlive
+    /// this.
+    const std::string* claim(const Point& point, const std::string& name);
+
+private:
+    std::map<std::pair<Table, std::uint32_t>,
+             std::vector<std::pair<std::uint16_t, const std::string*>>>
+        claims_;
+};
 
 /// One for each of the setup's points, or all their errors.
 tl::expected<std::vector<Point>, std::vector<Mistake>> parse_points(const DeviceSetup& setup);

@@ -1,7 +1,6 @@
-#include "drivers/modbus/point.hpp"
+#include <fieldferry/modbus/point.hpp>
 
 #include <algorithm>
-#include <map>
 
 namespace fieldferry::modbus {
 namespace {
@@ -206,34 +205,29 @@ private:
     Point point_;
 };
 
-/// Writing one of two such points would change the other, bypassing its limits and interlocks.
-class WrittenBits {
-public:
-    /// Returns the name of an earlier point that writes any of the same bits.
-    const std::string* claim(const Point& point, const std::string& name) {
-        std::vector<std::uint16_t> masks(point.encoding.registers, 0xFFFF);
-        if (point.encoding.bit_count != 0) {
-            split_words(point.encoding.order, bit_mask(point.encoding), masks);
-        }
-        for (std::uint32_t i = 0; i < masks.size(); ++i) {
-            auto& claims = claims_[{point.table, point.address + i}];
-            for (const auto& claim : claims) {
-                if ((claim.first & masks[i]) != 0) {
-                    return claim.second;
-                }
-            }
-            claims.emplace_back(masks[i], &name);
-        }
-        return nullptr;
-    }
-
-private:
-    std::map<std::pair<Table, std::uint32_t>,
-             std::vector<std::pair<std::uint16_t, const std::string*>>>
-        claims_;
-};
-
 } // namespace
+
+Point parse_point(const PointSetup& setup, std::vector<Mistake>& errors,
+                  std::int64_t max_registers) {
+    return PointParser{setup, errors}.parse(max_registers);
+}
+
+const std::string* BitClaims::claim(const Point& point, const std::string& name) {
+    std::vector<std::uint16_t> masks(point.encoding.registers, 0xFFFF);
+    if (point.encoding.bit_count != 0) {
+        split_words(point.encoding.order, bit_mask(point.encoding), masks);
+    }
+    for (std::uint32_t i = 0; i < masks.size(); ++i) {
+        auto& claims = claims_[{point.table, point.address + i}];
+        for (const auto& claim : claims) {
+            if ((claim.first & masks[i]) != 0) {
+                return claim.second;
+            }
+        }
+        claims.emplace_back(masks[i], &name);
+    }
+    return nullptr;
+}
 
 std::vector<OptionSpec> point_options() {
     using enum OptionKind;
@@ -285,10 +279,12 @@ tl::expected<std::vector<Point>, std::vector<Mistake>> parse_points(const Device
     std::vector<Point> points;
     points.reserve(setup.points.size());
     std::vector<Mistake> errors;
-    WrittenBits written;
+    // Writing one of two points with the same bits would bypass the limits and interlocks of the
+    // other.
+    BitClaims written;
     for (const PointSetup& entry : setup.points) {
         const std::size_t earlier = errors.size();
-        points.push_back(PointParser{entry, errors}.parse(max));
+        points.push_back(parse_point(entry, errors, max));
         if (!entry.writable || errors.size() > earlier) {
             continue;
         }

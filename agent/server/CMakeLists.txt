@@ -1,0 +1,1 @@
+fieldferry_library(server PUBLIC fieldferry::control PRIVATE fieldferry::links Threads::Threads)
