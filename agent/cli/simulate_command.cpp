@@ -23,6 +23,19 @@ Fd simulation_stop_signals() {
     return Fd{signalfd(-1, &signals, SFD_CLOEXEC)};
 }
 
+void print_simulated_cables(const std::vector<simulation::SimulatedCable>& cables, bool json) {
+    for (const simulation::SimulatedCable& cable : cables) {
+        if (json) {
+            fmt::print(
+                "{}\n",
+                JsonObject{}.add("server", cable.server).add("where", cable.client_path).str());
+        } else {
+            fmt::print("server {}: connect a Modbus RTU client to {}\n", cable.server,
+                       printable(cable.client_path));
+        }
+    }
+}
+
 void print_simulated_devices(const std::vector<simulation::SimulatedDevice>& devices, bool json) {
     std::vector<std::vector<std::string>> rows;
     for (const simulation::SimulatedDevice& device : devices) {
@@ -52,6 +65,7 @@ Exit simulate(const Arguments& arguments) {
     if (!simulated) {
         throw ExitError(Exit::failure, join(simulated.error(), "\n"));
     }
+    print_simulated_cables(simulated->cables(), arguments.json);
     print_simulated_devices(simulated->devices(), arguments.json);
     simulated->run(stop);
     return Exit::success;

@@ -100,6 +100,9 @@ void add_status(MetricsWriter& out, UnorderedJson& status) {
                 label("version", status.value("version", "")),
             1);
     for (const Metric& metric : status_metrics) {
+        if (metric.part == "server" && status["servers"].empty()) {
+            continue;
+        }
         out.begin(metric.name, metric.help);
         const std::string part{metric.part};
         const std::string field{metric.field};

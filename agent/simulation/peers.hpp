@@ -15,6 +15,9 @@ using PeerResult = tl::expected<FdHandlers, std::string>;
 /// A pty, and a symlink to it at `path` for as long as the handler exists.
 PeerResult open_serial_peer(const std::string& path, std::shared_ptr<SimulatedBus> bus, bool pace);
 
+/// Two such ptys, each of which receives what is written to the other.
+PeerResult open_serial_cable(const std::string& one_end, const std::string& other_end);
+
 /// A server for any number of clients.
 PeerResult open_tcp_peer(const net::Endpoint& endpoint, const std::shared_ptr<SimulatedBus>& bus,
                          bool any_host);

@@ -6,6 +6,7 @@
 
 #include "agent/base/log.hpp"
 #include "agent/base/net/waiter.hpp"
+#include "agent/config/server_settings.hpp"
 #include "agent/simulation/peers.hpp"
 
 namespace fieldferry::simulation {
@@ -87,13 +88,30 @@ Simulation::open(const config::Settings& settings, SimulationOptions options) {
         simulation.devices_.push_back({device->name, driver, placement.address, link.name,
                                        location_text(link, placement.line)});
     }
-    if (simulation.devices_.empty()) {
+    simulation.add_cables(settings);
+    if (simulation.devices_.empty() && simulation.cables_.empty()) {
         problems.emplace_back("the configuration has no device that can be simulated");
     }
     if (!problems.empty()) {
         return tl::unexpected{std::move(problems)};
     }
     return simulation;
+}
+
+void Simulation::add_cables(const config::Settings& settings) {
+    for (const auto& server : settings.servers) {
+        if (!server->is_serial()) {
+            continue;
+        }
+        const std::string client_path = server->port.path + ".client";
+        if (PeerResult cable = open_serial_cable(server->port.path, client_path)) {
+            std::move(cable->begin(), cable->end(), std::back_inserter(handlers_));
+            cables_.push_back({server->name, client_path});
+        } else {
+            // Not an error: a real panel may be tried against simulated devices.
+            log::warning("server {} gets no simulated port: {}", server->name, cable.error());
+        }
+    }
 }
 
 void Simulation::run(const Fd& stop) {

@@ -24,6 +24,12 @@ struct SimulatedDevice {
     std::string where; ///< "on /tmp/bus at 9600 8N1"
 };
 
+/// A cable to a serial server's port.
+struct SimulatedCable {
+    std::string server;
+    std::string client_path; ///< the end for the user's Modbus client
+};
+
 /// Simulates the devices of a configuration on their links, on the calling thread.
 class Simulation {
 public:
@@ -32,12 +38,16 @@ public:
                                                                    SimulationOptions options);
 
     [[nodiscard]] const std::vector<SimulatedDevice>& devices() const { return devices_; }
+    [[nodiscard]] const std::vector<SimulatedCable>& cables() const { return cables_; }
 
     /// Runs until `stop` becomes readable.
     void run(const Fd& stop);
 
 private:
+    void add_cables(const config::Settings& settings);
+
     std::vector<SimulatedDevice> devices_;
+    std::vector<SimulatedCable> cables_;
     FdHandlers handlers_;
 };
 

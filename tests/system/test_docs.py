@@ -25,6 +25,8 @@ KEY_TABLES = {
     "console": [("console.md",)],
     "uplink": [("mqtt.md",)],
     "link": [("links.md",)],
+    "server": [("modbus-server.md", "Server")],
+    "served_point": [("modbus-server.md", "Point")],
     "alarm": [("commands.md",)],
     "device": [("configuration.md", "devices"), ("drivers/modbus.md",)],
     "point": [("configuration.md", "points"), ("drivers/modbus.md",)]}
@@ -93,6 +95,8 @@ def keys_of(lab, text):
     ("console", "console: {zzzzzz: 1}"),
     ("uplink", "uplinks: {u: {zzzzzz: 1}}"),
     ("link", "links: {l: {zzzzzz: 1}}"),
+    ("server", "servers: {s: {zzzzzz: 1}}"),
+    ("served_point", "devices: {d: {}}\nservers: {s: {points: {d.p: {zzzzzz: 1}}}}"),
     ("alarm", "alarms: {a: {zzzzzz: 1}}"),
     ("device", "devices: {d: {driver: modbus, zzzzzz: 1}}"),
     ("point", "devices: {d: {driver: modbus, points: {p: {zzzzzz: 1}}}}")])

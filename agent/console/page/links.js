@@ -2,6 +2,7 @@ import * as api from "./api.js";
 import {h} from "./dom.js";
 import * as format from "./format.js";
 import {badge, card, empty, facts, heading, meter, notice} from "./parts.js";
+import {serverCard} from "./servers.js";
 
 const ARROWS = {sent: "→", received: "←", discarded: "×"};
 
@@ -76,7 +77,9 @@ export function linksView(app) {
   const render = () => [
     heading("Links", "Counts since the agent started; load over the last ten seconds"),
     app.status.links.length === 0 && empty("The configuration has no links yet."),
-    h(".columns.links", null, h(".stack", null, app.status.links.map(linkCard)),
+    h(".columns.links", null,
+      h(".stack", null, app.status.links.map(linkCard),
+        app.status.servers.map(server => serverCard(server, app.status.ts))),
       watched && h(".beside", null, framesCard())),
   ];
 

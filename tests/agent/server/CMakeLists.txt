@@ -1,0 +1,2 @@
+fieldferry_test(server fieldferry::server)
+add_dependencies(server_tests drivers)
