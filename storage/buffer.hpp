@@ -3,6 +3,8 @@
 #include <filesystem>
 #include <functional>
 #include <memory>
+#include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -51,6 +53,7 @@ struct NewSample {
     bool partial = false;
     bool urgent = false; ///< a switch changed: commit without waiting for the round
     std::span<const Entry> entries;
+    std::optional<Timestamp> ts; ///< if given, it is used instead of `read_at`
 };
 
 struct BufferStatus {
@@ -108,6 +111,10 @@ public:
     /// Marks those of these samples that are still stored as undelivered. Returns their count.
     virtual std::uint64_t resend(const std::string& uplink, const std::string& device,
                                  std::uint64_t from, std::uint64_t to) = 0;
+
+    /// `read_recent_samples` for this buffer. It waits for the disk, and skips what it cannot read.
+    virtual void visit_recent(const std::set<std::string>& /*devices*/, Duration /*span*/,
+                              const std::function<bool(const Sample&)>& /*visit*/) const {}
 
     [[nodiscard]] virtual BufferStatus status() const = 0;
 

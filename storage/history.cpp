@@ -128,6 +128,26 @@ tl::expected<void, std::string> read_samples(const std::filesystem::path& data_d
     });
 }
 
+tl::expected<void, std::string>
+read_recent_samples(const std::filesystem::path& data_dir, std::set<std::string> devices,
+                    Duration span, const std::function<bool(const Sample&)>& visit) {
+    // A step of the clock, a pause between runs or a summary's own time counts as a short gap.
+    const Duration max_gap = span / 20;
+    std::optional<Timestamp> previous;
+    return read_log(data_dir, detail::Log::samples, {.newest_first = true},
+                    [&](const detail::RecordView& record) {
+                        const auto device = devices.find(record.record->source());
+                        if (device != devices.end() && !visit(record.sample())) {
+                            devices.erase(device);
+                        }
+                        // Samples of different links are slightly out of order, which cancels out.
+                        span -=
+                            std::clamp(previous.value_or(record.ts) - record.ts, -max_gap, max_gap);
+                        previous = record.ts;
+                        return !devices.empty() && span > Duration{0};
+                    });
+}
+
 tl::expected<void, std::string> read_events(const std::filesystem::path& data_dir,
                                             const HistoryFilter& filter,
                                             const std::function<bool(const Event&)>& visit) {

@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <functional>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -24,6 +25,12 @@ struct HistoryFilter {
 tl::expected<void, std::string> read_samples(const std::filesystem::path& data_dir,
                                              const HistoryFilter& filter,
                                              const std::function<bool(const Sample&)>& visit);
+
+/// The samples of `devices` in the last `span` that the buffer covers, newest first. `visit`
+/// returns false when it needs no more of that sample's device.
+tl::expected<void, std::string>
+read_recent_samples(const std::filesystem::path& data_dir, std::set<std::string> devices,
+                    Duration span, const std::function<bool(const Sample&)>& visit);
 
 tl::expected<void, std::string> read_events(const std::filesystem::path& data_dir,
                                             const HistoryFilter& filter,

@@ -19,6 +19,7 @@ public:
 
     ~SqliteJournal() override {
         if (loaded_) {
+            add_unsaved({});
             static_cast<void>(with_recovery([this] { write_unsaved(); }));
         }
     }
@@ -89,15 +90,17 @@ private:
 
     [[nodiscard]] std::optional<std::string> get(const std::string& key) const override {
         const std::lock_guard lock(notes_mutex_);
+        if (const auto staged = staged_.find(key); staged != staged_.end()) {
+            return staged->second;
+        }
         const auto found = notes_.find(key);
         return found != notes_.end() ? std::optional{found->second} : std::nullopt;
     }
-    bool put(const std::string& key, const std::string& value) override {
-        return commit({.notes = {{key, value}}}).has_value();
+    void stage(const std::string& key, std::optional<std::string> value) override {
+        const std::lock_guard lock(notes_mutex_);
+        staged_[key] = std::move(value);
     }
-    bool erase(const std::string& key) override {
-        return commit({.notes = {{key, std::nullopt}}}).has_value();
-    }
+    bool flush() override { return commit({}).has_value(); }
 
     [[nodiscard]] Duration age() const {
         return earlier_age_ + std::chrono::floor<Duration>(clock_() - opened_);
@@ -196,6 +199,7 @@ private:
 
     void add_unsaved(JournalChanges&& changes) {
         const std::lock_guard lock(notes_mutex_);
+        changes.notes.merge(std::exchange(staged_, {}));
         for (auto& [key, value] : changes.notes) {
             inherited_.erase(key);
             const bool known = notes_.erase(key) > 0 || unsaved_.notes.contains(key);
@@ -264,6 +268,7 @@ private:
 
     mutable std::mutex notes_mutex_; ///< never held while waiting for the disk
     Notes notes_;
+    std::map<std::string, std::optional<std::string>> staged_;
     std::string warning_;
 };
 

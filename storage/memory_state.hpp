@@ -15,16 +15,15 @@ public:
         const auto found = values_.find(key);
         return found != values_.end() ? std::optional{found->second} : std::nullopt;
     }
-    bool put(const std::string& key, const std::string& value) override {
+    void stage(const std::string& key, std::optional<std::string> value) override {
         const std::lock_guard lock(mutex_);
-        values_[key] = value;
-        return true;
+        if (value) {
+            values_[key] = std::move(*value);
+        } else {
+            values_.erase(key);
+        }
     }
-    bool erase(const std::string& key) override {
-        const std::lock_guard lock(mutex_);
-        values_.erase(key);
-        return true;
-    }
+    bool flush() override { return true; }
 
 private:
     mutable std::mutex mutex_;

@@ -28,7 +28,7 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
     : settings_(config::without_point_setups(*settings)), on_change_(std::move(on_change)),
       config_file_(services.config_file), journal_(open_journal(*settings)),
       buffer_(services.open_buffer(buffer_options(*settings))),
-      poller_(journal_->state(), buffer_.get(), services.create_links()) {
+      poller_(journal_->state(), buffer_.get(), polling::Polls::all, services.create_links()) {
     log_warnings(*settings);
     add_start_events(services.last_seen());
     poller_.apply(*settings);
@@ -144,9 +144,9 @@ void Agent::reload(std::function<void()> on_done) {
 
 bool Agent::apply(std::shared_ptr<const config::Settings> settings) {
     log_warnings(*settings);
-    const std::function<void()> switch_polling = poller_.prepare(*settings);
+    const polling::RegistryChange polling = poller_.prepare(*settings);
     settings = config::without_point_setups(*settings);
-    if (!gate_->reconfigure(settings, switch_polling)) {
+    if (!gate_->reconfigure(settings, polling)) {
         return false;
     }
     servers_->apply(*settings);

@@ -8,6 +8,7 @@
 #include "agent/app/routes/routes.hpp"
 #include "agent/app/stores.hpp"
 #include "agent/base/log.hpp"
+#include "agent/config/dependencies.hpp"
 #include "agent/polling/address_tracker.hpp"
 #include "storage/memory_state.hpp"
 
@@ -16,9 +17,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Copies the addresses and line settings that commands have changed, and then unlocks the folder
-/// for an agent.
-void load_placements(const config::Settings& settings, storage::State& state) {
+/// Copies the settings, totals, and addresses and line settings that commands have changed, and
+/// then unlocks the folder for an agent.
+void load_state(const config::Settings& settings, storage::State& state) {
     std::error_code ignored;
     if (!std::filesystem::exists(settings.agent.data_dir / "control.db", ignored)) {
         return;
@@ -26,10 +27,13 @@ void load_placements(const config::Settings& settings, storage::State& state) {
     try {
         const DataDirLock lock{settings.agent.data_dir};
         const auto journal = open_journal(settings);
+        const auto copy = [&](const std::string& key) {
+            state.stage(key, journal->state().get(key));
+        };
         for (const auto& device : settings.devices) {
-            const std::string key = polling::placement_key(device->name);
-            if (const auto placement = journal->state().get(key)) {
-                state.put(key, *placement);
+            copy(polling::placement_key(device->name));
+            for (const devices::Point& point : device->catalog->computed_points()) {
+                copy(polling::stored_point_key(device->name, point.name));
             }
         }
     } catch (const StartError& error) {
@@ -37,9 +41,33 @@ void load_placements(const config::Settings& settings, storage::State& state) {
     }
 }
 
+/// `site` with only `device` and the devices that its formulas read. Empty if they read no other.
+std::optional<config::Settings> with_inputs_of(const config::Settings& site,
+                                               const std::string& device) {
+    std::set<config::PointRef> computed;
+    for (const auto& each : site.devices) {
+        for (const devices::Point& point : each->catalog->computed_points()) {
+            if (each->name == device) {
+                computed.insert({device, point.name});
+            }
+        }
+    }
+    std::set<std::string> needed;
+    for (const config::PointRef& point : config::dependencies_of(site, computed).points) {
+        needed.insert(point.device);
+    }
+    if (needed.size() <= 1) {
+        return std::nullopt;
+    }
+    config::Settings part = site;
+    std::erase_if(part.devices, [&](const auto& each) { return !needed.contains(each->name); });
+    return part;
+}
+
 class Standalone final : public api::Api {
 public:
-    Standalone(const std::shared_ptr<const config::Settings>& settings, StandaloneMode mode) {
+    Standalone(const std::shared_ptr<const config::Settings>& settings, const std::string& device,
+               StandaloneMode mode) {
         if (mode == StandaloneMode::write) {
             lock_.emplace(settings->agent.data_dir);
             journal_ = open_journal(*settings);
@@ -47,10 +75,16 @@ public:
             options.guest = true;
             buffer_ = open_buffer(std::move(options));
         } else {
-            load_placements(*settings, memory_);
+            load_state(*settings, memory_);
         }
-        poller_.emplace(journal_ ? journal_->state() : memory_, nullptr);
-        poller_->apply(*settings);
+        const auto polled = journal_ ? std::nullopt : with_inputs_of(*settings, device);
+        poller_.emplace(journal_ ? journal_->state() : memory_, nullptr,
+                        polled ? polling::Polls::all : polling::Polls::none);
+        poller_->apply(polled ? *polled : *settings);
+        await_dial_in(device);
+        if (polled) {
+            await_first_polls();
+        }
         if (journal_) {
             control::GateOptions options = gate_options(*poller_, *journal_, *buffer_);
             options.one_shot = true;
@@ -67,6 +101,14 @@ public:
         poller_->stop();
     }
 
+    api::Response handle(const api::Request& request) override {
+        api::Request own = request;
+        own.source = "cli:" + user_name(getuid());
+        own.may_write = true;
+        return route(parts_, own);
+    }
+
+private:
     /// A device behind a dial-in client (DTU) cannot be read until the client has connected.
     void await_dial_in(const std::string& device) const {
         const auto status = poller_->device(device);
@@ -85,14 +127,15 @@ public:
         }
     }
 
-    api::Response handle(const api::Request& request) override {
-        api::Request own = request;
-        own.source = "cli:" + user_name(getuid());
-        own.may_write = true;
-        return route(parts_, own);
+    void await_first_polls() const {
+        while (std::ranges::count(poller_->devices(), polling::Presence::unknown,
+                                  &polling::DeviceStatus::presence) > 0 &&
+               Steady::now() < started_ + 60s) {
+            std::this_thread::sleep_for(10ms);
+        }
     }
 
-private:
+    const Steady::time_point started_ = Steady::now();
     std::optional<DataDirLock> lock_;
     storage::MemoryState memory_;
     std::unique_ptr<storage::Journal> journal_;
@@ -106,9 +149,7 @@ private:
 
 std::unique_ptr<api::Api> open_standalone(const std::shared_ptr<const config::Settings>& settings,
                                           const std::string& device, StandaloneMode mode) {
-    auto standalone = std::make_unique<Standalone>(settings, mode);
-    standalone->await_dial_in(device);
-    return standalone;
+    return std::make_unique<Standalone>(settings, device, mode);
 }
 
 } // namespace fieldferry::app

@@ -34,12 +34,13 @@ enum class Report : std::uint8_t { always, change };
 
 /// The user's keys for points that a driver has not learned yet.
 struct PointOverrides;
+struct SummarySettings;
 
 struct DeviceSettings {
     std::string name;
     std::shared_ptr<const Driver> driver; ///< never throws, nor do its devices
     std::string profile;
-    std::string link;
+    std::string link;  ///< empty for a computed device or a summary
     DeviceSetup setup; ///< has passed `driver->create`
     Duration interval{1000};
     Duration timeout{1000}; ///< its own, or its link's
@@ -50,8 +51,14 @@ struct DeviceSettings {
     std::shared_ptr<const PointOverrides> overrides;
     /// Of the points that are known only after first contact, by name.
     std::vector<std::pair<std::string, devices::Failsafe>> unlearned_failsafes;
-    std::uint64_t fingerprint = 0; ///< differs whenever any of the above does
+    std::shared_ptr<const SummarySettings> summary; ///< null unless it summarises another device
+    std::uint64_t fingerprint = 0;                  ///< differs whenever any of the above does
 };
+
+/// How long a reading of the point stays current.
+inline Duration overdue_after(const DeviceSettings& device, const devices::Point& point) {
+    return 3 * point.interval + device.timeout;
+}
 
 struct LearnedCatalog {
     std::shared_ptr<const devices::Catalog> catalog;

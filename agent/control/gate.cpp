@@ -62,9 +62,9 @@ public:
         return refusal;
     }
     bool reconfigure(std::shared_ptr<const config::Settings> settings,
-                     const std::function<void()>& switch_registry) override {
+                     const polling::RegistryChange& registry) override {
         bool applied = false;
-        call([&] { applied = machine_.reconfigure(std::move(settings), switch_registry); });
+        call([&] { applied = machine_.reconfigure(std::move(settings), registry); });
         return applied;
     }
     void set_reachable(bool reachable) override { machine_.set_reachable(reachable); }

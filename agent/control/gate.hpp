@@ -11,6 +11,7 @@
 
 namespace fieldferry::polling {
 class DeviceRegistry;
+struct RegistryChange;
 } // namespace fieldferry::polling
 
 namespace fieldferry::storage {
@@ -93,10 +94,10 @@ public:
     virtual std::optional<std::string>
     approve(std::shared_ptr<const config::Settings> settings) = 0;
 
-    /// Applies `settings` and calls `switch_registry` in one step, so that no rule sees a mix of
+    /// Applies `settings` and `registry` in one step, so that no rule sees a mix of
     /// old and new. Returns false, and does neither, if the gate is stopping.
     virtual bool reconfigure(std::shared_ptr<const config::Settings> settings,
-                             const std::function<void()>& switch_registry) = 0;
+                             const polling::RegistryChange& registry) = 0;
 
     /// Whether any uplink that accepts commands is up. False at the start.
     virtual void set_reachable(bool reachable) = 0;

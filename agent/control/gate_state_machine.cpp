@@ -1,41 +1,10 @@
 #include "agent/control/gate_state_machine.hpp"
 
-#include <set>
-
 namespace fieldferry::control {
 namespace {
 
 constexpr Duration time_to_commit{200};
 constexpr Duration time_for_other_rules{700};
-
-/// The devices of `before` that `after` removes or replaces.
-std::set<std::string> replaced_devices(const config::Settings& before,
-                                       const config::Settings& after) {
-    std::map<std::string_view, const config::LinkSettings*> old_links;
-    for (const config::LinkSettings& link : before.links) {
-        old_links.emplace(link.name, &link);
-    }
-    std::set<std::string_view> kept_links;
-    for (const config::LinkSettings& link : after.links) {
-        if (const auto old = old_links.find(link.name);
-            old != old_links.end() && *old->second == link) {
-            kept_links.insert(link.name);
-        }
-    }
-    std::map<std::string_view, const config::DeviceSettings*> next;
-    for (const auto& device : after.devices) {
-        next.emplace(device->name, device.get());
-    }
-    std::set<std::string> replaced;
-    for (const auto& device : before.devices) {
-        const auto found = next.find(device->name);
-        if (found == next.end() || found->second->fingerprint != device->fingerprint ||
-            found->second->link != device->link || !kept_links.contains(device->link)) {
-            replaced.insert(device->name);
-        }
-    }
-    return replaced;
-}
 
 } // namespace
 
@@ -81,19 +50,19 @@ GateStateMachine::approve(std::shared_ptr<const config::Settings> settings) {
 }
 
 bool GateStateMachine::reconfigure(std::shared_ptr<const config::Settings> settings,
-                                   const std::function<void()>& switch_registry) {
+                                   const polling::RegistryChange& registry) {
     if (context_.stopping) {
         return false;
     }
     // First withdraw the jobs that were planned with the old settings.
     const bool all = settings->interlocks != context_.settings->interlocks;
-    const std::set<std::string> replaced = replaced_devices(*context_.settings, *settings);
-    scheduler_.replan([&](const std::string& device) { return all || replaced.contains(device); });
+    scheduler_.replan(
+        [&](const std::string& device) { return all || registry.replaced.contains(device); });
 
     context_.settings = std::move(settings);
     context_.approved.reset();
     rules_.restores().follow_reload();
-    switch_registry();
+    registry.apply();
     rules_.configure();
     update_rules();
     scheduler_.check_waiting();

@@ -55,7 +55,7 @@ public:
     Steady::time_point step();
     std::optional<std::string> approve(std::shared_ptr<const config::Settings> settings);
     bool reconfigure(std::shared_ptr<const config::Settings> settings,
-                     const std::function<void()>& switch_registry);
+                     const polling::RegistryChange& registry);
     [[nodiscard]] bool stopped() const { return stopped_; }
     /// Valid once it has stopped.
     [[nodiscard]] bool failsafes_set() const { return failsafes_set_; }

@@ -8,6 +8,9 @@ namespace fieldferry::control {
 
 PhysicalOutput output_of(const config::Settings& settings, const config::DeviceSettings& device,
                          const polling::DeviceRegistry& registry, std::string location) {
+    if (device.link.empty()) { // its values are stored under its name
+        return {"device " + device.name, device.driver->info().name, 0, 0, std::move(location)};
+    }
     const config::LinkSettings& link =
         *std::ranges::find(settings.links, device.link, &config::LinkSettings::name);
     const Placement& placement = device.setup.placement;

@@ -5,9 +5,10 @@
 
 namespace fieldferry::devices {
 
-Catalog::Catalog(std::string device, std::vector<Point> points, bool complete)
-    : device_(std::move(device)), points_(std::move(points)), by_name_(points_.size()),
-      complete_(complete) {
+Catalog::Catalog(std::string device, std::vector<Point> points, bool complete,
+                 Computations computations)
+    : device_(std::move(device)), points_(std::move(points)),
+      computations_(std::move(computations)), by_name_(points_.size()), complete_(complete) {
     const auto parameters = std::stable_partition(points_.begin(), points_.end(),
                                                   [](const Point& p) { return !p.parameter; });
     polled_count_ = static_cast<std::size_t>(parameters - points_.begin());

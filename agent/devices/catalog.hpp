@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -9,15 +10,20 @@
 #include <fieldferry/point.hpp>
 #include <fieldferry/time.hpp>
 
+#include "agent/compute/curve.hpp"
+
 namespace fieldferry::devices {
 
-/// Converts the driver's value to the published one: value × scale + offset, rounded, then checked.
-/// A `range` has been turned into a scale and an offset.
+/// Converts the driver's value to the published one: value × scale + offset, through the curve,
+/// rounded, then checked. A `range` has been turned into a scale and an offset.
 struct Conversion {
     double scale = 1;
     double offset = 0;
     std::optional<int> decimals;
     std::optional<std::pair<double, double>> valid;
+    compute::Curve curve; ///< empty for none
+
+    [[nodiscard]] bool rescales() const { return scale != 1 || offset != 0 || !curve.empty(); }
 };
 
 struct Deadband {
@@ -47,6 +53,9 @@ struct WriteRules {
     std::string location; ///< identifies the output within its device, whatever its name and scale
 };
 
+/// Where a point's value comes from. All but the first are computed points.
+enum class PointKind : std::uint8_t { read, formula, setting, total, rate };
+
 /// A point or parameter as users see it: the driver's, with the user's keys applied.
 struct Point {
     std::string name;
@@ -62,13 +71,18 @@ struct Point {
     ValueType type = ValueType::int64;        ///< as published: `float64` once scaled or offset
     bool parameter = false;
     bool write_only = false;
+    PointKind kind = PointKind::read;
 };
 
+struct Computation;
+using Computations = std::vector<std::shared_ptr<const Computation>>;
+
 /// A device's enabled points. Immutable.
-class Catalog {
+class Catalog : public std::enable_shared_from_this<Catalog> {
 public:
     /// `complete` is false until the driver has discovered the device's points.
-    Catalog(std::string device, std::vector<Point> points, bool complete);
+    Catalog(std::string device, std::vector<Point> points, bool complete,
+            Computations computations = {});
 
     [[nodiscard]] const std::string& device() const { return device_; }
     [[nodiscard]] bool complete() const { return complete_; }
@@ -76,7 +90,14 @@ public:
     /// The polled points, then the parameters. A polled point's position is its column in samples.
     [[nodiscard]] const std::vector<Point>& points() const { return points_; }
     [[nodiscard]] std::size_t polled_count() const { return polled_count_; }
+    /// The polled points that the driver reads. The computed points follow them.
+    [[nodiscard]] std::size_t read_count() const { return polled_count_ - computations_.size(); }
+    [[nodiscard]] std::span<const Point> computed_points() const {
+        return std::span{points_}.subspan(read_count(), computations_.size());
+    }
     [[nodiscard]] bool has_switches() const { return has_switches_; }
+    /// One for each computed point, after those that it depends on.
+    [[nodiscard]] const Computations& computations() const { return computations_; }
 
     [[nodiscard]] const Point* find(std::string_view name) const;
     [[nodiscard]] std::uint32_t position(const Point& point) const {
@@ -86,6 +107,7 @@ public:
 private:
     std::string device_;
     std::vector<Point> points_;
+    Computations computations_;
     std::vector<std::uint32_t> by_name_;
     std::size_t polled_count_ = 0;
     bool complete_;

@@ -9,6 +9,7 @@
 
 #include "agent/base/build.hpp"
 #include "agent/base/text.hpp"
+#include "agent/devices/built_in_drivers.hpp"
 #include "agent/devices/guarded_driver.hpp"
 
 namespace fieldferry::devices {
@@ -55,7 +56,7 @@ LoadedDriver open_plugin(const fs::path& file) {
 } // namespace
 
 std::vector<std::string> driver_names(std::span<const fs::path> plugin_dirs) {
-    std::set<std::string> names;
+    std::set<std::string> names{computed_driver()->info().name};
     for (const fs::path& folder : search_path(plugin_dirs)) {
         std::error_code missing;
         for (const auto& entry : fs::directory_iterator(folder, missing)) {
@@ -71,6 +72,9 @@ LoadedDriver load_driver(const std::string& name, std::span<const fs::path> plug
     static std::mutex mutex;
     static std::map<fs::path, std::shared_ptr<const Driver>> loaded;
 
+    if (name == computed_driver()->info().name) {
+        return computed_driver();
+    }
     for (const fs::path& folder : search_path(plugin_dirs)) {
         std::error_code ignored;
         const fs::path file = fs::absolute(folder / (name + ".so"), ignored);

@@ -30,8 +30,13 @@ double scaled(double raw, const Conversion& conversion) {
     const double divisor = 1 / conversion.scale;
     const double product =
         divisor == std::nearbyint(divisor) && divisor != 0 ? raw / divisor : raw * conversion.scale;
-    return round_off_noise(product + conversion.offset,
-                           std::max(std::abs(product), std::abs(conversion.offset)));
+    const double linear = round_off_noise(product + conversion.offset,
+                                          std::max(std::abs(product), std::abs(conversion.offset)));
+    if (conversion.curve.empty()) {
+        return linear;
+    }
+    const double mapped = compute::interpolate(conversion.curve, linear);
+    return round_off_noise(mapped, std::abs(mapped));
 }
 
 double rounded(double number, int decimals) {
@@ -49,7 +54,7 @@ bool convert(const Point& point, Value& value) {
         return true;
     }
     double number = *raw;
-    if (conversion.scale != 1 || conversion.offset != 0) {
+    if (conversion.rescales()) {
         number = scaled(number, conversion);
     }
     if (conversion.decimals) {
@@ -158,9 +163,8 @@ tl::expected<Value, WriteRefusal> number_for_driver(const Point& point, const Va
         return out_of_range("above the maximum", limits.second);
     }
 
-    const auto& conversion = point.conversion;
-    const bool is_scaled = conversion && (conversion->scale != 1 || conversion->offset != 0);
-    const double raw = is_scaled ? unscaled(number, *conversion) : number;
+    const bool is_scaled = point.conversion && point.conversion->rescales();
+    const double raw = is_scaled ? unscaled(number, *point.conversion) : number;
     std::optional<Value> result;
     if (point.driver_type == ValueType::float64) {
         result = raw;
@@ -228,9 +232,36 @@ void to_engineering(const Point& point, Reading& reading) {
 }
 
 double unscaled(double number, const Conversion& conversion) {
+    if (!conversion.curve.empty()) {
+        number = compute::interpolate(compute::inverse(conversion.curve), number);
+    }
     return round_off_noise((number - conversion.offset) / conversion.scale,
                            (std::abs(number) + std::abs(conversion.offset)) /
                                std::abs(conversion.scale));
+}
+
+Reading with_type(ValueType type, Reading reading) {
+    if (!reading || type_of(*reading) == type) {
+        return reading;
+    }
+    const auto number = to_number(*reading);
+    std::optional<Value> result;
+    if (!number || type == ValueType::text) {
+        result.reset();
+    } else if (type == ValueType::float64) {
+        result = *number;
+    } else if (type == ValueType::float32) {
+        result = static_cast<float>(*number);
+    } else if (type == ValueType::boolean) {
+        result = *number != 0;
+    } else if (type_of(*reading) == ValueType::uint64) {
+        return reading;
+    } else if (type_of(*reading) == ValueType::int64 && *number >= 0) {
+        result = static_cast<std::uint64_t>(std::get<std::int64_t>(*reading));
+    } else if (std::abs(*number) <= 0x1p53) {
+        result = whole_value(std::round(*number), type);
+    }
+    return result ? Reading{std::move(*result)} : tl::unexpected(ErrorCode{Fault::invalid_value});
 }
 
 bool is_on(const Value& value) {
@@ -268,10 +299,10 @@ tl::expected<PreparedWrite, WriteRefusal> prepare_raw_write(const Point& point, 
         return prepare_write(point, raw);
     }
     // A stored number may have another type than the driver's.
-    const Point unscaled{.name = point.name,
-                         .write = std::make_shared<const WriteRules>(),
-                         .driver_type = point.driver_type};
-    auto exact = for_driver(unscaled, raw);
+    const Point bare{.name = point.name,
+                     .write = std::make_shared<const WriteRules>(),
+                     .driver_type = point.driver_type};
+    auto exact = for_driver(bare, raw);
     if (!exact) {
         return Refused{exact.error()};
     }

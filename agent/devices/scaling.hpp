@@ -7,8 +7,12 @@ namespace fieldferry::devices {
 /// Turns the driver's reading into the published one, in place.
 void to_engineering(const Point& point, Reading& reading);
 
-/// The number that `scale` and `offset` would turn into this one.
+/// The number that `scale`, `offset` and `curve` would turn into this one.
 double unscaled(double number, const Conversion& conversion);
+
+/// A computed or stored value as a point of `type` must have it, or `invalid_value` if it has no
+/// such form. An integer above the range of `int64` stays a `uint64`.
+Reading with_type(ValueType type, Reading reading);
 
 /// Whether an output with this value counts as switched on: true, or any number but zero. Text
 /// cannot be shown to be off, so it counts as on.

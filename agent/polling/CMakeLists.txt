@@ -1,2 +1,3 @@
-fieldferry_library(polling PUBLIC fieldferry::links fieldferry::storage)
+fieldferry_library(polling PUBLIC fieldferry::links fieldferry::storage
+  PRIVATE nlohmann_json::nlohmann_json)
 fieldferry_for_speed(change_filter.cpp device_recorder.cpp poll_cycle.cpp)

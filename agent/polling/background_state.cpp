@@ -4,28 +4,27 @@
 
 namespace fieldferry::polling {
 
-std::optional<std::string> BackgroundState::get(const std::string& key) const {
-    const std::lock_guard lock(mutex_);
-    const auto found = changed_.find(key);
-    return found != changed_.end() ? found->second : stored_.get(key);
-}
-
-bool BackgroundState::set(const std::string& key, const std::optional<std::string>& value) {
+bool BackgroundState::flush() {
     constexpr Duration max_wait{500};
     struct Write {
         Completion done;
         bool stored = false;
     };
     const auto write = std::make_shared<Write>();
-    {
-        const std::lock_guard lock(mutex_);
-        changed_[key] = value;
-        writer_.post([this, write, key, value] {
-            write->stored = value ? stored_.put(key, *value) : stored_.erase(key);
-            write->done.notify();
+    writer_.post([this, write] {
+        write->stored = stored_.flush();
+        write->done.notify();
+    });
+    return write->done.wait_until(Steady::now() + max_wait) && write->stored;
+}
+
+void BackgroundState::flush_soon() {
+    if (!flush_waiting_.exchange(true)) {
+        writer_.post([this] {
+            flush_waiting_ = false;
+            stored_.flush(); // a failure is retried by the next commit
         });
     }
-    return write->done.wait_until(Steady::now() + max_wait) && write->stored;
 }
 
 } // namespace fieldferry::polling

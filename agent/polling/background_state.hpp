@@ -1,29 +1,34 @@
 #pragma once
 
-#include <map>
-#include <mutex>
+#include <atomic>
+#include <functional>
 
 #include "agent/base/worker.hpp"
 #include "storage/state.hpp"
 
 namespace fieldferry::polling {
 
-/// Persistent state for the links' threads, which must not hang with the disk. A change waits only
-/// briefly for the disk; then it returns false, and is stored later.
+/// Persistent state for the polling threads, which must not hang with the disk.
 class BackgroundState final : public storage::State {
 public:
     explicit BackgroundState(storage::State& stored) : stored_(stored) {}
 
-    [[nodiscard]] std::optional<std::string> get(const std::string& key) const override;
-    bool put(const std::string& key, const std::string& value) override { return set(key, value); }
-    bool erase(const std::string& key) override { return set(key, std::nullopt); }
+    [[nodiscard]] std::optional<std::string> get(const std::string& key) const override {
+        return stored_.get(key);
+    }
+    void stage(const std::string& key, std::optional<std::string> value) override {
+        stored_.stage(key, std::move(value));
+    }
+    /// Waits only briefly for the disk; then it returns false, and the changes are stored later.
+    bool flush() override;
+    /// Does not wait at all.
+    void flush_soon();
+    /// Runs `work`, which may block, in order with the flushes. The caller limits how much waits.
+    void in_background(std::function<void()> work) { writer_.post(std::move(work)); }
 
 private:
-    bool set(const std::string& key, const std::optional<std::string>& value);
-
     storage::State& stored_;
-    mutable std::mutex mutex_;
-    std::map<std::string, std::optional<std::string>> changed_;
+    std::atomic<bool> flush_waiting_{false};
     Worker writer_{"state"};
 };
 

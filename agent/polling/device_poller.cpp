@@ -5,24 +5,13 @@
 
 #include "agent/base/log.hpp"
 #include "agent/devices/scaling.hpp"
+#include "agent/polling/read_request.hpp"
 #include "agent/polling/write_checks.hpp"
 
 namespace fieldferry::polling {
 namespace {
 
 using namespace std::chrono_literals;
-
-PollSchedule schedule_for(const config::DeviceSettings& device, const devices::Catalog& catalog,
-                          Steady::time_point epoch) {
-    std::set<Duration> intervals;
-    for (const devices::Point& point : std::span{catalog.points()}.first(catalog.polled_count())) {
-        intervals.insert(point.interval);
-    }
-    if (intervals.empty() && device.driver->info().learns_points) {
-        intervals.insert(device.interval); // points may be discovered later
-    }
-    return {epoch, {intervals.begin(), intervals.end()}, device.heartbeat};
-}
 
 bool same_points(const devices::Catalog& a, const devices::Catalog& b) {
     const auto alike = [](const devices::Point& x, const devices::Point& y) {
@@ -41,7 +30,8 @@ DevicePoller::DevicePoller(PollingContext& context, links::Link& link,
       serial_(link_settings.kind == config::LinkKind::serial),
       settings_(config::without_point_setups(settings)), recorder_(context, settings_, announced),
       address_tracker_(context.state, settings_->name, settings_->setup.placement),
-      catalog_(settings_->catalog), schedule_(schedule_for(*settings_, *catalog_, context.epoch)),
+      catalog_(settings_->catalog), computed_(ComputedPoints::create(context, recorder_, catalog_)),
+      schedule_(schedule_for(*settings_, *catalog_, context.epoch)),
       responses_(announced == Presence::offline ? Responsiveness::offline
                                                 : Responsiveness::doubtful,
                  retries_, 2 * settings_->timeout + link_settings.min_gap),
@@ -149,6 +139,7 @@ Result<void> DevicePoller::identify() {
 
 void DevicePoller::set_catalog(std::shared_ptr<const devices::Catalog> catalog) {
     catalog_ = std::move(catalog);
+    computed_ = ComputedPoints::create(context_, recorder_, catalog_);
     schedule_ = schedule_for(*settings_, *catalog_, context_.epoch);
     recorder_.set_catalog(catalog_, device_->points());
 }
@@ -162,7 +153,7 @@ ReadPlan& DevicePoller::plan_for(const std::vector<Duration>& intervals) {
         plans_.clear();
     }
     std::vector<std::uint32_t> columns;
-    for (std::uint32_t column = 0; column < catalog_->polled_count(); ++column) {
+    for (std::uint32_t column = 0; column < catalog_->read_count(); ++column) {
         if (std::ranges::binary_search(intervals, catalog_->points()[column].interval)) {
             columns.push_back(column);
         }
@@ -173,7 +164,7 @@ ReadPlan& DevicePoller::plan_for(const std::vector<Duration>& intervals) {
 void DevicePoller::poll_step(bool others_online) {
     if (!poll_) {
         const auto began = Steady::now();
-        if (!identified_ || device_->wants_greeting() || catalog_->polled_count() == 0) {
+        if (!identified_ || device_->wants_greeting() || catalog_->read_count() == 0) {
             const auto identified = identify();
             if (!identified && may_identify_again(identified.error(), ++identify_tries_)) {
                 return;
@@ -191,8 +182,14 @@ void DevicePoller::poll_step(bool others_online) {
         }
         poll_ = schedule_.begin(Steady::now());
         recorder_.count_skipped(poll_->skipped);
-        cycle_.begin(*catalog_, plan_for(poll_->intervals), offline ? 0 : retries_,
-                     offline ? 1 : 2);
+        ReadPlan& plan = plan_for(poll_->intervals);
+        if (plan.columns.empty() && catalog_->read_count() > 0) { // only computed points are due
+            std::vector<storage::Entry> none;
+            record(none, nullptr);
+            poll_.reset();
+            return;
+        }
+        cycle_.begin(*catalog_, plan, offline ? 0 : retries_, offline ? 1 : 2);
     }
     if (!cycle_.done()) {
         cycle_.step(reader());
@@ -204,12 +201,12 @@ void DevicePoller::poll_step(bool others_online) {
 }
 
 void DevicePoller::finish_poll(bool others_online) {
-    if (catalog_->polled_count() == 0) {
+    if (catalog_->read_count() == 0) {
         schedule_.answered();
         if (!recorder_.status().identity.empty()) { // otherwise nothing proves it is online
             presence_ = Presence::online;
             responses_.answered();
-            recorder_.answered(cycle_, *poll_);
+            record(cycle_.entries(), nullptr);
         }
         return;
     }
@@ -224,8 +221,18 @@ void DevicePoller::finish_poll(bool others_online) {
     responses_.poll_answered();
     presence_ = Presence::online;
     schedule_.answered();
-    const bool all_read = cycle_.entries().size() == catalog_->polled_count();
-    if (recorder_.answered(cycle_, *poll_) == DeviceRecorder::Wants::all_points && !all_read) {
+    record(cycle_.entries(), &cycle_);
+}
+
+void DevicePoller::record(std::vector<storage::Entry>& entries, const PollCycle* cycle) {
+    const auto read_at = cycle != nullptr ? cycle->part_times().front() : Steady::now();
+    if (computed_) {
+        computed_->poll(entries, poll_->intervals, read_at);
+    }
+    const bool all_read = entries.size() == catalog_->polled_count();
+    if (recorder_.answered({entries, *poll_, read_at, cycle}) ==
+            DeviceRecorder::Wants::all_points &&
+        !all_read) {
         schedule_.poll_soon();
     }
 }
@@ -235,6 +242,9 @@ void DevicePoller::mark_offline(const Error& error, bool others_online) {
     responses_.give_up();
     identified_ = false;
     poll_.reset();
+    if (computed_) {
+        computed_->interrupt();
+    }
     const Duration interval = settings_->interval;
     if (error.code.fault == Fault::link_down) {
         schedule_.unanswered(Steady::now(), std::max<Duration>(interval, 100ms), 5s);
@@ -266,25 +276,35 @@ Result<std::shared_ptr<const devices::Catalog>> DevicePoller::catalog(const Yiel
 Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> points, Units units,
                                                 const YieldLink& yield) {
     const auto known = catalog(yield); // it keeps the catalog alive
-    if (!known) {
-        return fail(known.error());
+    const auto columns =
+        known.and_then([&](const auto& all) { return readable_columns(*all, points); });
+    if (!columns) {
+        return fail(columns.error());
     }
-    std::vector<std::uint32_t> columns;
-    for (const std::string& name : points) {
-        const devices::Point* point = catalog_->find(name);
-        if (point == nullptr || point->write_only) {
-            return fail(Fault::bad_value, name + " is not a readable point");
-        }
-        columns.push_back(catalog_->position(*point));
+    auto entries = read_columns(computed_ ? computed_->columns_to_read(*columns) : *columns, yield);
+    if (!entries) {
+        return fail(entries.error());
     }
+    if (catalog_ != *known) {
+        return fail(Fault::timeout, "the device's points changed during the read; try again");
+    }
+    if (computed_) {
+        computed_->read(*entries);
+    }
+    return readings_of(*catalog_, *entries, *columns, units);
+}
+
+Result<std::vector<storage::Entry>>
+DevicePoller::read_columns(std::span<const std::uint32_t> columns, const YieldLink& yield) {
     if (columns.empty()) {
-        return std::vector<Reading>{};
+        return std::vector<storage::Entry>{};
     }
+    const auto known = catalog_;
     const std::set<std::uint32_t> distinct(columns.begin(), columns.end());
-    ReadPlan plan = plan_read(*device_, *catalog_, {distinct.begin(), distinct.end()});
+    ReadPlan plan = plan_read(*device_, *known, {distinct.begin(), distinct.end()});
     plan.raw = true;
     PollCycle cycle;
-    cycle.begin(**known, plan, is_silent() ? 0 : retries_, is_silent() ? 1 : 2);
+    cycle.begin(*known, plan, is_silent() ? 0 : retries_, is_silent() ? 1 : 2);
     while (!cycle.done()) {
         cycle.step(reader());
         // Waiting for the offline devices' turn would hold up the work that this one interrupted.
@@ -302,25 +322,24 @@ Result<std::vector<Reading>> DevicePoller::read(std::span<const std::string> poi
     if (presence_ == Presence::offline) {
         schedule_.poll_soon();
     }
-
-    std::vector<Reading> readings;
-    for (const std::uint32_t column : columns) {
-        Reading raw =
-            std::ranges::lower_bound(cycle.entries(), column, {}, &storage::Entry::column)->reading;
-        Reading scaled = raw;
-        devices::to_engineering((*known)->points()[column], scaled);
-        // A poll that a command interrupted must not report the state from before the command.
-        if (poll_ && cycle.part_of(column) + 1 == cycle.part_times().size() &&
+    // A poll that a command interrupted must not report the state from before the command.
+    for (const storage::Entry& entry : cycle.entries()) {
+        if (poll_ && cycle.part_of(entry.column) + 1 == cycle.part_times().size() &&
             !responses_.timed_out()) {
-            cycle_.update_reading(column, scaled);
+            Reading scaled = entry.reading;
+            devices::to_engineering(known->points()[entry.column], scaled);
+            cycle_.update_reading(entry.column, scaled);
         }
-        readings.push_back(units == Units::raw && scaled ? std::move(raw) : std::move(scaled));
     }
-    return readings;
+    return std::move(cycle.entries());
 }
 
 WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
                                  Steady::time_point deadline) {
+    if (point.kind != devices::PointKind::read) {
+        schedule_.poll_soon();
+        return computed_->write(point, raw);
+    }
     const Moves moves = point.write->moves;
     const bool track =
         moves == Moves::address || (serial_ && (moves == Moves::baud || moves == Moves::format));

@@ -5,6 +5,7 @@
 
 #include "agent/links/link.hpp"
 #include "agent/polling/address_tracker.hpp"
+#include "agent/polling/computed/computed_points.hpp"
 #include "agent/polling/device_recorder.hpp"
 #include "agent/polling/poll_cycle.hpp"
 #include "agent/polling/poll_schedule.hpp"
@@ -60,6 +61,11 @@ private:
     void set_catalog(std::shared_ptr<const devices::Catalog> catalog);
     ReadPlan& plan_for(const std::vector<Duration>& intervals);
     void finish_poll(bool others_online);
+    /// Adds the computed points to the readings of the poll in progress, and records them.
+    void record(std::vector<storage::Entry>& entries, const PollCycle* cycle);
+    /// In the driver's units, by column.
+    Result<std::vector<storage::Entry>> read_columns(std::span<const std::uint32_t> columns,
+                                                     const YieldLink& yield);
     void mark_offline(const Error& error, bool others_online);
     [[nodiscard]] std::optional<MoveAdvice> advice_after(Moves moves) const;
 
@@ -72,6 +78,7 @@ private:
     DeviceRecorder recorder_;
     AddressTracker address_tracker_;
     std::shared_ptr<const devices::Catalog> catalog_;
+    std::unique_ptr<ComputedPoints> computed_; ///< null if it has none
     PollSchedule schedule_;
     std::map<std::vector<Duration>, ReadPlan> plans_;
 

@@ -46,18 +46,24 @@ void DeviceRecorder::current(std::span<const std::string> points,
     const std::lock_guard lock(mutex_);
     const devices::Catalog& catalog = *status_.catalog;
     const bool pending = status_.presence == Presence::unknown;
+    const config::DeviceSettings& device = *status_.settings;
     for (std::size_t i = 0; i < points.size(); ++i) {
         CurrentValue& value = values[i] = {.pending = pending};
         if (points[i].empty() && !pending) {
             value.reading = status_.presence == Presence::online;
         }
         const devices::Point* point = catalog.find(points[i]);
-        if (point == nullptr || catalog.position(*point) >= latest_.size()) {
+        if (point == nullptr || pending || catalog.position(*point) >= latest_.size()) {
             continue;
         }
         const Reading& reading = latest_[catalog.position(*point)].reading;
-        value.read_at = read_at_.at(point->interval);
-        const auto overdue_at = value.read_at + 3 * point->interval + status_.settings->timeout;
+        const auto read_at = read_at_.at(point->interval);
+        if (point->kind != devices::PointKind::setting) {
+            value.read_at = read_at;
+            value.next_read_at =
+                device.summary ? never : next_on_grid(context_.epoch, point->interval, read_at);
+        }
+        const auto overdue_at = read_at + overdue_after(device, *point);
         if (reading && now < overdue_at) {
             value.reading = reading;
             value.overdue_at = overdue_at;
@@ -113,20 +119,14 @@ bool DeviceRecorder::changes_boolean(std::span<const storage::Entry> entries) co
     });
 }
 
-std::span<const storage::Entry> DeviceRecorder::keep_latest(std::vector<storage::Entry>& entries,
-                                                            std::span<const Duration> intervals,
-                                                            Steady::time_point read_at) {
+std::span<const storage::Entry> DeviceRecorder::keep_latest(const Poll& poll) {
+    std::vector<storage::Entry>& entries = poll.entries;
     const std::lock_guard lock(mutex_);
-    for (const Duration interval : intervals) {
-        read_at_[interval] = read_at;
+    for (const Duration interval : poll.due.intervals) {
+        read_at_[interval] = poll.read_at;
     }
     ++status_.polls;
-    latest_at_ = wall_clock();
-    if (status_.presence != Presence::online) {
-        status_.presence = Presence::online;
-        status_.since = latest_at_;
-        status_.error = {};
-    }
+    latest_at_ = poll.ts ? *poll.ts : wall_clock();
     if (entries.size() >= latest_.size()) {
         latest_.swap(entries);
         return latest_;
@@ -137,49 +137,63 @@ std::span<const storage::Entry> DeviceRecorder::keep_latest(std::vector<storage:
     return entries;
 }
 
-DeviceRecorder::Wants DeviceRecorder::answered(PollCycle& cycle,
-                                               const PollSchedule::DuePoll& poll) {
+DeviceRecorder::Wants DeviceRecorder::answered(const Poll& poll) {
     if (retired_) {
         return Wants::nothing;
     }
-    std::vector<storage::Entry>& polled = cycle.entries();
-    const bool came_online = status_.presence != Presence::online;
-    const bool switched = status_.catalog->has_switches() && changes_boolean(polled);
-    const auto entries = keep_latest(polled, poll.intervals,
-                                     cycle.answered() ? cycle.part_times().front() : Steady::now());
     const devices::Catalog& catalog = *status_.catalog;
+    const bool switched = catalog.has_switches() && changes_boolean(poll.entries);
+    const auto entries = keep_latest(poll);
     const bool by_change = status_.settings->report == config::Report::change;
-    const bool lost = by_change && context_.buffer->take_full_sample_request(layout_->device);
+    storage::Buffer* const buffer = context_.buffer;
+    const bool lost =
+        by_change && buffer != nullptr && buffer->take_full_sample_request(layout_->device);
     if (lost) {
         filter_.forget();
     }
-    store(cycle, by_change ? filter_.pass(catalog, entries, poll.full) : entries, switched);
-    if (came_online) {
-        announce(Presence::online);
+    if (buffer != nullptr) {
+        store(poll, by_change ? filter_.pass(catalog, entries, poll.due.full) : entries, switched);
     }
-    context_.observers.polled({catalog, entries, status_.settings->fingerprint, poll.scheduled});
+    set_online();
+    context_.observers.polled(
+        {catalog, entries, status_.settings->fingerprint, poll.due.scheduled, poll.read_at});
     return lost ? Wants::all_points : Wants::nothing;
 }
 
-void DeviceRecorder::store(const PollCycle& cycle, std::span<const storage::Entry> entries,
-                           bool urgent) {
-    const auto times = cycle.part_times();
-    std::vector<storage::Entry> part_entries;
-    for (std::size_t part = 0; part < times.size(); ++part) {
-        part_entries.clear();
-        if (times.size() > 1) {
-            std::ranges::copy_if(entries, std::back_inserter(part_entries), [&](const auto& entry) {
-                return cycle.part_of(entry.column) == part;
-            });
-        }
-        const std::span<const storage::Entry> sample = times.size() > 1 ? part_entries : entries;
+void DeviceRecorder::set_online() {
+    if (status_.presence == Presence::online) {
+        return;
+    }
+    {
+        const std::lock_guard lock(mutex_);
+        status_.presence = Presence::online;
+        status_.since = wall_clock();
+        status_.error = {};
+    }
+    announce(Presence::online);
+}
+
+void DeviceRecorder::store(const Poll& poll, std::span<const storage::Entry> entries, bool urgent) {
+    const auto add = [&](std::span<const storage::Entry> sample, Steady::time_point read_at) {
         if (!sample.empty()) {
             context_.buffer->add_sample({.layout = layout_,
-                                         .read_at = times[part],
+                                         .read_at = read_at,
                                          .partial = sample.size() < layout_->columns.size(),
                                          .urgent = urgent,
-                                         .entries = sample});
+                                         .entries = sample,
+                                         .ts = poll.ts});
         }
+    };
+    if (poll.cycle == nullptr || poll.cycle->part_times().size() <= 1) {
+        return add(entries, poll.read_at);
+    }
+    const auto times = poll.cycle->part_times();
+    for (std::size_t part = 0; part < times.size(); ++part) {
+        std::vector<storage::Entry> sample;
+        std::ranges::copy_if(entries, std::back_inserter(sample), [&](const auto& entry) {
+            return poll.cycle->part_of(entry.column) == part;
+        });
+        add(sample, times[part]);
     }
 }
 
@@ -204,7 +218,7 @@ void DeviceRecorder::unanswered(Error error) {
 
 void DeviceRecorder::announce(Presence presence) {
     const std::string& name = layout_->device;
-    if (std::exchange(announced_, presence) != presence) {
+    if (std::exchange(announced_, presence) != presence && context_.buffer != nullptr) {
         JsonObject details;
         details.add("device", name);
         if (presence == Presence::online) {

@@ -11,7 +11,7 @@
 
 namespace fieldferry::polling {
 
-/// Records one device's status, samples and events. Only the link's thread updates it; any thread
+/// Records one device's status, samples and events. Only one thread updates it; any thread
 /// may read it.
 class DeviceRecorder {
 public:
@@ -19,6 +19,7 @@ public:
     DeviceRecorder(PollingContext& context, std::shared_ptr<const config::DeviceSettings> settings,
                    Presence announced);
 
+    [[nodiscard]] const config::DeviceSettings& settings() const { return *status_.settings; }
     [[nodiscard]] DeviceStatus status() const;
     [[nodiscard]] std::optional<Latest> latest() const;
     /// See `DeviceRegistry::current`.
@@ -33,9 +34,18 @@ public:
     /// After an uplink has lost a change, the consumer needs every point again.
     enum class Wants : std::uint8_t { nothing, all_points };
 
-    /// The first poll after a change of catalog or presence must be `full`. To avoid a copy, this
-    /// may swap an older poll into the cycle's entries.
-    Wants answered(PollCycle& cycle, const PollSchedule::DuePoll& poll);
+    struct Poll {
+        /// By column. To avoid a copy, an older poll may be swapped in.
+        std::vector<storage::Entry>& entries;
+        /// The first after a change of catalog or presence must be `full`.
+        const PollSchedule::DuePoll& due;
+        Steady::time_point read_at;
+        const PollCycle* cycle = nullptr; ///< if it has several parts, each becomes a sample
+        std::optional<Timestamp> ts;      ///< of a device that gives the time itself
+    };
+    Wants answered(const Poll& poll);
+    /// For a device that is known to work before it has a sample.
+    void set_online();
     void unanswered(Error error);
 
     /// From any thread: the device was replaced or the agent stops, so later polls are not
@@ -45,10 +55,8 @@ public:
 private:
     [[nodiscard]] bool changes_boolean(std::span<const storage::Entry> entries) const;
     /// Returns the entries at their new location.
-    std::span<const storage::Entry> keep_latest(std::vector<storage::Entry>& entries,
-                                                std::span<const Duration> intervals,
-                                                Steady::time_point read_at);
-    void store(const PollCycle& cycle, std::span<const storage::Entry> entries, bool urgent);
+    std::span<const storage::Entry> keep_latest(const Poll& poll);
+    void store(const Poll& poll, std::span<const storage::Entry> entries, bool urgent);
     void announce(Presence presence);
 
     PollingContext& context_;
@@ -57,7 +65,7 @@ private:
     Presence announced_;
     std::atomic<bool> retired_{false};
 
-    mutable std::mutex mutex_; // only the link's thread writes, so it reads without the lock
+    mutable std::mutex mutex_; // only one thread writes, so it reads without the lock
     DeviceStatus status_;
     std::vector<storage::Entry> latest_;
     Timestamp latest_at_;

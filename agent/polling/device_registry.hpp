@@ -4,6 +4,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -45,7 +46,8 @@ struct Latest {
 struct CurrentValue {
     /// `bad_input` if the point has an error or is overdue, or its device is not online.
     Reading reading = tl::unexpected(ErrorCode{Fault::bad_input});
-    Steady::time_point read_at;
+    Steady::time_point read_at; ///< zero for a setting, which is not measured
+    Steady::time_point next_read_at = Steady::time_point::max(); ///< if it is polled on a schedule
     /// Of a good reading: three of its intervals and its device's timeout after `read_at`.
     Steady::time_point overdue_at = Steady::time_point::max();
     bool pending = false; ///< its device's first poll has not ended yet
@@ -59,6 +61,7 @@ struct PollResult {
     std::uint64_t generation = 0;
     /// The intervals whose poll was due, ascending. Other points were read early, after a write.
     std::span<const Duration> scheduled;
+    Steady::time_point read_at; ///< of its first reply
 };
 
 /// Called on the links' threads, possibly in parallel. It must only record the update and return.
@@ -92,8 +95,8 @@ struct WriteOutcome {
 
 enum class Units : std::uint8_t { engineering, raw };
 
-/// Access to one device on its link's thread. More urgent work may use the link between any two
-/// requests.
+/// Access to one device on the thread that polls it. More urgent work may use the link between any
+/// two requests.
 class DeviceAccess {
 public:
     virtual ~DeviceAccess() = default;
@@ -112,8 +115,8 @@ public:
     virtual WriteOutcome write(const devices::Point& point, const Value& raw,
                                Steady::time_point deadline) = 0;
 
-    /// The link, set to the device's address, for traces and raw reads.
-    virtual links::Link& link() = 0;
+    /// The link, set to the device's address, for traces and raw reads. Null if it has none.
+    virtual links::Link* link() { return nullptr; }
 };
 
 /// Decides a job's share of the link; see `LinkScheduler`.
@@ -124,14 +127,27 @@ enum class Urgency : std::uint8_t {
 };
 
 struct Job {
-    /// Runs once, on the link's thread. Gets null if the device was removed or polling has stopped.
+    /// Runs once, on the device's thread. Gets null if the device was removed or polling has
+    /// stopped.
     std::function<void(DeviceAccess*)> run;
     Urgency urgency = Urgency::command;
     /// If given and true, the job may be dropped without a call.
     std::shared_ptr<const std::atomic<bool>> withdrawn;
 };
 
+struct DeviceJob {
+    std::string device;
+    Job job;
+};
+
 enum class Submitted : std::uint8_t { queued, unknown_device, busy };
+
+/// New links and devices that are ready to start.
+struct RegistryChange {
+    std::set<std::string> replaced; ///< the running devices that it removes or replaces
+    /// Switches to them in one step, without waiting for any link. Unchanged ones keep running.
+    std::function<void()> apply = [] {};
+};
 
 /// The interface to the devices for the rest of the agent. Thread-safe.
 class DeviceRegistry {

@@ -14,7 +14,7 @@ void forecast_device(const config::DeviceSettings& settings, LinkForecast& link)
     }
     std::map<Duration, std::vector<PointIndex>> by_interval;
     for (const devices::Point& point : settings.catalog->points()) {
-        if (!point.parameter) {
+        if (!point.parameter && point.kind == devices::PointKind::read) {
             by_interval[point.interval].push_back(point.index);
         }
     }
@@ -48,7 +48,9 @@ std::vector<LinkForecast> forecast(const config::Settings& site) {
         }
     }
     for (const auto& device : site.devices) {
-        forecast_device(*device, links[positions.at(device->link)]);
+        if (!device->link.empty()) {
+            forecast_device(*device, links[positions.at(device->link)]);
+        }
     }
     return links;
 }

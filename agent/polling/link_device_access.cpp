@@ -5,13 +5,6 @@
 #include "agent/polling/write_checks.hpp"
 
 namespace fieldferry::polling {
-namespace {
-
-WriteOutcome unsent(std::string why) {
-    return {.error = Error{{Fault::bad_value}, std::move(why)}};
-}
-
-} // namespace
 
 Result<std::shared_ptr<const devices::Catalog>> LinkDeviceAccess::catalog() {
     return device_poller_.catalog(yield_);
@@ -34,15 +27,20 @@ WriteOutcome LinkDeviceAccess::write(const devices::Point& planned, const Value&
     if (!known) {
         return {.error = known.error()};
     }
-    const devices::Point* point = (*known)->find(planned.name);
-    if (point == nullptr || !point->write || point->write->location != planned.write->location ||
-        point->driver_type != planned.driver_type) {
-        return unsent("the device no longer has the output " + planned.name);
+    const auto output = find_output(**known, planned);
+    if (!output) {
+        return {.error = output.error()};
+    }
+    const devices::Point* point = *output;
+    if (point->kind != devices::PointKind::read) {
+        return device_poller_.write(*point, raw, deadline);
     }
     if (point->write->moves == Moves::address) {
         if (const DevicePoller* holder = holder_of(raw)) {
-            return unsent(fmt::format("{}: {} is the address of {} on the same link", point->name,
-                                      to_string(raw), holder->settings().name));
+            return {.error =
+                        Error{{Fault::bad_value},
+                              fmt::format("{}: {} is the address of {} on the same link",
+                                          point->name, to_string(raw), holder->settings().name)}};
         }
     }
     // A write that is not answered has an unknown effect, and its read-back costs another timeout.

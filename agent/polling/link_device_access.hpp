@@ -15,7 +15,7 @@ public:
     Result<std::vector<Reading>> read(std::span<const std::string> points, Units units) override;
     WriteOutcome write(const devices::Point& planned, const Value& raw,
                        Steady::time_point deadline) override;
-    links::Link& link() override { return device_poller_.set_target(); }
+    links::Link* link() override { return &device_poller_.set_target(); }
 
 private:
     /// The gate has checked this, but another device may have taken the address since.

@@ -96,7 +96,7 @@ void LinkDispatcher::list_jobs(const Running* yielded, Steady::time_point now) {
 }
 
 void LinkDispatcher::list_polls(const Running* yielded) {
-    for (std::size_t i = 0; i < device_pollers_.size() && buffer_ != nullptr; ++i) {
+    for (std::size_t i = 0; i < device_pollers_.size() && context_.polls; ++i) {
         const LinkRequest request = device_pollers_[i]->poll_request();
         if (may_interrupt(yielded, request, *device_pollers_[i])) {
             requests_.push_back(request);
@@ -115,8 +115,8 @@ void LinkDispatcher::run_candidate(Running running, Candidate candidate) {
         job.run(&access);
         host_.job_ended(job);
     } else {
-        if (!round_) {
-            round_.emplace(*buffer_);
+        if (!round_ && context_.buffer != nullptr) {
+            round_.emplace(*context_.buffer);
         }
         const bool others_online = std::ranges::any_of(device_pollers_, [&](const auto& other) {
             return other != running.device_poller && other->online();

@@ -8,11 +8,6 @@
 
 namespace fieldferry::polling {
 
-struct DeviceJob {
-    std::string device;
-    Job job;
-};
-
 /// Runs a link's jobs and polls, in the order that its `LinkScheduler` chooses. Only the link's
 /// thread uses it.
 class LinkDispatcher {
@@ -31,9 +26,8 @@ public:
         virtual void job_ended(const Job& job) = 0;
     };
 
-    /// Without a buffer it polls nothing.
-    LinkDispatcher(Host& host, links::Link& link, storage::Buffer* buffer)
-        : host_(host), link_(link), buffer_(buffer) {}
+    LinkDispatcher(Host& host, links::Link& link, const PollingContext& context)
+        : host_(host), link_(link), context_(context) {}
     /// Calls the waiting jobs with null.
     ~LinkDispatcher();
     LinkDispatcher(const LinkDispatcher&) = delete;
@@ -75,7 +69,7 @@ private:
 
     Host& host_;
     links::Link& link_;
-    storage::Buffer* buffer_;
+    const PollingContext& context_;
     LinkScheduler scheduler_;
     DevicePollers device_pollers_;
     std::list<DeviceJob> jobs_;

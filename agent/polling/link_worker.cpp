@@ -111,7 +111,7 @@ void LinkWorker::run(std::vector<std::shared_ptr<const LinkWorker>> predecessors
     }
     link_->keep_quiet_until(port_free_at_);
 
-    dispatcher_.emplace(static_cast<Host&>(*this), *link_, context_.buffer).run();
+    dispatcher_.emplace(static_cast<Host&>(*this), *link_, context_).run();
     receive();
     dispatcher_.reset();
 

@@ -90,7 +90,8 @@ std::size_t PollCycle::slot_of(std::uint32_t column) const {
 }
 
 std::size_t PollCycle::part_of(std::uint32_t column) const {
-    return filled_[slot_of(column)] - 1U;
+    const std::size_t slot = slot_of(column);
+    return (slot < filled_.size() ? filled_[slot] : part_) - 1U;
 }
 
 void PollCycle::update_reading(std::uint32_t column, const Reading& reading) {

@@ -63,7 +63,8 @@ public:
     [[nodiscard]] bool answered() const { return !part_times_.empty(); }
     /// When the first reply of each part arrived.
     [[nodiscard]] std::span<const Steady::time_point> part_times() const { return part_times_; }
-    /// The part in which a column of the plan was read. Valid after `done`.
+    /// The part in which a column of the plan was read; the last part for a later column, which is
+    /// computed. Valid after `done`.
     [[nodiscard]] std::size_t part_of(std::uint32_t column) const;
     /// The error of the last request that failed.
     [[nodiscard]] const std::optional<Error>& error() const { return error_; }

@@ -1,6 +1,7 @@
 #include "agent/polling/poll_schedule.hpp"
 
 #include <algorithm>
+#include <set>
 
 namespace fieldferry::polling {
 
@@ -43,7 +44,7 @@ PollSchedule::DuePoll PollSchedule::begin(Steady::time_point now) {
             poll.skipped =
                 std::max<std::uint64_t>(poll.skipped, (now - timer.due) / timer.interval);
         }
-        timer.due = epoch_ + ((now - epoch_) / timer.interval + 1) * timer.interval;
+        timer.due = next_on_grid(epoch_, timer.interval, now);
     }
     if (poll.full) {
         last_full_ = now;
@@ -62,6 +63,18 @@ void PollSchedule::unanswered(Steady::time_point now, Duration first, Duration m
     backoff_ = std::min(std::max(first, 2 * backoff_), max_delay);
     retry_at_ = std::max(now, std::min(now + backoff_, began_ + max_delay));
     last_full_.reset();
+}
+
+PollSchedule schedule_for(const config::DeviceSettings& device, const devices::Catalog& catalog,
+                          Steady::time_point epoch) {
+    std::set<Duration> intervals;
+    for (const devices::Point& point : std::span{catalog.points()}.first(catalog.polled_count())) {
+        intervals.insert(point.interval);
+    }
+    if (intervals.empty() && device.driver->info().learns_points) {
+        intervals.insert(device.interval); // points may be discovered later
+    }
+    return {epoch, {intervals.begin(), intervals.end()}, device.heartbeat};
 }
 
 } // namespace fieldferry::polling

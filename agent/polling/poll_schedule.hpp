@@ -8,6 +8,12 @@
 
 namespace fieldferry::polling {
 
+/// The first time after `time` that is a multiple of `interval` from `epoch`.
+inline Steady::time_point next_on_grid(Steady::time_point epoch, Duration interval,
+                                       Steady::time_point time) {
+    return epoch + ((time - epoch) / interval + 1) * interval;
+}
+
 /// When a device is polled, and for which of its points. Polls are aligned to a time grid that
 /// starts at a shared epoch, so polls with the same interval start together and share a commit.
 class PollSchedule {
@@ -51,5 +57,8 @@ private:
     Duration backoff_{0};
     bool extra_poll_due_ = false;
 };
+
+PollSchedule schedule_for(const config::DeviceSettings& device, const devices::Catalog& catalog,
+                          Steady::time_point epoch);
 
 } // namespace fieldferry::polling

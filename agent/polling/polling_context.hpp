@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "agent/polling/background_state.hpp"
+#include "agent/polling/computed/total_store.hpp"
 #include "agent/polling/device_registry.hpp"
 #include "storage/buffer.hpp"
 
@@ -23,10 +24,13 @@ private:
     std::vector<Observer*> observers_;
 };
 
-/// What all links' threads share.
+/// What all polling threads share.
 struct PollingContext {
     BackgroundState state;
-    storage::Buffer* buffer; ///< null: nothing is polled, and only jobs run
+    storage::Buffer* buffer; ///< null: nothing is stored
+    const DeviceRegistry& registry;
+    bool polls = true; ///< if not, only jobs run
+    TotalStore totals{state};
     ObserverList observers;
     Steady::time_point epoch = Steady::now();
 };

@@ -4,49 +4,93 @@
 #include <iterator>
 #include <set>
 
+#include "agent/config/dependencies.hpp"
 #include "agent/polling/link_worker.hpp"
+#include "agent/polling/sources/computed_device.hpp"
+#include "agent/polling/sources/source_worker.hpp"
+#include "agent/polling/sources/summary_device.hpp"
 
 namespace fieldferry::polling {
 namespace {
 
-/// One serial port can have several paths.
 bool may_share_port(const config::LinkSettings& a, const config::LinkSettings& b) {
-    if (a.kind != b.kind) {
-        return false;
-    }
-    return a.kind == config::LinkKind::serial
-               ? a.path == b.path || a.name == b.name
-               : a.endpoint == b.endpoint && a.identity == b.identity;
+    // One serial port can have several paths.
+    return config::port_of(a) == config::port_of(b) ||
+           (a.name == b.name && a.kind == config::LinkKind::serial && b.kind == a.kind);
 }
 
 } // namespace
 
-SitePoller::SitePoller(storage::State& state, storage::Buffer* buffer,
+std::shared_ptr<const DeviceRecorder> SitePoller::RunningDevice::recorder() const {
+    if (poller) {
+        return {poller, &poller->recorder()};
+    }
+    return {source, &source->recorder()};
+}
+
+void SitePoller::RunningDevice::retire() const {
+    poller ? poller->retire() : source->retire();
+}
+
+SitePoller::SitePoller(storage::State& state, storage::Buffer* buffer, Polls polls,
                        std::unique_ptr<links::LinkFactory> factory)
-    : context_{BackgroundState{state}, buffer}, factory_(std::move(factory)) {}
+    : context_{BackgroundState{state}, buffer, *this, polls == Polls::all},
+      factory_(std::move(factory)) {}
 
 SitePoller::~SitePoller() {
     stop();
 }
 
 void SitePoller::stop() {
-    for (const auto& device_poller : site_.in_file_order) {
-        device_poller->retire();
+    for (const RunningDevice& device : site_.in_file_order) {
+        device.retire();
     }
-    std::vector<std::shared_ptr<LinkWorker>> workers; // destroyed after the lock is released
-    const std::lock_guard lock(mutex_);
-    workers.swap(retired_);
-    for (auto& worker : std::exchange(site_.workers, {})) {
-        workers.push_back(std::move(worker.second));
+    std::vector<std::shared_ptr<LinkWorker>> workers;
+    std::unique_ptr<SourceWorker> source_worker;
+    {
+        const std::lock_guard lock(mutex_);
+        source_worker.swap(source_worker_);
+        workers.swap(retired_);
+        for (auto& worker : std::exchange(site_.workers, {})) {
+            workers.push_back(std::move(worker.second));
+        }
+        for (const auto& worker : workers) {
+            worker->abort();
+        }
     }
-    for (const auto& worker : workers) {
-        worker->abort();
+    if (source_worker) {
+        source_worker.reset();
+        save_state(SummaryStore::Save::always);
     }
 }
 
-std::function<void()> SitePoller::prepare(const config::Settings& settings) {
+void SitePoller::save_state(SummaryStore::Save when) {
+    if (context_.totals.stage()) {
+        context_.state.flush_soon();
+    }
+    summaries_.save(when);
+}
+
+SitePoller::RunningDevice SitePoller::create_device(const config::DeviceSettings& device,
+                                                    const Site& next) {
+    const auto old = recorder_of(device.name);
+    const Presence before = old ? old->status().presence : Presence::unknown;
+    if (device.summary) {
+        return {.source = std::make_shared<SummaryDevice>(context_, device, before,
+                                                          next.summaries.at(device.name))};
+    }
+    if (device.link.empty()) {
+        return {.source = std::make_shared<ComputedDevice>(context_, device, before)};
+    }
+    const LinkWorker& worker = *next.workers.at(device.link);
+    return {.poller = std::make_shared<DevicePoller>(context_, worker.link(), worker.settings(),
+                                                     device, before)};
+}
+
+RegistryChange SitePoller::prepare(const config::Settings& settings) {
     forget_finished_workers();
-    const auto next = std::make_shared<Site>();
+    context_.totals.load(settings, context_.buffer);
+    const auto next = std::make_shared<Site>(Site{.summaries = summaries_.load(settings)});
     std::set<std::string> new_links;
     for (const config::LinkSettings& link : settings.links) {
         const auto running = site_.workers.find(link.name);
@@ -58,19 +102,23 @@ std::function<void()> SitePoller::prepare(const config::Settings& settings) {
             new_links.insert(link.name);
         }
     }
-    for (const auto& device : settings.devices) {
-        auto kept = device_poller(device->name);
-        if (!kept || kept->settings().fingerprint != device->fingerprint ||
-            kept->settings().link != device->link || new_links.contains(device->link)) {
-            const LinkWorker& worker = *next->workers.at(device->link);
-            const Presence before = kept ? kept->recorder().status().presence : Presence::unknown;
-            kept = std::make_shared<DevicePoller>(context_, worker.link(), worker.settings(),
-                                                  *device, before);
-        }
-        next->in_file_order.push_back(kept);
-        next->device_pollers.emplace(device->name, std::move(kept));
+    RegistryChange change{.apply = [this, next] { switch_to(*next); }};
+    for (const auto& running : site_.devices) {
+        change.replaced.insert(running.first);
     }
-    return [this, next] { switch_to(*next); };
+    for (const auto& device : settings.devices) {
+        const auto old = recorder_of(device->name);
+        const bool kept = old && old->settings().fingerprint == device->fingerprint &&
+                          old->settings().link == device->link && !new_links.contains(device->link);
+        if (kept) {
+            change.replaced.erase(device->name);
+        }
+        next->in_file_order.push_back(kept ? site_.devices.at(device->name)
+                                           : create_device(*device, *next));
+        next->devices.emplace(device->name, next->in_file_order.back());
+        next->needs_source_worker |= device->link.empty() || config::accumulates(*device);
+    }
+    return change;
 }
 
 void SitePoller::forget_finished_workers() {
@@ -83,24 +131,44 @@ void SitePoller::forget_finished_workers() {
 
 void SitePoller::switch_to(Site& next) {
     std::set<std::string> changed;
-    for (const auto& [name, old] : site_.device_pollers) {
-        const auto found = next.device_pollers.find(name);
-        if (found == next.device_pollers.end() || found->second != old) {
-            old->retire();
+    for (const auto& [name, old] : site_.devices) {
+        const auto found = next.devices.find(name);
+        if (found == next.devices.end() || found->second != old) {
+            old.retire();
             changed.insert(name);
         }
     }
     std::map<std::string, DevicePollers> by_link;
-    for (const auto& device_poller : next.in_file_order) {
-        const config::DeviceSettings& device = device_poller->settings();
-        by_link[device.link].push_back(device_poller);
-        if (!site_.device_pollers.contains(device.name)) {
-            changed.insert(device.name);
+    std::vector<std::shared_ptr<SampleSource>> sources;
+    for (const RunningDevice& device : next.in_file_order) {
+        const config::DeviceSettings& settings = device.recorder()->settings();
+        const auto old = site_.devices.find(settings.name);
+        if (old == site_.devices.end()) {
+            changed.insert(settings.name);
         }
+        if (device.poller) {
+            by_link[settings.link].push_back(device.poller);
+            continue;
+        }
+        if (changed.contains(settings.name)) {
+            device.source->activate();
+        }
+        sources.push_back(device.source);
     }
+    summaries_.use(next.summaries);
+    auto new_worker = next.needs_source_worker && !source_worker_
+                          ? std::make_unique<SourceWorker>(
+                                context_, [this] { save_state(SummaryStore::Save::unless_busy); })
+                          : nullptr;
     {
         const std::lock_guard lock(mutex_);
         std::swap(site_, next);
+        if (new_worker) {
+            source_worker_ = std::move(new_worker);
+        }
+        if (source_worker_) { // before the links, so that a summary gets their first polls
+            source_worker_->assign(sources);
+        }
         for (const auto& worker : site_.workers) {
             worker.second->assign(std::move(by_link[worker.first]));
         }
@@ -133,36 +201,36 @@ void SitePoller::replace_workers(const Site& previous) {
     }
 }
 
-std::shared_ptr<DevicePoller> SitePoller::device_poller(const std::string& name) const {
+std::shared_ptr<const DeviceRecorder> SitePoller::recorder_of(const std::string& name) const {
     const std::lock_guard lock(mutex_);
-    const auto found = site_.device_pollers.find(name);
-    return found != site_.device_pollers.end() ? found->second : nullptr;
+    const auto found = site_.devices.find(name);
+    return found != site_.devices.end() ? found->second.recorder() : nullptr;
 }
 
 std::vector<DeviceStatus> SitePoller::devices() const {
     const std::lock_guard lock(mutex_);
     std::vector<DeviceStatus> devices;
     devices.reserve(site_.in_file_order.size());
-    for (const auto& device_poller : site_.in_file_order) {
-        devices.push_back(device_poller->recorder().status());
+    for (const RunningDevice& device : site_.in_file_order) {
+        devices.push_back(device.recorder()->status());
     }
     return devices;
 }
 
 std::optional<DeviceStatus> SitePoller::device(const std::string& name) const {
-    const auto found = device_poller(name);
-    return found ? std::optional{found->recorder().status()} : std::nullopt;
+    const auto found = recorder_of(name);
+    return found ? std::optional{found->status()} : std::nullopt;
 }
 
 std::optional<Latest> SitePoller::latest(const std::string& device) const {
-    const auto found = device_poller(device);
-    return found ? found->recorder().latest() : std::nullopt;
+    const auto found = recorder_of(device);
+    return found ? found->latest() : std::nullopt;
 }
 
 void SitePoller::current(const std::string& device, std::span<const std::string> points,
                          std::span<CurrentValue> values) const {
-    if (const auto found = device_poller(device)) {
-        found->recorder().current(points, values);
+    if (const auto found = recorder_of(device)) {
+        found->current(points, values);
     } else {
         std::ranges::fill(values, CurrentValue{});
     }
@@ -174,11 +242,15 @@ std::vector<int> SitePoller::addresses(const config::DeviceSettings& device) con
 
 Submitted SitePoller::submit(const std::string& device, Job job) {
     const std::lock_guard lock(mutex_);
-    const auto found = site_.device_pollers.find(device);
-    if (found == site_.device_pollers.end()) {
+    const auto found = site_.devices.find(device);
+    if (found == site_.devices.end()) {
         return Submitted::unknown_device;
     }
-    const auto worker = site_.workers.find(found->second->settings().link);
+    if (found->second.source && source_worker_) {
+        source_worker_->submit(device, std::move(job));
+        return Submitted::queued;
+    }
+    const auto worker = site_.workers.find(found->second.recorder()->settings().link);
     // A link has no worker after a stop.
     return worker != site_.workers.end() ? worker->second->submit(device, std::move(job))
                                          : Submitted::busy;

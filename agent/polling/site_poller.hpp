@@ -6,32 +6,37 @@
 
 #include "agent/links/link.hpp"
 #include "agent/polling/polling_context.hpp"
+#include "agent/polling/sources/summary_store.hpp"
 
 namespace fieldferry::polling {
 
 class LinkWorker;
 class DevicePoller;
+class DeviceRecorder;
+class SampleSource;
+class SourceWorker;
 
 struct LinkReport {
     config::LinkSettings settings;
     links::LinkStatus status;
 };
 
-/// The site's links, each on its own thread, and the devices on them.
+enum class Polls : std::uint8_t { all, none };
+
+/// The site's links, each on its own thread, the devices on them, and the devices that have no
+/// link.
 class SitePoller final : public DeviceRegistry {
 public:
-    /// Without a buffer it polls nothing, and only runs jobs.
-    SitePoller(storage::State& state, storage::Buffer* buffer,
+    /// Without a buffer it stores nothing. With `Polls::none` it only runs jobs.
+    SitePoller(storage::State& state, storage::Buffer* buffer, Polls polls,
                std::unique_ptr<links::LinkFactory> factory = links::LinkFactory::create());
     ~SitePoller() override;
     SitePoller(const SitePoller&) = delete;
     SitePoller& operator=(const SitePoller&) = delete;
 
-    /// Creates the links and devices that `settings` add or change. The returned function switches
-    /// to them in one step, without waiting for any link; unchanged ones keep running. One change
-    /// at a time.
-    [[nodiscard]] std::function<void()> prepare(const config::Settings& settings);
-    void apply(const config::Settings& settings) { prepare(settings)(); }
+    /// Creates the links and devices that `settings` add or change. One change at a time.
+    [[nodiscard]] RegistryChange prepare(const config::Settings& settings);
+    void apply(const config::Settings& settings) { prepare(settings).apply(); }
 
     /// Ends all exchanges and jobs immediately. The devices' last status stays available.
     void stop();
@@ -54,23 +59,39 @@ public:
     void remove_observer(Observer& observer) override { context_.observers.remove(observer); }
 
 private:
-    struct Site {
-        std::map<std::string, std::shared_ptr<LinkWorker>> workers;
-        std::map<std::string, std::shared_ptr<DevicePoller>> device_pollers;
-        std::vector<std::shared_ptr<DevicePoller>> in_file_order;
+    /// It has a poller or a source.
+    struct RunningDevice {
+        std::shared_ptr<DevicePoller> poller;
+        std::shared_ptr<SampleSource> source;
+
+        [[nodiscard]] std::shared_ptr<const DeviceRecorder> recorder() const;
+        void retire() const;
+        bool operator==(const RunningDevice&) const = default;
     };
 
+    struct Site {
+        std::map<std::string, std::shared_ptr<LinkWorker>> workers;
+        std::map<std::string, RunningDevice> devices;
+        std::vector<RunningDevice> in_file_order;
+        SummaryStore::Windows summaries;
+        bool needs_source_worker = false;
+    };
+
+    RunningDevice create_device(const config::DeviceSettings& device, const Site& next);
+    void save_state(SummaryStore::Save when);
     /// Leaves the previous site in `next`.
     void switch_to(Site& next);
     void replace_workers(const Site& previous);
     void forget_finished_workers();
-    [[nodiscard]] std::shared_ptr<DevicePoller> device_poller(const std::string& name) const;
+    [[nodiscard]] std::shared_ptr<const DeviceRecorder> recorder_of(const std::string& name) const;
 
     PollingContext context_;
+    SummaryStore summaries_{context_.state, context_.buffer};
     std::unique_ptr<links::LinkFactory> factory_;
 
     mutable std::mutex mutex_; // only a change or `stop` writes, so they read without the lock
     Site site_;
+    std::unique_ptr<SourceWorker> source_worker_;      ///< from its first use
     std::vector<std::shared_ptr<LinkWorker>> retired_; ///< they may still use their ports
 };
 

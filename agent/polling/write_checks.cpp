@@ -28,4 +28,14 @@ bool would_collide(const config::DeviceSettings& mover, const Value& new_address
     return own.name == theirs.name || both_modbus;
 }
 
+Result<const devices::Point*> find_output(const devices::Catalog& catalog,
+                                          const devices::Point& planned) {
+    const devices::Point* point = catalog.find(planned.name);
+    if (point == nullptr || !point->write || point->write->location != planned.write->location ||
+        point->driver_type != planned.driver_type) {
+        return fail(Fault::bad_value, "the device no longer has the output " + planned.name);
+    }
+    return point;
+}
+
 } // namespace fieldferry::polling

@@ -13,4 +13,8 @@ bool is_declined(const WriteOutcome& write);
 bool would_collide(const config::DeviceSettings& mover, const Value& new_address,
                    const config::DeviceSettings& other, int other_address);
 
+/// The output that a write was planned for, if `catalog` still has it.
+Result<const devices::Point*> find_output(const devices::Catalog& catalog,
+                                          const devices::Point& planned);
+
 } // namespace fieldferry::polling

@@ -67,6 +67,9 @@ Simulation::open(const config::Settings& settings, SimulationOptions options) {
     std::map<std::string, std::shared_ptr<SimulatedBus>> buses;
     std::vector<std::string> problems;
     for (const auto& device : settings.devices) {
+        if (device->link.empty()) {
+            continue;
+        }
         const config::LinkSettings& link = *links.at(device->link);
         const std::string& driver = device->driver->info().name;
         auto simulator = make_simulator(*device, link);

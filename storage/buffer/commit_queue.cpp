@@ -17,17 +17,17 @@ constexpr Duration max_round_gap{20};
 
 } // namespace
 
-void CommitQueue::add(std::shared_ptr<const Layout> layout, Steady::time_point at, bool partial,
-                      bool urgent, ByteView payload) {
+void CommitQueue::add(RecordBatch::Item item, bool urgent, ByteView payload) {
     const std::lock_guard lock(mutex_);
     const std::size_t bytes =
         waiting_.payloads.size() + waiting_.items.size() * sizeof(RecordBatch::Item);
-    if (bytes >= (layout ? sample_queue_bytes : event_queue_bytes)) {
-        ++waiting_.overflow[layout ? layout->device : ""];
+    if (bytes >= (item.layout ? sample_queue_bytes : event_queue_bytes)) {
+        ++waiting_.overflow[item.layout ? item.layout->device : ""];
         return;
     }
-    waiting_.items.push_back(
-        {std::move(layout), at, partial, waiting_.payloads.size(), payload.size()});
+    item.offset = waiting_.payloads.size();
+    item.size = payload.size();
+    waiting_.items.push_back(std::move(item));
     waiting_.payloads.insert(waiting_.payloads.end(), payload.begin(), payload.end());
     if (waiting_since_ == never) {
         waiting_since_ = clock_();

@@ -16,6 +16,7 @@ struct RecordBatch {
     struct Item {
         std::shared_ptr<const Layout> layout; ///< null for an event
         Steady::time_point at;
+        std::optional<Timestamp> ts; ///< instead of `at`
         bool partial = false;
         std::size_t offset = 0;
         std::size_t size = 0;
@@ -35,8 +36,8 @@ public:
     CommitQueue(Duration commit_interval, SteadyClock clock)
         : clock_(std::move(clock)), interval_(commit_interval) {}
 
-    void add(std::shared_ptr<const Layout> layout, Steady::time_point at, bool partial, bool urgent,
-             ByteView payload);
+    /// Fills in the item's `offset` and `size`.
+    void add(RecordBatch::Item item, bool urgent, ByteView payload);
     void begin_round();
     void end_round();
     void set_interval(Duration commit_interval);

@@ -166,7 +166,7 @@ void Committer::rebuild(const std::string& cause) {
         recovery_.rebuild(known, SizeBudget::of(limits().max_size), commit_live_data);
 
     const Bytes event = pack_event("buffer_reset", buffer_reset_details(salvaged, cause));
-    commit_queue_.add(nullptr, started, false, true, event);
+    commit_queue_.add({.at = started}, true, event);
     options_.warn(fmt::format("the buffer was rebuilt, with {} samples saved from the damaged one",
                               salvaged.summary.head.logs.samples.kept.count()));
     if (known) {

@@ -59,7 +59,9 @@ std::size_t PendingCommit::add_batch(const RecordBatch& batch, std::size_t bytes
     std::size_t next = batch.done;
     for (std::size_t taken = 0; next < batch.items.size() && taken < bytes; ++next) {
         const RecordBatch::Item& item = batch.items[next];
-        append({.layout = item.layout, .ts = now.time_of(item.at), .partial = item.partial},
+        append({.layout = item.layout,
+                .ts = item.ts.value_or(now.time_of(item.at)),
+                .partial = item.partial},
                ByteView(batch.payloads).subspan(item.offset, item.size));
         taken += item.size + record_overhead;
     }

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "storage/buffer/values.hpp"
+#include "storage/history.hpp"
 
 namespace fieldferry::storage::detail {
 namespace {
@@ -130,11 +131,17 @@ void SqliteBuffer::add_sample(const NewSample& sample) {
     thread_local Bytes packed;
     packed.clear();
     pack_values(sample.entries, packed);
-    commit_queue_.add(sample.layout, sample.read_at, sample.partial, sample.urgent, packed);
+    commit_queue_.add({sample.layout, sample.read_at, sample.ts, sample.partial}, sample.urgent,
+                      packed);
 }
 
 void SqliteBuffer::add_event(std::string type, std::string details) {
-    commit_queue_.add(nullptr, options_.steady_clock(), false, true, pack_event(type, details));
+    commit_queue_.add({.at = options_.steady_clock()}, true, pack_event(type, details));
+}
+
+void SqliteBuffer::visit_recent(const std::set<std::string>& devices, Duration span,
+                                const std::function<bool(const Sample&)>& visit) const {
+    static_cast<void>(read_recent_samples(options_.data_dir, devices, span, visit));
 }
 
 void SqliteBuffer::reconfigure(const BufferLimits& limits,

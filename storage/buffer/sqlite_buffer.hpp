@@ -31,6 +31,8 @@ public:
                                    std::function<void()> wake) override;
     std::uint64_t resend(const std::string& uplink, const std::string& device, std::uint64_t from,
                          std::uint64_t to) override;
+    void visit_recent(const std::set<std::string>& devices, Duration span,
+                      const std::function<bool(const Sample&)>& visit) const override;
     [[nodiscard]] BufferStatus status() const override;
     [[nodiscard]] bool is_responsive(Duration timeout) const override;
 

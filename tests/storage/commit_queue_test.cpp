@@ -42,7 +42,7 @@ TEST_CASE("the end of a round wakes the commit thread") {
 TEST_CASE("a commit waits a moment for links that start the round late") {
     detail::CommitQueue commit_queue(1s, steady_now);
     commit_queue.begin_round();
-    commit_queue.add(nullptr, Steady::now(), false, false, {});
+    commit_queue.add({.at = Steady::now()}, false, {});
     const Steady::time_point ended = Steady::now();
     commit_queue.end_round();
     commit_queue.wait();

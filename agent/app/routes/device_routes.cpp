@@ -82,8 +82,8 @@ api::Response on_link(const AgentParts& parts, const std::string& device,
     const auto attempt = [&](polling::DeviceAccess& access) -> api::Response {
         std::vector<links::TraceEntry> trace;
         const auto stop_tracing = [](links::Link* link) { link->trace({}); };
-        const std::unique_ptr<links::Link, decltype(stop_tracing)> traced{&access.link()};
-        if (tracing) {
+        const std::unique_ptr<links::Link, decltype(stop_tracing)> traced{access.link()};
+        if (tracing && traced) {
             traced->trace([&](const links::TraceEntry& entry) { trace.push_back(entry); });
         }
         JsonObject answer;
@@ -246,7 +246,7 @@ api::Response read_registers(const AgentParts& parts, const polling::DeviceStatu
                 .add("start", std::int64_t{start})
                 .add_raw("registers", json_list(cells, [](int n) { return std::to_string(n); }));
         };
-        modbus::Master master{access.link(), settings.setup.framing};
+        modbus::Master master{*access.link(), settings.setup.framing};
         return table->second == Table::coil || table->second == Table::discrete
                    ? master.read_bits(table->second, start, count).map(add)
                    : master.read_registers(table->second, start, count).map(add);

@@ -3,6 +3,7 @@
 
 #include "agent/base/net/endpoint.hpp"
 #include "agent/base/text.hpp"
+#include "agent/config/dependencies.hpp"
 #include "agent/config/document/text_file.hpp"
 #include "agent/config/sections/sections.hpp"
 
@@ -48,6 +49,10 @@ BufferSettings read_buffer(const Field& field, const Settings& site) {
     Section section{field};
     buffer.max_size = section["max_size"].size(128 << 10).value_or(buffer.max_size);
     buffer.keep = section["keep"].duration().value_or(buffer.keep);
+    if (std::ranges::any_of(site.devices,
+                            [](const auto& device) { return accumulates(*device); })) {
+        buffer.keep = std::max(buffer.keep, recovery_span);
+    }
     buffer.commit_interval =
         section["commit_interval"].duration(1ms, 1h).value_or(buffer.commit_interval);
     section.finish();

@@ -5,12 +5,16 @@
 #include <unordered_set>
 
 #include "agent/config/sections/point_keys.hpp"
+#include "agent/devices/built_in_drivers.hpp"
 #include "agent/devices/guarded_driver.hpp"
 
 namespace fieldferry::config {
 namespace {
 
 std::optional<std::pair<double, double>> shown_range(const PointKeys& keys) {
+    if (keys.conversion && !keys.conversion->curve.empty()) { // the simulator knows no curves
+        return std::pair{keys.conversion->curve.front().first, keys.conversion->curve.back().first};
+    }
     if (keys.min && keys.max) {
         return std::pair{*keys.min, *keys.max};
     }
@@ -78,7 +82,8 @@ Created create_with_valid_points(DeviceSettings& device, const ErrorLocator& rep
 } // namespace
 
 std::optional<std::string> read_device_points(const Field& field, bool setup_is_valid,
-                                              DeviceSettings& device) {
+                                              DeviceSettings& device,
+                                              std::vector<ComputedPointKeys>& computed) {
     const DriverInfo& driver = device.driver->info();
     const Diagnostics& errors = field.reader().errors();
     const std::size_t at_start = errors.count();
@@ -89,6 +94,12 @@ std::optional<std::string> read_device_points(const Field& field, bool setup_is_
     keys.reserve(entries.size());
     device.setup.points.reserve(user_defined ? entries.size() : 0);
     for (const Field& entry : entries) {
+        if (is_computed_point(entry, device)) {
+            if (auto own = read_computed_point(entry, device); own && own->keys.enabled) {
+                computed.push_back(std::move(*own));
+            }
+            continue;
+        }
         const std::size_t earlier = errors.count();
         Section section{entry};
         Options options = section.options(driver.point_options);
@@ -102,7 +113,8 @@ std::optional<std::string> read_device_points(const Field& field, bool setup_is_
         }
         keys.push_back(std::move(own));
     }
-    if (user_defined && field["points"].node().children().empty()) {
+    if ((user_defined || device.driver == devices::computed_driver()) &&
+        field["points"].node().children().empty()) {
         field.warning("has no `points`, so nothing is polled");
     }
     if (!setup_is_valid) {

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "agent/config/document/field.hpp"
-#include "agent/config/settings.hpp"
+#include "agent/config/sections/computed_point_keys.hpp"
 
 namespace fieldferry::config {
 
@@ -12,6 +12,7 @@ namespace fieldferry::config {
 /// setup. `device` then has its catalog, unless there were errors. Returns the reason if the driver
 /// threw.
 std::optional<std::string> read_device_points(const Field& field, bool setup_is_valid,
-                                              DeviceSettings& device);
+                                              DeviceSettings& device,
+                                              std::vector<ComputedPointKeys>& computed);
 
 } // namespace fieldferry::config

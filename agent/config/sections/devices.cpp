@@ -9,12 +9,11 @@
 #include "agent/config/sections/device_points.hpp"
 #include "agent/config/sections/duplicate_output_check.hpp"
 #include "agent/config/sections/sections.hpp"
+#include "agent/devices/built_in_drivers.hpp"
 #include "agent/devices/plugins.hpp"
 
 namespace fieldferry::config {
 namespace {
-
-constexpr std::size_t max_points = 100'000;
 
 Framing read_framing(const Field& field, const DriverInfo& driver, bool serial) {
     std::vector<std::string> names;
@@ -53,7 +52,8 @@ void set_handshake(const DriverInfo& driver, PendingLink& link) {
 
 class DeviceReader {
 public:
-    DeviceReader(std::span<PendingLink> links, Settings& site) : site_(site) {
+    DeviceReader(std::span<PendingLink> links, ComputedPointReader& computed, Settings& site)
+        : site_(site), computed_(computed) {
         for (PendingLink& link : links) {
             links_.emplace(link.settings.name, &link);
             link_names_.push_back(link.settings.name);
@@ -69,16 +69,22 @@ public:
         Section section{field};
         auto device = std::make_shared<DeviceSettings>(DeviceSettings{.name = entry.key()});
         device->profile = section["profile"].text().value_or("");
-        PendingLink* link = find_link(section.required("link", "the name of one of `links`"));
-        read_schedule(section, link, *device);
         find_driver(section.required("driver", "such as modbus; or set a `profile` instead"),
                     *device);
+        const bool has_link = device->driver != devices::computed_driver();
+        PendingLink* link =
+            has_link ? find_link(section.required("link", "the name of one of `links`")) : nullptr;
+        read_schedule(section, link, *device);
         if (!device->driver) {
             return true; // the other keys are the driver's
         }
         const DriverInfo& driver = device->driver->info();
         const std::size_t earlier = field.reader().errors().count();
-        read_setup(section, link, *device);
+        if (has_link) {
+            read_setup(section, link, *device);
+        } else if (const Field named = section["link"]) {
+            named.error("a computed device has no link; remove this key");
+        }
         const bool setup_is_valid = field.reader().errors().count() == earlier;
 
         const Field points = section["points"];
@@ -86,18 +92,21 @@ public:
         if (points_ + points.node().children().size() > max_points) {
             return report_too_many_points(entry);
         }
-        if (auto failure = read_device_points(field, setup_is_valid, *device)) {
+        std::vector<ComputedPointKeys> computed;
+        if (auto failure = read_device_points(field, setup_is_valid, *device, computed)) {
             mark_unusable(field["driver"], device->name, *failure);
         }
-        if (!device->catalog || link == nullptr) {
+        if (!device->catalog || (has_link && link == nullptr)) {
             points_ += points.node().children().size();
             return true;
         }
-        if ((points_ += device->catalog->points().size()) > max_points) {
+        if ((points_ += device->catalog->points().size() + computed.size()) > max_points) {
             return report_too_many_points(entry);
         }
-        set_handshake(driver, *link);
-        outputs_.claim(field, link->settings, device);
+        if (has_link) {
+            set_handshake(driver, *link);
+            outputs_.claim(field, link->settings, device);
+        }
         const Placement& placement = device->setup.placement;
         device->fingerprint = Hash{}
                                   .add(field.node())
@@ -107,6 +116,7 @@ public:
                                   .add(device->timeout.count())
                                   .add(reinterpret_cast<std::uintptr_t>(device->driver.get()))
                                   .value();
+        computed_.add_device(field, device, std::move(computed));
         site_.devices.push_back(std::move(device));
         return true;
     }
@@ -186,6 +196,7 @@ private:
     }
 
     Settings& site_;
+    ComputedPointReader& computed_;
     std::unordered_map<std::string, PendingLink*> links_;
     std::vector<std::string> link_names_;
     std::vector<std::string> driver_names_;
@@ -195,8 +206,9 @@ private:
 
 } // namespace
 
-void read_devices(const Field& field, std::span<PendingLink> links, Settings& site) {
-    DeviceReader reader{links, site};
+void read_devices(const Field& field, std::span<PendingLink> links, ComputedPointReader& computed,
+                  Settings& site) {
+    DeviceReader reader{links, computed, site};
     for (const Field& entry : field.named_entries()) {
         if (!reader.read(entry) || entry.reader().errors().full()) {
             return;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include <fmt/core.h>
+
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
 
@@ -27,6 +29,37 @@ void read_range(const Field& field, devices::Conversion& conversion) {
     conversion.offset = offset;
 }
 
+compute::Curve read_curve(const Field& field) {
+    constexpr std::size_t max_pairs = 1000;
+    const std::vector<Field> items = field.items();
+    if (field &&
+        (items.size() < 2 || items.size() > max_pairs || !items.front().node().is_list())) {
+        field.error("must be a list of 2 to 1000 pairs [reading, result], such as [[0, 0], [1, 8], "
+                    "[5, 80]]");
+        return {};
+    }
+    compute::Curve curve;
+    for (const Field& item : items) {
+        const auto pair = item.two_numbers();
+        if (!pair) {
+            return {};
+        }
+        curve.push_back(*pair);
+    }
+    if (!curve.empty() && curve.front().first > curve.back().first) {
+        std::reverse(curve.begin(), curve.end());
+    }
+    for (std::size_t i = 1; i < curve.size(); ++i) {
+        if (curve[i].first <= curve[i - 1].first) {
+            field.error(fmt::format("the first numbers of the pairs must be in order, and each "
+                                    "must occur once; see {} and {}",
+                                    curve[i - 1].first, curve[i].first));
+            return {};
+        }
+    }
+    return curve;
+}
+
 std::optional<devices::Conversion> read_conversion(Section& section) {
     const Field scale = section["scale"];
     const Field offset = section["offset"];
@@ -35,7 +68,8 @@ std::optional<devices::Conversion> read_conversion(Section& section) {
     devices::Conversion conversion{.scale = scale.number().value_or(1),
                                    .offset = offset.number().value_or(0),
                                    .decimals = section["decimals"].integer(0, 15),
-                                   .valid = valid.two_numbers()};
+                                   .valid = valid.two_numbers(),
+                                   .curve = read_curve(section["curve"])};
     if (!std::isnormal(conversion.scale)) {
         scale.error("must not be 0, which would turn every reading into the same number");
         conversion.scale = 1;
@@ -47,8 +81,7 @@ std::optional<devices::Conversion> read_conversion(Section& section) {
     if (conversion.valid && conversion.valid->first > conversion.valid->second) {
         valid.error("must be [low, high], the lower number first");
     }
-    const bool changes =
-        conversion.scale != 1 || conversion.offset != 0 || conversion.decimals || conversion.valid;
+    const bool changes = conversion.rescales() || conversion.decimals || conversion.valid;
     return changes ? std::optional{conversion} : std::nullopt;
 }
 

@@ -53,6 +53,10 @@ std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& devic
                                                      std::span<const PointKeys> keys, bool complete,
                                                      const ReportError& report_error);
 
+/// The same for one point that the driver does not know.
+devices::Point make_point(const DeviceSettings& device, const PointKeys& keys, PointInfo info,
+                          const ReportError& report_error);
+
 /// What `text` means as a value of `point`: a label's number, a boolean, a number or text. `point`
 /// is null when it is not known yet.
 Value parse_point_value(const std::string& text, const devices::Point* point);

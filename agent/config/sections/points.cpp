@@ -1,5 +1,6 @@
 // From a driver's points and the user's keys to the catalog.
 #include <algorithm>
+#include <limits>
 #include <unordered_map>
 #include <unordered_set>
 
@@ -65,8 +66,7 @@ private:
         return point_.type != ValueType::text && point_.type != ValueType::boolean;
     }
     [[nodiscard]] bool is_scaled() const {
-        return point_.conversion &&
-               (point_.conversion->scale != 1 || point_.conversion->offset != 0);
+        return point_.conversion && point_.conversion->rescales();
     }
 
     void add_conversion() {
@@ -77,9 +77,10 @@ private:
             return;
         }
         if (!is_number()) {
-            report_error("", fmt::format("only a number can have `scale`, `offset`, `range`, "
-                                         "`decimals` or `valid`, and this is a {}",
-                                         to_string(point_.type)));
+            report_error("",
+                         fmt::format("only a number can have `scale`, `offset`, `range`, `curve`, "
+                                     "`decimals` or `valid`, and this is a {}",
+                                     to_string(point_.type)));
             return;
         }
         point_.conversion = std::make_shared<const devices::Conversion>(*keys_.conversion);
@@ -91,7 +92,9 @@ private:
         if (!raw || !is_scaled()) {
             return raw;
         }
-        const devices::Conversion bare{point_.conversion->scale, point_.conversion->offset};
+        const devices::Conversion bare{.scale = point_.conversion->scale,
+                                       .offset = point_.conversion->offset,
+                                       .curve = point_.conversion->curve};
         Reading reading{*raw};
         devices::to_engineering({.conversion = std::make_shared<const devices::Conversion>(bare),
                                  .type = ValueType::float64},
@@ -99,11 +102,28 @@ private:
         return reading ? to_number(*reading) : std::nullopt;
     }
 
+    void add_curve_limits(const compute::Curve& curve, devices::WriteRules& rules) const {
+        const compute::Curve inverse = compute::inverse(curve);
+        if (inverse.empty()) {
+            report_error("curve", "the second numbers must only rise or only fall, so that a "
+                                  "written value has one raw value");
+            return;
+        }
+        if (curve.front().second > curve.back().second) {
+            std::swap(rules.min, rules.max);
+        }
+        rules.min = rules.min.value_or(inverse.front().first);
+        rules.max = rules.max.value_or(inverse.back().first);
+    }
+
     void add_limits(const PointInfo& info, devices::WriteRules& rules) const {
         rules.min = converted(info.min);
         rules.max = converted(info.max);
         if (is_scaled() && point_.conversion->scale < 0) {
             std::swap(rules.min, rules.max);
+        }
+        if (is_scaled() && !point_.conversion->curve.empty()) {
+            add_curve_limits(point_.conversion->curve, rules);
         }
         if ((keys_.min || keys_.max) && !is_number()) {
             report_error(keys_.min ? "min" : "max", "only a number has limits; remove it");
@@ -219,6 +239,12 @@ std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& devic
     std::vector<devices::Point> points;
     points.reserve(infos.size());
     std::unordered_map<std::string, std::string> taken;
+    // A driver that learns its points has a catalog already, which has the computed ones.
+    const auto computed =
+        device.catalog ? device.catalog->computed_points() : std::span<const devices::Point>{};
+    for (const devices::Point& point : computed) {
+        taken.emplace(point.name, point.name);
+    }
     for (PointIndex index = 0; index < infos.size(); ++index) {
         const std::string key = infos[index].name;
         const PointKeys none{.key = key, .name = key};
@@ -238,7 +264,16 @@ std::shared_ptr<const devices::Catalog> make_catalog(const DeviceSettings& devic
                 PointBuilder{device, own, report_error}.make(std::move(infos[index]), index));
         }
     }
-    return std::make_shared<const devices::Catalog>(device.name, std::move(points), complete);
+    points.insert(points.end(), computed.begin(), computed.end());
+    return std::make_shared<const devices::Catalog>(device.name, std::move(points), complete,
+                                                    device.catalog ? device.catalog->computations()
+                                                                   : devices::Computations{});
+}
+
+devices::Point make_point(const DeviceSettings& device, const PointKeys& keys, PointInfo info,
+                          const ReportError& report_error) {
+    return PointBuilder{device, keys, report_error}.make(std::move(info),
+                                                         std::numeric_limits<PointIndex>::max());
 }
 
 LearnedCatalog learn_catalog(const DeviceSettings& device, std::vector<PointInfo> points) {

@@ -34,12 +34,17 @@ Settings read_settings(const Field& root, std::span<const PlatformSpec> platform
     Settings site{.file = root.reader().file(), .agent = read_agent(agent)};
 
     std::vector<PendingLink> links = read_links(file["links"]);
-    read_devices(devices, links, site);
+    ComputedPointReader computed;
+    read_devices(devices, links, computed, site);
+    computed.add_to_catalogs(site.agent.timezone);
+    std::vector<std::string> device_names = names_in(devices);
+    read_summaries(file["summaries"], device_names, site);
     for (PendingLink& link : links) {
         site.links.push_back(std::move(link.settings));
     }
     site.buffer = read_buffer(file["buffer"], site);
-    const PointFinder points{names_in(devices), site};
+    const PointFinder points{std::move(device_names), site};
+    computed.read_formulas(points);
     read_rules(file["alarms"], file["interlocks"], points, site);
 
     if (secrets == Secrets::needed) {

@@ -7,6 +7,7 @@
 
 #include "agent/config/document/section.hpp"
 #include "agent/config/load.hpp"
+#include "agent/config/sections/computed_points.hpp"
 #include "agent/config/sections/point_finder.hpp"
 
 // Parses each section of the file into settings. These functions record errors and continue, so
@@ -47,7 +48,16 @@ struct PendingLink {
 };
 std::vector<PendingLink> read_links(const Field& field);
 
-void read_devices(const Field& field, std::span<PendingLink> links, Settings& site);
+/// Of all devices together.
+inline constexpr std::size_t max_points = 100'000;
+
+/// Their computed points are added later, by `computed`.
+void read_devices(const Field& field, std::span<PendingLink> links, ComputedPointReader& computed,
+                  Settings& site);
+
+/// Adds a device for each summary of each device. `names` has the devices of the file, also those
+/// with an error, and gets the new ones.
+void read_summaries(const Field& field, std::vector<std::string>& names, Settings& site);
 
 /// `alarms` and `interlocks`, after the devices.
 void read_rules(const Field& alarms, const Field& interlocks, const PointFinder& points,

@@ -120,7 +120,6 @@ struct FakeDevice final : polling::DeviceAccess {
     std::function<void(const config::Assignment&)> on_write; ///< once it has taken effect
 
     Result<std::shared_ptr<const devices::Catalog>> catalog() override { return settings->catalog; }
-    links::Link& link() override { throw std::logic_error("the gate needs no raw link"); }
 
     Result<std::vector<Reading>> read(std::span<const std::string> points,
                                       polling::Units /*units*/) override {

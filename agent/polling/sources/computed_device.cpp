@@ -1,0 +1,67 @@
+#include "agent/polling/sources/computed_device.hpp"
+
+#include <algorithm>
+
+#include "agent/polling/read_request.hpp"
+#include "agent/polling/write_checks.hpp"
+
+namespace fieldferry::polling {
+
+ComputedDevice::ComputedDevice(PollingContext& context, const config::DeviceSettings& settings,
+                               Presence announced)
+    : SampleSource(context, settings, announced), catalog_(settings.catalog),
+      points_(context, recorder(), catalog_),
+      schedule_(schedule_for(settings, *catalog_, context.epoch)) {}
+
+Steady::time_point ComputedDevice::run(Steady::time_point now) {
+    using namespace std::chrono_literals;
+    if (schedule_.due() > now) {
+        return schedule_.due();
+    }
+    if (!waiting_.exchange(true)) {
+        waiting_since_ = now;
+    }
+    const auto wait_until =
+        waiting_since_ +
+        std::clamp<Duration>(recorder().settings().interval / 2, first_poll_ ? 1s : 0s, 10s);
+    if (!written_ && now < wait_until && !points_.inputs().polled_by(waiting_since_)) {
+        return wait_until;
+    }
+    waiting_ = first_poll_ = written_ = false;
+
+    const PollSchedule::DuePoll due = schedule_.begin(now);
+    std::vector<storage::Entry> entries;
+    entries.reserve(catalog_->polled_count());
+    points_.poll(entries, due.intervals, now);
+    const bool all_read = entries.size() == catalog_->polled_count();
+    if (recorder().answered({entries, due, now}) == DeviceRecorder::Wants::all_points &&
+        !all_read) {
+        schedule_.poll_soon();
+    }
+    return schedule_.due();
+}
+
+Result<std::vector<Reading>> ComputedDevice::read(std::span<const std::string> points,
+                                                  Units units) {
+    return readable_columns(*catalog_, points).map([&](const auto& columns) {
+        std::vector<storage::Entry> entries;
+        points_.read(entries);
+        return readings_of(*catalog_, entries, columns, units);
+    });
+}
+
+WriteOutcome ComputedDevice::write(const devices::Point& planned, const Value& raw,
+                                   Steady::time_point deadline) {
+    const auto point = find_output(*catalog_, planned);
+    if (!point) {
+        return {.error = point.error()};
+    }
+    if (Steady::now() > deadline) {
+        return {.error = Error{{Fault::timeout}, "the write could not be made in time"}};
+    }
+    written_ = true;
+    schedule_.poll_soon();
+    return points_.write(**point, raw);
+}
+
+} // namespace fieldferry::polling

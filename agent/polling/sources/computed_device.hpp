@@ -1,0 +1,35 @@
+#pragma once
+
+#include <atomic>
+
+#include "agent/polling/computed/computed_points.hpp"
+#include "agent/polling/sources/sample_source.hpp"
+
+namespace fieldferry::polling {
+
+/// A device with `driver: computed`. At each interval, it briefly waits for the polls of its inputs
+/// that are due as well, so that its values are not one interval behind.
+class ComputedDevice final : public SampleSource {
+public:
+    ComputedDevice(PollingContext& context, const config::DeviceSettings& settings,
+                   Presence announced);
+
+    std::vector<std::string> input_devices() override { return points_.inputs().devices(); }
+    bool input_changed(const PollResult* /*poll*/) override { return waiting_; }
+    Steady::time_point run(Steady::time_point now) override;
+
+    Result<std::vector<Reading>> read(std::span<const std::string> points, Units units) override;
+    WriteOutcome write(const devices::Point& planned, const Value& raw,
+                       Steady::time_point deadline) override;
+
+private:
+    std::shared_ptr<const devices::Catalog> catalog_;
+    ComputedPoints points_;
+    PollSchedule schedule_;
+    std::atomic<bool> waiting_{false};
+    Steady::time_point waiting_since_;
+    bool first_poll_ = true;
+    bool written_ = false; ///< since the last poll
+};
+
+} // namespace fieldferry::polling
