@@ -8,6 +8,7 @@
 #include "agent/cli/settings.hpp"
 #include "agent/config/options.hpp"
 #include "agent/config/profiles.hpp"
+#include "agent/devices/built_in_drivers.hpp"
 #include "agent/devices/plugins.hpp"
 
 namespace fieldferry::cli {
@@ -123,6 +124,9 @@ void print_description(const Json& entry) {
     fmt::print("{}: {}\n", text("name"), text("summary"));
     if (entry.at("kind") == "profile") {
         fmt::print("A profile for the {} driver, in {}\n", text("driver"), text("file"));
+    } else if (entry.at("name") == devices::computed_driver()->info().name) {
+        fmt::print("Each point has one of `formula`, `value`, `hours`, `count`, `integral`, "
+                   "`increase` or `rate`.\n");
     } else {
         fmt::print("Addresses {} to {}; default line settings {} {}\n",
                    entry.at("addresses")[0].get<int>(), entry.at("addresses")[1].get<int>(),

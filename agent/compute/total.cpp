@@ -148,12 +148,12 @@ void Total::change_rules(const Rules& rules) {
     good_at_.reset();
 }
 
-Reading Rate::add(const Reading& input, Steady::time_point read_at) {
+Reading Rate::add(const Reading& input, Steady::time_point read_at, Duration min_step) {
     if (!input) {
         *this = {};
         return input;
     }
-    if (last_ && read_at <= read_at_) {
+    if (last_ && read_at <= read_at_ + min_step) {
         return rate_;
     }
     if (last_) {

@@ -70,8 +70,9 @@ private:
 /// The change of a formula's value per second.
 class Rate {
 public:
-    /// `read_at` is when the formula's inputs were read. The rate changes only when that does.
-    Reading add(const Reading& input, Steady::time_point read_at);
+    /// `read_at` is when the formula's inputs were read. The rate changes only when that has
+    /// advanced by `min_step`, because over a very short time it would be mostly noise.
+    Reading add(const Reading& input, Steady::time_point read_at, Duration min_step = {});
 
 private:
     std::optional<Value> last_;

@@ -163,7 +163,8 @@ void ComputedPointReader::build(PendingPoint& pending, const compute::TimeZone& 
         std::optional<Duration> with_inputs; // so that it is in the same samples as they are
         for (const compute::Input& input : pending.untyped->inputs()) {
             const devices::Point* point = input_point(input);
-            types.push_back(input_type(input, point));
+            types.push_back(point != nullptr ? compute::InputType{point->type, point->labels}
+                                             : compute::InputType{});
             if (point != nullptr && input.device == device.name &&
                 point->kind != devices::PointKind::setting) {
                 with_inputs = std::min(point->interval, with_inputs.value_or(point->interval));

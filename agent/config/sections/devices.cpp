@@ -82,8 +82,11 @@ public:
         const std::size_t earlier = field.reader().errors().count();
         if (has_link) {
             read_setup(section, link, *device);
-        } else if (const Field named = section["link"]) {
-            named.error("a computed device has no link; remove this key");
+        } else {
+            device->setup.placement.address = 0;
+            if (const Field named = section["link"]) {
+                named.error("a computed device has no link; remove this key");
+            }
         }
         const bool setup_is_valid = field.reader().errors().count() == earlier;
 

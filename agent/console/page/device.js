@@ -103,7 +103,7 @@ export function deviceView(app, name) {
       return null;
     }
     const subtitle = [device.profile || device.driver,
-      `address ${device.address} on ${device.link}`,
+      device.link && `address ${device.address} on ${device.link}`,
       `every ${format.duration(device.interval_ms)}`];
     return [
       heading(name, subtitle.join(" · "), statusBadge(device)),

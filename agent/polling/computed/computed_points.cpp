@@ -125,7 +125,7 @@ void ComputedPoints::update(Item& item, const compute::Total::Time& now) {
     if (item.total) {
         result = item.total->add(*item.computation, result, now);
     } else if (item.rate) {
-        result = item.rate->add(result, time_of(item, now.steady));
+        result = item.rate->add(result, time_of(item, now.steady), item.point->interval / 2);
     }
     item.raw = devices::with_type(item.point->driver_type, std::move(result));
 }

@@ -29,8 +29,7 @@ Steady::time_point SummaryDevice::run(Steady::time_point now) {
     // A poll that began before the end of a window still belongs to it.
     const Duration grace = std::min<Duration>(length / 2, 3s);
     const Timestamp wall = wall_clock();
-    const auto settled = trusted_time(wall - grace);
-    SummaryWindows::Progress progress = windows_->advance(settled);
+    SummaryWindows::Progress progress = windows_->advance(trusted_time(wall), grace);
     if (!same_columns(*progress.catalog, *recorder().status().catalog)) {
         recorder().set_catalog(progress.catalog, {});
     }

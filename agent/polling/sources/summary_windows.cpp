@@ -86,7 +86,7 @@ void SummaryWindows::configure(std::shared_ptr<const config::DeviceSettings> der
     });
     if (const auto start = std::exchange(continues_after_, std::nullopt);
         start && window_at(*start).start == *start) {
-        windows_.push_back({window_at(*start), std::vector<compute::Aggregate>(keys_.size())});
+        open(window_at(*start));
     }
     set_source(derived_->summary->source_catalog);
 }
@@ -127,15 +127,25 @@ void SummaryWindows::set_source(std::shared_ptr<const devices::Catalog> source) 
     }
 }
 
+void SummaryWindows::open(compute::TimeWindow time) {
+    windows_.push_back({time, std::vector<compute::Aggregate>(keys_.size())});
+}
+
 bool SummaryWindows::follow_clock(Timestamp time) {
-    if (!windows_.empty()) {
-        const compute::TimeWindow& open = windows_.back().time;
-        if (time < open.end &&
-            time >= open.start - std::max(derived_->interval, compute::small_clock_step)) {
-            return false;
-        }
+    const std::optional<compute::TimeWindow> last =
+        windows_.empty() ? std::nullopt : std::optional{windows_.back().time};
+    if (last && time < last->end &&
+        time >= last->start - std::max(derived_->interval, compute::small_clock_step)) {
+        return false;
     }
-    windows_.push_back({window_at(time), std::vector<compute::Aggregate>(keys_.size())});
+    const compute::TimeWindow next = window_at(time);
+    // A short pause or step of the clock leaves no hole in the series.
+    constexpr std::int64_t max_filled = 60;
+    const Duration max_gap = std::min(compute::small_clock_step, max_filled * derived_->interval);
+    while (last && windows_.back().time.end < next.start && next.start - last->end <= max_gap) {
+        open(window_at(windows_.back().time.end));
+    }
+    open(next);
     return true;
 }
 
@@ -177,13 +187,16 @@ SummaryWindows::Ended SummaryWindows::results_of(const Window& window) const {
     return ended;
 }
 
-SummaryWindows::Progress SummaryWindows::advance(std::optional<Timestamp> now) {
+SummaryWindows::Progress SummaryWindows::advance(std::optional<Timestamp> now, Duration grace) {
     const std::lock_guard lock(mutex_);
     Progress progress{plan_.catalog};
     if (!source_->complete() || !now) {
         return progress;
     }
-    follow_clock(*now);
+    if (windows_.empty() || *now < windows_.back().time.end ||
+        *now >= windows_.back().time.end + grace) {
+        follow_clock(*now);
+    }
     for (; windows_.size() > 1; windows_.pop_front()) {
         progress.ended.push_back(results_of(windows_.front()));
     }

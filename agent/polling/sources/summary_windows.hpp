@@ -34,8 +34,9 @@ public:
     /// `entries` are the readings of one poll of the source, made at `ts`. Returns whether
     /// `advance` has something new.
     bool add(const devices::Catalog& source, std::span<const storage::Entry> entries, Timestamp ts);
-    /// Takes the windows that have ended by `now`, which is empty while the clock is unsure.
-    Progress advance(std::optional<Timestamp> now);
+    /// Takes the windows that a later reading has ended, or that ended `grace` before `now`. That
+    /// is empty while the clock is unsure.
+    Progress advance(std::optional<Timestamp> now, Duration grace);
 
     [[nodiscard]] std::string encode() const;
 
@@ -47,6 +48,7 @@ private:
 
     // The caller holds the mutex.
     void set_source(std::shared_ptr<const devices::Catalog> source);
+    void open(compute::TimeWindow time);
     /// Opens the window for `time`, unless the open one is still right. Returns whether it did.
     bool follow_clock(Timestamp time);
     [[nodiscard]] compute::TimeWindow window_at(Timestamp time) const;

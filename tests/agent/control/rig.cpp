@@ -98,7 +98,7 @@ Timestamp Rig::wall() const {
 }
 
 void Rig::reconfigure() {
-    gate->reconfigure(std::make_shared<config::Settings>(settings), [] {});
+    gate->reconfigure(std::make_shared<config::Settings>(settings), {});
     run_until_idle();
 }
 
