@@ -40,6 +40,7 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
         act(std::move(action), std::move(on_reply));
     };
     options.on_problems = [this] { problem_changed(); };
+    options.on_alarms = [this] { alarms_changed(); };
     options.uplinks_stuck = [this] { return uplinks_stuck(); };
     gate_ = control::Gate::create(options, settings);
     const auto submit = [this](control::Request request, control::OnReply on_reply) {
@@ -59,7 +60,8 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
          .registry = &poller_,
          .submit = submit,
          .on_change = [this](const std::string& name, bool up) { uplink_changed(name, up); },
-         .agent_problem = [this] { return problem(); }});
+         .agent_problem = [this] { return problem(); },
+         .alarms = [this] { return gate_->alarms(); }});
     {
         const std::lock_guard lock(mutex_);
         running_uplinks_ = uplinks_.get();
@@ -196,6 +198,13 @@ void Agent::problem_changed() {
     const std::lock_guard lock(mutex_);
     if (running_uplinks_ != nullptr) {
         running_uplinks_->agent_problem_changed();
+    }
+}
+
+void Agent::alarms_changed() {
+    const std::lock_guard lock(mutex_);
+    if (running_uplinks_ != nullptr) {
+        running_uplinks_->alarms_changed();
     }
 }
 

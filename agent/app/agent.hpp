@@ -66,6 +66,7 @@ private:
     void reloaded(const config::Loaded& outcome);
     [[nodiscard]] std::string problem() const;
     void problem_changed();
+    void alarms_changed();
 
     mutable std::mutex mutex_;
     std::shared_ptr<const config::Settings> settings_;

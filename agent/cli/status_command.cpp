@@ -65,6 +65,17 @@ void print_status(const Json& status) {
     const auto state = [&](const Json& item, const std::string& word) {
         return word + ' ' + elapsed_text(age(item, "since"));
     };
+    const auto alarm_row = [&](const Json& a) -> StatusRow {
+        if (!a.at("active")) {
+            return {};
+        }
+        return {cell(a, "name"),
+                state(a, "active"),
+                cell(a, a.contains("when") ? "when" : "point"),
+                a.at("stale") ? "no valid reading" : cell(a, "value"),
+                cell(a, "severity"),
+                cell(a, "message") == cell(a, "name") ? "" : cell(a, "message")};
+    };
     const std::int64_t uptime = age(status, "started");
     print_summary(status, uptime);
 
@@ -120,11 +131,8 @@ void print_status(const Json& status) {
                   [](const Json& d) -> StatusRow {
                       return {cell(d, "name"), cell(d, "problem")};
                   });
-    print_section({"ALARM", "STATE", "POINT", "VALUE"}, status.at("alarms"), [&](const Json& a) {
-        return a.at("active") ? StatusRow{cell(a, "name"), state(a, "active"), cell(a, "point"),
-                                          a.at("stale") ? "no valid reading" : cell(a, "value")}
-                              : StatusRow{};
-    });
+    print_section({"ALARM", "STATE", "POINT", "VALUE", "SEVERITY", "MESSAGE"}, status.at("alarms"),
+                  alarm_row);
     print_section(
         {"POINT", "RULE", "VALUE"}, status.at("overrides"), [&](const Json& o) -> StatusRow {
             const std::string when = o.contains("due") ? " in " + elapsed_text(-age(o, "due")) : "";

@@ -34,6 +34,13 @@ tl::expected<Formula, FormulaError> Formula::checked(Program program,
     return Formula{std::make_shared<const Program>(std::move(program))};
 }
 
+Formula Formula::of_point(const std::string& device, const std::string& point) {
+    return Formula{
+        std::make_shared<const Program>(Program{.text = device + '.' + point,
+                                                .code = {{.operation = Operation::input}},
+                                                .inputs = {{device, point}}})};
+}
+
 Formula Formula::as_condition() const {
     Program program = *program_;
     program.code.push_back(

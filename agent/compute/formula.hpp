@@ -47,6 +47,9 @@ public:
     static tl::expected<Formula, FormulaError> parse(std::string_view text,
                                                      const std::string& device = {});
 
+    /// The value of one point.
+    static Formula of_point(const std::string& device, const std::string& point);
+
     /// Checks the types, and replaces labels. `types` matches `inputs()`.
     [[nodiscard]] tl::expected<Formula, FormulaError>
     with_types(std::span<const InputType> types) const;

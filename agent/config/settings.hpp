@@ -90,11 +90,18 @@ struct Assignment {
     bool operator==(const Assignment&) const = default;
 };
 
+enum class Severity : std::uint8_t { info, warning, critical };
+
+std::string to_string(Severity severity);
+
 struct AlarmSettings {
     std::string name;
+    std::optional<compute::Formula> when; ///< instead of `point` and a limit
     PointRef point;
     std::optional<double> above; ///< `above`, `below` or both; otherwise `equals`
     std::optional<double> below;
+    std::optional<compute::Formula> above_formula; ///< instead of `above`
+    std::optional<compute::Formula> below_formula;
     std::optional<Value> equals; ///< may be a label
     double hysteresis = 0;
     Duration delay{0};
@@ -102,6 +109,13 @@ struct AlarmSettings {
     std::vector<Assignment> on_raise;
     std::vector<Assignment> on_clear;
     std::vector<Assignment> hold;
+    Severity severity = Severity::warning;
+    std::string message; ///< its name, unless the user gave one
+
+    [[nodiscard]] bool has_formula() const { return when || above_formula || below_formula; }
+    [[nodiscard]] bool uses_clock() const;
+    /// All that it reads. An empty point stands for its device's presence.
+    [[nodiscard]] std::vector<PointRef> inputs() const;
 
     bool operator==(const AlarmSettings&) const = default;
 };

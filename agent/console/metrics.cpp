@@ -99,6 +99,13 @@ void add_status(MetricsWriter& out, UnorderedJson& status) {
     out.add(label("agent", status.value("agent", "")) + ',' +
                 label("version", status.value("version", "")),
             1);
+    out.begin("alarm_info", "The alarm's severity and message.");
+    for (const UnorderedJson& alarm : status["alarms"]) {
+        out.add(label("alarm", alarm.value("name", "")) + ',' +
+                    label("severity", alarm.value("severity", "")) + ',' +
+                    label("message", alarm.value("message", "")),
+                1);
+    }
     for (const Metric& metric : status_metrics) {
         if (metric.part == "server" && status["servers"].empty()) {
             continue;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "agent/config/settings.hpp"
+#include "agent/control/alarm_status.hpp"
 #include "agent/control/request.hpp"
 
 namespace fieldferry::polling {
@@ -31,15 +32,6 @@ struct Action {
     std::uint64_t to = 0;
     std::string source;
     std::string uplink;
-};
-
-struct AlarmStatus {
-    std::string name;
-    config::PointRef point;
-    bool active = false;
-    Timestamp since;
-    std::optional<Value> value; ///< the reading that raised or cleared it
-    bool stale = false;         ///< raised because there is no valid reading
 };
 
 /// A local rule that is active on a point.
@@ -73,6 +65,8 @@ struct GateOptions {
     RunIdentity identity;
     /// Called on the gate's thread when `problems` have changed. It must not block.
     std::function<void()> on_problems = [] {};
+    /// Likewise, for `alarms`.
+    std::function<void()> on_alarms = [] {};
     /// Whether the uplinks that count as up are all blocked, which is an outage too. If given, it
     /// is asked now and then while a failsafe depends on it. It must not block.
     std::function<bool()> uplinks_stuck;

@@ -10,8 +10,8 @@ constexpr Duration time_for_other_rules{700};
 
 GateStateMachine::GateStateMachine(const GateOptions& options, GateEnvironment environment,
                                    std::shared_ptr<const config::Settings> settings)
-    : on_problems_(options.on_problems), clock_(std::move(environment.clock)),
-      ids_(options.identity.run),
+    : on_problems_(options.on_problems), on_alarms_(options.on_alarms),
+      clock_(std::move(environment.clock)), ids_(options.identity.run),
       batch_(*options.journal, std::move(environment.journal_thread), *inbox_, clock_, timer_),
       events_(batch_,
               {options.add_event, options.flush_events, std::move(environment.has_event),
@@ -138,12 +138,16 @@ void GateStateMachine::update_rules() {
                                      "reloads wait; local rules still run");
     }
     const bool problems_changed = status.problems != status_.problems;
+    const bool alarms_changed = status.alarms != status_.alarms;
     {
         const std::lock_guard lock(status_mutex_);
         std::swap(status_, status);
     }
     if (problems_changed) {
         on_problems_();
+    }
+    if (alarms_changed) {
+        on_alarms_();
     }
 }
 

@@ -69,6 +69,7 @@ private:
     static constexpr std::size_t max_update_bytes = std::size_t{4} << 20U;
 
     std::function<void()> on_problems_;
+    std::function<void()> on_alarms_;
     std::shared_ptr<Inbox> inbox_ = std::make_shared<Inbox>(max_update_bytes);
     const Clock clock_;
     WakeTimer timer_{clock_};

@@ -132,6 +132,26 @@ std::string state_json(const polling::Latest& latest, std::size_t max_bytes) {
     });
 }
 
+std::string alarms_json(std::span<const control::AlarmStatus> alarms, std::size_t max_bytes) {
+    std::vector<std::string> active;
+    for (const auto severity :
+         {config::Severity::critical, config::Severity::warning, config::Severity::info}) {
+        for (const control::AlarmStatus& alarm : alarms) {
+            if (alarm.active && alarm.severity == severity) {
+                JsonObject object;
+                object.add("name", alarm.name).add("severity", to_string(severity));
+                active.push_back(
+                    object.add("message", alarm.message).add("since", alarm.since).str());
+            }
+        }
+    }
+    return truncate_to_fit(active.size(), max_bytes, [&](std::size_t count) {
+        return JsonObject{}
+            .add_raw("active", json_list(std::span{active}.first(count), std::identity{}))
+            .str();
+    });
+}
+
 std::string reply_json(const control::Reply& reply, std::size_t max_bytes) {
     // Truncation removes the result first, then the values, the errors and the message.
     const std::size_t parts = reply.message.size() + reply.errors.size() + reply.values.size() + 1;

@@ -71,6 +71,13 @@ public:
         }
     }
 
+    void alarms_changed() override {
+        const std::lock_guard lock(mutex_);
+        for (const RunningUplink& running : uplinks_) {
+            running.uplink->alarms_changed();
+        }
+    }
+
     void stop(Steady::time_point deadline) override {
         std::unique_lock lock(mutex_);
         std::vector<RunningUplink> all = std::exchange(uplinks_, {});

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "agent/config/platform_spec.hpp"
+#include "agent/control/alarm_status.hpp"
 #include "agent/control/request.hpp"
 #include "agent/polling/device_registry.hpp"
 #include "storage/buffer.hpp"
@@ -40,6 +41,10 @@ struct UplinkServices {
     /// What is wrong with the agent as a whole, for its status; empty for nothing. Called on the
     /// uplink's thread.
     std::function<std::string()> agent_problem = [] { return std::string{}; };
+    /// All that are configured. Called on the uplink's thread.
+    std::function<std::vector<control::AlarmStatus>()> alarms = [] {
+        return std::vector<control::AlarmStatus>{};
+    };
 };
 
 /// All uplinks, each on its own thread. Any thread may call `status`.
@@ -61,6 +66,8 @@ public:
 
     /// The result of `UplinkServices::agent_problem` may have changed. From any thread.
     virtual void agent_problem_changed() {}
+    /// Likewise, for `UplinkServices::alarms`.
+    virtual void alarms_changed() {}
 
     /// Waits for the messages in flight, disconnects, and returns by `deadline`.
     virtual void stop(Steady::time_point deadline) = 0;

@@ -56,6 +56,23 @@ def test_thingsboard_devices_attributes_and_rpcs(lab, serve):
     cloud.wait(lambda: cloud.attributes[name]["device:online"] is False, "it to go offline")
 
 
+def test_thingsboard_has_the_active_alarms_as_an_attribute(lab, serve):
+    cloud, device = serve(ThingsBoard()), lab.device()
+    config = plant(device, cloud.url, **cloud.keys)
+    agent = lab.agent(config | {"alarms": {"high": {"when": "boiler.level > 5"}}})
+
+    def wait_active(*names):
+        cloud.wait(lambda: None in cloud.attributes and [*names] == [
+            alarm["name"] for alarm in cloud.attributes[None]["alarms"]["active"]], "the list")
+    wait_active()
+    device.holding[0] = 6
+    wait_active("high")
+    agent.stop()
+    agent.configure(config)
+    agent.start()
+    wait_active()
+
+
 def test_thingsboard_gets_no_more_than_it_announces(lab, serve):
     cloud, device = serve(ThingsBoard(points_a_second=40, packet_size=512)), counting_device(lab)
     points = POINTS | {f"point_{number}": {"register": number} for number in range(2, 50)}

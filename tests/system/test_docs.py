@@ -27,7 +27,7 @@ KEY_TABLES = {
     "link": [("links.md",)],
     "server": [("modbus-server.md", "Server")],
     "served_point": [("modbus-server.md", "Point")],
-    "alarm": [("commands.md",)],
+    "alarm": [("alarms.md",)],
     "device": [("configuration.md", "devices"), ("drivers/modbus.md",)],
     "point": [("configuration.md", "points"), ("drivers/modbus.md",)]}
 

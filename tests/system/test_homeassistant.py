@@ -100,3 +100,14 @@ def test_configs_are_resent_when_it_restarts_and_removed_with_their_points(home)
     home.agent.start()
     wait_for(lambda: set(home.assistant.entities()) == {"plant.Connected", "kettle.level"},
              "the removed device to go")
+
+
+def test_an_alarm_is_a_binary_sensor_while_it_is_configured(home):
+    def wait_state(state):
+        wait_for(lambda: home.assistant.states().get("plant.太高") == state, f"the state {state}")
+    home.agent.reload(home.config | {"alarms": {"太高": {"when": "boiler.level > 10"}}})
+    wait_state("off")
+    home.device.holding[0] = 11
+    wait_state("on")
+    home.agent.reload(home.config)
+    wait_state(None)

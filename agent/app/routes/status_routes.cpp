@@ -96,7 +96,10 @@ std::string server_json(const server::ServerStatus& server) {
 std::string alarm_json(const control::AlarmStatus& alarm) {
     JsonObject object;
     object.add("name", alarm.name)
-        .add("point", to_string(alarm.point))
+        .add(alarm.when.empty() ? "point" : "when",
+             alarm.when.empty() ? to_string(alarm.point) : alarm.when)
+        .add("severity", to_string(alarm.severity))
+        .add("message", alarm.message)
         .add("active", alarm.active)
         .add("since", alarm.since)
         .add("stale", alarm.stale);

@@ -33,7 +33,9 @@ void add_protections(const Settings& site, Protections& protections) {
         for (const auto* assignments : {&alarm.on_raise, &alarm.on_clear, &alarm.hold}) {
             for (const Assignment& assignment : *assignments) {
                 protections.alarms.insert(alarm.name);
-                raise(named[alarm.point.device][alarm.point.point], Protection::alarm_input);
+                for (const PointRef& input : alarm.inputs()) {
+                    raise(named[input.device][input.point], Protection::alarm_input);
+                }
                 raise(named[assignment.target.device][assignment.target.point],
                       Protection::rule_target);
             }

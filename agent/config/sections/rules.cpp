@@ -4,7 +4,10 @@
 
 #include <fmt/core.h>
 
+#include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
+#include "agent/config/names.hpp"
+#include "agent/config/sections/formulas.hpp"
 #include "agent/config/sections/point_keys.hpp"
 #include "agent/config/sections/sections.hpp"
 #include "agent/devices/scaling.hpp"
@@ -47,24 +50,60 @@ public:
     void read_alarm(const Field& field) {
         Section section{field};
         AlarmSettings alarm{.name = field.key()};
-        const Field watched = section.required("point", "the point to monitor, such as tank.level");
-        const NamedPoint named = points_.find(watched, watched.text()).value_or(NamedPoint{});
-        alarm.point = named.ref;
-        if (named.point != nullptr && named.point->parameter) {
-            watched.error("a parameter is not polled, so an alarm cannot monitor it");
+        const devices::Point* point = nullptr;
+        if (section["when"]) {
+            read_when(section, alarm);
+        } else {
+            point = read_point(section, alarm);
+            read_limits(section, point, alarm);
         }
-        read_condition(section, named.point, alarm);
+        read_description(section, alarm);
         alarm.delay = section["delay"].duration().value_or(alarm.delay);
         alarm.on_raise = read_assignments(section["on_raise"]);
         alarm.on_clear = read_assignments(section["on_clear"]);
         alarm.hold = read_assignments(section["hold"]);
-        read_stale_after(section, named.point, alarm);
+        read_stale_after(section, point, alarm);
         check_holds(field.nearest("hold"), alarm);
         section.finish();
         site_.alarms.push_back(std::move(alarm));
     }
 
 private:
+    void read_when(Section& section, AlarmSettings& alarm) const {
+        alarm.when = read_condition(section["when"], points_);
+        for (const char* key : {"point", "above", "below", "equals", "hysteresis"}) {
+            if (const Field field = section[key]) {
+                field.error("an alarm has either `when`, or a `point` and its limits; remove one");
+            }
+        }
+    }
+
+    /// Null while the point is unknown.
+    const devices::Point* read_point(Section& section, AlarmSettings& alarm) const {
+        const Field watched = section.required(
+            "point", "the point to monitor, such as tank.level; or else a condition in `when`");
+        const NamedPoint named = points_.find(watched, watched.text()).value_or(NamedPoint{});
+        alarm.point = named.ref;
+        if (named.point != nullptr && named.point->parameter) {
+            watched.error("a parameter is not polled, so an alarm cannot monitor it");
+        }
+        return named.point;
+    }
+
+    static void read_description(Section& section, AlarmSettings& alarm) {
+        constexpr std::size_t max_message_bytes = 500;
+        if (const auto severity = section["severity"].choice({"info", "warning", "critical"})) {
+            alarm.severity = static_cast<Severity>(*severity);
+        }
+        const Field message = section["message"];
+        alarm.message = trim(message.text().value_or(""));
+        if (alarm.message.empty()) {
+            alarm.message = alarm.name;
+        } else if (alarm.message.size() > max_message_bytes) {
+            message.error(fmt::format("must have at most {} bytes", max_message_bytes));
+        }
+    }
+
     static void read_stale_after(Section& section, const devices::Point* point,
                                  AlarmSettings& alarm) {
         constexpr Duration default_with_hold{60'000};
@@ -104,7 +143,7 @@ private:
                     "this also sets {} to {} when {} has no valid reading for {}; if that is not "
                     "safe, use `on_raise`, or add an alarm on that point that holds it off",
                     to_string(hold.target), fieldferry::to_string(hold.value),
-                    to_string(alarm.point),
+                    alarm.has_formula() ? "an input" : to_string(alarm.point),
                     format_duration(alarm.stale_after.value_or(Duration{}))));
             }
             const auto [first, is_first] = first_holds_.try_emplace(hold.target, alarm.name, value);
@@ -117,14 +156,32 @@ private:
         }
     }
 
-    static void read_condition(Section& section, const devices::Point* point,
-                               AlarmSettings& alarm) {
+    /// Sets one of `number` and `formula`.
+    void read_limit(const Field& field, std::optional<double>& number,
+                    std::optional<compute::Formula>& formula) const {
+        const auto text = field.text();
+        if (!text) {
+            return;
+        }
+        if (const auto value = parse_number(*text)) {
+            number = to_number(*value);
+            return;
+        }
+        const bool single_word = is_name(*text);
+        formula = single_word ? std::nullopt : read_formula(field, points_);
+        const auto type = formula ? formula->type() : std::nullopt;
+        if (single_word || type == ValueType::text || type == ValueType::boolean) {
+            field.must_be("a number, or a formula that gives one, such as site.high_level");
+        }
+    }
+
+    void read_limits(Section& section, const devices::Point* point, AlarmSettings& alarm) const {
         const Field above = section["above"];
         const Field below = section["below"];
         const Field equals = section["equals"];
         const Field hysteresis = section["hysteresis"];
-        alarm.above = above.number();
-        alarm.below = below.number();
+        read_limit(above, alarm.above, alarm.above_formula);
+        read_limit(below, alarm.below, alarm.below_formula);
         alarm.hysteresis = hysteresis.number().value_or(0);
         if (const auto text = equals.text()) {
             alarm.equals = parse_point_value(*text, point);

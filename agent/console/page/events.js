@@ -1,7 +1,7 @@
 import * as api from "./api.js";
 import {h} from "./dom.js";
 import * as format from "./format.js";
-import {badge, card, empty, heading, tabs} from "./parts.js";
+import {alarmMessage, alarmTone, badge, card, empty, heading, tabs} from "./parts.js";
 
 const FILTERS = [["", "All"], ["command", "Commands"], ["alarm", "Alarms"], ["offline", "Outages"],
   ["config", "Changes"]];
@@ -42,13 +42,14 @@ export function eventsView(app) {
 }
 
 function alarmRow(alarm, now) {
-  const reading = alarm.value === undefined ? "" : ` at ${format.value(alarm.value)}`;
+  const reading = alarm.when || alarm.value === undefined ? "" : ` at ${format.value(alarm.value)}`;
   const cause = alarm.stale ? " because there is no valid reading" : reading;
   const history = `raised${cause}, ${format.elapsed(alarm.since, now)} ago`;
   return h("li.point", {"data-key": alarm.name},
     h(".label", null, h("span.name", null, alarm.name),
-      h("small.muted", null, alarm.point, alarm.active && ` · ${history}`)),
-    alarm.active ? badge("bad", "active") : badge("good", "clear"));
+      h("small.muted", null,
+        joined(alarmMessage(alarm), alarm.point || alarm.when, alarm.active && history))),
+    alarm.active ? badge(alarmTone(alarm), `active · ${alarm.severity}`) : badge("good", "clear"));
 }
 
 function eventRow(event) {
@@ -84,9 +85,10 @@ const DESCRIBE = new Map(Object.entries({
   stop: () => ["plain", "The agent stopped"],
   online: event => ["good", `${event.device} is online`],
   offline: event => ["bad", `${event.device} is offline`, reason(event)],
-  alarm: event => [event.active ? "bad" : "good",
+  alarm: event => [event.active ? alarmTone(event) : "good",
     `${event.name} ${event.active ? "raised" : "cleared"}`,
-    joined(event.device, event.point, event.value !== undefined && format.value(event.value))],
+    joined(event.severity, alarmMessage(event), event.when, event.device, event.point,
+      !event.when && event.value !== undefined && format.value(event.value))],
   command: event => [event.status === "ok" ? "good" : "bad",
     `${assignments(event) || event.device}${event.for ? ` for ${event.for}` : ""}: ${event.status}`,
     joined(`from ${event.source}`, reason(event))],

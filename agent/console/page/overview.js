@@ -2,6 +2,7 @@ import * as api from "./api.js";
 import {h} from "./dom.js";
 import * as format from "./format.js";
 import {
+  alarmMessage, alarmTone,
   badge, deviceLink, empty, heading, meter, notice, statusBadge, reading, ruleText,
 } from "./parts.js";
 
@@ -33,8 +34,10 @@ function notices({healthy, problem, buffer, uplinks, alarms, overrides, unusable
     !healthy && entry("bad", "Stalled.", "Polling or storing makes no progress."),
     problem && entry("warn", "Agent:", problem),
     buffer.problem && entry("bad", "Buffer:", buffer.problem),
-    alarms.filter(alarm => alarm.active).map(alarm => entry("bad", `Alarm ${alarm.name}`,
-      `on ${alarm.point}, raised ${format.elapsed(alarm.since, ts)} ago`)),
+    alarms.filter(alarm => alarm.active).map(alarm => entry(alarmTone(alarm),
+      `Alarm ${alarm.name}`,
+      format.joined(alarmMessage(alarm) || `on ${alarm.point || alarm.when}`, alarm.severity,
+        `raised ${format.elapsed(alarm.since, ts)} ago`))),
     uplinks.filter(uplink => uplink.problem)
       .map(uplink => entry("warn", `Uplink ${uplink.name}:`, uplink.problem)),
     unusable.map(device => entry("warn", `Device ${device.name} is unusable:`, device.problem)),

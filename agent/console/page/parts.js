@@ -63,6 +63,12 @@ export function reading(point, {values, errors}) {
     point.unit && h("span.unit", null, ` ${point.unit}`));
 }
 
+/** The tone of an active alarm, or of the event that raised it. */
+export const alarmTone = ({severity}) => ({info: "plain", warning: "warn"})[severity] || "bad";
+
+/** Empty unless the user gave one. */
+export const alarmMessage = ({name, message}) => (message !== name && message) || "";
+
 /** The description of a local rule that is active on a point. */
 export function ruleText(rule, now) {
   const value = format.value(rule.value);

@@ -13,7 +13,17 @@
 namespace fieldferry::control {
 namespace {
 
-/// Whether the reading meets the alarm's condition, with each limit moved inwards by `margin`.
+/// Whether `number` is outside the limits, with each limit moved inwards by `margin`.
+bool is_outside(double number, std::optional<double> above, std::optional<double> below,
+                double margin) {
+    // In floating point, 0.3 − 0.1 is below 0.2, but a reading of 0.2 must count as equal to it.
+    const auto past_by = [&](double excess, double limit) {
+        return excess + margin > (margin > 0 ? 1e-12 * (std::abs(limit) + margin) : 0);
+    };
+    return (above && past_by(number - *above, *above)) ||
+           (below && past_by(*below - number, *below));
+}
+
 bool is_triggered(const config::AlarmSettings& alarm, const PointUpdate& update, double margin) {
     if (alarm.equals) {
         return same_value(*alarm.equals, update.value) ||
@@ -21,12 +31,33 @@ bool is_triggered(const config::AlarmSettings& alarm, const PointUpdate& update,
                 lower(to_string(*alarm.equals)) == lower(update.label));
     }
     const auto number = to_number(update.value);
-    // In floating point, 0.3 − 0.1 is below 0.2, but a reading of 0.2 must count as equal to it.
-    const auto past_by = [&](double excess, double limit) {
-        return excess + margin > (margin > 0 ? 1e-12 * (std::abs(limit) + margin) : 0);
-    };
-    return number && ((alarm.above && past_by(*number - *alarm.above, *alarm.above)) ||
-                      (alarm.below && past_by(*alarm.below - *number, *alarm.below)));
+    return number && is_outside(*number, alarm.above, alarm.below, margin);
+}
+
+double margin_of(const config::AlarmSettings& settings, const AlarmNote& state) {
+    return state.active && !state.stale ? settings.hysteresis : 0;
+}
+
+/// Empty if it is bad. Before a device's first poll, a `fallback` for it is not believed either.
+std::optional<double> trusted_number(const polling::Evaluation& evaluation) {
+    return evaluation.result && !evaluation.pending ? to_number(*evaluation.result) : std::nullopt;
+}
+
+/// Why the alarm has its state, for the log.
+std::string cause_of(const config::AlarmSettings& settings, const AlarmNote& state) {
+    const std::string subject =
+        settings.when ? '`' + settings.when->text() + '`' : to_string(settings.point);
+    if (state.value) {
+        return subject + " is " + to_string(*state.value);
+    }
+    if (state.stale) {
+        return fmt::format("{}{} has had no valid reading for {}", subject,
+                           settings.above_formula || settings.below_formula ? " or its limit" : "",
+                           format_duration(settings.stale_after.value_or(Duration{0})));
+    }
+    return settings.on_clear.empty()
+               ? "it was removed from the configuration"
+               : "it was removed from the configuration; its `on_clear` is not written";
 }
 
 } // namespace
@@ -45,12 +76,20 @@ void Alarms::configure() {
             alarm.read_at = now;
         }
         // The point may only have a new name, so all else is kept until the next reading.
-        if (alarm.settings.point != settings.point) {
+        if (alarm.settings.point != settings.point || alarm.settings.when != settings.when) {
             alarm.triggered_at.reset();
         }
         alarm.wants_replay = alarm.settings != settings && !alarm.overdue;
         alarm.settings = settings;
-        by_point_.emplace(settings.point, &alarm);
+        alarm.watches = {};
+        if (!settings.when) {
+            alarm.condition.reset();
+        }
+        if (settings.has_formula()) {
+            watch_formulas(alarm);
+        } else {
+            by_point_.emplace(settings.point, &alarm);
+        }
     }
     for (auto& [name, removed] : before) {
         if (removed.state.active) {
@@ -59,8 +98,25 @@ void Alarms::configure() {
         }
         context_.journal.erase<AlarmNote>(name);
     }
-    stale_check_at_ = now;
+    check_at_ = now;
     changed_ = true;
+}
+
+void Alarms::watch_formulas(Alarm& alarm) {
+    const auto watch = [&](const std::optional<compute::Formula>& formula, Source source) {
+        const auto listener = [this, &alarm, source](Duration early_within) {
+            on_evaluation(alarm, source, early_within);
+        };
+        return formula ? formulas_.watch(*formula, listener) : nullptr;
+    };
+    const config::AlarmSettings& settings = alarm.settings;
+    // The point is read as its limits are, so that a new limit never meets an old reading.
+    alarm.watches = {watch(settings.when ? settings.when
+                                         : compute::Formula::of_point(settings.point.device,
+                                                                      settings.point.point),
+                           Source::subject),
+                     watch(settings.above_formula, Source::limit),
+                     watch(settings.below_formula, Source::limit)};
 }
 
 void Alarms::load(const storage::Notes& notes) {
@@ -98,30 +154,79 @@ void Alarms::on_updates(std::span<const PointUpdate> updates) {
     }
 }
 
+void Alarms::on_evaluation(Alarm& alarm, Source source, Duration early_within) {
+    const auto now = context_.clock.now();
+    if (alarm.changed_at && now - *alarm.changed_at < early_within) {
+        return; // as in `on_updates`
+    }
+    if (alarm.settings.when) {
+        evaluate_when(alarm, now);
+    } else {
+        evaluate_limits(alarm, source, now);
+    }
+}
+
+void Alarms::evaluate_when(Alarm& alarm, Steady::time_point now) {
+    const polling::Evaluation& latest = *alarm.watches.subject;
+    if (const auto number = trusted_number(latest)) {
+        alarm.condition = latest;
+        alarm.read_at = now;
+        apply(alarm, *number != 0, *number != 0, now);
+        if (alarm.triggered_at && !alarm.state.active) {
+            check_at_ = std::min(check_at_, *alarm.triggered_at + alarm.settings.delay);
+        }
+    } else if (const auto previous = std::exchange(alarm.condition, std::nullopt)) {
+        // A result that needed no reading, as for an offline device, was valid until now.
+        alarm.read_at = previous->overdue_at == never ? now : alarm.read_at;
+        check_at_ = now;
+    }
+}
+
+void Alarms::evaluate_limits(Alarm& alarm, Source source, Steady::time_point now) {
+    const config::AlarmSettings& settings = alarm.settings;
+    const Watches& watches = alarm.watches;
+    const auto number = trusted_number(*watches.subject);
+    // A new limit is no new reading: it can neither end the lack of one, nor confirm a `delay`.
+    if (!number || (source == Source::limit &&
+                    (alarm.overdue || (alarm.triggered_at && !alarm.state.active)))) {
+        return;
+    }
+    const auto above = watches.above ? trusted_number(*watches.above) : settings.above;
+    const auto below = watches.below ? trusted_number(*watches.below) : settings.below;
+    const bool triggered = is_outside(*number, above, below, margin_of(settings, alarm.state));
+    if (triggered || ((above || !watches.above) && (below || !watches.below))) {
+        alarm.read_at = source == Source::subject ? now : alarm.read_at;
+        apply(alarm, triggered, *watches.subject->result, now);
+    }
+}
+
 void Alarms::evaluate(Alarm& alarm, const PointUpdate& update, Steady::time_point now) {
     const config::AlarmSettings& settings = alarm.settings;
     if (!std::exchange(alarm.wants_replay, false) && update.replayed) {
         return;
     }
     alarm.read_at = update.replayed ? alarm.read_at : now;
+    apply(alarm, is_triggered(settings, update, margin_of(settings, alarm.state)), update.value,
+          now);
+}
+
+void Alarms::apply(Alarm& alarm, bool triggered, const Value& value, Steady::time_point now) {
     if (std::exchange(alarm.overdue, false)) {
-        stale_check_at_ = now;
+        check_at_ = now;
         changed_ = true;
     }
-    const bool latched = alarm.state.active && !alarm.state.stale;
-    const bool triggered = is_triggered(settings, update, latched ? settings.hysteresis : 0);
     alarm.triggered_at = triggered ? std::optional{alarm.triggered_at.value_or(now)} : std::nullopt;
 
     if (triggered != alarm.state.active) {
-        if (!alarm.triggered_at || now - *alarm.triggered_at >= settings.delay) {
-            set_state(alarm, triggered, update.value);
+        if (!alarm.triggered_at || now - *alarm.triggered_at >= alarm.settings.delay) {
+            set_state(alarm, triggered, value);
         }
         return;
     }
     changed_ = !std::exchange(alarm.decided, true) || changed_;
     if (alarm.state.stale) {
         alarm.state.stale = false;
-        alarm.state.value = update.value;
+        alarm.state.value = value;
         save(alarm);
     }
     if (alarm.inherited_writes) {
@@ -130,28 +235,42 @@ void Alarms::evaluate(Alarm& alarm, const PointUpdate& update, Steady::time_poin
 }
 
 bool Alarms::update() {
-    if (!context_.one_shot && context_.timer.due_or_arm(stale_check_at_)) {
+    if (!context_.one_shot && context_.timer.due_or_arm(check_at_)) {
         // One time for all, so that alarms on one point go stale together.
         const auto now = context_.clock.now();
-        stale_check_at_ = never;
+        check_at_ = never;
         for (auto& entry : alarms_) {
-            Alarm& alarm = entry.second;
-            if (!alarm.settings.stale_after || alarm.overdue) {
-                continue;
-            }
-            if (const auto stale_at = alarm.read_at + *alarm.settings.stale_after; stale_at > now) {
-                stale_check_at_ = std::min(stale_check_at_, stale_at);
-                continue;
-            }
-            alarm.overdue = alarm.decided = changed_ = true;
-            alarm.wants_replay = false;
-            if (!alarm.state.active) {
-                set_state(alarm, true, std::nullopt);
-            }
+            const Steady::time_point next = check_times(entry.second, now);
+            check_at_ = std::min(check_at_, next);
         }
-        context_.timer.arm(stale_check_at_);
+        context_.timer.arm(check_at_);
     }
     return std::exchange(changed_, false);
+}
+
+Steady::time_point Alarms::check_times(Alarm& alarm, Steady::time_point now) {
+    if (alarm.condition) {
+        if (!alarm.triggered_at || alarm.state.active) {
+            return never;
+        }
+        if (const auto raise_at = *alarm.triggered_at + alarm.settings.delay; raise_at > now) {
+            return raise_at;
+        }
+        evaluate_when(alarm, now);
+        return never;
+    }
+    if (!alarm.settings.stale_after || alarm.overdue) {
+        return never;
+    }
+    if (const auto stale_at = alarm.read_at + *alarm.settings.stale_after; stale_at > now) {
+        return stale_at;
+    }
+    alarm.overdue = alarm.decided = changed_ = true;
+    alarm.wants_replay = false;
+    if (!alarm.state.active) {
+        set_state(alarm, true, std::nullopt);
+    }
+    return never;
 }
 
 void Alarms::set_state(Alarm& alarm, bool active, std::optional<Value> value) {
@@ -160,7 +279,7 @@ void Alarms::set_state(Alarm& alarm, bool active, std::optional<Value> value) {
         alarm.state.pending_writes.push_back(to_string(write.target));
     }
     alarm.decided = true;
-    changed_at_[alarm.settings.point.device] = context_.clock.now();
+    alarm.changed_at = changed_at_[alarm.settings.point.device] = context_.clock.now();
     save(alarm);
     report(alarm);
     queue_writes(alarm);
@@ -171,18 +290,18 @@ void Alarms::report(const Alarm& alarm) {
     const AlarmNote& state = alarm.state;
     JsonObject event;
     event.add("name", settings.name).add("active", state.active);
-    event.add("device", settings.point.device).add("point", settings.point.point);
-    std::string why = settings.on_clear.empty()
-                          ? "it was removed from the configuration"
-                          : "it was removed from the configuration; its `on_clear` is not written";
+    if (settings.when) {
+        event.add("when", settings.when->text());
+    } else {
+        event.add("device", settings.point.device).add("point", settings.point.point);
+    }
     if (state.value) {
         event.add("value", *state.value);
-        why = to_string(settings.point) + " is " + to_string(*state.value);
     } else if (state.stale) {
         event.add("stale", true);
-        why = fmt::format("{} has had no valid reading for {}", to_string(settings.point),
-                          format_duration(settings.stale_after.value_or(Duration{0})));
     }
+    event.add("severity", to_string(settings.severity)).add("message", settings.message);
+    const std::string why = cause_of(settings, state);
     if (state.active) {
         log::warning("alarm {} is raised: {}", settings.name, why);
     } else {
@@ -256,8 +375,9 @@ std::vector<AlarmStatus> Alarms::status() const {
     all.reserve(alarms_.size());
     for (const config::AlarmSettings& settings : context_.settings->alarms) {
         const AlarmNote& state = alarms_.at(settings.name).state;
-        all.push_back(
-            {settings.name, settings.point, state.active, state.since, state.value, state.stale});
+        all.push_back({settings.name, settings.point, state.active, state.since, state.value,
+                       state.stale, settings.when ? settings.when->text() : "", settings.severity,
+                       settings.message});
     }
     return all;
 }

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "agent/control/gate_context.hpp"
+#include "agent/control/rules/formula_watcher.hpp"
 #include "agent/control/rules/point_watcher.hpp"
 
 namespace fieldferry::control {
@@ -23,7 +24,8 @@ public:
         std::function<void()> begun;
     };
 
-    explicit Alarms(GateContext& context) : context_(context) {}
+    Alarms(GateContext& context, FormulaWatcher& formulas)
+        : context_(context), formulas_(formulas) {}
 
     /// Applies the context's settings. An alarm keeps its state as long as it keeps its name.
     void configure();
@@ -32,8 +34,8 @@ public:
     /// The updates are from one poll.
     void on_updates(std::span<const PointUpdate> updates);
 
-    /// Raises the alarms whose readings are stale. Returns whether any alarm has changed since the
-    /// last call.
+    /// Raises the alarms whose readings are stale, or whose `when` has been true for their `delay`.
+    /// Returns whether any alarm has changed since the last call.
     bool update();
     /// Of two holds on one point, one with a reading beats one without. Of two without, off wins.
     /// Otherwise the first in the file wins.
@@ -47,6 +49,13 @@ public:
     [[nodiscard]] std::vector<AlarmStatus> status() const;
 
 private:
+    /// Of an alarm with a formula, which takes no `PointUpdate`.
+    struct Watches {
+        FormulaWatcher::Watch subject; ///< its `when`, or its point
+        FormulaWatcher::Watch above;
+        FormulaWatcher::Watch below;
+    };
+
     struct Alarm {
         config::AlarmSettings settings;
         AlarmNote state;
@@ -56,9 +65,24 @@ private:
         bool wants_replay = false; ///< its settings are newer than the last reading
         bool decided = false; ///< its state follows from this run's readings, or from their absence
         bool overdue = false; ///< it has had no reading for `stale_after`
+        Watches watches;
+        /// The last good evaluation of its `when`, until there is a bad one.
+        std::optional<polling::Evaluation> condition;
+        std::optional<Steady::time_point> changed_at;
     };
 
+    /// Whose evaluation has been renewed.
+    enum class Source : std::uint8_t { subject, limit };
+
+    void watch_formulas(Alarm& alarm);
+    void on_evaluation(Alarm& alarm, Source source, Duration early_within);
+    void evaluate_when(Alarm& alarm, Steady::time_point now);
+    void evaluate_limits(Alarm& alarm, Source source, Steady::time_point now);
     void evaluate(Alarm& alarm, const PointUpdate& update, Steady::time_point now);
+    /// Follows a valid reading.
+    void apply(Alarm& alarm, bool triggered, const Value& value, Steady::time_point now);
+    /// Returns when the alarm must be checked again.
+    Steady::time_point check_times(Alarm& alarm, Steady::time_point now);
     void set_state(Alarm& alarm, bool active, std::optional<Value> value);
     void report(const Alarm& alarm);
     void queue_writes(Alarm& alarm);
@@ -66,11 +90,12 @@ private:
     void save(const Alarm& alarm);
 
     GateContext& context_;
+    FormulaWatcher& formulas_;
     std::map<std::string, Alarm> alarms_;
     std::multimap<config::PointRef, Alarm*> by_point_;
     std::map<std::string, Steady::time_point> changed_at_; ///< of any alarm, by its device
     std::vector<std::vector<Write>> writes_;
-    Steady::time_point stale_check_at_ = never;
+    Steady::time_point check_at_ = never;
     bool changed_ = false;
 };
 

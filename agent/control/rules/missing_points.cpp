@@ -21,7 +21,11 @@ std::vector<std::string> find_missing_points(const GateContext& context) {
     };
     for (const config::AlarmSettings& alarm : context.settings->alarms) {
         const std::string rule = "the alarm " + alarm.name;
-        check(rule, alarm.point, false);
+        for (const config::PointRef& input : alarm.inputs()) {
+            if (!input.point.empty()) {
+                check(rule, input, false);
+            }
+        }
         for (const auto* writes : {&alarm.hold, &alarm.on_raise, &alarm.on_clear}) {
             for (const config::Assignment& write : *writes) {
                 check(rule, write.target, true);

@@ -10,7 +10,7 @@
 namespace fieldferry::control {
 
 Rules::Rules(GateContext& context, TaskScheduler& scheduler)
-    : context_(context), formulas_(context), alarms_(context), failsafes_(context),
+    : context_(context), formulas_(context), alarms_(context, formulas_), failsafes_(context),
       restores_(context), enforcer_(context, scheduler, restores_),
       alarm_writer_(context, scheduler, restores_),
       watcher_(context.registry, context.inbox,
@@ -36,7 +36,7 @@ void Rules::configure() {
     watch();
     std::set<std::string> watched;
     for (const config::AlarmSettings& alarm : context_.settings->alarms) {
-        if (watched.insert(alarm.point.device).second) {
+        if (!alarm.has_formula() && watched.insert(alarm.point.device).second) {
             watcher_.replay_latest(alarm.point.device);
         }
     }
@@ -155,7 +155,9 @@ void Rules::rank_demands() {
 void Rules::watch() {
     std::set<config::PointRef> points;
     for (const config::AlarmSettings& alarm : context_.settings->alarms) {
-        points.insert(alarm.point);
+        if (!alarm.has_formula()) {
+            points.insert(alarm.point);
+        }
     }
     for (const auto& demand : context_.demands) {
         points.insert(demand.first);

@@ -73,6 +73,14 @@ void Uplink::agent_problem_changed() {
     });
 }
 
+void Uplink::alarms_changed() {
+    inbox_->post([this] {
+        if (connection_ && connection_->is_open()) {
+            setup_->platform->alarms_changed();
+        }
+    });
+}
+
 void Uplink::run() {
     for (bool more = true; more;) {
         run_setup();

@@ -26,6 +26,7 @@ public:
 
     [[nodiscard]] UplinkStatus status() const;
     void agent_problem_changed();
+    void alarms_changed();
     /// Meaningful only while it is up, since connecting blocks the thread.
     [[nodiscard]] bool is_stuck() const;
 
@@ -65,6 +66,9 @@ private:
     }
     [[nodiscard]] ConnectionStatus connection_status() const override;
     [[nodiscard]] std::string agent_problem() const override { return services_.agent_problem(); }
+    [[nodiscard]] std::vector<control::AlarmStatus> alarms() const override {
+        return services_.alarms();
+    }
     [[nodiscard]] PayloadBudget payload_budget() const override {
         return connection_ ? connection_->payload_budget() : last_budget_;
     }

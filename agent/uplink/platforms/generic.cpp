@@ -59,6 +59,21 @@ void GenericPlatform::connected() {
     if (retain_) {
         retained_topics_.connected();
     }
+    sent_alarms_ = 0;
+    alarms_changed();
+}
+
+/// A site that never had an alarm does not have the topic, which its broker may not allow.
+void GenericPlatform::alarms_changed() {
+    const std::vector<control::AlarmStatus> alarms = context_.alarms();
+    const std::string topic = root_ + "alarms";
+    if (alarms.empty() && sent_alarms_ == 0 && !retained_topics_.has({}, topic)) {
+        return;
+    }
+    send_if_changed(sent_alarms_, "alarms", alarms_json(alarms, context_.payload_budget().bytes));
+    if (retain_) {
+        retained_topics_.set({}, {topic});
+    }
 }
 
 void GenericPlatform::renew_status() {
@@ -149,8 +164,8 @@ void GenericPlatform::device_polled(const std::string& name) {
 /// The topic must be under our root and not reserved, because a reply on a reserved topic could be
 /// mistaken for a command or a reading.
 bool GenericPlatform::may_reply_on(std::string_view topic) const {
-    constexpr std::array<std::string_view, 7> reserved{"command", "set",       "status", "info",
-                                                       "state",   "telemetry", "event"};
+    constexpr std::array<std::string_view, 8> reserved{"alarms", "command", "set",       "status",
+                                                       "info",   "state",   "telemetry", "event"};
     return topic.starts_with(root_) && topic.find_first_of("+#") == std::string_view::npos &&
            printable(topic) == topic &&
            std::ranges::find(reserved, topic.substr(topic.rfind('/') + 1)) == reserved.end();

@@ -30,6 +30,7 @@ public:
     /// Ignores topics that are not its own.
     void receive(const IncomingMessage& message) override;
     void agent_problem_changed() override;
+    void alarms_changed() override;
 
 private:
     /// Hashes of the last payloads sent for a device on this connection.
@@ -52,6 +53,7 @@ private:
     std::string agent_problem_; ///< in the last status
     SampleJsonEncoder writer_;
     std::map<std::string, SentHashes> sent_;
+    std::size_t sent_alarms_ = 0;
     RetainedTopics retained_topics_;
 };
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "agent/config/platform_spec.hpp"
+#include "agent/control/alarm_status.hpp"
 #include "agent/control/request.hpp"
 #include "agent/polling/device_registry.hpp"
 #include "agent/uplink/limits.hpp"
@@ -44,6 +45,8 @@ public:
     [[nodiscard]] virtual ConnectionStatus connection_status() const = 0;
     /// What is wrong with the agent as a whole, as in `fieldferry status`; empty for nothing.
     [[nodiscard]] virtual std::string agent_problem() const { return {}; }
+    /// All that are configured, active or not.
+    [[nodiscard]] virtual std::vector<control::AlarmStatus> alarms() const { return {}; }
     [[nodiscard]] virtual PayloadBudget payload_budget() const = 0;
 
     /// Sends in order, ahead of samples and events. Unsent messages are discarded when the
@@ -140,7 +143,7 @@ public:
     /// timestamp. `encode` must reserve space for that.
     virtual void finalize(Message& /*message*/) {}
 
-    // These four are called only between `connected` and `before_disconnect` or `disconnected`.
+    // These five are called only between `connected` and `before_disconnect` or `disconnected`.
 
     /// The device's presence, identity or points may have changed. `status` is null if it was
     /// removed.
@@ -152,6 +155,8 @@ public:
     virtual void receive(const IncomingMessage& message) = 0;
     /// The result of `PlatformContext::agent_problem` may have changed.
     virtual void agent_problem_changed() {}
+    /// Likewise, for `PlatformContext::alarms`.
+    virtual void alarms_changed() {}
 
     /// The likely cause and its fix, in the platform's terms; empty if it has nothing to add.
     [[nodiscard]] virtual std::string explain(const BrokerError& /*error*/) const { return {}; }

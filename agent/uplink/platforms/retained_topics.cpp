@@ -48,6 +48,11 @@ void RetainedTopics::set(const std::string& device, const Topics& topics) {
     }
 }
 
+bool RetainedTopics::has(const std::string& device, const std::string& topic) const {
+    const auto known = devices_.find(device);
+    return known != devices_.end() && known->second.contains(topic);
+}
+
 /// Many changes share one write.
 void RetainedTopics::save_soon() {
     if (std::exchange(saving_, true)) {

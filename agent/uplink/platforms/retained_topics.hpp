@@ -20,6 +20,7 @@ public:
     void connected();
     /// Replaces the device's topics. The agent's own topics use an empty device name.
     void set(const std::string& device, const Topics& topics);
+    [[nodiscard]] bool has(const std::string& device, const std::string& topic) const;
 
 private:
     void save_soon();

@@ -123,6 +123,17 @@ TEST_CASE("errors in alarms and interlocks") {
     expect_error(alarm("point: n, above: 1"), "DEVICE.POINT");
     expect_error(alarm("point: d.slw, above: 1"), "did you mean `slow`?");
     expect_error(alarm("point: d.n"), "needs `above`");
+    expect_error(alarm("delay: 1s"), "or else a condition in `when`");
+    expect_error(alarm("when: d.a, point: d.n"), "either `when`, or a `point`");
+    expect_error(alarm("when: d.a or d.slw > 1"),
+                 "x.when: column 8: unknown point `slw`; did you mean `slow`?");
+    expect_error(alarm("when: not online(e)"), "column 12: unknown device `e`");
+    expect_error(alarm("when: d.n-1 > 0"), "to subtract, put spaces");
+    expect_error(alarm("when: d.n / 2"), "a condition must be true or false");
+    expect_error(alarm("point: d.n, above: d.a"), "must be a number, or a formula that gives one");
+    expect_error(alarm("when: d.a, severity: high"), "info, warning, critical");
+    expect_error(alarm("when: d.a, message: " + std::string(501, 'x')), "at most 500 bytes");
+    expect_error("agent: {timezone: london}", "agent.timezone: unknown time zone; did you mean");
     expect_error(alarm("point: d.n, equals: full"), "one of its labels");
     expect_error(alarm("point: d.n, above: 1, below: 2"), "could never clear");
     expect_error(alarm("point: d.n, above: 1, hold: {d.n: 1}"), "read-only");

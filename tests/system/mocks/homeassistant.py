@@ -6,7 +6,7 @@ import re
 import jinja2
 
 UNITS = {"temperature": {"°C", "°F", "K"}, "energy": {"Wh", "kWh", "MWh"}, "voltage": {"V", "mV"},
-         "humidity": {"%"}, "connectivity": {None}}
+         "humidity": {"%"}, "connectivity": {None}, "problem": {None}}
 CONFIG_TOPIC = re.compile(r"homeassistant/(sensor|binary_sensor|switch|number|select|text)"
                           r"/[A-Za-z0-9_-]+/[A-Za-z0-9_-]+/config")
 

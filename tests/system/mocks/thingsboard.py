@@ -16,7 +16,7 @@ def _stored(text):
 
 
 class ThingsBoard(Cloud):
-    """`sessions` are the devices that get RPCs; `attributes` are by device."""
+    """`sessions` are the devices that get RPCs; `attributes` are by device, or None for its own."""
 
     keys = {"platform": "thingsboard", "token": TOKEN}
     wrong_keys = keys | {"token": "aTokenOfNobody"}
@@ -51,6 +51,8 @@ class ThingsBoard(Cloud):
         elif message.topic == "v1/devices/me/telemetry":
             self._charge(client, len(body["values"]))
             self.events[body["ts"]] = body["values"]["event"]
+        elif message.topic == "v1/devices/me/attributes":
+            self._attributes(client, {None: body})
         elif not message.topic.startswith(OWN_RPC + "response/"):
             getattr(self, "_" + message.topic.removeprefix("v1/gateway/"))(client, body)
         client.ack(message)

@@ -132,17 +132,34 @@ Discovery::Discovery(const config::UplinkSettings& uplink, std::string agent_id)
       root_(uplink.prefix + '/' + agent_id_ + "/homeassistant/"),
       node_("fieldferry-" + id_of(agent_id_)) {}
 
-Message Discovery::agent_config() const {
+std::string Discovery::agent_device_json() const {
     JsonObject device;
     device.add_raw("identifiers", '[' + json_of(node_) + ']').add("name", agent_id_);
     device.add("model", std::string{"fieldferry"}).add("sw_version", std::string{build::version()});
+    return device.str();
+}
+
+Message Discovery::alarm_config(const std::string& alarm) const {
+    const std::string object = "--alarm-" + id_of(alarm); // no device's id begins like this
+    JsonObject config;
+    config.add("name", alarm).add("unique_id", node_ + '-' + object);
+    config.add("state_topic", root_ + "alarms").add("device_class", std::string{"problem"});
+    config.add("value_template", "{{ value_json['" + alarm + "'] }}");
+    config.add_raw("availability", fmt::format(R"([{{"topic":{}}}])", json_of(root_ + "status")));
+    config.add_raw("device", agent_device_json()).add_raw("origin", origin_json());
+    return {.topic = fmt::format("{}/binary_sensor/{}/{}/config", prefix_, node_, object),
+            .payload = config.str(),
+            .retain = true};
+}
+
+Message Discovery::agent_config() const {
     JsonObject config;
     config.add("name", std::string{"Connected"}).add("unique_id", node_ + "-connected");
     config.add("state_topic", root_ + "status");
     config.add("payload_on", std::string{"online"}).add("payload_off", std::string{"offline"});
     config.add("device_class", std::string{"connectivity"});
     config.add("entity_category", std::string{"diagnostic"});
-    config.add_raw("device", device.str()).add_raw("origin", origin_json());
+    config.add_raw("device", agent_device_json()).add_raw("origin", origin_json());
     return {.topic = fmt::format("{}/binary_sensor/{}/connected/config", prefix_, node_),
             .payload = config.str(),
             .retain = true};

@@ -19,12 +19,14 @@ public:
     [[nodiscard]] std::string birth_topic() const { return prefix_ + "/status"; }
 
     [[nodiscard]] Message agent_config() const;
+    [[nodiscard]] Message alarm_config(const std::string& alarm) const;
     [[nodiscard]] std::vector<Message> device_configs(const polling::DeviceStatus& device) const;
 
     /// The value as JSON in its entity's format; null if the entity would reject it.
     [[nodiscard]] std::string state_of(const devices::Point& point, const Value& value) const;
 
 private:
+    [[nodiscard]] std::string agent_device_json() const;
     [[nodiscard]] Message entity_config(const devices::Point& point, const std::string& device,
                                         const std::string& device_json) const;
 

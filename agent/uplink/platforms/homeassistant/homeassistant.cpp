@@ -101,6 +101,25 @@ public:
         }
     }
 
+    void alarms_changed() override {
+        RetainedTopics::Topics topics{discovery_.agent_config().topic,
+                                      discovery_.root() + "status"};
+        JsonObject state;
+        for (const control::AlarmStatus& alarm : context_.alarms()) {
+            state.add(alarm.name, std::string{alarm.active ? "ON" : "OFF"});
+            Message config = discovery_.alarm_config(alarm.name);
+            topics.insert({config.topic, discovery_.root() + "alarms"});
+            if (!own_topics_.contains(config.topic)) {
+                context_.send(std::move(config));
+            }
+        }
+        retained_topics_.set({}, topics);
+        own_topics_ = std::move(topics);
+        if (!state.empty()) {
+            context_.send(retained("alarms", state.str()));
+        }
+    }
+
     void receive(const IncomingMessage& message) override {
         if (message.topic == discovery_.birth_topic()) {
             if (message.payload == "online" && !message.retained) {
@@ -127,9 +146,9 @@ private:
     }
 
     void announce_agent() {
-        Message config = discovery_.agent_config();
-        retained_topics_.set({}, {config.topic, discovery_.root() + "status"});
-        context_.send(std::move(config));
+        context_.send(discovery_.agent_config());
+        own_topics_.clear();
+        alarms_changed();
         // After the devices, whose retained availability may be out of date.
         context_.after(Duration{0}, [this] { context_.send(retained("status", "online")); });
     }
@@ -211,6 +230,7 @@ private:
     homeassistant::Discovery discovery_;
     RetainedTopics retained_topics_;
     std::map<std::string, PublishedDevice> devices_;
+    RetainedTopics::Topics own_topics_; ///< of the agent and its alarms, on this connection
     bool rediscovery_scheduled_ = false;
 };
 

@@ -64,6 +64,8 @@ public:
 
     void connected() override {
         devices_.connected();
+        sent_alarms_.clear();
+        alarms_changed();
         context_.send(
             {fmt::format("{}1", own_rpc_request), R"({"method":"getSessionLimits","params":{}})"});
         if (!limits_known_) {
@@ -96,6 +98,23 @@ public:
     void device_changed(const std::string& name, const polling::DeviceStatus* status) override {
         if (limits_known_) {
             devices_.changed(name, status);
+        }
+    }
+
+    /// The server keeps an attribute, so it is updated also after the last alarm was removed.
+    void alarms_changed() override {
+        constexpr const char* key = "had_alarms";
+        const std::vector<control::AlarmStatus> alarms = context_.alarms();
+        if (!limits_known_ || (alarms.empty() && !context_.load_state(key))) {
+            return;
+        }
+        const std::string list =
+            alarms_json(alarms, reduced_by(context_.payload_budget(), 16).bytes);
+        if (std::exchange(sent_alarms_, list) != list) {
+            context_.send({.topic = "v1/devices/me/attributes",
+                           .payload = JsonObject{}.add_raw("alarms", list).str(),
+                           .points = 1});
+            context_.save_state(key, "true");
         }
     }
 
@@ -142,6 +161,7 @@ private:
                 for (const polling::DeviceStatus& status : context_.registry().devices()) {
                     devices_.changed(status.settings->name, &status);
                 }
+                alarms_changed();
             });
         }
     }
@@ -190,6 +210,7 @@ private:
     SampleJsonEncoder writer_;
     std::optional<SessionLimits> session_;
     bool limits_known_ = false;
+    std::string sent_alarms_; ///< on this connection
     Timestamp last_event_;
 };
 

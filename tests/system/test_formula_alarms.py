@@ -1,0 +1,114 @@
+"""Alarms on conditions and with limits that are formulas, and the list of active alarms."""
+
+import time
+
+from harness import wait_for
+from harness.pump_house import MODE, PUMP, SPEED, outcome
+from harness.schemas import validator
+
+SILENT = {"when": "not online(tank)", "delay": "500ms", "severity": "critical",
+          "message": "The <tank> does not answer"}
+
+
+def wait_list(house, *names):
+    """Until the newest list has these alarms. Returns them."""
+    def newest():
+        return [message for message in house.client.json("~/alarms")[-1:]
+                if [alarm["name"] for alarm in message["active"]] == [*names]]
+    message = wait_for(newest, f"the alarms {names}")[0]
+    validator("alarms").validate(message)
+    return message["active"]
+
+
+def test_a_silent_device_raises_an_alarm_that_is_listed_until_it_answers(house):
+    house.config["alarms"] = {"manual": {"when": 'io.mode == "manual"', "severity": "info"},
+                              "silent": SILENT}
+    house.config["links"]["tank"]["timeout"] = "1s"
+    house.connect().start()
+    assert wait_list(house, "manual")[0]["message"] == "manual"
+    house.tank.hook = lambda request, obey: None
+    listed = wait_list(house, "silent", "manual")[0]
+    assert (listed["severity"], listed["message"]) == ("critical", SILENT["message"])
+    event = house.client.event("alarm", name="silent", active=True, severity="critical",
+                               message=SILENT["message"], when=SILENT["when"])
+    validator("event").validate(event)
+    assert SILENT["message"] in house.agent.cli("status").stdout
+    late = house.lab.client(house.broker)
+    assert late.wait("~/alarms")["active"][0] == listed and late.on("~/alarms")[0].retain
+
+    house.agent.stop()
+    house.restart()
+    assert wait_list(house, "silent", "manual")[0] == listed
+    house.tank.hook = lambda request, obey: obey()
+    house.io.holding[MODE] = 2
+    wait_list(house)
+
+
+def test_starts_and_reloads_raise_no_alarm(house):
+    house.config["alarms"] = {"silent": {"when": "not online(tank)"},
+                              "dry": {"when": "fallback(tank.level, 0) < 1"},
+                              "low": {"point": "tank.level", "below": "fallback(io.speed, 9)"}}
+    house.tank.input[0] = 200
+    house.start()
+    for interval in ("110ms", "120ms", "130ms"):
+        for device in house.config["devices"].values():
+            device["interval"] = interval
+        house.agent.reload(house.config)
+        house.let_poll(house.tank)
+    assert house.events("config") and not house.events("alarm")
+    house.tank.input[0] = 0
+    house.wait_events("alarm", name="dry", active=True)
+
+
+def test_the_list_is_absent_without_alarms_and_emptied_when_the_last_is_removed(house):
+    house.connect().start()
+    house.client.wait_samples("io", 2)
+    assert not house.client.on("~/alarms")
+    house.agent.reload(house.config | {"alarms": {"always": {"when": True}}})
+    wait_list(house, "always")
+    house.agent.stop()
+    house.agent.configure(house.config)
+    house.restart()
+    wait_list(house)
+
+
+def test_a_limit_follows_another_point_and_can_be_tuned_remotely(house):
+    house.config["alarms"] = {"high": {"point": "tank.level", "above": "io.speed / 10"}}
+    house.tank.input[0], house.io.holding[SPEED] = 300, 400
+    house.connect().start()
+    wait_list(house)
+    assert house.set(speed=20) == "ok"
+    house.client.event("alarm", name="high", active=True, point="level", value=3)
+    patch = {"alarms": {"high": {"above": "io.speed"}}}
+    assert outcome(house.ask({"configure": patch}, None)) == "ok"
+    house.client.event("alarm", name="high", active=False)
+
+
+def test_what_a_holding_condition_reads_is_never_set_remotely(house):
+    house.config["agent"]["remote_config"] = "full"
+    house.config["alarms"] = {"night": {"when": "io.hours > 9 and hour() > 25",
+                                        "hold": {"io.pump": False}}}
+    house.connect().start()
+    for patch in ({"devices": {"io": {"points": {"hours": {"scale": 2}}}}},
+                  {"agent": {"timezone": "Asia/Tokyo"}}):
+        reply = house.ask({"configure": patch}, None)
+        assert "never set remotely" in reply["error"]["message"]
+
+
+def test_a_condition_on_the_clock_needs_no_poll(lab):
+    agent = lab.agent({"agent": {"timezone": "Asia/Kathmandu"}, "alarms": {
+        "later": {"when": f"now() >= {int(time.time()) + 3}"},
+        "local": {"when": "(hour() * 60 + minute() - floor(now() / 60)) % 1440 == 345"}}})
+    wait_for(lambda: all(alarm["active"] for alarm in agent.status()["alarms"]), "both alarms")
+
+
+def test_a_condition_whose_output_is_its_input_switches_once_an_interval(house):
+    house.config["devices"]["io"]["interval"] = "1s"
+    house.config["alarms"] = {"loop": {"when": "io.pump", "on_raise": {"io.pump": False},
+                                       "on_clear": {"io.pump": True}}}
+    house.io.coils[PUMP] = 1
+    house.start()
+    wait_for(lambda: len(house.written) >= 6, "six writes")
+    assert house.written[:6] == [(PUMP, 0), (PUMP, 1)] * 3
+    # Five intervals, less what a busy machine can delay the first writes by.
+    assert house.io.writes[5].at - house.io.writes[0].at > 2
