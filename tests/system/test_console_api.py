@@ -128,6 +128,7 @@ def test_metrics_are_in_the_prometheus_format_and_documented(console):
     assert {"fieldferry_healthy": 1, 'fieldferry_device_online{device="tank"}': 1,
             'fieldferry_uplink_connected{uplink="cloud"}': 0,
             'fieldferry_alarm_active{alarm="full"}': 1,
+            'fieldferry_alarm_info{alarm="full",severity="warning",message="full"}': 1,
             'fieldferry_value{device="tank",point="level"}': 4.2}.items() <= series.items()
     assert series['fieldferry_link_exchanges_total{link="plc"}'] > 0
 

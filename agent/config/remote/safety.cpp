@@ -21,6 +21,7 @@ struct Protections {
     std::map<std::string, Protection> devices;
     std::map<std::string, Protection> links;
     std::set<std::string> alarms;
+    bool timezone = false;
 };
 
 void raise(Protection& protection, Protection to) {
@@ -33,6 +34,7 @@ void add_protections(const Settings& site, Protections& protections) {
         for (const auto* assignments : {&alarm.on_raise, &alarm.on_clear, &alarm.hold}) {
             for (const Assignment& assignment : *assignments) {
                 protections.alarms.insert(alarm.name);
+                protections.timezone = protections.timezone || alarm.uses_clock();
                 for (const PointRef& input : alarm.inputs()) {
                     raise(named[input.device][input.point], Protection::alarm_input);
                 }
@@ -122,6 +124,10 @@ Violations check_safety(std::span<const KeyPath> changes, const Settings& file,
     add_protections(file, protections);
     add_protections(changed, protections);
     Violations violations;
+    if (protections.timezone && file.agent.timezone.name() != changed.agent.timezone.name()) {
+        violations.emplace_back("agent.timezone: a rule that writes depends on it, so it is never "
+                                "set remotely; edit the file");
+    }
     for (const KeyPath& path : changes) {
         if (path.size() < 3 || (path[0] == "devices" && !has_device(file, path[1]))) {
             continue;
