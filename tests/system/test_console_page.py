@@ -1,5 +1,6 @@
 """The console's page, in Chromium."""
 
+import socket
 import struct
 
 import pytest
@@ -7,7 +8,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
-from harness import wait_for
+from harness import free_port, wait_for
 from harness.console import PASSWORD, Console
 from harness.process import TIMEOUT
 
@@ -117,3 +118,15 @@ def test_the_page_shows_a_stop_a_crash_rejections_and_a_file_that_is_not_in_forc
     page.click(".pages [href='#/events']")
     for text in ("started after a crash", "last seen", "The agent stopped", "out_of_range: "):
         page.wait_text(".events", text)
+
+
+def test_the_page_lists_a_modbus_servers_clients(lab, page):
+    port = free_port()
+    console = Console(lab, sections={"servers": {"panel": {
+        "listen": f"127.0.0.1:{port}", "points": {"tank.raw": {"register": 0}}}}})
+    page.browser.get(f"http://127.0.0.1:{console.port}/#/links")
+    page.wait_text(".server", "No client is connected")
+    with socket.create_connection(("127.0.0.1", port)) as client:
+        client.sendall(bytes.fromhex("0001 0000 0006 01 03 0005 0001"))
+        page.wait_text(".server table", "%s:%d" % client.getsockname())
+        page.wait_text(".server", "holding 5 is outside the map")
