@@ -324,6 +324,7 @@ DevicePoller::read_columns(std::span<const std::uint32_t> columns, const YieldLi
     }
     // A poll that a command interrupted must not report the state from before the command.
     for (const storage::Entry& entry : cycle.entries()) {
+        recorder_.note_read(known->points()[entry.column], entry.reading);
         if (poll_ && cycle.part_of(entry.column) + 1 == cycle.part_times().size() &&
             !responses_.timed_out()) {
             Reading scaled = entry.reading;
@@ -338,6 +339,7 @@ WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
                                  Steady::time_point deadline) {
     if (point.kind != devices::PointKind::read) {
         schedule_.poll_soon();
+        recorder_.note_write(point, &raw);
         return computed_->write(point, raw);
     }
     const Moves moves = point.write->moves;
@@ -347,7 +349,11 @@ WriteOutcome DevicePoller::write(const devices::Point& point, const Value& raw,
         address_tracker_.expect_move(moves, raw);
     }
     const std::uint64_t sent_before = link_.writes_sent();
+    recorder_.note_write(point, nullptr);
     const auto result = device_->write(set_target(deadline), point.index, raw);
+    if (result && !point.write->verify) {
+        recorder_.note_write(point, &raw);
+    }
 
     const std::uint64_t requests = link_.writes_sent() - sent_before;
     WriteOutcome outcome{.sent = requests > 0, .partial = !result && requests > 1};

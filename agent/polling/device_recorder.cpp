@@ -5,6 +5,7 @@
 
 #include "agent/base/json_text.hpp"
 #include "agent/base/log.hpp"
+#include "agent/devices/scaling.hpp"
 
 namespace fieldferry::polling {
 namespace {
@@ -68,6 +69,10 @@ void DeviceRecorder::current(std::span<const std::string> points,
             value.reading = reading;
             value.overdue_at = overdue_at;
         }
+        if (const auto newer = since_poll_.find(catalog.position(*point));
+            newer != since_poll_.end()) {
+            value.since_poll = newer->second.second;
+        }
     }
 }
 
@@ -79,6 +84,7 @@ void DeviceRecorder::set_catalog(std::shared_ptr<const devices::Catalog> catalog
         status_.catalog = std::move(catalog);
         status_.learned = std::make_shared<const std::vector<PointInfo>>(std::move(learned));
         latest_.clear();
+        since_poll_.clear();
     }
     context_.observers.device_changed(layout_->device);
 }
@@ -125,6 +131,10 @@ std::span<const storage::Entry> DeviceRecorder::keep_latest(const Poll& poll) {
     for (const Duration interval : poll.due.intervals) {
         read_at_[interval] = poll.read_at;
     }
+    std::erase_if(since_poll_, [&](const auto& newer) {
+        const auto read_at = read_at_.find(status_.catalog->points()[newer.first].interval);
+        return read_at != read_at_.end() && read_at->second > newer.second.first;
+    });
     ++status_.polls;
     latest_at_ = poll.ts ? *poll.ts : wall_clock();
     if (entries.size() >= latest_.size()) {
@@ -214,6 +224,21 @@ void DeviceRecorder::unanswered(Error error) {
     if (went_offline) {
         announce(Presence::offline);
     }
+}
+
+void DeviceRecorder::note_write(const devices::Point& point, const Value* raw) {
+    note_read(point, raw != nullptr ? Reading{*raw} : tl::unexpected(ErrorCode{Fault::bad_input}));
+}
+
+void DeviceRecorder::note_read(const devices::Point& point, Reading raw) {
+    const devices::Point* own = status_.catalog->find(point.name);
+    if (own == nullptr || own->parameter) {
+        return;
+    }
+    devices::to_engineering(*own, raw);
+    const auto now = Steady::now();
+    const std::lock_guard lock(mutex_);
+    since_poll_.insert_or_assign(status_.catalog->position(*own), std::pair{now, std::move(raw)});
 }
 
 void DeviceRecorder::announce(Presence presence) {

@@ -48,6 +48,11 @@ public:
     void set_online();
     void unanswered(Error error);
 
+    // For `CurrentValue::since_poll`. Both take raw values.
+    /// `raw` is null unless the point is known to have that value now.
+    void note_write(const devices::Point& point, const Value* raw);
+    void note_read(const devices::Point& point, Reading raw);
+
     /// From any thread: the device was replaced or the agent stops, so later polls are not
     /// recorded.
     void retire() { retired_ = true; }
@@ -69,6 +74,8 @@ private:
     DeviceStatus status_;
     std::vector<storage::Entry> latest_;
     Timestamp latest_at_;
+    /// By column, with the time at which it was noted.
+    std::map<std::uint32_t, std::pair<Steady::time_point, Reading>> since_poll_;
     std::map<Duration, Steady::time_point> read_at_; ///< points with one interval are read together
 };
 

@@ -51,6 +51,9 @@ struct CurrentValue {
     /// Of a good reading: three of its intervals and its device's timeout after `read_at`.
     Steady::time_point overdue_at = Steady::time_point::max();
     bool pending = false; ///< its device's first poll has not ended yet
+    /// What a command or a rule has found since that poll. An error if it is not known, as after a
+    /// write that has not been read back.
+    std::optional<Reading> since_poll;
 };
 
 /// A poll that was answered.

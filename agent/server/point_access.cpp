@@ -12,8 +12,15 @@ namespace {
 
 /// Below the gate's limit for a link, so that other sources of commands keep some room.
 constexpr std::size_t max_open_writes = 64;
-/// A device is polled soon after a write, so a reading that is still there is newer than the write.
-constexpr Duration poll_after_write_within{2000};
+
+/// Replaces a good reading with a newer value, if there is one. False if the result may not be the
+/// point's value.
+bool bring_up_to_date(polling::CurrentValue& value) {
+    if (value.reading && value.since_poll && value.since_poll->has_value()) {
+        value.reading = *value.since_poll;
+    }
+    return value.reading && (!value.since_poll || value.since_poll->has_value());
+}
 
 /// A coil may be mapped to a number, and a register to a switch.
 Value as_type_of(const devices::Point* point, const Value& value) {
@@ -46,34 +53,7 @@ std::optional<Refusal> refusal_in(const control::Reply& reply) {
 void PointAccess::read(const std::string& device, std::span<const std::string> points,
                        std::span<polling::CurrentValue> values) const {
     registry_.current(device, points, values);
-    const std::lock_guard lock(mutex_);
-    if (last_writes_.contains(device)) {
-        for (std::size_t i = 0; i < points.size(); ++i) {
-            apply_last_write(device, points[i], values[i]);
-        }
-    }
-}
-
-bool PointAccess::apply_last_write(const std::string& device, const std::string& point,
-                                   polling::CurrentValue& value) const {
-    const auto points = last_writes_.find(device);
-    if (!value.reading || points == last_writes_.end()) {
-        return value.reading.has_value();
-    }
-    const auto found = points->second.find(point);
-    if (found == points->second.end() || value.read_at > found->second.ended) {
-        return true;
-    }
-    const LastWrite& last = found->second;
-    if (!last.value || same_value(*last.value, *value.reading)) {
-        return last.value.has_value();
-    }
-    // A reading from during the command may be the old value, or a change since the write.
-    const bool is_older = value.read_at < last.began;
-    if (is_older || now_() < last.ended + poll_after_write_within) {
-        value.reading = *last.value;
-    }
-    return is_older;
+    std::ranges::for_each(values, bring_up_to_date);
 }
 
 void PointAccess::write(ClientWrite write) {
@@ -100,7 +80,7 @@ void PointAccess::start_unblocked(Calls& calls) {
                 on_end(Refusal{modbus::device_failure, "too many writes are waiting"}, false);
             });
             open = open_.erase(open);
-        } else if (!open->began && !blocked && !start(open, calls)) {
+        } else if (!open->submitted && !blocked && !start(open, calls)) {
             open = open_.erase(open);
         } else {
             for (const PointWrite& each : points) {
@@ -121,7 +101,7 @@ bool PointAccess::start(Position open, Calls& calls) {
         const config::PointRef& ref = each.point->ref;
         polling::CurrentValue current;
         registry_.current(ref.device, {&ref.point, 1}, {&current, 1});
-        const bool certain = apply_last_write(ref.device, ref.point, current);
+        const bool certain = bring_up_to_date(current);
         if (certain && look_the_same(*each.point, each.value, *current.reading)) {
             continue;
         }
@@ -145,7 +125,7 @@ bool PointAccess::start(Position open, Calls& calls) {
         return false;
     }
     write.points = std::move(changes);
-    open->began = now_();
+    open->submitted = true;
     calls.emplace_back([self = shared_from_this(), open, request = std::move(request)] {
         self->submit_(request,
                       [self, open](const control::Reply& reply) { self->ended(open, reply); });
@@ -155,21 +135,10 @@ bool PointAccess::start(Position open, Calls& calls) {
 
 void PointAccess::ended(Position open, const control::Reply& reply) {
     const std::optional<Refusal> refusal = refusal_in(reply);
-    const bool wrote_nothing =
-        reply.status == control::Status::rejected || reply.status == control::Status::expired;
     Calls calls;
     {
         const std::lock_guard lock(mutex_);
-        const auto now = now_();
-        const std::map<std::string, Value> read_back(reply.values.begin(), reply.values.end());
-        for (std::size_t i = 0; i < open->write.points.size() && !wrote_nothing; ++i) {
-            const config::PointRef& ref = open->write.points[i].point->ref;
-            const auto value = read_back.find(to_string(ref));
-            last_writes_[ref.device][ref.point] = {
-                open->began.value_or(now), now,
-                value != read_back.end() ? std::optional{value->second} : std::nullopt};
-        }
-        refusal ? backoff_.refused(open->hash, *refusal, now) : backoff_.succeeded(open->hash);
+        refusal ? backoff_.refused(open->hash, *refusal, now_()) : backoff_.succeeded(open->hash);
         calls.emplace_back(
             [on_end = std::move(open->write.on_end), refusal] { on_end(refusal, true); });
         open_.erase(open);

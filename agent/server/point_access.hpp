@@ -2,7 +2,6 @@
 
 #include <functional>
 #include <list>
-#include <map>
 #include <memory>
 #include <mutex>
 #include <span>
@@ -28,7 +27,7 @@ struct ClientWrite {
     std::function<void(const std::optional<Refusal>&, bool commanded)> on_end;
 };
 
-/// Reads and writes points for all servers, so that each knows what the others have just written.
+/// Reads and writes points for all servers, so that their writes of one point stay in order.
 /// It does no I/O, and never waits. Thread-safe. Create it with `make_shared`.
 class PointAccess : public std::enable_shared_from_this<PointAccess> {
 public:
@@ -50,24 +49,15 @@ public:
     void forget_refusals();
 
 private:
-    /// The last command that may have changed a point.
-    struct LastWrite {
-        Steady::time_point began;
-        Steady::time_point ended;
-        std::optional<Value> value; ///< empty: unknown
-    };
     struct OpenWrite {
         ClientWrite write;
-        std::optional<Steady::time_point> began; ///< empty while it waits
+        bool submitted = false;
         std::uint64_t hash = 0;
     };
     using Position = std::list<OpenWrite>::iterator;
     /// What must be called without the lock.
     using Calls = std::vector<std::function<void()>>;
 
-    /// Applies the point's last write to its reading. False if the result may not be its value.
-    bool apply_last_write(const std::string& device, const std::string& point,
-                          polling::CurrentValue& value) const;
     void start_unblocked(Calls& calls);
     /// False if it has ended without a command.
     bool start(Position open, Calls& calls);
@@ -77,9 +67,8 @@ private:
     const Submit submit_;
     const Now now_;
 
-    mutable std::mutex mutex_;
-    std::list<OpenWrite> open_;                                           ///< in order of arrival
-    std::map<std::string, std::map<std::string, LastWrite>> last_writes_; ///< by device and point
+    std::mutex mutex_;
+    std::list<OpenWrite> open_; ///< in order of arrival
     RefusalBackoff backoff_;
 };
 

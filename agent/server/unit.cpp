@@ -90,6 +90,9 @@ OrRefusal<Bytes> Unit::serve(const modbus::Frame& frame, Steady::time_point arri
     if (!points) {
         return tl::unexpected(std::move(points.error()));
     }
+    if (const auto in_order = check_order(*points, arrived); !in_order) {
+        return tl::unexpected(in_order.error());
+    }
     access_->write(
         {registers->settings(), std::move(*points), arrived,
          [self = shared_from_this(), answer, wake, done = normal_reply(frame.pdu, range, {})](
@@ -99,6 +102,23 @@ OrRefusal<Bytes> Unit::serve(const modbus::Frame& frame, Steady::time_point arri
              wake();
          }});
     return Bytes{};
+}
+
+OrRefusal<void> Unit::check_order(std::span<const PointWrite> writes, Steady::time_point arrived) {
+    // A panel that gave up on a connection may have left requests queued there.
+    for (const PointWrite& write : writes) {
+        const auto last = last_asked_.find(write.point->ref);
+        if (last != last_asked_.end() && last->second.first > arrived &&
+            !same_value(last->second.second, write.value)) {
+            return refuse(modbus::device_failure,
+                          to_string(write.point->ref) + ": a later write replaced a queued one");
+        }
+    }
+    for (const PointWrite& write : writes) {
+        auto& last = last_asked_[write.point->ref];
+        last = {std::max(last.first, arrived), write.value};
+    }
+    return {};
 }
 
 void Unit::complete(Answer& answer, OrRefusal<Bytes> pdu, bool commanded) {

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <functional>
+#include <map>
 #include <memory>
 #include <mutex>
 
@@ -63,12 +64,15 @@ private:
     /// Empty for a write that has been started.
     OrRefusal<Bytes> serve(const modbus::Frame& frame, Steady::time_point arrived,
                            const std::shared_ptr<Answer>& answer, const Wake& wake);
+    /// Records the writes, unless one of their points has since been given another value.
+    OrRefusal<void> check_order(std::span<const PointWrite> writes, Steady::time_point arrived);
     void note_poll(const modbus::Frame& frame, Steady::time_point arrived);
     void complete(Answer& answer, OrRefusal<Bytes> pdu, bool commanded);
 
     const std::shared_ptr<PointAccess> access_;
     const std::function<void(bool)> on_polled_;
     std::optional<Steady::time_point> polled_at_;
+    std::map<config::PointRef, std::pair<Steady::time_point, Value>> last_asked_;
 
     mutable std::mutex mutex_;
     std::shared_ptr<const RegisterMap> map_;

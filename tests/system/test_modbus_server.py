@@ -191,6 +191,41 @@ def test_a_panel_that_writes_on_every_scan(lab):
     assert same(panel.ask("05 0001 ff00"), "05 0001 ff00")
 
 
+def test_a_write_from_elsewhere_counts_before_the_next_poll(lab):
+    site = Site(lab, interval="1h").start()
+    release = threading.Event()
+    lab.callback(release.set)
+    # The poll that follows the write cannot end, since it also reads the holding registers.
+    site.device.hook = lambda request, obey: (
+        request.function == 3 and release.wait(TIMEOUT), obey())[1]
+    site.agent.cli("write", "io", "pump=on")
+    panel = site.panel()
+    assert same(panel.ask("01 0000 0001"), "01 01 01") and same(panel.ask(PUMP_ON), PUMP_ON)
+    panel.socket.sendall(frame(PUMP_OFF))
+    assert same(site.panel().ask(READ_LEVEL), LEVEL)
+    release.set()
+    assert same(panel.reply(), PUMP_OFF)
+    assert [write.values for write in site.device.writes] == [[1], [0]]
+
+
+def test_a_panel_changes_a_setting_and_reads_a_formula(lab):
+    site = Site(lab)
+    site.config["devices"]["site"] = {"driver": "computed", "interval": "100ms", "points": {
+        "start": {"value": 1.5, "writable": True, "min": 1, "max": 3},
+        "margin": {"formula": "io.level - start"}}}
+    site.server["points"] = {"site.start": {"register": 0, "scale": 0.1, "writable": True},
+                             "site.margin": {"register": 1, "scale": 0.1, "type": "i16"}}
+    panel = site.start().panel()
+    wait_for(lambda: same(panel.ask("03 0000 0002"), "03 04 000f 000a"), "the formula")
+    assert same(panel.ask("06 0000 001f"), "86 03")
+    for _ in range(2):
+        assert same(panel.ask("06 0000 001e"), "06 0000 001e")
+        assert same(panel.ask("03 0000 0001"), "03 02 001e")
+        wait_for(lambda: same(panel.ask("03 0001 0001"), "03 02 fffb"), "the formula")
+        site.agent.cli("write", "site", "start=2")
+        assert same(panel.ask("03 0000 0001"), "03 02 0014")
+
+
 def test_bad_clients_and_an_open_write_delay_nobody(lab):
     site = Site(lab).start()
     release = site.hold_writes()

@@ -61,6 +61,7 @@ WriteOutcome ComputedDevice::write(const devices::Point& planned, const Value& r
     }
     written_ = true;
     schedule_.poll_soon();
+    recorder().note_write(**point, &raw);
     return points_.write(**point, raw);
 }
 

@@ -1,6 +1,8 @@
 #include <array>
 #include <cerrno>
 
+#include <termios.h>
+
 #include "agent/base/log.hpp"
 #include "agent/base/text.hpp"
 #include "agent/links/transport.hpp"
@@ -62,6 +64,7 @@ private:
         if (const auto set = transport_->set_line(line_); !set) {
             return close(set.error().message);
         }
+        tcflush(transport_->fd(), TCIFLUSH); // a pty keeps the requests that nobody read
         session_.emplace(unit_, wake_);
     }
 

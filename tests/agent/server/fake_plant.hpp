@@ -36,6 +36,9 @@ struct FakePlant final : polling::DeviceRegistry {
         const Command command = commands.at(0);
         commands.pop_front();
         now += Duration{1};
+        for (const auto& [point, value] : reply.values) {
+            values[point].since_poll = value;
+        }
         command.on_reply(reply);
         return command.request.payload;
     }

@@ -60,6 +60,21 @@ TEST_CASE("TCP requests may be split and pipelined, and are answered in order") 
     CHECK(session.finished());
 }
 
+TEST_CASE("a write that was left queued on one connection does not undo a later one") {
+    ServerRig rig{session_points};
+    server::TcpSession abandoned{*rig.unit, rig.wake};
+    abandoned.receive(hex("0001 0000 0006 01 06 0000 0009  0002 0000 0006 01 06 0000 0009"),
+                      rig.plant.now);
+    CHECK(abandoned.take_reply().empty());
+    rig.plant.now += 1s;
+    CHECK(rig.ask("06 0000 0000") == "waits");
+    rig.plant.end_command({});
+    CHECK(abandoned.take_reply() == hex("0001 0000 0006 01 06 0000 0009"));
+    CHECK(abandoned.take_reply() == hex("0002 0000 0003 01 86 04"));
+    CHECK(rig.plant.end_command({}) == R"({"set":{"d.mode":0}})");
+    CHECK(rig.plant.commands.empty());
+}
+
 TEST_CASE("a TCP session ends at a bad header, and takes only so many requests") {
     ServerRig rig{session_points};
     server::TcpSession session{*rig.unit, rig.wake};

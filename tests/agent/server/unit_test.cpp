@@ -126,15 +126,15 @@ TEST_CASE("a write is never left out because of an old reading") {
     const std::string read = "01 0000 0001";
     rig.plant.poll("d.pump", false);
     CHECK(rig.ask(off) == off);
-    CHECK(rig.ask(on) == "waits");
 
     SECTION("before the next poll") {
-        rig.plant.end_command(written("d.pump", true));
+        rig.plant.values["d.pump"].since_poll = true;
         CHECK(rig.ask(read) == "01 01 01");
         CHECK(rig.ask(on) == on);
         CHECK(rig.ask(off) == "waits");
     }
     SECTION("while the first write is open") {
+        CHECK(rig.ask(on) == "waits");
         const auto again = rig.send(on);
         const auto back = rig.send(off);
         CHECK(rig.plant.commands.size() == 1);
@@ -144,26 +144,12 @@ TEST_CASE("a write is never left out because of an old reading") {
         CHECK(rig.plant.end_command({}) == R"({"set":{"d.pump":false}})");
     }
     SECTION("after a write of unknown effect") {
-        rig.plant.end_command({.status = control::Status::unknown});
+        rig.plant.values["d.pump"].since_poll = Reading{tl::unexpect, ErrorCode{Fault::timeout}};
+        CHECK(rig.ask(read) == "01 01 00");
         CHECK(rig.ask(off) == "waits");
     }
-    SECTION("when the device has undone it") {
-        rig.plant.end_command(written("d.pump", true));
-        rig.plant.poll("d.pump", false);
-        CHECK(rig.ask(read) == "01 01 00");
-        CHECK(rig.ask(on) == "waits");
-    }
-    SECTION("when a poll during the command disagrees with it") {
-        rig.plant.poll("d.pump", false);
-        rig.plant.end_command(written("d.pump", true));
-        CHECK(rig.ask(read) == "01 01 01");
-        rig.plant.now += 3s;
-        CHECK(rig.ask(read) == "01 01 00");
-        CHECK(rig.ask(GENERATE_COPY(on, off)) == "waits");
-    }
-    SECTION("when the device has gone offline") {
-        rig.plant.end_command(written("d.pump", true));
-        rig.plant.values.clear();
+    SECTION("when the reading is bad") {
+        rig.plant.values["d.pump"] = {.since_poll = true};
         CHECK(rig.ask(read) == "81 0B");
         CHECK(rig.ask(on) == "waits");
     }
