@@ -8,6 +8,7 @@ import socket
 import struct
 import subprocess
 import threading
+import time
 
 import pytest
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
@@ -325,10 +326,11 @@ def test_a_controller_that_polls_keeps_the_failsafe_off(lab):
     site = Site(lab, points={"pump": pump}, controller=True, controller_timeout="3s").start()
     assert "failsafe" not in site.agent.cli("check").stderr
     wait_for(lambda: site.agent.status()["overrides"], "the failsafe")
+    asked = time.monotonic()
     assert same(site.panel().ask(PUMP_ON), PUMP_ON)
     wait_for(lambda: len(site.device.writes) == 2, "the failsafe's write")
     on, off = site.device.writes
-    assert (on.values, off.values) == ([1], [0]) and off.at - on.at > 1
+    assert (on.values, off.values) == ([1], [0]) and off.at > asked + 3
     assert site.status()["polled"] is False
 
 
