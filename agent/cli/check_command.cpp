@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 
 #include <fmt/core.h>
@@ -8,6 +9,7 @@
 #include "agent/base/units.hpp"
 #include "agent/cli/server_report.hpp"
 #include "agent/cli/settings.hpp"
+#include "agent/config/control_settings.hpp"
 #include "agent/config/remote/changes.hpp"
 #include "agent/polling/forecast.hpp"
 #include "agent/uplink/uplinks.hpp"
@@ -74,6 +76,57 @@ void print_link_report(const polling::LinkForecast& link, const config::Settings
     fmt::print("{}", format_table(rows, "  "));
 }
 
+bool has_stop_failsafe(const config::Settings& site, const config::PointRef& output) {
+    return std::ranges::any_of(site.devices, [&](const auto& device) {
+        const devices::Point* point =
+            device->name == output.device ? device->catalog->find(output.point) : nullptr;
+        return point != nullptr && point->write->failsafe && point->write->failsafe->on_stop;
+    });
+}
+
+void print_control_report(const config::ControlSettings& control, const config::Settings& site) {
+    const config::Switching& switching = control.switching;
+    std::vector<std::string> outputs;
+    std::vector<std::string> left_on;
+    for (const config::PointRef& output : control.outputs) {
+        outputs.push_back(to_string(output));
+        if (!has_stop_failsafe(site, output)) {
+            left_on.push_back(outputs.back());
+        }
+    }
+    fmt::print("\ncontrol {}: {}{}\n", control.name, join(outputs),
+               outputs.size() == 1   ? ""
+               : switching.alternate ? ", in turn"
+                                     : ", together");
+    const auto after = [](Duration time, std::string_view what) {
+        return time > Duration{0} ? fmt::format(", after {} {}", format_duration(time), what) : "";
+    };
+    std::vector<std::vector<std::string>> rows{
+        {"start", printable(control.start.text()) + after(switching.min_off, "off")},
+        {"stop", (control.stop ? printable(control.stop->text()) : "when `start` is false") +
+                     after(switching.min_on, "on")},
+        {"bad input", "off after " + format_duration(switching.stale_after)}};
+    if (control.enabled) {
+        rows.push_back({"enabled", printable(control.enabled->text())});
+    }
+    if (!left_on.empty()) {
+        rows.push_back({"agent stops", "does not switch off " + join(left_on) +
+                                           "; see `failsafe` with `on_stop`"});
+    }
+    fmt::print("{}", format_table(rows, "  "));
+}
+
+void print_controls(const config::Settings& site) {
+    for (const auto& control : site.controls) {
+        print_control_report(*control, site);
+    }
+    for (const auto& write : site.auto_writes) {
+        fmt::print("{}auto_write {}: {}, every {}\n", write == site.auto_writes.front() ? "\n" : "",
+                   to_string(write->target), printable(write->value.text()),
+                   format_duration(write->every));
+    }
+}
+
 void print_report(const CheckReport& report) {
     const config::Settings& site = report.site;
     std::size_t points = 0;
@@ -86,6 +139,7 @@ void print_report(const CheckReport& report) {
     for (const polling::LinkForecast& link : report.links) {
         print_link_report(link, site);
     }
+    print_controls(site);
     print_servers(site);
     fmt::print("\nbuffer: up to {} in {}, committed every {}\n", format_size(site.buffer.max_size),
                site.agent.data_dir.string(), format_duration(site.buffer.commit_interval));

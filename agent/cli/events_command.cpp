@@ -14,8 +14,8 @@ namespace {
 
 std::string event_type_argument(const Arguments& arguments) {
     const std::vector<std::string> types{
-        "start",    "stop",   "online",  "offline",     "alarm", "command", "commands_rejected",
-        "failsafe", "config", "dropped", "buffer_reset"};
+        "start",    "stop",    "online", "offline", "alarm",       "command", "commands_rejected",
+        "failsafe", "control", "config", "dropped", "buffer_reset"};
     std::string type = arguments.value("--type").value_or("");
     if (!type.empty() && std::ranges::find(types, type) == types.end()) {
         const std::string hint = did_you_mean(type, types);

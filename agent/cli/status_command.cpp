@@ -42,6 +42,16 @@ void print_section(const StatusRow& heading, const Json& items,
     }
 }
 
+std::string outputs_on(const Json& control) {
+    std::vector<std::string> names;
+    for (const Json& output : control.at("outputs")) {
+        if (output.value("on", false)) {
+            names.push_back(cell(output, "point"));
+        }
+    }
+    return names.empty() ? "-" : join(names);
+}
+
 void print_summary(const Json& status, std::int64_t uptime) {
     const Json& buffer = status.at("buffer");
     const std::string id = cell(status, "agent");
@@ -133,6 +143,14 @@ void print_status(const Json& status) {
                   });
     print_section({"ALARM", "STATE", "POINT", "VALUE", "SEVERITY", "MESSAGE"}, status.at("alarms"),
                   alarm_row);
+    print_section({"CONTROL", "STATE", "ON", "WHY"}, status.value("controls", Json::array()),
+                  [&](const Json& c) -> StatusRow {
+                      const std::string left =
+                          c.contains("until") ? " (" + elapsed_text(-age(c, "until")) + " left)"
+                                              : "";
+                      return {cell(c, "name"), state(c, cell(c, "state")), outputs_on(c),
+                              cell(c, "message") + left};
+                  });
     print_section(
         {"POINT", "RULE", "VALUE"}, status.at("overrides"), [&](const Json& o) -> StatusRow {
             const std::string when = o.contains("due") ? " in " + elapsed_text(-age(o, "due")) : "";

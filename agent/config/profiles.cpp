@@ -62,19 +62,24 @@ tl::expected<ShippedProfile, std::string> load_shipped_profile(const std::string
     return ShippedProfile{std::string{line}, (*loaded)->devices.front()};
 }
 
+const Node* open_profile(const Field& device) {
+    const Field named = device["profile"];
+    const auto file = profile_file(named);
+    return file ? device.reader().open(*file, named.node().location()) : nullptr;
+}
+
 Field with_profile(const Field& device) {
     const Field named = device["profile"];
     if (!named) {
         return device;
     }
     LoadContext& reader = device.reader();
-    const auto file = profile_file(named);
-    const Node* profile = file ? reader.open(*file, named.node().location()) : nullptr;
+    const Node* profile = open_profile(device);
     if (profile == nullptr) {
         return {};
     }
     if (!profile->is_map()) {
-        named.error(file->string() +
+        named.error(profile_file(named).value_or("").string() +
                     " must contain a device's keys, such as `driver` and `points`");
         return {};
     }

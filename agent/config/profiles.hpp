@@ -19,6 +19,8 @@ struct ShippedProfile {
 };
 tl::expected<ShippedProfile, std::string> load_shipped_profile(const std::string& name);
 
+/// The keys of a device's `profile`. Null if it has none, or that is unusable.
+const Node* open_profile(const Field& device);
 /// A device's keys merged over those of its `profile`. Absent if the profile is unusable.
 Field with_profile(const Field& device);
 

@@ -120,6 +120,9 @@ struct AlarmSettings {
     bool operator==(const AlarmSettings&) const = default;
 };
 
+struct ControlSettings;
+struct AutoWriteSettings;
+
 struct ConsoleSettings {
     net::Endpoint listen;
     std::string password; ///< empty: read-only
@@ -151,6 +154,8 @@ struct Settings {
     std::vector<std::shared_ptr<const DeviceSettings>> devices;
     std::vector<AlarmSettings> alarms;
     std::vector<std::vector<PointRef>> interlocks;
+    std::vector<std::shared_ptr<const ControlSettings>> controls;
+    std::vector<std::shared_ptr<const AutoWriteSettings>> auto_writes;
     std::optional<ConsoleSettings> console;
     std::vector<std::shared_ptr<const ServerSettings>> servers;
     std::vector<std::string> warnings; ///< "file:line: …", for what is allowed but unwise

@@ -123,6 +123,19 @@ void add_status(MetricsWriter& out, UnorderedJson& status) {
     }
 }
 
+void add_controls(MetricsWriter& out, const UnorderedJson& controls) {
+    if (controls.empty()) {
+        return;
+    }
+    out.begin("control_state", "1 for the state that the control is in.");
+    for (const UnorderedJson& control : controls) {
+        for (const char* state : {"running", "stopped", "waiting", "disabled"}) {
+            out.add(label("control", control.value("name", "")) + ',' + label("state", state),
+                    control.value("state", "") == state);
+        }
+    }
+}
+
 void add_values(MetricsWriter& out, api::Api& api, const UnorderedJson& devices) {
     out.begin("value", "A point's latest reading. Absent while there is none.");
     for (const UnorderedJson& summary : devices) {
@@ -145,6 +158,7 @@ http::Response metrics(api::Api& api, bool values) {
     UnorderedJson status = UnorderedJson::parse(answer.body);
     MetricsWriter out;
     add_status(out, status);
+    add_controls(out, status["controls"]);
     if (values) {
         add_values(out, api, status["devices"]);
     }

@@ -74,6 +74,9 @@ public:
     [[nodiscard]] std::vector<Override> overrides() const override {
         return machine_.status().overrides;
     }
+    [[nodiscard]] std::vector<ControlStatus> controls() const override {
+        return machine_.status().controls;
+    }
     [[nodiscard]] std::vector<std::string> problems() const override {
         return machine_.status().problems;
     }

@@ -42,6 +42,21 @@ struct Override {
     std::optional<Timestamp> due; ///< of a restore
 };
 
+struct ControlStatus {
+    struct Output {
+        config::PointRef point;
+        std::optional<bool> on; ///< empty while it cannot be read
+    };
+
+    std::string name;
+    std::string_view state;         ///< "running", "stopped", "waiting" or "disabled"
+    std::string_view reason;        ///< a word for programs, such as "min_off"
+    std::string message;            ///< the same for people
+    Timestamp since;                ///< of `state`
+    std::optional<Timestamp> until; ///< of `reason`
+    std::vector<Output> outputs;
+};
+
 /// Tells one run of the agent from the others.
 struct RunIdentity {
     std::string boot; ///< the same until the machine restarts; empty if unknown
@@ -60,7 +75,7 @@ struct GateOptions {
     /// Called on a thread of its own, and may block. The gate fills in the reply's `id` and `ts`.
     std::function<void(Action, OnReply)> act;
     /// For `write` with no agent: commands are checked as usual, but `for` is rejected, and
-    /// restores, failsafes and alarms' writes are left to the agent.
+    /// restores, failsafes, controls and alarms' writes are left to the agent.
     bool one_shot = false;
     RunIdentity identity;
     /// Called on the gate's thread when `problems` have changed. It must not block.
@@ -83,8 +98,9 @@ public:
     /// Never waits for a device or the disk.
     virtual void submit(Request request, OnReply on_reply) = 0;
 
-    /// Returns why `settings` must not be applied now, if a pending restore could not follow them.
-    /// Otherwise, until the next call, the gate starts no timed write that could not.
+    /// Returns why `settings` must not be applied now, if a pending restore or an output that a
+    /// control runs could not follow them. Otherwise, until the next call, the gate starts no timed
+    /// write or output that could not.
     virtual std::optional<std::string>
     approve(std::shared_ptr<const config::Settings> settings) = 0;
 
@@ -98,6 +114,7 @@ public:
 
     [[nodiscard]] virtual std::vector<AlarmStatus> alarms() const = 0;
     [[nodiscard]] virtual std::vector<Override> overrides() const = 0;
+    [[nodiscard]] virtual std::vector<ControlStatus> controls() const = 0;
     /// For the user: a hung disk, rules that cannot work, and restores that were lost.
     [[nodiscard]] virtual std::vector<std::string> problems() const = 0;
 

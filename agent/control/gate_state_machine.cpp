@@ -44,8 +44,8 @@ void GateStateMachine::start() {
 
 std::optional<std::string>
 GateStateMachine::approve(std::shared_ptr<const config::Settings> settings) {
-    auto refusal = rules_.restores().conflict_with(*settings);
-    context_.approved = refusal ? nullptr : std::move(settings);
+    auto refusal = rules_.approve(std::move(settings));
+    inbox_->wake();
     return refusal;
 }
 
@@ -132,7 +132,8 @@ void GateStateMachine::update_rules() {
     if (!rules_.update() && !stall_changed) {
         return;
     }
-    Status status{rules_.alarms(), rules_.overrides(), rules_.problems(), rules_.may_write()};
+    Status status{rules_.alarms(), rules_.overrides(), rules_.problems(), rules_.may_write(),
+                  rules_.controls()};
     if (stalled) {
         status.problems.emplace_back("the disk does not answer, so commands are rejected and "
                                      "reloads wait; local rules still run");

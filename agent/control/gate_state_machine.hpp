@@ -29,6 +29,7 @@ public:
         std::vector<Override> overrides;
         std::vector<std::string> problems;
         bool may_write = false; ///< there is a local rule that may write
+        std::vector<ControlStatus> controls;
     };
 
     GateStateMachine(const GateOptions& options, GateEnvironment environment,

@@ -26,6 +26,32 @@ Value stored_value(const Json& json) {
     return *value;
 }
 
+Json output_json(const PhysicalOutput& output) {
+    return {{"port", output.port},
+            {"driver", output.driver},
+            {"address", output.address},
+            {"baud", output.baud},
+            {"location", output.location}};
+}
+
+std::optional<PhysicalOutput> stored_output(const Json& json) {
+    if (!json.contains("output")) {
+        return std::nullopt;
+    }
+    const Json& output = json.at("output");
+    return PhysicalOutput{output.at("port"), output.at("driver"), output.at("address"),
+                          output.at("baud"), output.at("location")};
+}
+
+Json time_json(std::optional<Steady::time_point> time) {
+    return time ? Json(milliseconds_of(*time)) : Json();
+}
+
+std::optional<Steady::time_point> stored_time(const Json& json, const char* key) {
+    return json.at(key).is_null() ? std::nullopt
+                                  : std::optional{Steady::time_point{duration_at(json, key)}};
+}
+
 void read_note(const Json& json, PendingNote& note) {
     note = {json.at("named"), json.at("digest"), json.at("audit")};
 }
@@ -39,10 +65,9 @@ void read_note(const Json& json, RestoreNote& note) {
     note.due = Steady::time_point{duration_at(json, "due")};
     note.length = duration_at(json, "length");
     json.at("boot").get_to(note.boot);
-    if (json.contains("output")) {
-        const Json& output = json.at("output");
-        note.output = {output.at("port"), output.at("driver"), output.at("address"),
-                       output.at("baud"), output.at("location")};
+    note.control = json.value("control", "");
+    note.output = stored_output(json);
+    if (note.output) {
         json.at("point").get_to(note.point);
         note.raw = stored_value(json.at("raw"));
     }
@@ -54,6 +79,24 @@ void read_note(const Json& json, AlarmNote& note) {
     note.since = Timestamp{duration_at(json, "since")};
     note.value = to_value(json.at("value"));
     json.at("owed").get_to(note.pending_writes);
+}
+
+void read_note(const Json& json, ControlNote& note) {
+    ControlState& state = note.state;
+    json.at("enabled").get_to(state.enabled);
+    json.at("wanted").get_to(state.wanted);
+    json.at("running").get_to(state.running);
+    state.bad_since = stored_time(json, "bad_since");
+    json.at("boot").get_to(note.boot);
+    for (const Json& output : json.at("outputs")) {
+        if (output.at("turn").get<bool>()) {
+            state.turn = state.outputs.size();
+        }
+        note.outputs.push_back({{output.at("device"), output.at("point")}, stored_output(output)});
+        state.outputs.push_back({output.at("on"), output.at("driven"),
+                                 stored_time(output, "started_at"),
+                                 stored_time(output, "stopped_at")});
+    }
 }
 
 void read_note(const Json& json, OutageNote& note) {
@@ -110,11 +153,10 @@ std::string encode(const RestoreNote& note) {
     if (const auto& output = note.output) {
         json["point"] = note.point;
         json["raw"] = fieldferry::to_json(note.raw);
-        json["output"] = {{"port", output->port},
-                          {"driver", output->driver},
-                          {"address", output->address},
-                          {"baud", output->baud},
-                          {"location", output->location}};
+        json["output"] = output_json(*output);
+    }
+    if (!note.control.empty()) {
+        json["control"] = note.control;
     }
     return dump_json(json);
 }
@@ -125,6 +167,30 @@ std::string encode(const AlarmNote& note) {
                       {"since", milliseconds_of(note.since)},
                       {"value", note.value ? fieldferry::to_json(*note.value) : Json()},
                       {"owed", note.pending_writes}});
+}
+
+std::string encode(const ControlNote& note) {
+    const ControlState& state = note.state;
+    Json outputs = Json::array();
+    for (std::size_t i = 0; i < note.outputs.size(); ++i) {
+        const ControlNote::Output& output = note.outputs[i];
+        outputs.push_back({{"device", output.point.device},
+                           {"point", output.point.point},
+                           {"turn", state.turn == i},
+                           {"on", state.outputs[i].on},
+                           {"driven", state.outputs[i].driven},
+                           {"started_at", time_json(state.outputs[i].started_at)},
+                           {"stopped_at", time_json(state.outputs[i].stopped_at)}});
+        if (output.physical) {
+            outputs.back()["output"] = output_json(*output.physical);
+        }
+    }
+    return dump_json({{"enabled", state.enabled},
+                      {"wanted", state.wanted},
+                      {"running", state.running},
+                      {"bad_since", time_json(state.bad_since)},
+                      {"boot", note.boot},
+                      {"outputs", outputs}});
 }
 
 std::string encode(const OutageNote& note) {
@@ -155,6 +221,7 @@ template std::vector<std::pair<std::string, PendingNote>> decode_all(const stora
 template std::vector<std::pair<std::string, EventNote>> decode_all(const storage::Notes&);
 template std::vector<std::pair<std::string, RestoreNote>> decode_all(const storage::Notes&);
 template std::vector<std::pair<std::string, AlarmNote>> decode_all(const storage::Notes&);
+template std::vector<std::pair<std::string, ControlNote>> decode_all(const storage::Notes&);
 template std::vector<std::pair<std::string, OutageNote>> decode_all(const storage::Notes&);
 
 std::optional<Reply> decode_reply(const std::string& text) {

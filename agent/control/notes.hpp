@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "agent/control/control_state.hpp"
 #include "agent/control/physical_output.hpp"
 #include "agent/control/request.hpp"
 #include "storage/journal.hpp"
@@ -41,6 +42,7 @@ struct RestoreNote {
     std::string point; ///< DEVICE.POINT; empty if that is the key
     std::optional<PhysicalOutput> output;
     Value raw;
+    std::string control; ///< see `Restore`
 };
 
 /// The key is the alarm's name.
@@ -52,6 +54,24 @@ struct AlarmNote {
     Timestamp since;
     std::optional<Value> value;
     std::vector<std::string> pending_writes; ///< DEVICE.POINT of each write not yet begun
+};
+
+/// The key is the control's name.
+struct ControlNote {
+    static constexpr std::string_view prefix = "control/";
+
+    struct Output {
+        config::PointRef point;
+        std::optional<PhysicalOutput> physical; ///< empty until its driver has learned the point
+
+        bool operator==(const Output&) const = default;
+    };
+
+    ControlState state;
+    std::vector<Output> outputs; ///< matches those of `state`
+    std::string boot;
+
+    bool operator==(const ControlNote&) const = default;
 };
 
 /// There is one, with an empty name.
@@ -67,6 +87,7 @@ std::string encode(const PendingNote& note);
 std::string encode(const EventNote& note);
 std::string encode(const RestoreNote& note);
 std::string encode(const AlarmNote& note);
+std::string encode(const ControlNote& note);
 std::string encode(const OutageNote& note);
 
 /// The notes of one kind, by name. A corrupt one is logged and skipped.

@@ -268,6 +268,12 @@ bool is_on(const Value& value) {
     return to_number(value) != 0.0;
 }
 
+Value as_value_of(const Point& point, const Value& result) {
+    const bool* on = std::get_if<bool>(&result);
+    return on != nullptr && point.type != ValueType::boolean ? Value{std::int64_t{*on ? 1 : 0}}
+                                                             : result;
+}
+
 tl::expected<PreparedWrite, WriteRefusal> prepare_write(const Point& point, const Value& value) {
     if (!point.write) {
         return refuse_write(point, WriteRefusal::Kind::read_only, "it is read-only");

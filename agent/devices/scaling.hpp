@@ -18,6 +18,9 @@ Reading with_type(ValueType type, Reading reading);
 /// cannot be shown to be off, so it counts as on.
 bool is_on(const Value& value);
 
+/// A formula's result as a value for the point: a switch is 0 or 1 for a number.
+Value as_value_of(const Point& point, const Value& result);
+
 struct PreparedWrite {
     Value raw;      ///< for the driver
     Value expected; ///< what a read-back gives if the write took effect

@@ -130,3 +130,18 @@ def test_the_page_lists_a_modbus_servers_clients(lab, page):
         client.sendall(bytes.fromhex("0001 0000 0006 01 03 0005 0001"))
         page.wait_text(".server table", "%s:%d" % client.getsockname())
         page.wait_text(".server", "holding 5 is outside the map")
+
+
+def test_the_overview_and_the_metrics_show_a_control(lab, page):
+    console = Console(lab, sections={"controls": {"fill": {
+        "start": "tank.level < 5", "stop": "tank.level > 6", "outputs": ["tank.pump"],
+        "min_on": "1h"}}})
+    page.browser.get(f"http://127.0.0.1:{console.port}/")
+    page.wait_text("[data-key=fill]", "Until tank.level > 6")
+    console.device.holding[0] = 70
+    for text in ("min_on", "running", "tank.pump: on", " left"):
+        page.wait_text("[data-key=fill]", text)
+    assert page.browser.get_log("browser") == []
+    metrics = console.request("/metrics").text
+    assert 'fieldferry_control_state{control="fill",state="running"} 1' in metrics
+    assert 'fieldferry_control_state{control="fill",state="stopped"} 0' in metrics

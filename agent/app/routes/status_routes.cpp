@@ -112,6 +112,22 @@ std::string override_json(const control::Override& rule) {
     return (rule.due ? object.add("due", *rule.due) : object).str();
 }
 
+std::string control_json(const control::ControlStatus& control) {
+    const auto output_json = [](const control::ControlStatus::Output& output) {
+        JsonObject object;
+        object.add("point", to_string(output.point));
+        return (output.on ? object.add("on", *output.on) : object).str();
+    };
+    JsonObject object;
+    object.add("name", control.name)
+        .add("state", std::string{control.state})
+        .add("since", control.since)
+        .add("reason", std::string{control.reason})
+        .add("message", control.message)
+        .add_raw("outputs", json_list(control.outputs, output_json));
+    return (control.until ? object.add("until", *control.until) : object).str();
+}
+
 std::string unusable_json(const config::UnusableDevice& device) {
     return JsonObject{}.add("name", device.name).add("problem", device.reason).str();
 }
@@ -155,6 +171,7 @@ api::Response get_status(const AgentParts& parts) {
             .add_raw("uplinks", json_list(parts.uplinks->status(), uplink_json))
             .add_raw("servers", json_list(parts.servers->status(), server_json))
             .add_raw("alarms", json_list(parts.gate->alarms(), alarm_json))
+            .add_raw("controls", json_list(parts.gate->controls(), control_json))
             .add_raw("overrides", json_list(parts.gate->overrides(), override_json));
     }
     return {200, add_unless_empty(status, "problem", parts.problem()).str()};

@@ -48,7 +48,8 @@ std::string_view reserved_kind(const KeyPath& path, const Node& changed) {
                              (matches(path, "devices.*.profile") && !is_name(value->text())))) {
         return "paths are";
     }
-    if (matches_any(path, {"agent.remote_config", "console", "servers", "interlocks"})) {
+    if (matches_any(path, {"agent.remote_config", "console", "servers", "interlocks", "controls",
+                           "devices.*.points.*.auto_write"})) {
         return "this is";
     }
     return matches_any(path, {"devices.*.read_only", "devices.*.points.*.writable",

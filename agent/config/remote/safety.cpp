@@ -2,6 +2,7 @@
 #include <map>
 
 #include "agent/base/text.hpp"
+#include "agent/config/control_settings.hpp"
 #include "agent/config/remote/policy.hpp"
 #include "agent/config/sections/point_keys.hpp"
 
@@ -13,7 +14,7 @@ enum class Protection : std::uint8_t {
     none,
     output,      ///< it can be written
     rule_target, ///< a failsafe, an interlock or an alarm acts on it
-    alarm_input, ///< an alarm that writes evaluates it
+    alarm_input, ///< a control, an `auto_write` or an alarm that writes reads it
 };
 
 struct Protections {
@@ -42,6 +43,14 @@ void add_protections(const Settings& site, Protections& protections) {
                       Protection::rule_target);
             }
         }
+    }
+    const ControlDependencies controls = control_dependencies(site);
+    protections.timezone = protections.timezone || controls.clock;
+    for (const PointRef& input : controls.inputs) {
+        raise(named[input.device][input.point], Protection::alarm_input);
+    }
+    for (const PointRef& output : controls.outputs) { // its polls show drift
+        raise(named[output.device][output.point], Protection::alarm_input);
     }
     for (const auto& group : site.interlocks) {
         for (const PointRef& ref : group) {
@@ -124,6 +133,12 @@ Violations check_safety(std::span<const KeyPath> changes, const Settings& file,
     add_protections(file, protections);
     add_protections(changed, protections);
     Violations violations;
+    // A profile can bring one, also to a new device.
+    if (!std::ranges::equal(file.auto_writes, changed.auto_writes,
+                            [](const auto& one, const auto& other) { return *one == *other; })) {
+        violations.emplace_back("devices: an `auto_write` is never added, changed or removed "
+                                "remotely; edit the file");
+    }
     if (protections.timezone && file.agent.timezone.name() != changed.agent.timezone.name()) {
         violations.emplace_back("agent.timezone: a rule that writes depends on it, so it is never "
                                 "set remotely; edit the file");
@@ -141,7 +156,8 @@ Violations check_safety(std::span<const KeyPath> changes, const Settings& file,
         if (path[0] == "alarms" && protections.alarms.contains(path[1])) {
             forbid("this alarm writes to points");
         } else if (limit != Protection::none && protection >= limit) {
-            forbid(protection == Protection::alarm_input ? "an alarm that writes depends on it"
+            forbid(protection == Protection::alarm_input
+                       ? "a control, an `auto_write` or an alarm that writes depends on it"
                    : protection == Protection::rule_target
                        ? "a failsafe, an interlock or an alarm depends on it"
                        : "it determines what a command writes");

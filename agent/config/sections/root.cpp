@@ -46,6 +46,8 @@ Settings read_settings(const Field& root, std::span<const PlatformSpec> platform
     const PointFinder points{std::move(device_names), site};
     computed.read_formulas(points);
     read_rules(file["alarms"], file["interlocks"], points, site);
+    read_auto_writes(devices, points, site);
+    read_controls(file["controls"], points, site);
 
     if (secrets == Secrets::needed) {
         read_uplinks(uplinks, platforms, site);

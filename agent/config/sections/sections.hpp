@@ -63,6 +63,11 @@ void read_summaries(const Field& field, std::vector<std::string>& names, Setting
 void read_rules(const Field& alarms, const Field& interlocks, const PointFinder& points,
                 Settings& site);
 
+/// The points' `auto_write` keys, after the devices.
+void read_auto_writes(const Field& devices, const PointFinder& points, Settings& site);
+/// After the rules and the `auto_write` keys.
+void read_controls(const Field& field, const PointFinder& points, Settings& site);
+
 /// After the links and the console, with which a server cannot share a port.
 void read_servers(const Field& field, const PointFinder& points, Settings& site);
 

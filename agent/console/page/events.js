@@ -92,6 +92,8 @@ const DESCRIBE = new Map(Object.entries({
   command: event => [event.status === "ok" ? "good" : "bad",
     `${assignments(event) || event.device}${event.for ? ` for ${event.for}` : ""}: ${event.status}`,
     joined(`from ${event.source}`, reason(event))],
+  control: event => [["enabled", "disabled"].includes(event.reason) ? "plain" : "warn",
+    `${event.name}: ${event.message}`],
   commands_rejected: event => ["bad", `${format.plural(event.count, "command")} rejected`,
     joined(event.source && `from ${event.source}`, ...Object.entries(event.errors || {})
       .map(([code, count]) => `${code}: ${format.count(count)}`))],

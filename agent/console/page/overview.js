@@ -3,7 +3,7 @@ import {h} from "./dom.js";
 import * as format from "./format.js";
 import {
   alarmMessage, alarmTone,
-  badge, deviceLink, empty, heading, meter, notice, statusBadge, reading, ruleText,
+  badge, card, deviceLink, empty, heading, meter, notice, statusBadge, reading, ruleText,
 } from "./parts.js";
 
 export function overviewView(app) {
@@ -20,6 +20,7 @@ export function overviewView(app) {
       h(".notices", null, notices(status)),
       h(".tiles", null, devicesTile(devices), alarmsTile(status.alarms),
         status.uplinks.map(uplink => uplinkTile(uplink, status.ts)), bufferTile(status)),
+      status.controls.length > 0 && controlsCard(status),
       devices.length === 0 && empty("The configuration has no devices yet."),
       h(".device-grid", null, devices.map(deviceCard)),
     ];
@@ -84,6 +85,23 @@ function bufferTile({buffer, uplinks}) {
     format.size(buffer.size), "used",
     h(".load.muted", null, meter(buffer.size / buffer.max_size, "Share of the buffer in use"),
       format.size(buffer.max_size)));
+}
+
+function controlsCard({controls, ts}) {
+  const tones = {running: "good", waiting: "warn"};
+  const outputState = ({on}) => on === undefined ? "unknown" : format.value(on);
+  const row = control => h("tr", {"data-key": control.name},
+    h("th", {scope: "row"}, control.name),
+    h("td", null, badge(tones[control.state] || "plain", control.state),
+      ` for ${format.elapsed(control.since, ts)}`),
+    h("td", null, control.outputs.map(output =>
+      h("", null, `${output.point}: ${outputState(output)}`))),
+    h("td", null, format.sentence(control.message),
+      control.until > ts && ` (${format.elapsed(ts, control.until)} left)`));
+  return card("Controls", null, h("table.controls", null,
+    h("thead", null, h("tr", null,
+      ["Control", "State", "Outputs", "Why"].map(title => h("th", {scope: "col"}, title)))),
+    h("tbody", null, controls.map(row))));
 }
 
 function deviceCard(device) {

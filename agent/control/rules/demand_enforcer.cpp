@@ -123,6 +123,7 @@ void DemandEnforcer::run() {
 void DemandEnforcer::start_write(const config::PointRef& point, EnforcedPoint& enforced) {
     const Demand& demand = enforced.demand;
     Command command = local_command(context_.ids.next(), demand.source, {point, demand.value});
+    command.confirm = demand.priority != Priority::control;
     if (demand.priority == Priority::restore) {
         command.raw = demand.raw;
     }
@@ -181,9 +182,12 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
     enforced.failure = ok ? std::nullopt : std::optional{reply};
     if (ok || abandoned) {
         enforced.backoff = {now + min_retry_delay};
-        restores_.cancel(point);
+        if (demand.priority != Priority::control) {
+            restores_.cancel(point);
+        }
     } else {
         schedule_retry(enforced, result);
+        on_failure_(point, demand, result);
     }
 }
 

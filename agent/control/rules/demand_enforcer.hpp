@@ -13,8 +13,14 @@ namespace fieldferry::control {
 /// exponential back-off, and only one point at a time on a device that does not answer.
 class DemandEnforcer {
 public:
-    DemandEnforcer(GateContext& context, TaskScheduler& scheduler, Restores& restores)
-        : context_(context), scheduler_(scheduler), restores_(restores) {}
+    /// Called for each try that has failed, and will be repeated.
+    using OnFailure =
+        std::function<void(const config::PointRef&, const Demand&, const TaskResult&)>;
+
+    DemandEnforcer(GateContext& context, TaskScheduler& scheduler, Restores& restores,
+                   OnFailure on_failure)
+        : context_(context), scheduler_(scheduler), restores_(restores),
+          on_failure_(std::move(on_failure)) {}
 
     void demands_changed();
     /// Detects a point that no longer has its demanded value.
@@ -63,6 +69,7 @@ private:
     GateContext& context_;
     TaskScheduler& scheduler_;
     Restores& restores_;
+    OnFailure on_failure_;
     std::map<config::PointRef, EnforcedPoint> enforced_;
     std::map<std::string, DeviceState> devices_; ///< by device
     Steady::time_point run_at_ = never;

@@ -1,5 +1,6 @@
 #include "agent/control/rules/missing_points.hpp"
 
+#include "agent/config/control_settings.hpp"
 #include "agent/control/tasks/write_plan.hpp"
 
 namespace fieldferry::control {
@@ -31,6 +32,15 @@ std::vector<std::string> find_missing_points(const GateContext& context) {
                 check(rule, write.target, true);
             }
         }
+    }
+    const config::ControlDependencies controls = config::control_dependencies(*context.settings);
+    for (const config::PointRef& input : controls.inputs) {
+        if (!input.point.empty()) {
+            check("a control or an `auto_write`", input, false);
+        }
+    }
+    for (const config::PointRef& output : controls.outputs) {
+        check("a control or an `auto_write`", output, true);
     }
     for (const auto& interlock : context.settings->interlocks) {
         for (const config::PointRef& point : interlock) {

@@ -105,7 +105,9 @@ tl::expected<Restore, std::string> locate(Restore restore, const config::Setting
                            std::move(write->raw),
                            std::move(write->expected),
                            restore.due,
-                           restore.length};
+                           restore.length,
+                           true,
+                           restore.control};
         }
         why = write.error().message;
     }

@@ -18,9 +18,15 @@ struct Restore {
     Steady::time_point due;
     Duration length{0};
     bool located = true; ///< false while its device's points are unknown
+    std::string control; ///< the control that has let go of the output, which this switches off
 
     bool operator==(const Restore&) const = default;
 };
+
+/// For the audit log.
+inline std::string source_of(const Restore& restore) {
+    return restore.control.empty() ? "restore" : "control:" + restore.control;
+}
 
 /// The restore with the name and the scale that `settings` give it. The error says why it cannot be
 /// carried out under them.

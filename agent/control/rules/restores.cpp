@@ -31,7 +31,8 @@ void Restores::load(const storage::Notes& notes) {
                                            std::move(note.value),
                                            known ? note.due : now,
                                            note.length,
-                                           false});
+                                           false,
+                                           std::move(note.control)});
     }
     locate_all();
 }
@@ -45,6 +46,16 @@ void Restores::cancel(const config::PointRef& point) {
     if (const auto found = by_point_.find(point); found != by_point_.end()) {
         put(std::string{found->second}, std::nullopt);
     }
+}
+
+void Restores::switch_off(Restore restore) {
+    const std::string key = key_of(restore);
+    if (const auto pending = restores_.find(key); pending != restores_.end()) {
+        restore.due = pending->second.due;
+        restore.length = pending->second.length;
+    }
+    put(key, restore);
+    must_locate_ = true;
 }
 
 void Restores::stage(const PhysicalOutput& output, const std::optional<Restore>& restore) {
@@ -94,7 +105,7 @@ void Restores::store(const std::string& key, const std::optional<Restore>& resto
     const std::string& name = note_names_[key] = taken ? key : point;
     context_.journal.put(name, RestoreNote{restore->value, restore->due, restore->length,
                                            context_.clock.boot, to_string(restore->point),
-                                           restore->output, restore->raw});
+                                           restore->output, restore->raw, restore->control});
 }
 
 std::optional<std::string> Restores::conflict_with(const config::Settings& settings) const {
@@ -158,7 +169,7 @@ void Restores::report_lost(const Restore& restore, const std::string& why) {
         problems_.push_back(message);
     }
     context_.events.audit(
-        local_command(context_.ids.next(), "restore", {restore.point, restore.value}),
+        local_command(context_.ids.next(), source_of(restore), {restore.point, restore.value}),
         rejected("unknown_point", message));
 }
 
@@ -174,6 +185,15 @@ void Restores::merge_into(Demands& demands) {
     next_due_ = never;
     for (const auto& [point, key] : std::map{by_point_}) {
         Restore restore = restores_.at(key);
+        const bool controlled = context_.controlled.contains(point);
+        if (controlled && restore.due <= now) {
+            put(key, std::nullopt);
+            continue;
+        }
+        if (controlled) {
+            restore.raw = restore.value = false;
+            put(key, restore);
+        }
         if (const auto stronger = demands.find(point); stronger != demands.end()) {
             const Demand& held = stronger->second;
             if (!devices::is_on(held.expected)) {
@@ -186,7 +206,7 @@ void Restores::merge_into(Demands& demands) {
             }
         } else if (restore.due <= now) {
             demands.emplace(point, Demand{restore.value, restore.value, restore.raw,
-                                          Priority::restore, "restore"});
+                                          Priority::restore, source_of(restore)});
         } else {
             next_due_ = std::min(next_due_, restore.due);
         }

@@ -21,6 +21,8 @@ public:
         return by_point_.contains(point);
     }
     void cancel(const config::PointRef& point);
+    /// Adds the restore for an output that a control lets go of. A timed write keeps its time.
+    void switch_off(Restore restore);
 
     /// Before a write: stores the restore, or its absence, that is right if the agent crashes. The
     /// pending one stays in force, however long the write has to wait.
@@ -46,6 +48,9 @@ public:
     /// end the timed write, in case the demand begins and ends while the device is offline. The
     /// restore takes the demand's value if that is off. It never switches a point on for a demand
     /// that has ended.
+    ///
+    /// On the output of a control, a restore only marks an override, and ends without a write. Its
+    /// value is off, in case the control lets go before that.
     void merge_into(Demands& demands);
 
 private:

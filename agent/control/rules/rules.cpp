@@ -11,8 +11,17 @@ namespace fieldferry::control {
 
 Rules::Rules(GateContext& context, TaskScheduler& scheduler)
     : context_(context), formulas_(context), alarms_(context, formulas_), failsafes_(context),
-      restores_(context), enforcer_(context, scheduler, restores_),
-      alarm_writer_(context, scheduler, restores_),
+      restores_(context),
+      controls_(context, formulas_, restores_,
+                [this](const config::PointRef& point) { return alarms_.may_forbid(point, true); }),
+      enforcer_(
+          context, scheduler, restores_,
+          [this](const config::PointRef& point, const Demand& demand, const TaskResult& result) {
+              if (demand.priority == Priority::control) {
+                  controls_.on_failure(point, result);
+              }
+          }),
+      auto_writer_(context, scheduler, restores_), alarm_writer_(context, scheduler, restores_),
       watcher_(context.registry, context.inbox,
                {[this](const std::string& device, Duration early_within) {
                     formulas_.device_updated(device, early_within);
@@ -21,9 +30,12 @@ Rules::Rules(GateContext& context, TaskScheduler& scheduler)
                     alarms_.on_updates(updates);
                     for (const PointUpdate& update : updates) {
                         enforcer_.on_update(update);
+                        controls_.on_update(update.point);
                     }
                 },
-                [this](const std::string& device) { device_changed(device); }}) {}
+                [this](const std::string& device) { device_changed(device); }}) {
+    context_.on_write = [this](const WriteReport& report) { controls_.on_write(report); };
+}
 
 void Rules::configure() {
     alarms_.configure();
@@ -32,6 +44,8 @@ void Rules::configure() {
     }
     failsafes_.configure();
     alarm_writer_.configure();
+    controls_.configure();
+    auto_writer_.configure();
     check_points();
     watch();
     std::set<std::string> watched;
@@ -46,6 +60,17 @@ void Rules::load(const storage::Notes& notes) {
     alarms_.load(notes);
     restores_.load(notes);
     failsafes_.load(notes);
+    if (!context_.one_shot) {
+        controls_.load(notes);
+    }
+}
+
+std::optional<std::string> Rules::approve(std::shared_ptr<const config::Settings> settings) {
+    auto refusal = restores_.conflict_with(*settings);
+    refusal = refusal ? refusal : controls_.conflict_with(*settings);
+    context_.approved = refusal ? nullptr : std::move(settings);
+    catalogs_changed_ = true; // which outputs the controls may start
+    return refusal;
 }
 
 void Rules::device_changed(const std::string& device) {
@@ -60,8 +85,11 @@ void Rules::device_changed(const std::string& device) {
     if (status && status->learned) {
         check_points();
     }
-    if (status && status->presence == polling::Presence::online) {
+    const bool online = status && status->presence == polling::Presence::online;
+    controls_.device_changed(device, online);
+    if (online) {
         enforcer_.device_online(device);
+        auto_writer_.device_online(device);
     }
 }
 
@@ -79,6 +107,9 @@ void Rules::check_points() {
 std::vector<std::string> Rules::problems() const {
     std::vector<std::string> all = restores_.problems();
     all.insert(all.end(), missing_points_.begin(), missing_points_.end());
+    for (std::string& problem : auto_writer_.problems()) {
+        all.push_back(std::move(problem));
+    }
     return all;
 }
 
@@ -127,11 +158,12 @@ bool Rules::update() {
     if (!context_.one_shot) {
         changed = failsafes_.update() || changed;
     }
+    changed = controls_.update() || changed; // it may add restores
     changed = restores_.update() || changed;
     if (changed) {
         rank_demands();
     }
-    return changed;
+    return auto_writer_.update() || changed;
 }
 
 void Rules::rank_demands() {
@@ -148,6 +180,7 @@ void Rules::rank_demands() {
             demand.waiting = alarms_.may_forbid(point, demand.expected);
         }
     }
+    controls_.merge_into(demands);
     enforcer_.demands_changed();
     watch();
 }
@@ -163,6 +196,9 @@ void Rules::watch() {
         points.insert(demand.first);
     }
     formulas_.add_inputs(points);
+    for (const auto& control : context_.settings->controls) {
+        points.insert(control->outputs.begin(), control->outputs.end());
+    }
     watcher_.watch(points);
 }
 
@@ -174,6 +210,7 @@ void Rules::act() {
     for (std::vector<Alarms::Write>& writes : alarms_.take_writes()) {
         alarm_writer_.write(std::move(writes));
     }
+    auto_writer_.run();
 }
 
 bool Rules::may_write() const {
@@ -181,13 +218,14 @@ bool Rules::may_write() const {
         return !alarm.hold.empty() || !alarm.on_raise.empty() || !alarm.on_clear.empty();
     };
     return !restores_.all().empty() || !failsafes_.empty() ||
+           !context_.settings->controls.empty() || !context_.settings->auto_writes.empty() ||
            std::ranges::any_of(context_.settings->alarms, writes);
 }
 
 std::vector<Override> Rules::overrides() const {
     std::vector<Override> all;
     for (const auto& [point, demand] : context_.demands) {
-        if (demand.priority != Priority::restore) {
+        if (demand.priority > Priority::restore) {
             all.push_back(
                 {point, demand.priority == Priority::hold ? "hold" : "failsafe", demand.expected});
         }

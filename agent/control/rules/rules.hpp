@@ -4,6 +4,8 @@
 
 #include "agent/control/rules/alarm_writer.hpp"
 #include "agent/control/rules/alarms.hpp"
+#include "agent/control/rules/auto_writer.hpp"
+#include "agent/control/rules/controls.hpp"
 #include "agent/control/rules/demand_enforcer.hpp"
 #include "agent/control/rules/failsafes.hpp"
 #include "agent/control/rules/formula_watcher.hpp"
@@ -12,8 +14,8 @@
 
 namespace fieldferry::control {
 
-/// The local rules. Ranks holds, failsafes and restores into the context's demands, and has them
-/// written.
+/// The local rules. Ranks holds, failsafes, restores and controls into the context's demands, and
+/// has them written.
 class Rules {
 public:
     Rules(GateContext& context, TaskScheduler& scheduler);
@@ -21,6 +23,8 @@ public:
     /// Applies the context's settings.
     void configure();
     void load(const storage::Notes& notes);
+    /// See `Gate::approve`.
+    std::optional<std::string> approve(std::shared_ptr<const config::Settings> settings);
     void set_reachable(bool reachable) { failsafes_.set_reachable(reachable); }
     void stop();
     /// Whether the stop must wait for an `on_stop` failsafe.
@@ -37,6 +41,7 @@ public:
     Restores& restores() { return restores_; }
     [[nodiscard]] std::vector<AlarmStatus> alarms() const { return alarms_.status(); }
     [[nodiscard]] std::vector<Override> overrides() const;
+    [[nodiscard]] std::vector<ControlStatus> controls() const { return controls_.status(); }
     [[nodiscard]] bool may_write() const;
     [[nodiscard]] std::vector<std::string> problems() const;
 
@@ -51,7 +56,9 @@ private:
     Alarms alarms_;
     Failsafes failsafes_;
     Restores restores_;
+    Controls controls_;
     DemandEnforcer enforcer_;
+    AutoWriter auto_writer_;
     AlarmWriter alarm_writer_;
     std::vector<std::string> missing_points_;
     bool catalogs_changed_ = false;

@@ -29,7 +29,7 @@ void SetTask::check() {
 
     // Switching on waits for all tasks on the interlocked points. Switching off never does.
     claims_ = {};
-    if (!for_demand()) {
+    if (is_command()) {
         // Commands for a device keep their order, and so do the alarms' writes.
         const std::string queue = origin_.priority == Priority::alarm ? alarm_queue : "";
         for (const std::string& device : command_.devices()) {
@@ -40,7 +40,7 @@ void SetTask::check() {
         claims_.holds.push_back(to_string(assignment.target));
     }
     claims_.awaits = claims_.holds;
-    if (for_demand() && plan_.interlocked.empty()) { // with an interlock, it may take long
+    if (is_protective() && plan_.interlocked.empty()) { // with an interlock, it may take long
         claims_.holds.push_back(alarm_queue + command_.device);
     }
     for (const config::PointRef& interlocked_point : plan_.interlocked) {
@@ -63,7 +63,7 @@ std::vector<std::string> SetTask::devices() const {
 }
 
 polling::Urgency SetTask::urgency() const {
-    if (!for_demand() || (origin_.is_retry && !context_.stopping)) {
+    if (!is_protective() || (origin_.is_retry && !context_.stopping)) {
         return polling::Urgency::command;
     }
     return context_.stopping ? polling::Urgency::last_chance : polling::Urgency::protective;
@@ -93,9 +93,20 @@ std::optional<TaskResult> SetTask::reason_to_stop() {
             return TaskResult{error_reply(Status::expired, "expired", "the rule has ended")};
         }
     }
+    if (origin_.priority == Priority::auto_write && restores_.has(command_.set.front().target)) {
+        return TaskResult{.reply = rejected("busy", "a timed write is in force"),
+                          .interrupted = true};
+    }
     auto why = Task::reason_to_stop();
     for (std::size_t i = next_; !why && started() && i < plan_.steps.size(); ++i) {
         if (auto refusal = check_overrides(context_.demands, plan_.steps[i], origin_.priority)) {
+            why = TaskResult{std::move(*refusal)};
+        }
+    }
+    // Also while it waits, or a flood of them could keep the control from its output.
+    for (std::size_t i = next_;
+         !why && is_command() && !command_.duration && i < plan_.steps.size(); ++i) {
+        if (auto refusal = check_controlled(context_, plan_.steps[i].target)) {
             why = TaskResult{std::move(*refusal)};
         }
     }
@@ -177,6 +188,7 @@ bool SetTask::check_readings(FreshRead& read) {
     if (const WriteStep& step = plan_.steps.front(); for_demand() && step.verify) {
         const auto now = command_.raw ? read.raw(step.target) : read.reading(step.target);
         if (now && same_value(*now, command_.raw ? step.raw : step.expected)) {
+            report(step, step.expected, true);
             finish({});
             return false;
         }
@@ -227,11 +239,15 @@ std::optional<Reply> SetTask::save_previous_values(FreshRead& read) {
 }
 
 void SetTask::journal() {
+    if (origin_.priority == Priority::auto_write) {
+        stage_ = Stage::writing;
+        return;
+    }
     stage_ = Stage::journalling;
     if (!std::exchange(result_.begun, true)) {
         context_.journal.begin(command_);
     }
-    for (std::size_t i = 0; i < plan_.steps.size() && !for_demand(); ++i) {
+    for (std::size_t i = 0; i < plan_.steps.size() && is_command(); ++i) {
         progress_[i].at = context_.clock.now();
         restores_.stage(plan_.steps[i].output,
                         restore_after(restores_, plan_.steps[i], progress_[i], WriteEffect::unknown,
@@ -297,6 +313,9 @@ bool SetTask::finish_step() {
     write_.reset();
     progress.effect = effect_of(step, progress.attempt);
     result_.sent = result_.sent || write.sent || !write.error;
+    if (progress.effect != WriteEffect::none) {
+        report(step, progress.attempt.read_back, progress.effect == WriteEffect::done);
+    }
     if (progress.effect == WriteEffect::done) {
         if (++next_ == plan_.steps.size()) {
             finish({});
@@ -312,8 +331,15 @@ bool SetTask::finish_step() {
     return true;
 }
 
+void SetTask::report(const WriteStep& step, std::optional<Value> value, bool verified) const {
+    if (!plan_outdated_) {
+        context_.on_write(
+            {step.target, std::move(value), verified, step.point->write->moves != Moves::nothing});
+    }
+}
+
 void SetTask::settle_restores() {
-    for (std::size_t i = 0; i < progress_.size() && stage_ >= Stage::journalling && !for_demand();
+    for (std::size_t i = 0; i < progress_.size() && stage_ >= Stage::journalling && is_command();
          ++i) {
         restores_.settle(plan_.steps[i].output,
                          restore_after(restores_, plan_.steps[i], progress_[i], progress_[i].effect,

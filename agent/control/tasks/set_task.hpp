@@ -11,8 +11,8 @@ namespace fieldferry::control {
 
 /// The origin of a `set`.
 struct WriteOrigin {
-    /// From `restore` up, the task serves a `Demand` on one point: it writes only if the point
-    /// differs, and only while the demand is active.
+    /// For `control`, and from `restore` up, the task serves a `Demand` on one point: it writes
+    /// only if the point differs, and only while the demand is active.
     Priority priority = Priority::command;
     std::function<void()> on_begin; ///< its journal changes are committed with the intent
     /// If given and true, a later write has replaced this one.
@@ -25,7 +25,8 @@ struct WriteOrigin {
 ///
 ///   planning     validates the command, after identifying devices whose points are unknown
 ///   reading      reads the interlocked points, and the values to restore
-///   journalling  stores the intent and its restores; only a command waits for the disk
+///   journalling  stores the intent and its restores; only a command waits for the disk,
+///                and `auto_write` stores nothing
 ///   writing      one point at a time, each read back; the first failure ends it
 class SetTask final : public Task {
 public:
@@ -57,7 +58,16 @@ private:
     void settle_restores();
     void finish(Reply reply);
 
-    [[nodiscard]] bool for_demand() const { return origin_.priority >= Priority::restore; }
+    void report(const WriteStep& step, std::optional<Value> value, bool verified) const;
+
+    [[nodiscard]] bool is_protective() const { return origin_.priority >= Priority::restore; }
+    [[nodiscard]] bool for_demand() const {
+        return is_protective() || origin_.priority == Priority::control;
+    }
+    /// A `set` from outside, or an alarm's: it keeps its order, and replaces a pending restore.
+    [[nodiscard]] bool is_command() const {
+        return origin_.priority >= Priority::command && !is_protective();
+    }
     [[nodiscard]] polling::Urgency urgency() const;
 
     Restores& restores_;

@@ -29,7 +29,7 @@ void TaskScheduler::preempt_blockers() {
     // Long enough for a command on a healthy link and disk to end as it would without the rule.
     constexpr Duration max_wait{250};
     for (const Entry& rule : entries_) {
-        if (rule.priority == Priority::command) {
+        if (rule.priority <= Priority::command) {
             return;
         }
         if (rule.task->started() || !timer_.due_or_arm(rule.added + max_wait)) {

@@ -132,12 +132,12 @@ tl::expected<WritePlan, Reply> apply_interlocks(const config::Settings& settings
     return plan;
 }
 
+} // namespace
+
 std::string holder_of(const Demand& demand) {
     return demand.priority == Priority::hold ? "the alarm " + demand.alarm
                                              : "its failsafe, until an uplink is back online";
 }
-
-} // namespace
 
 tl::expected<PointHandle, Reply> find_point(const GateContext& context,
                                             const config::PointRef& ref) {
@@ -226,6 +226,18 @@ std::optional<Reply> check_overrides(const Demands& demands, const WriteStep& st
         }
     }
     return std::nullopt;
+}
+
+std::optional<Reply> check_controlled(const GateContext& context, const config::PointRef& point) {
+    const auto control = context.controlled.find(point);
+    if (control == context.controlled.end()) {
+        return std::nullopt;
+    }
+    return rejected("controlled",
+                    fmt::format("{} is switched by the control {}; add `for` to override it for a "
+                                "time (`--for 10m` on the command line), or make the control's "
+                                "`enabled` false",
+                                to_string(point), control->second));
 }
 
 } // namespace fieldferry::control

@@ -40,8 +40,14 @@ struct WritePlan {
 
 tl::expected<WritePlan, Reply> plan_set(const GateContext& context, const Command& command);
 
+/// Names a hold or a failsafe, for a message.
+std::string holder_of(const Demand& demand);
+
 /// The rejection of a step that conflicts with a rule above `priority`.
 std::optional<Reply> check_overrides(const Demands& demands, const WriteStep& step,
                                      Priority priority);
+
+/// The rejection of a `set` without `for`, if the point is an output of an enabled control.
+std::optional<Reply> check_controlled(const GateContext& context, const config::PointRef& point);
 
 } // namespace fieldferry::control

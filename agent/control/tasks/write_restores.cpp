@@ -40,6 +40,7 @@ std::optional<Restore> restore_after(const Restores& restores, const WriteStep& 
         // Half of a value is one that nobody asked for, so it does not stay for the time.
         const bool torn = progress.attempt.write.partial && effect == WriteEffect::missed;
         restore->length = *duration;
+        restore->control.clear();
         restore->due = progress.at + (torn ? Duration{0} : restore->length);
         return restore;
     }
