@@ -145,3 +145,15 @@ def test_the_overview_and_the_metrics_show_a_control(lab, page):
     metrics = console.request("/metrics").text
     assert 'fieldferry_control_state{control="fill",state="running"} 1' in metrics
     assert 'fieldferry_control_state{control="fill",state="stopped"} 0' in metrics
+
+
+def test_an_alarm_shows_its_message_as_text_and_its_severity(lab, page):
+    port = free_port()
+    lab.agent({"console": {"listen": f"127.0.0.1:{port}"},
+               "alarms": {"door": {"when": "1 < 2", "severity": "critical", "message": MARKUP}}})
+    page.browser.get(f"http://127.0.0.1:{port}/")
+    page.wait_text(".notice.bad", f"Alarm door {MARKUP} · critical")
+    page.click("a[href$=events]")
+    page.wait_text("li.point", f"{MARKUP} · 1 < 2 · raised")
+    page.wait_text("li.point .badge", "critical")
+    assert page.browser.get_log("browser") == []

@@ -1,8 +1,10 @@
 """Alarms on conditions and with limits that are formulas, and the list of active alarms."""
 
+import threading
 import time
 
 from harness import wait_for
+from harness.process import TIMEOUT
 from harness.pump_house import MODE, PUMP, SPEED, outcome
 from harness.schemas import validator
 
@@ -112,3 +114,26 @@ def test_a_condition_whose_output_is_its_input_switches_once_an_interval(house):
     assert house.written[:6] == [(PUMP, 0), (PUMP, 1)] * 3
     # Five intervals, less what a busy machine can delay the first writes by.
     assert house.io.writes[5].at - house.io.writes[0].at > 2
+
+
+def test_settings_and_computed_points_are_inputs_like_any_other(house):
+    house.config["devices"]["site"] = {"driver": "computed", "interval": "200ms", "points": {
+        "high_level": {"value": 4, "writable": True, "min": 1, "max": 5},
+        "volume": {"formula": "tank.level * 10"}}}
+    house.config["alarms"] = {"high": {"point": "tank.level", "above": "site.high_level"},
+                              "empty": {"when": "fallback(site.volume, 0) < 1"}}
+    house.tank.input[0] = 300
+    reached, release = threading.Event(), threading.Event()
+
+    def answer_late(request, obey):
+        reached.set()
+        release.wait(TIMEOUT)
+        return obey()
+    house.tank.hook = answer_late
+    house.start()
+    wait_for(reached.is_set, "the first poll")
+    house.let_poll()
+    release.set()
+    assert house.write("high_level=2.5", device="site") == "ok"
+    house.wait_events("alarm", name="high", active=True)
+    assert not house.events("alarm", name="empty")
