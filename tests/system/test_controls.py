@@ -136,6 +136,15 @@ def test_a_dead_sensor_stops_a_control(house, fill):
     assert house.written == [(PUMP, 1), (PUMP, 0)]
 
 
+def test_a_control_that_changes_its_own_input_does_not_chatter(house):
+    house.config["devices"]["io"]["interval"] = "1s"
+    house.config["controls"] = {"loop": {"start": "not io.pump", "outputs": ["io.pump"]}}
+    house.start()
+    wait_for(lambda: len(house.written) >= 6, "three runs")
+    assert house.written[:6] == [(PUMP, 1), (PUMP, 0)] * 3
+    assert house.io.writes[4].at - house.io.writes[0].at >= 1
+
+
 def test_an_override_ends_without_a_flick_across_a_restart(house, fill):
     house.start()
     wait_state(house, "stopped")

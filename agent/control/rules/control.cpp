@@ -25,6 +25,12 @@ Control::Control(GateContext& context, FormulaWatcher& formulas, Restores& resto
     if (earlier != nullptr) {
         logic_.continue_from(earlier->logic_);
         status_ = earlier->status_;
+        const auto& before = earlier->note_.outputs;
+        for (std::size_t i = 0; i < before.size(); ++i) {
+            for (std::size_t j = 0; j < note_.outputs.size(); ++j) {
+                written_[j] = note_.outputs[j] == before[i] ? earlier->written_[i] : written_[j];
+            }
+        }
     }
     // Each write causes an early poll. A control whose output changes its own input would otherwise
     // switch as fast as the link can.

@@ -21,6 +21,9 @@ tl::expected<Restore, Reply> value_to_restore(const GateContext& context, const 
         }
         restore = Restore{step.target, step.output, back->raw, back->expected};
     }
+    if (context.controlled.contains(step.target)) { // see `Restores::merge_into`
+        restore->raw = restore->value = false;
+    }
     if (context.approved && !locate(*restore, *context.approved, context.registry)) {
         return tl::unexpected(
             rejected("busy", name + ": a change of the configuration is being applied, and `for` "

@@ -224,6 +224,28 @@ TEST_CASE("the end of an override does not bring back a run that is over") {
     CHECK(rig.writes == Switched{"io.pump=true", "io.pump=false"});
 }
 
+TEST_CASE("an override that waits for the disk restores no run after its control is gone") {
+    FillRig rig;
+    rig.set_level(1);
+    rig.journal_thread.hung = true;
+    rig.send(R"({"set":{"io.pump":false},"for":"30s"})");
+    rig.run_until_idle();
+    rig.settings.controls.clear();
+    rig.reconfigure();
+    rig.journal_thread.hung = false;
+    rig.run_until_idle();
+    rig.advance(1min);
+    CHECK(!rig.on("io", "pump"));
+}
+
+TEST_CASE("after a reload, a poll from before the start is not taken for a stop") {
+    FillRig rig{{.min_off = 1h}};
+    rig.set_level(1);
+    rig.apply();
+    rig.advance(5s);
+    CHECK(rig.writes == Switched{"io.pump=true"});
+}
+
 TEST_CASE("a control that is disabled or removed switches off reliably, and lets go") {
     FillRig rig{{.min_on = 1h}};
     rig.use_auto_switch();
