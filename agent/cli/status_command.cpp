@@ -153,7 +153,10 @@ void print_status(const Json& status) {
                   });
     print_section(
         {"POINT", "RULE", "VALUE"}, status.at("overrides"), [&](const Json& o) -> StatusRow {
-            const std::string when = o.contains("due") ? " in " + elapsed_text(-age(o, "due")) : "";
+            const std::string when =
+                o.contains("due")
+                    ? (o.at("kind") == "override" ? " for " : " in ") + elapsed_text(-age(o, "due"))
+                    : "";
             return {cell(o, "point"), cell(o, "kind") + when, cell(o, "value")};
         });
 }

@@ -37,9 +37,10 @@ struct Action {
 /// A local rule that is active on a point.
 struct Override {
     config::PointRef point;
-    std::string kind; ///< "hold", "failsafe" or "restore"
+    std::string kind; ///< "hold", "failsafe", "restore", or "override" for a timed write on a
+                      ///< control's output
     Value value;
-    std::optional<Timestamp> due; ///< of a restore
+    std::optional<Timestamp> due; ///< of a restore, or the end of an override
 };
 
 struct ControlStatus {

@@ -235,6 +235,17 @@ def test_a_setting_switches_between_auto_and_manual(house, fill):
     assert len(house.wait_events("control", reason="disabled")) == 1
 
 
+def test_a_setting_can_be_an_output(house, fill):
+    house.config["devices"]["site"] = {
+        "driver": "computed", "points": {"low": {"value": False, "writable": True}}}
+    fill["outputs"] = ["site.low"]
+    house.config["controls"]["follow"] = {"start": "site.low", "outputs": ["io.pump"]}
+    house.start()
+    for level, on in ((LOW, True), (HIGH, False), (LOW, True)):
+        house.tank.input[0] = level
+        house.wait_coil(PUMP, on)
+
+
 def test_auto_write_feeds_a_watchdog_and_sets_a_clock(house):
     def reset_the_watchdog(request, obey):
         reply = obey()

@@ -72,6 +72,9 @@ export const alarmMessage = ({name, message}) => (message !== name && message) |
 /** The description of a local rule that is active on a point. */
 export function ruleText(rule, now) {
   const value = format.value(rule.value);
+  if (rule.kind === "override") {
+    return `${value} for ${format.elapsed(now, Math.max(now, rule.due))}, then its control decides`;
+  }
   if (rule.kind === "restore") {
     const soon = rule.due > now ? `in ${format.elapsed(now, rule.due)}` : "as soon as possible";
     return `returns to ${value} ${soon}`;

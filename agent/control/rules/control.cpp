@@ -108,8 +108,11 @@ void Control::read_outputs() {
         context_.registry.current(point.device, {&point.point, 1}, {&polled, 1});
         std::optional<bool> value;
         if (polled.reading) {
-            value = polled.read_at > written_[i].at ? devices::is_on(*polled.reading)
-                                                    : written_[i].value;
+            // A setting has no time of reading.
+            const bool is_newer = polled.read_at == Steady::time_point{}
+                                      ? !polled.since_poll
+                                      : polled.read_at > written_[i].at;
+            value = is_newer ? devices::is_on(*polled.reading) : written_[i].value;
         }
         changed_ = changed_ || value != views_[i].value || polled.pending != views_[i].pending;
         views_[i].value = value;

@@ -190,6 +190,11 @@ void Controls::merge_into(Demands& demands) {
     }
 }
 
+bool Controls::is_on(const config::PointRef& point) const {
+    const Output& output = outputs_.at(point);
+    return output.control->note().state.outputs[output.index].on;
+}
+
 std::vector<ControlStatus> Controls::status() const {
     std::vector<ControlStatus> all;
     all.reserve(controls_.size());

@@ -37,6 +37,8 @@ public:
     /// `demands` has all other rules.
     void merge_into(Demands& demands);
 
+    /// Of a control's output, as last seen.
+    [[nodiscard]] bool is_on(const config::PointRef& point) const;
     [[nodiscard]] std::vector<ControlStatus> status() const;
 
 private:

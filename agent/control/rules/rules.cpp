@@ -236,6 +236,10 @@ std::vector<Override> Rules::overrides() const {
         if (demand == context_.demands.end() || demand->second.priority == Priority::restore) {
             const auto left = std::chrono::ceil<Duration>(restore.due - context_.clock.now());
             all.push_back({restore.point, "restore", restore.value, context_.clock.wall() + left});
+            if (context_.controlled.contains(restore.point)) {
+                all.back().kind = "override";
+                all.back().value = controls_.is_on(restore.point);
+            }
         }
     }
     return all;

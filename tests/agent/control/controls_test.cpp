@@ -192,6 +192,8 @@ TEST_CASE("a timed write overrides a control, which decides at its end") {
     }
     rig.advance(29s);
     CHECK(rig.take_writes() == Switched{"io.pump=true"});
+    CHECK(rig.gate->status().overrides.at(0).kind == "override");
+    CHECK(rig.gate->status().overrides.at(0).value == Value{true});
     rig.advance(2s);
     CHECK(rig.writes == (wanted ? Switched{} : Switched{"io.pump=false"}));
     CHECK(rig.gate->status().overrides.empty());

@@ -226,7 +226,9 @@ public:
             } else if (points[i].empty()) {
                 values[i].reading = found.presence == polling::Presence::online;
             } else if (found.polled.contains(points[i]) && now() < overdue_at) {
-                values[i] = {found.polled.at(points[i]), found.polled_at, overdue_at};
+                values[i] = {.reading = found.polled.at(points[i]),
+                             .read_at = found.polled_at,
+                             .overdue_at = overdue_at};
             }
         }
     }
