@@ -7,6 +7,7 @@
 #include "agent/base/json.hpp"
 #include "agent/base/text.hpp"
 #include "agent/base/units.hpp"
+#include "agent/cli/check_computed.hpp"
 #include "agent/cli/server_report.hpp"
 #include "agent/cli/settings.hpp"
 #include "agent/config/control_settings.hpp"
@@ -139,6 +140,7 @@ void print_report(const CheckReport& report) {
     for (const polling::LinkForecast& link : report.links) {
         print_link_report(link, site);
     }
+    print_computed(site);
     print_controls(site);
     print_servers(site);
     fmt::print("\nbuffer: up to {} in {}, committed every {}\n", format_size(site.buffer.max_size),
@@ -165,6 +167,8 @@ Json report_as_json(const CheckReport& report) {
     Json json{{"valid", true},
               {"links", Json::array()},
               {"uplinks", Json::array()},
+              {"computed", computed_as_json(report.site)},
+              {"summaries", summaries_as_json(report.site)},
               {"servers", servers_as_json(report.site)},
               {"overrides", Json::object()},
               {"warnings", report.warnings}};

@@ -112,10 +112,14 @@ void print_status(const Json& status) {
     print_section({"DEVICE", "STATE", "DRIVER", "LINK", "ADDRESS", "POLLS", "FAILED", "SKIPPED"},
                   status.at("devices"), [&](const Json& d) -> StatusRow {
                       const char* absent = d.contains("error") ? "offline" : "waiting";
-                      return {cell(d, "name"),         state(d, d.at("online") ? "online" : absent),
-                              cell(d, "driver"),       cell(d, "link"),
-                              cell(d, "address"),      cell(d, "polls"),
-                              cell(d, "failed_polls"), cell(d, "skipped_polls"),
+                      return {cell(d, "name"),
+                              state(d, d.at("online") ? "online" : absent),
+                              cell(d, "driver"),
+                              cell(d, "link"),
+                              cell(d, "link").empty() ? "" : cell(d, "address"),
+                              cell(d, "polls"),
+                              cell(d, "failed_polls"),
+                              cell(d, "skipped_polls"),
                               cell(d, "problem")};
                   });
     print_section(

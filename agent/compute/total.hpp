@@ -1,7 +1,9 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
+#include <string_view>
 
 #include <fieldferry/value.hpp>
 
@@ -13,6 +15,8 @@ namespace fieldferry::compute {
 inline constexpr Duration small_clock_step{60'000};
 
 enum class TotalKind : std::uint8_t { hours, count, integral, increase };
+inline constexpr std::array<std::string_view, 4> total_names{"hours", "count", "integral",
+                                                             "increase"};
 
 /// What a total must keep across a restart.
 struct TotalState {

@@ -38,6 +38,7 @@ Dependencies dependencies_of(const Settings& site, std::set<PointRef> points) {
         const auto device = by_name.find(point.device);
         if (device != by_name.end() && device->second->summary) {
             const std::string& source = device->second->summary->source;
+            found.summaries.insert(device->second->summary->name);
             found.on_time_zone = true;
             add({source, ""});
             // "power_mean" comes from "power", or from a point of its own name.

@@ -9,6 +9,7 @@ namespace fieldferry::config {
 struct Dependencies {
     /// An empty point stands for its device's presence.
     std::set<PointRef> points;
+    std::set<std::string> summaries; ///< keys in the section `summaries`
     bool on_time_zone = false;
 };
 

@@ -41,7 +41,8 @@ devices::Point summary_point(const devices::Point& source, AggregateFunction fun
             .unit = is_count ? "" : source.unit,
             .labels = is_a_reading ? source.labels : std::vector<Label>{},
             .driver_type = type,
-            .type = type};
+            .type = type,
+            .kind = devices::PointKind::summary};
 }
 
 } // namespace

@@ -53,8 +53,8 @@ struct WriteRules {
     std::string location; ///< identifies the output within its device, whatever its name and scale
 };
 
-/// Where a point's value comes from. All but the first are computed points.
-enum class PointKind : std::uint8_t { read, formula, setting, total, rate };
+/// Where a point's value comes from. All but the first two are computed points.
+enum class PointKind : std::uint8_t { read, summary, formula, setting, total, rate };
 
 /// A point or parameter as users see it: the driver's, with the user's keys applied.
 struct Point {

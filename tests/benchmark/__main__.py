@@ -7,12 +7,12 @@ import tempfile
 
 from harness import ROOT, Lab
 
-from . import backlog, commands, modbus_server, polling, rules
+from . import backlog, commands, compute, modbus_server, polling, rules
 
 MEASUREMENTS = {measure.__name__: measure for measure in (
     polling.heavy, polling.typical, commands.latency, polling.flat_out, backlog.drain,
     backlog.slow_link, polling.wear, polling.serial_bus, backlog.full_start, polling.scale,
-    rules.rules, modbus_server.server)}
+    rules.rules, compute.formulas, compute.summaries, modbus_server.server)}
 
 parser = argparse.ArgumentParser(prog="tests/bench", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME",

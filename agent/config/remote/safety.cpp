@@ -3,8 +3,10 @@
 
 #include "agent/base/text.hpp"
 #include "agent/config/control_settings.hpp"
+#include "agent/config/dependencies.hpp"
 #include "agent/config/remote/policy.hpp"
 #include "agent/config/sections/point_keys.hpp"
+#include "agent/devices/computation.hpp"
 
 namespace fieldferry::config {
 namespace {
@@ -22,6 +24,7 @@ struct Protections {
     std::map<std::string, Protection> devices;
     std::map<std::string, Protection> links;
     std::set<std::string> alarms;
+    std::set<std::string> summaries;
     bool timezone = false;
 };
 
@@ -29,8 +32,28 @@ void raise(Protection& protection, Protection to) {
     protection = std::max(protection, to);
 }
 
+using NamedProtections = std::map<std::string, std::map<std::string, Protection>>; // device, point
+
+/// Whatever a rule's input is computed from is that rule's input too.
+void add_dependencies(const Settings& site, NamedProtections& named, Protections& protections) {
+    std::set<PointRef> inputs;
+    for (const auto& [device, points] : named) {
+        for (const auto& [point, protection] : points) {
+            if (protection == Protection::alarm_input) {
+                inputs.insert({device, point});
+            }
+        }
+    }
+    const Dependencies dependencies = dependencies_of(site, std::move(inputs));
+    for (const PointRef& input : dependencies.points) {
+        raise(named[input.device][input.point], Protection::alarm_input);
+    }
+    protections.summaries.insert(dependencies.summaries.begin(), dependencies.summaries.end());
+    protections.timezone = protections.timezone || dependencies.on_time_zone;
+}
+
 void add_protections(const Settings& site, Protections& protections) {
-    std::map<std::string, std::map<std::string, Protection>> named;
+    NamedProtections named;
     for (const AlarmSettings& alarm : site.alarms) {
         for (const auto* assignments : {&alarm.on_raise, &alarm.on_clear, &alarm.hold}) {
             for (const Assignment& assignment : *assignments) {
@@ -57,6 +80,7 @@ void add_protections(const Settings& site, Protections& protections) {
             raise(named[ref.device][ref.point], Protection::rule_target);
         }
     }
+    add_dependencies(site, named, protections);
     for (const auto& device : site.devices) {
         auto& own = named[device->name];
         for (const devices::Point& point : device->catalog->points()) {
@@ -73,6 +97,9 @@ void add_protections(const Settings& site, Protections& protections) {
                 raise(own[point.name],
                       point.failsafe ? Protection::rule_target : Protection::output);
             }
+        }
+        for (const auto& computation : device->catalog->computations()) {
+            keys.emplace(computation->point, computation->key);
         }
         for (const auto& [name, protection] : own) {
             raise(protections.points[{device->name, keys.emplace(name, name).first->second}],
@@ -110,6 +137,9 @@ Protection locked_from(const KeyPath& path) {
 Protection protection_of(const KeyPath& path, const Protections& protections) {
     if (path[0] == "links") {
         return protection_in(protections.links, path[1]);
+    }
+    if (path[0] == "summaries" && protections.summaries.contains(path[1])) {
+        return Protection::alarm_input;
     }
     if (path[0] != "devices") {
         return Protection::none;

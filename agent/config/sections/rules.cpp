@@ -30,6 +30,11 @@ public:
             const devices::Point* point = named->point;
             if (point != nullptr && (point->type == ValueType::text || point->write_only)) {
                 item.error(to_string(named->ref) + " cannot be read as on or off");
+            } else if (point != nullptr && point->kind != devices::PointKind::read &&
+                       point->kind != devices::PointKind::setting) {
+                item.error(to_string(named->ref) +
+                           " is computed, so it cannot be read afresh before a write; use the "
+                           "point that it depends on, or an alarm with `hold`");
             } else if (std::ranges::count(group, named->ref) != 0) {
                 item.error(to_string(named->ref) + " is listed twice");
             }

@@ -1,7 +1,7 @@
 #include "agent/polling/computed/stored_point.hpp"
 
 #include <algorithm>
-#include <array>
+#include <cmath>
 
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
@@ -12,7 +12,7 @@
 namespace fieldferry::polling {
 namespace {
 
-constexpr std::array<std::string_view, 4> total_kinds{"hours", "count", "integral", "increase"};
+using compute::total_names;
 
 class StoredFields {
 public:
@@ -55,7 +55,7 @@ std::optional<Value> decode_setting(const std::optional<std::string>& text) {
 std::string encode_total(const StoredTotal& total) {
     const compute::TotalState& state = total.state;
     JsonObject object;
-    object.add("kind", std::string{total_kinds.at(static_cast<std::size_t>(total.kind))})
+    object.add("kind", std::string{total_names.at(static_cast<std::size_t>(total.kind))})
         .add("basis", std::to_string(total.basis))
         .add("sum", state.sum)
         .add("at", state.at)
@@ -72,13 +72,13 @@ std::string encode_total(const StoredTotal& total) {
 std::optional<StoredTotal> decode_total(const std::optional<std::string>& text) {
     const StoredFields fields{text};
     const auto* kind =
-        std::ranges::find(total_kinds, to_string(fields.value("kind").value_or(false)));
+        std::ranges::find(total_names, to_string(fields.value("kind").value_or(false)));
     const auto sum = fields.number("sum");
-    if (kind == total_kinds.end() || !sum) {
+    if (kind == total_names.end() || !sum) {
         return std::nullopt;
     }
     StoredTotal total{
-        static_cast<compute::TotalKind>(kind - total_kinds.begin()),
+        static_cast<compute::TotalKind>(kind - total_names.begin()),
         std::strtoull(to_string(fields.value("basis").value_or(false)).c_str(), nullptr, 10),
         {.sum = *sum,
          .last = fields.value("last"),
