@@ -35,7 +35,10 @@ double counter_change(const Value& from, const Value& to) {
 
 Reading Total::add(const Rules& rules, const Reading& input, const Time& now) {
     const bool new_period = now.wall_is_sure && follow_period(rules, now.wall);
-    state_.sum = new_period ? 0 : state_.sum;
+    if (new_period) {
+        state_.sum = 0;
+        new_offset_ = rules.kind == TotalKind::increase;
+    }
     if (!input) {
         good_at_.reset();
         return input;
@@ -87,6 +90,7 @@ double Total::rise_to(const Value& counter) {
     if (change < 0 && -change < small * old_level) {
         return 0; // noise or rounding: the counter must first pass its highest value
     }
+    new_offset_ = new_offset_ || !state_.last || change < 0;
     state_.last = counter;
     if (change >= 0) {
         return change;

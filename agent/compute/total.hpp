@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <optional>
 #include <string_view>
+#include <utility>
 
 #include <fieldferry/value.hpp>
 
@@ -57,6 +58,10 @@ public:
     /// After a crash: takes over the last value that was published, if the state is older.
     void recover(const Rules& rules, double published, Timestamp ts);
 
+    /// `recover` relies on the difference between an `increase` and its counter. True, once, when
+    /// that has changed, so that the state should be saved.
+    bool take_new_offset() { return std::exchange(new_offset_, false); }
+
     /// After a change of settings. The next input may have another meaning or scale, so it is not
     /// compared with the last.
     void change_rules(const Rules& rules);
@@ -68,6 +73,7 @@ private:
     bool follow_period(const Rules& rules, Timestamp now);
 
     TotalState state_;
+    bool new_offset_ = false;
     std::optional<Steady::time_point> good_at_; ///< of the last input, if that was good
 };
 

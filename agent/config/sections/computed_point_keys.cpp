@@ -30,6 +30,14 @@ constexpr std::array<DefiningKey, 7> defining_keys{
      {"increase", PointKind::total, TotalKind::increase},
      {"rate", PointKind::rate}}};
 
+constexpr std::string_view reset_needs_total =
+    "is only for `hours`, `count`, `integral` and `increase`";
+
+/// A driver may have had a key of the same name first.
+bool is_drivers_key(std::string_view key, const DeviceSettings& device) {
+    return std::ranges::count(device.driver->info().point_options, key, &OptionSpec::name) > 0;
+}
+
 /// A number is not limited to integers just because its first value is one.
 ValueType read_setting_type(Section& section, const ComputedPointKeys& point) {
     constexpr std::array types{ValueType::boolean, ValueType::int64, ValueType::float64,
@@ -70,13 +78,19 @@ void check_keys_apply(const ComputedPointKeys& point) {
 
 } // namespace
 
+void mention_computed_keys(Section& section, const DeviceSettings& device) {
+    for (const DefiningKey& key : defining_keys) {
+        static_cast<void>(section[key.name]);
+    }
+    if (const Field reset = section["reset"]; reset && !is_drivers_key("reset", device)) {
+        reset.error(reset_needs_total);
+    }
+}
+
 bool is_computed_point(const Field& entry, const DeviceSettings& device) {
-    // A driver may have had its own key of that name first.
-    const auto& own_keys = device.driver->info().point_options;
     return device.driver == devices::computed_driver() ||
            std::ranges::any_of(defining_keys, [&](const DefiningKey& key) {
-               return entry[key.name] &&
-                      std::ranges::count(own_keys, key.name, &OptionSpec::name) == 0;
+               return entry[key.name] && !is_drivers_key(key.name, device);
            });
 }
 
@@ -104,7 +118,7 @@ std::optional<ComputedPointKeys> read_computed_point(const Field& entry,
     if (const auto period = reset.choice({"hour", "day", "week", "month"})) {
         point.reset = static_cast<compute::CalendarPeriod>(*period);
         if (point.kind != PointKind::total) {
-            reset.error("is only for `hours`, `count`, `integral` and `increase`");
+            reset.error(reset_needs_total);
         }
     }
     check_keys_apply(point);

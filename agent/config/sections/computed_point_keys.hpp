@@ -20,6 +20,9 @@ struct ComputedPointKeys {
 
 bool is_computed_point(const Field& entry, const DeviceSettings& device);
 
+/// For any other point: lets an error about an unknown key suggest these keys too.
+void mention_computed_keys(Section& section, const DeviceSettings& device);
+
 /// Empty if it has an error.
 std::optional<ComputedPointKeys> read_computed_point(const Field& entry,
                                                      const DeviceSettings& device);

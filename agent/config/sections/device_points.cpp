@@ -104,6 +104,7 @@ std::optional<std::string> read_device_points(const Field& field, bool setup_is_
         Section section{entry};
         Options options = section.options(driver.point_options);
         PointKeys own = read_point_keys(section, device);
+        mention_computed_keys(section, device);
         section.finish();
         if (errors.count() > earlier) {
             continue; // further errors would only follow from these

@@ -231,15 +231,14 @@ WriteOutcome ComputedPoints::write(const devices::Point& point, const Value& raw
     Item& item = item_of(point);
     if (item.total) {
         item.total->preset(*item.computation, to_number(raw).value_or(0), time_at(Steady::now()));
-    } else {
-        const std::string key = stored_point_key(catalog_->device(), point.name);
-        item.raw = raw;
-        if (context_.state.get(key) == encode_setting(raw)) {
-            return {.sent = true};
-        }
-        context_.state.stage(key, encode_setting(raw));
+        return {.sent = true};
     }
-    context_.state.flush_soon();
+    item.raw = raw;
+    const std::string key = stored_point_key(catalog_->device(), point.name);
+    if (std::string text = encode_setting(raw); context_.state.get(key) != text) {
+        context_.state.stage(key, std::move(text));
+        context_.state.flush_soon();
+    }
     return {.sent = true};
 }
 

@@ -7,7 +7,7 @@
 
 namespace fieldferry::polling {
 
-SharedTotal::SharedTotal(storage::State& state, std::string key,
+SharedTotal::SharedTotal(BackgroundState& state, std::string key,
                          const devices::Computation& computation)
     : state_(state), key_(std::move(key)), staged_(decode_total(state.get(key_))),
       kind_(computation.total.kind), was_stored_(staged_ && staged_->kind == kind_),
@@ -31,8 +31,21 @@ double SharedTotal::sum(const devices::Computation& computation) {
 
 Reading SharedTotal::add(const devices::Computation& computation, const Reading& input,
                          const compute::Total::Time& now) {
-    const std::lock_guard lock(mutex_);
-    return under(computation).add(computation.total, input, now);
+    constexpr Duration min_save_interval{5000};
+    std::unique_lock lock(mutex_);
+    compute::Total& total = under(computation);
+    Reading sum = total.add(computation.total, input, now);
+    if (now.steady >= next_early_save_ && total.take_new_offset()) {
+        next_early_save_ = now.steady + min_save_interval;
+        lock.unlock();
+        save();
+    }
+    return sum;
+}
+
+void SharedTotal::save() {
+    stage();
+    state_.flush_soon();
 }
 
 void SharedTotal::preset(const devices::Computation& computation, double sum,
@@ -41,7 +54,7 @@ void SharedTotal::preset(const devices::Computation& computation, double sum,
         const std::lock_guard lock(mutex_);
         under(computation).preset(computation.total, sum, now);
     }
-    stage();
+    save();
 }
 
 void SharedTotal::recover(const devices::Computation& computation, const devices::Point& point,

@@ -6,9 +6,9 @@
 
 #include "agent/config/settings.hpp"
 #include "agent/devices/computation.hpp"
+#include "agent/polling/background_state.hpp"
 #include "agent/polling/computed/stored_point.hpp"
 #include "storage/buffer.hpp"
-#include "storage/state.hpp"
 
 namespace fieldferry::polling {
 
@@ -16,13 +16,13 @@ namespace fieldferry::polling {
 class SharedTotal {
 public:
     /// Continues from what `state` has under `key`, if that is a total of the same kind.
-    SharedTotal(storage::State& state, std::string key, const devices::Computation& computation);
+    SharedTotal(BackgroundState& state, std::string key, const devices::Computation& computation);
 
     [[nodiscard]] bool was_stored() const { return was_stored_; }
     [[nodiscard]] double sum(const devices::Computation& computation);
     Reading add(const devices::Computation& computation, const Reading& input,
                 const compute::Total::Time& now);
-    /// Also stages the new state.
+    /// Also saves the new state.
     void preset(const devices::Computation& computation, double sum,
                 const compute::Total::Time& now);
     void recover(const devices::Computation& computation, const devices::Point& point,
@@ -32,10 +32,11 @@ public:
     bool stage();
 
 private:
+    void save();
     /// The caller holds the mutex.
     compute::Total& under(const devices::Computation& computation);
 
-    storage::State& state_;
+    BackgroundState& state_;
     const std::string key_;
     std::mutex mutex_;
     std::optional<StoredTotal> staged_;
@@ -43,6 +44,7 @@ private:
     bool was_stored_;
     std::uint64_t basis_;
     compute::Total total_;
+    Steady::time_point next_early_save_;
 };
 
 /// The totals of all devices. Thread-safe.
@@ -51,7 +53,7 @@ private:
 /// the buffer, so after a crash a total continues from there.
 class TotalStore {
 public:
-    explicit TotalStore(storage::State& state) : state_(state) {}
+    explicit TotalStore(BackgroundState& state) : state_(state) {}
 
     /// Loads the totals that this run has not had before, which may wait for the disk. `buffer` may
     /// be null.
@@ -63,7 +65,7 @@ public:
     bool stage();
 
 private:
-    storage::State& state_;
+    BackgroundState& state_;
     mutable std::mutex mutex_;
     std::map<config::PointRef, std::shared_ptr<SharedTotal>> totals_;
 };

@@ -160,10 +160,8 @@ TEST_CASE("a reload keeps a window's readings only if they mean the same") {
 
 TEST_CASE("stored windows, totals and settings of format 1 open") {
     Summariser summary;
-    summary.poll(0s, whole(1));
-    const std::string stored = R"(STORED)";
-    CHECK(summary.save() == stored);
-    summary.restart(stored);
+    summary.restart(R"({"keys":[9536177832241538545,3103327241238781325],"windows":[{"start":)"
+                    R"(1919289600000,"end":1919289660000,"counts":[1,1],"values":[1,false]}]})");
     CHECK(summary.ended_by(63s) == "60: 1 1");
 
     const auto total =
