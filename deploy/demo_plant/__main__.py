@@ -15,7 +15,8 @@ import tempfile
 import time
 
 from .parts import Child, DemoError, Uplink, wait_for
-from .site import free_port, write_site
+from .site import free_port, split_off_tank, write_site
+from .tank import Tank
 from .tour import take_tour
 from .watcher import Watcher, say
 
@@ -63,17 +64,21 @@ def run(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> None:
     site = write_site(folder, own, uplink.port, console_port)
 
     simulated = arguments.simulate or not own
+    instruments = site
+    if not own:
+        tank_port, instruments = split_off_tank(site)
+        Tank().serve(tank_port)
     if simulated:
-        simulator = Child([PROGRAM, "simulate", "-c", site], folder / "simulator.log")
+        simulator = Child([PROGRAM, "simulate", "-c", instruments], folder / "simulator.log")
         stack.enter_context(simulator).wait_for_output("ready\n")
     agent = stack.enter_context(Child([PROGRAM, "run", "-c", site], folder / "agent.log"))
     wait_for(lambda: agent.check() or watcher.online, "the agent")
     if not own:
-        wait_for(lambda: "pumps" in watcher.points, "the plant")
+        wait_for(lambda: "house" in watcher.points, "the plant")
     else:
         time.sleep(0.5)  # for its devices' descriptions, if they have any relay
 
-    switches = sorted(watcher.switches(), key=lambda switch: switch[0] != "pumps")
+    switches = sorted(watcher.switches(), key=lambda switch: switch[0] != "house")
     switch = switches[0] if switches else None
     switch_on = ["mosquitto_pub", "-h", "127.0.0.1", "-p", str(port), "-m", "ON",
                  "-t", "/".join(["fieldferry", watcher.agent, *(switch or ()), "set"])]
@@ -87,7 +92,7 @@ def run(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> None:
     watcher.showing = True
     stack.callback(setattr, watcher, "showing", False)
     if arguments.tour:
-        take_tour(watcher, uplink, switch if simulated else None, switch_on)
+        take_tour(watcher, uplink, switch if simulated else None, switch_on, has_tank=not own)
         return
     watcher.footer = footer
     shown = 0

@@ -40,6 +40,17 @@ def write_site(folder: pathlib.Path, own: pathlib.Path | None, uplink_port: int,
     return path
 
 
+def split_off_tank(site: pathlib.Path) -> tuple[int, pathlib.Path]:
+    """The port of the demo plant's tank, and a file with the other devices, for `simulate`."""
+    plant = yaml.safe_load(site.read_text(encoding="utf-8"))
+    port = int(plant["links"].pop("station")["tcp"].rpartition(":")[2])
+    devices = {name: device for name, device in plant["devices"].items()
+               if device.get("link") in plant["links"]}
+    others = site.with_name("instruments.yaml")
+    others.write_text(yaml.safe_dump({"links": plant["links"], "devices": devices}))
+    return port, others
+
+
 def _put(mapping: yaml.Node, name: str, text: str, replace: bool = True) -> None:
     others = [pair for pair in mapping.value if pair[0].value != name]
     if replace or len(others) == len(mapping.value):

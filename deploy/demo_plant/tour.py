@@ -10,7 +10,7 @@ OUTAGE = 5  # seconds
 
 
 def take_tour(watcher: Watcher, uplink: Uplink, switch: tuple[str, str] | None,
-              switch_on: list[str]) -> None:
+              switch_on: list[str], has_tank: bool) -> None:
     say("1. Readings, as they reach the broker", bold=True)
     wait_for(lambda: any(len(seen) >= 2 for seen in list(watcher.numbers.values())), "readings")
 
@@ -34,12 +34,24 @@ def take_tour(watcher: Watcher, uplink: Uplink, switch: tuple[str, str] | None,
     uplink.restore()
     wait_for(lambda: any(s["ts"] > restored + 500 for s in list(watcher.newest.values())),
              "the backlog")
+    if has_tank:
+        say("\n5. A control has been filling the tank meanwhile, with or without the uplink",
+            bold=True)
+        _watch_filling(watcher)
     watcher.showing = False
+    say(f"\n{6 if has_tank else 5}. Checking that every seq arrived", bold=True)
     _account(watcher)
 
 
+def _watch_filling(watcher: Watcher) -> None:
+    def values(device: str) -> dict:
+        return watcher.newest.get(device, {}).get("values", {})
+    wait_for(lambda: values("tank").get("level", 0) > 3.5, "a full tank")
+    wait_for(lambda: not any(values("pumps").values()), "the pump to stop")
+    say(f"The control has stopped the pump at {values('tank')['level']} m.", bold=True)
+
+
 def _account(watcher: Watcher) -> None:
-    say("\n5. Checking that every seq arrived", bold=True)
     missing = 0
     for device, numbers in sorted(watcher.numbers.items()):
         seen = set(numbers)

@@ -20,11 +20,12 @@ def children(process):
     return [pathlib.Path("/proc", pid) for pid in listed.split()]
 
 
-def test_the_tour_switches_a_relay_and_misses_no_seq(lab):
+def test_the_tour_switches_a_relay_fills_the_tank_and_misses_no_seq(lab):
     tour = demo(lab, "--tour")
     assert tour.child.wait(3 * TIMEOUT) == 0
     assert "No seq is missing." in tour.log
-    for device in ("tank", "pumps", "bearings", "meter", "yard", "borehole"):
+    assert "The control has stopped the pump" in tour.log
+    for device in "tank pumps site pipe house bearings meter yard borehole".split():
         assert re.search(device + r" +seq 1 to \d+, missing: none", tour.log)
 
 

@@ -10,6 +10,8 @@ from harness import wait_for
 from harness.clock import Clock
 from harness.disk import SlowDisk
 
+OVERFLOW = {"full": {"point": "site.volume", "above": 10, "hold": {"meter.pump": False}}}
+
 
 class Site:
     """A meter, and a computed device with `points`."""
@@ -134,7 +136,8 @@ def test_a_setting_keeps_its_limits_and_outlasts_a_crash(lab, device):
 
 
 def test_read_and_write_need_no_agent(lab):
-    site = Site(lab, {"factor": {"value": 2, "writable": True}, "a": {"formula": "meter.n * factor"}})
+    site = Site(lab, {"factor": {"value": 2, "writable": True},
+                      "a": {"formula": "meter.n * factor"}})
     site.device.holding[0] = 21
     site.agent.cli("write", "site", "factor=3")
     assert site.agent.json("read", "site")["values"] == {"factor": 3, "a": 63}
@@ -207,7 +210,7 @@ def test_a_hold_on_a_formula_acts_beside_a_hung_disk(lab):
     disk = SlowDisk(lab)
     site = Site(lab, {"volume": {"formula": "meter.n * 2"}, "run": {"hours": "meter.pump"},
                       "limit": {"value": 1, "writable": True}}, env=disk.env,
-                alarms={"full": {"point": "site.volume", "above": 10, "hold": {"meter.pump": False}}})
+                alarms=OVERFLOW)
     site.device.coils[0] = 1
     site.agent.start()
     site.client.wait_online()
@@ -223,7 +226,7 @@ def test_remote_configuration_cannot_reach_a_hold_through_a_formula(lab):
                       "k": {"value": 2, "name": "factor"}},
                 agent={"remote_config": "full"},
                 summaries={"m": {"devices": "meter", "every": "1s", "points": {"n": "mean"}}},
-                alarms={"full": {"point": "site.volume", "above": 10, "hold": {"meter.pump": False}}})
+                alarms=OVERFLOW)
     site.agent.start()
     site.client.wait_online()
 

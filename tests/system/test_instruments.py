@@ -213,6 +213,8 @@ def test_every_device_of_an_example_gives_readings(lab, example):
     links = {name: link | (serial(lab) if "serial" in link else
                            network("tcp" if "tcp" in link else "listen"))
              for name, link in config["links"].items()}
-    plant = Plant(lab, links, config["devices"])
-    for name in config["devices"]:
+    devices = {name: device for name, device in config["devices"].items() if "link" in device}
+    plant = Plant(lab, links, devices)
+    for name in devices:
         assert plant.values(name)
+    plant.agent.stop()  # its failsafes need the devices

@@ -8,7 +8,6 @@ import time
 
 import pytest
 
-from harness import wait_for
 from harness.clock import Clock
 
 FUNCTIONS = {"mean": statistics.fmean, "min": min, "max": max, "sum": sum, "count": len,
@@ -131,5 +130,4 @@ def test_a_summary_feeds_formulas_alarms_and_get(lab):
     agent.start()
     client.event("alarm", name="high", active=True)
     client.sample("site", lambda s: s["values"].get("twice") == 14)
-    wait_for(lambda: client.command("tank_s", {"get": ["fixed_last"]})["values"] == {"fixed_last": 7},
-             "the last window's value")
+    assert client.command("tank_s", {"get": ["fixed_last"]})["values"] == {"fixed_last": 7}
