@@ -1,3 +1,5 @@
+#include <random>
+
 #include "agent/config/control_settings.hpp"
 #include "tests/agent/control/rig.hpp"
 #include "tests/support/catch.hpp"
@@ -434,6 +436,52 @@ TEST_CASE("a stop leaves a control's outputs to their failsafes, and the run res
     rig.restart();
     rig.advance(1s);
     CHECK(rig.writes == Switched{"io.pump=false", "io.pump=true"});
+}
+
+TEST_CASE("under random faults, pumps keep their times, take turns and settle") {
+    const unsigned seed = GENERATE(range(0U, 50U));
+    CAPTURE(seed);
+    std::mt19937 random{seed};
+    config::AlarmSettings hold = Rig::tank_full();
+    hold.point = {"io", "count"};
+    const Duration min_off = (random() % 2) * 8s;
+    FillRig rig{{.alternate = true, .min_on = (random() % 2) * 6s, .min_off = min_off}, {hold}};
+    std::map<std::string, Steady::time_point> off_at;
+    std::map<std::string, bool> was_on;
+    rig.on_write = [&](const config::Assignment& write) {
+        const std::string& device = write.target.device;
+        const bool on = rig.on(device, write.target.point);
+        const bool changed = std::exchange(was_on[device], on) != on;
+        if (changed && on) {
+            CHECK(rig.now - off_at[device] >= min_off);
+            const std::string other = device == "io" ? "far" : "io";
+            CHECK((!was_on[other] || rig.behaviour(other) == Behaviour::offline));
+        } else if (changed) {
+            off_at[device] = rig.now;
+        }
+    };
+    for (int step = 0; step < 60; ++step) {
+        switch (random() % 8) {
+        case 0:
+        case 1: rig.value("tank", "level") = std::array{1.0, 2.5, 4.0}.at(random() % 3); break;
+        case 2:
+            rig.behaviour(random() % 2 == 0 ? "io" : "far") = static_cast<Behaviour>(random() % 6);
+            break;
+        case 3: rig.behaviour("io") = rig.behaviour("far") = Behaviour::normal; break;
+        case 4: rig.value("io", "count") = std::int64_t{random() % 3 == 0 ? 9 : 0}; break;
+        case 5: rig.restart(); break;
+        case 6: rig.apply(); break;
+        default: rig.behaviour("tank") = random() % 4 == 0 ? Behaviour::offline : Behaviour::normal;
+        }
+        rig.advance(Duration{1000 + random() % 6000});
+    }
+    rig.behaviour("io") = rig.behaviour("far") = rig.behaviour("tank") = Behaviour::normal;
+    rig.value("io", "count") = std::int64_t{0};
+    for (const bool low : {seed % 2 == 0, seed % 2 != 0}) {
+        rig.value("tank", "level") = low ? 1.0 : 4.0;
+        rig.advance(90s);
+        CHECK(int{rig.on("io", "pump")} + int{rig.on("far", "brake")} == int{low});
+    }
 }
 
 struct AutoWriteRig : Rig {
