@@ -230,7 +230,8 @@ void DevicePoller::record(std::vector<storage::Entry>& entries, const PollCycle*
         computed_->poll(entries, poll_->intervals, read_at);
     }
     const bool all_read = entries.size() == catalog_->polled_count();
-    if (recorder_.answered({entries, *poll_, read_at, cycle}) ==
+    const auto pending = computed_ ? computed_->pending() : std::vector<std::uint32_t>{};
+    if (recorder_.answered({entries, *poll_, read_at, cycle, {}, pending}) ==
             DeviceRecorder::Wants::all_points &&
         !all_read) {
         schedule_.poll_soon();

@@ -58,6 +58,7 @@ void DeviceRecorder::current(std::span<const std::string> points,
             continue;
         }
         const Reading& reading = latest_[catalog.position(*point)].reading;
+        value.pending = std::ranges::binary_search(pending_columns_, catalog.position(*point));
         const auto read_at = read_at_.at(point->interval);
         if (point->kind != devices::PointKind::setting) {
             value.read_at = read_at;
@@ -135,6 +136,7 @@ std::span<const storage::Entry> DeviceRecorder::keep_latest(const Poll& poll) {
         const auto read_at = read_at_.find(status_.catalog->points()[newer.first].interval);
         return read_at != read_at_.end() && read_at->second > newer.second.first;
     });
+    pending_columns_.assign(poll.pending.begin(), poll.pending.end());
     ++status_.polls;
     latest_at_ = poll.ts ? *poll.ts : wall_clock();
     if (entries.size() >= latest_.size()) {

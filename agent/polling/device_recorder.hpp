@@ -40,8 +40,9 @@ public:
         /// The first after a change of catalog or presence must be `full`.
         const PollSchedule::DuePoll& due;
         Steady::time_point read_at;
-        const PollCycle* cycle = nullptr; ///< if it has several parts, each becomes a sample
-        std::optional<Timestamp> ts;      ///< of a device that gives the time itself
+        const PollCycle* cycle = nullptr;       ///< if it has several parts, each becomes a sample
+        std::optional<Timestamp> ts;            ///< of a device that gives the time itself
+        std::span<const std::uint32_t> pending; ///< see `ComputedPoints::pending`
     };
     Wants answered(const Poll& poll);
     /// For a device that is known to work before it has a sample.
@@ -74,6 +75,7 @@ private:
     DeviceStatus status_;
     std::vector<storage::Entry> latest_;
     Timestamp latest_at_;
+    std::vector<std::uint32_t> pending_columns_;
     /// By column, with the time at which it was noted.
     std::map<std::uint32_t, std::pair<Steady::time_point, Reading>> since_poll_;
     std::map<Duration, Steady::time_point> read_at_; ///< points with one interval are read together

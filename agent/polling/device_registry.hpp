@@ -50,7 +50,7 @@ struct CurrentValue {
     Steady::time_point next_read_at = Steady::time_point::max(); ///< if it is polled on a schedule
     /// Of a good reading: three of its intervals and its device's timeout after `read_at`.
     Steady::time_point overdue_at = Steady::time_point::max();
-    bool pending = false; ///< its device's first poll has not ended yet
+    bool pending = false; ///< the first poll of its device, or of its inputs, has not ended
     /// What a command or a rule has found since that poll. An error if it is not known, as after a
     /// write that has not been read back.
     std::optional<Reading> since_poll;

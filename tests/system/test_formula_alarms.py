@@ -47,14 +47,18 @@ def test_a_silent_device_raises_an_alarm_that_is_listed_until_it_answers(house):
 
 
 def test_starts_and_reloads_raise_no_alarm(house):
+    house.config["devices"]["site"] = {"driver": "computed", "interval": "50ms",
+                                       "points": {"volume": {"formula": "tank.level * 10"}}}
     house.config["alarms"] = {"silent": {"when": "not online(tank)"},
+                              "empty": {"when": "fallback(site.volume, 0) < 1"},
                               "dry": {"when": "fallback(tank.level, 0) < 1"},
                               "low": {"point": "tank.level", "below": "fallback(io.speed, 9)"}}
     house.tank.input[0] = 200
+    house.tank.hook = lambda request, obey: time.sleep(0.1) or obey()  # a slow first poll
     house.start()
     for interval in ("110ms", "120ms", "130ms"):
-        for device in house.config["devices"].values():
-            device["interval"] = interval
+        for device in ("io", "tank"):
+            house.config["devices"][device]["interval"] = interval
         house.agent.reload(house.config)
         house.let_poll(house.tank)
     assert house.events("config") and not house.events("alarm")
@@ -119,8 +123,10 @@ def test_a_condition_whose_output_is_its_input_switches_once_an_interval(house):
 def test_settings_and_computed_points_are_inputs_like_any_other(house):
     house.config["devices"]["site"] = {"driver": "computed", "interval": "200ms", "points": {
         "high_level": {"value": 4, "writable": True, "min": 1, "max": 5},
-        "volume": {"formula": "tank.level * 10"}}}
+        "volume": {"formula": "tank.level * 10"},
+        "stock": {"formula": "fallback(volume, 0)"}}}
     house.config["alarms"] = {"high": {"point": "tank.level", "above": "site.high_level"},
+                              "low": {"point": "site.stock", "below": 1},
                               "empty": {"when": "fallback(site.volume, 0) < 1"}}
     house.tank.input[0] = 300
     reached, release = threading.Event(), threading.Event()
@@ -132,8 +138,10 @@ def test_settings_and_computed_points_are_inputs_like_any_other(house):
     house.tank.hook = answer_late
     house.start()
     wait_for(reached.is_set, "the first poll")
+    wait_for(lambda: all(device["online"] for device in house.agent.status()["devices"]
+                         if device["name"] == "site"), "a poll of site without its input")
     house.let_poll()
     release.set()
     assert house.write("high_level=2.5", device="site") == "ok"
     house.wait_events("alarm", name="high", active=True)
-    assert not house.events("alarm", name="empty")
+    assert [event["name"] for event in house.events("alarm")] == ["high"]

@@ -67,12 +67,13 @@ void ComputedPoints::take_inputs(std::span<const storage::Entry> entries,
                                  Steady::time_point read_at) {
     inputs_.refresh();
     if (own_presence_ != nullptr) {
-        own_presence_->reading = true;
+        *own_presence_ = {.reading = true};
     }
     for (const auto& [column, input] : read_inputs_) {
         if (const storage::Entry* entry = find_entry(entries, column)) {
             input->reading = entry->reading;
             input->read_at = read_at;
+            input->pending = false;
         }
     }
 }
@@ -121,7 +122,10 @@ void ComputedPoints::update(Item& item, const compute::Total::Time& now) {
         }
         return;
     }
-    Reading result = evaluate(item, now);
+    // Not even a `fallback` applies to a device that has not had its chance to answer.
+    item.pending = std::ranges::any_of(item.inputs, &CurrentValue::pending);
+    Reading result =
+        item.pending ? tl::unexpected(ErrorCode{Fault::bad_input}) : evaluate(item, now);
     if (item.total) {
         result = item.total->add(*item.computation, result, now);
     } else if (item.rate) {
@@ -134,6 +138,7 @@ Reading ComputedPoints::pass_on(const Item& item, Reading raw, Steady::time_poin
     devices::to_engineering(*item.point, raw);
     if (item.as_input != nullptr) {
         item.as_input->reading = raw;
+        item.as_input->pending = item.pending && !raw;
         item.as_input->read_at = time_of(item, now);
     }
     return raw;
@@ -157,6 +162,16 @@ void ComputedPoints::poll(std::vector<storage::Entry>& entries, std::span<const 
             entries.push_back({catalog_->position(*items_[i].point), std::move(results_[i])});
         }
     }
+}
+
+std::vector<std::uint32_t> ComputedPoints::pending() const {
+    std::vector<std::uint32_t> columns;
+    for (const Item& item : items_) {
+        if (item.pending && !item.raw) {
+            columns.push_back(catalog_->position(*item.point));
+        }
+    }
+    return columns;
 }
 
 void ComputedPoints::interrupt() {

@@ -24,6 +24,8 @@ public:
     /// read.
     void poll(std::vector<storage::Entry>& entries, std::span<const Duration> intervals,
               Steady::time_point read_at);
+    /// The columns, ascending, that wait for the first poll of another device.
+    [[nodiscard]] std::vector<std::uint32_t> pending() const;
     /// The device has gone offline, so its totals skip the time until the next poll.
     void interrupt();
 
@@ -46,6 +48,7 @@ private:
         std::unique_ptr<compute::Rate> rate;
         /// In the driver's units. A setting has an error until it is loaded.
         Reading raw = tl::unexpected(ErrorCode{Fault::bad_input});
+        bool pending = false; ///< an input was, at its last poll
     };
 
     void take_inputs(std::span<const storage::Entry> entries, Steady::time_point read_at);

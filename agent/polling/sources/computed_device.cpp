@@ -34,7 +34,9 @@ Steady::time_point ComputedDevice::run(Steady::time_point now) {
     entries.reserve(catalog_->polled_count());
     points_.poll(entries, due.intervals, now);
     const bool all_read = entries.size() == catalog_->polled_count();
-    if (recorder().answered({entries, due, now}) == DeviceRecorder::Wants::all_points &&
+    const std::vector<std::uint32_t> pending = points_.pending();
+    if (recorder().answered({.entries = entries, .due = due, .read_at = now, .pending = pending}) ==
+            DeviceRecorder::Wants::all_points &&
         !all_read) {
         schedule_.poll_soon();
     }
