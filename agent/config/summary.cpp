@@ -42,7 +42,8 @@ devices::Point summary_point(const devices::Point& source, AggregateFunction fun
             .labels = is_a_reading ? source.labels : std::vector<Label>{},
             .driver_type = type,
             .type = type,
-            .kind = devices::PointKind::summary};
+            .kind = devices::PointKind::summary,
+            .resets = source.resets};
 }
 
 } // namespace

@@ -72,6 +72,7 @@ struct Point {
     bool parameter = false;
     bool write_only = false;
     PointKind kind = PointKind::read;
+    bool resets = false; ///< a total that starts again from 0 in each period
 };
 
 struct Computation;

@@ -179,6 +179,7 @@ void ComputedPointReader::build(PendingPoint& pending, const compute::TimeZone& 
                    [&](const std::string& /*point*/, std::string_view key,
                        const std::string& message) { written.entry.nearest(key).error(message); });
     pending.point.kind = written.kind;
+    pending.point.resets = written.reset.has_value();
 
     devices::Computation computation{
         .point = keys.name,

@@ -107,7 +107,10 @@ void add_unit(JsonObject& config, const devices::Point& point, bool sensor) {
         // `total`, since a net meter can run backwards.
         const bool meter = point.unit.ends_with("Wh") || point.unit.ends_with("varh") ||
                            point.unit.ends_with("VAh");
-        config.add("state_class", std::string{meter ? "total" : "measurement"});
+        // Only `total_increasing` does not take a reset for a negative amount.
+        config.add("state_class", std::string{point.resets ? "total_increasing"
+                                              : meter      ? "total"
+                                                           : "measurement"});
     }
 }
 
