@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "agent/base/log.hpp"
+#include "agent/base/module.hpp"
 
 namespace fieldferry::app {
 
@@ -15,7 +16,8 @@ bool ConsoleSupervisor::apply(const std::optional<config::ConsoleSettings>& want
     if (!settings_ || server_) {
         return true;
     }
-    auto started = console::Server::start(*settings_, api_);
+    auto started = load_module<console::Module>().and_then(
+        [&](const auto* console) { return console->start(*settings_, api_); });
     if (started) {
         server_ = std::move(*started);
     } else if (std::exchange(logged_error_, started.error()) != started.error()) {

@@ -18,12 +18,20 @@ std::string_view version() {
     return FIELDFERRY_VERSION;
 }
 
+const char* id() {
+    return FIELDFERRY_BUILD_ID;
+}
+
 Timestamp date() {
     return Timestamp{std::chrono::days{FIELDFERRY_BUILD_DAY - 1}};
 }
 
 std::filesystem::path driver_dir() {
     return shipped("plugins", FIELDFERRY_BIN_TO_DRIVERS);
+}
+
+std::filesystem::path module_dir() {
+    return shipped("modules", FIELDFERRY_BIN_TO_MODULES);
 }
 
 std::filesystem::path profile_dir() {

@@ -21,7 +21,9 @@ void write_in_background();
 /// Waits briefly for the lines that are queued.
 void flush();
 
-void write(Level level, fmt::string_view format, fmt::format_args arguments);
+/// The program exports it, so that modules write to its log.
+[[gnu::visibility("default")]] void write(Level level, fmt::string_view format,
+                                          fmt::format_args arguments);
 
 template <typename... Args>
 void debug(fmt::format_string<const Args&...> format, const Args&... args) {

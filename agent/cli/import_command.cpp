@@ -6,6 +6,7 @@
 #include <fmt/core.h>
 
 #include "agent/base/json_text.hpp"
+#include "agent/base/module.hpp"
 #include "agent/base/text.hpp"
 #include "agent/cli/listing.hpp"
 #include "agent/import/import.hpp"
@@ -50,7 +51,11 @@ std::string diagnostics_json(const std::vector<import::Diagnostic>& diagnostics)
 Exit import_file(const Arguments& arguments) {
     const std::string path = arguments.value("MAP").value_or("");
     const std::string file = printable(path);
-    const auto imported = import::import_map(read_map_file(path), arguments.given);
+    const auto importer = load_module<import::Module>();
+    if (!importer) {
+        throw ExitError(Exit::failure, importer.error());
+    }
+    const auto imported = (*importer)->import_map(read_map_file(path), arguments.given);
     if (!imported) {
         std::vector<std::string> lines;
         for (const std::string_view line : split(imported.error(), '\n')) {
@@ -66,7 +71,7 @@ Exit import_file(const Arguments& arguments) {
     fmt::print(stderr, "{}: points: {}, rows skipped: {}\n", file, imported->points.size(),
                imported->skipped.size());
     const std::string profile =
-        import::to_profile(*imported, std::filesystem::path{path}.filename().string());
+        (*importer)->to_profile(*imported, std::filesystem::path{path}.filename().string());
     write_output(arguments.json ? JsonObject{}
                                           .add("profile", profile)
                                           .add("points", std::uint64_t{imported->points.size()})

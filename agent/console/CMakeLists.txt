@@ -1,6 +1,7 @@
 pkg_check_modules(libevent REQUIRED IMPORTED_TARGET libevent_core libevent_extra libevent_openssl)
 fieldferry_library(console PUBLIC fieldferry::api fieldferry::config
   PRIVATE PkgConfig::libevent OpenSSL::SSL nlohmann_json::nlohmann_json)
+fieldferry_module(console)
 
 # The file is the same for every architecture, so a cross build uses the build machine's copy.
 find_file(FIELDFERRY_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js

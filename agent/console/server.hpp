@@ -21,4 +21,10 @@ public:
     virtual ~Server() = default;
 };
 
+/// See agent/base/module.hpp.
+struct Module {
+    static constexpr std::string_view name = "console";
+    decltype(&Server::start) start;
+};
+
 } // namespace fieldferry::console

@@ -75,6 +75,9 @@ bool CommandDispatcher::receive() {
     if (recalling_ || context_.journal.backlog() > max_journal_backlog) {
         return false; // the journal's thread wakes the gate
     }
+    if (!arrivals_.ready()) {
+        return false;
+    }
     auto batch = std::make_shared<std::vector<Arrival>>();
     std::vector<std::string> ids;
     for (std::size_t i = 0; i < max_commands_per_step; ++i) {

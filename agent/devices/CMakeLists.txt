@@ -1,1 +1,1 @@
-fieldferry_library(devices PUBLIC fieldferry::compute PRIVATE ${CMAKE_DL_LIBS})
+fieldferry_library(devices PUBLIC fieldferry::compute)

@@ -4,10 +4,10 @@
 #include <mutex>
 #include <set>
 
-#include <dlfcn.h>
 #include <fmt/core.h>
 
 #include "agent/base/build.hpp"
+#include "agent/base/shared_library.hpp"
 #include "agent/base/text.hpp"
 #include "agent/devices/built_in_drivers.hpp"
 #include "agent/devices/guarded_driver.hpp"
@@ -29,14 +29,12 @@ LoadedDriver open_plugin(const fs::path& file) {
     const auto refuse = [&](std::string_view why) {
         return tl::unexpected(fmt::format("the plugin {} {}", file.string(), why));
     };
-    // Never closed once it is in use: functions that it has returned still point to its code.
-    std::unique_ptr<void, int (*)(void*)> library{dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL),
-                                                  dlclose};
+    auto library = SharedLibrary::open(file);
     if (!library) {
-        return refuse(fmt::format("cannot be loaded ({}); install or build it again", dlerror()));
+        return refuse(
+            fmt::format("cannot be loaded ({}); install or build it again", library.error()));
     }
-    const auto entry =
-        reinterpret_cast<const Plugin* (*)()>(dlsym(library.get(), "fieldferry_plugin"));
+    const auto entry = library->function<const Plugin*()>("fieldferry_plugin");
     const Plugin* plugin = entry != nullptr ? entry() : nullptr;
     if (plugin == nullptr) {
         return refuse("is not a fieldferry driver: its source must end with FIELDFERRY_PLUGIN(…)");
@@ -45,7 +43,7 @@ LoadedDriver open_plugin(const fs::path& file) {
         return refuse(fmt::format("was built for SDK version {}, and this is {}; build it again",
                                   plugin->version, sdk_version));
     }
-    static_cast<void>(library.release());
+    library->keep();
     try {
         return guard_driver(plugin->driver());
     } catch (...) {

@@ -65,4 +65,11 @@ ErrorOr<ImportResult> import_map(std::string bytes, const Flags& flags);
 /// YAML that passes `check`. `origin` is the map's file name.
 std::string to_profile(const ImportResult& imported, std::string_view origin);
 
+/// See agent/base/module.hpp.
+struct Module {
+    static constexpr std::string_view name = "import";
+    decltype(&import::import_map) import_map;
+    decltype(&import::to_profile) to_profile;
+};
+
 } // namespace fieldferry::import

@@ -29,6 +29,13 @@ endif()
 add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wno-sign-conversion
                     -Wno-missing-field-initializers -Wnon-virtual-dtor -ffunction-sections)
 add_link_options(LINKER:--gc-sections LINKER:--as-needed)
+# For less resident memory: the code of one feature stays together, and relocations are packed.
+add_link_options(LINKER:--sort-section=name)
+include(CheckLinkerFlag)
+check_linker_flag(CXX "LINKER:--fatal-warnings,-z,pack-relative-relocs" FIELDFERRY_HAS_RELR)
+if(FIELDFERRY_HAS_RELR)
+  add_link_options(LINKER:-z,pack-relative-relocs)
+endif()
 if(CMAKE_SIZEOF_VOID_P EQUAL 4)
   add_compile_definitions(_FILE_OFFSET_BITS=64)
 endif()

@@ -26,11 +26,21 @@ endfunction()
 # fieldferry_library(NAME PUBLIC … PRIVATE …) makes fieldferry::NAME.
 function(fieldferry_library name)
   fieldferry_sources(sources)
+  list(FILTER sources EXCLUDE REGEX "/module_entry.cpp$")
   add_library(fieldferry_${name} STATIC ${sources})
   add_library(fieldferry::${name} ALIAS fieldferry_${name})
   target_include_directories(fieldferry_${name} PUBLIC "${PROJECT_SOURCE_DIR}")
   target_link_libraries(fieldferry_${name} ${ARGN})
   fieldferry_for_size(fieldferry_${name})
+endfunction()
+
+# fieldferry_module(NAME) makes modules/NAME.so of fieldferry::NAME: see agent/base/module.hpp.
+function(fieldferry_module name)
+  add_library(module_${name} MODULE module_entry.cpp)
+  target_link_libraries(module_${name} PRIVATE fieldferry::${name})
+  set_target_properties(module_${name} PROPERTIES
+    PREFIX "" OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/modules")
+  install(TARGETS module_${name} DESTINATION "${CMAKE_INSTALL_LIBDIR}/fieldferry/modules")
 endfunction()
 
 # fieldferry_driver(NAME LIBRARIES…) makes the plugin plugins/NAME.so, as the target driver_NAME.
