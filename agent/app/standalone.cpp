@@ -128,8 +128,10 @@ private:
     }
 
     void await_first_polls() const {
-        while (std::ranges::count(poller_->devices(), polling::Presence::unknown,
-                                  &polling::DeviceStatus::presence) > 0 &&
+        const auto is_awaited = [](const polling::DeviceStatus& device) {
+            return device.polls == 0 && !device.settings->summary;
+        };
+        while (std::ranges::any_of(poller_->devices(), is_awaited) &&
                Steady::now() < started_ + 60s) {
             std::this_thread::sleep_for(10ms);
         }

@@ -126,7 +126,7 @@ bool DeviceRecorder::changes_boolean(std::span<const storage::Entry> entries) co
     });
 }
 
-std::span<const storage::Entry> DeviceRecorder::keep_latest(const Poll& poll) {
+std::span<const storage::Entry> DeviceRecorder::keep_latest(const Poll& poll, std::uint64_t polls) {
     std::vector<storage::Entry>& entries = poll.entries;
     const std::lock_guard lock(mutex_);
     for (const Duration interval : poll.due.intervals) {
@@ -137,7 +137,7 @@ std::span<const storage::Entry> DeviceRecorder::keep_latest(const Poll& poll) {
         return read_at != read_at_.end() && read_at->second > newer.second.first;
     });
     pending_columns_.assign(poll.pending.begin(), poll.pending.end());
-    ++status_.polls;
+    status_.polls += polls;
     latest_at_ = poll.ts ? *poll.ts : wall_clock();
     if (entries.size() >= latest_.size()) {
         latest_.swap(entries);
@@ -155,7 +155,7 @@ DeviceRecorder::Wants DeviceRecorder::answered(const Poll& poll) {
     }
     const devices::Catalog& catalog = *status_.catalog;
     const bool switched = catalog.has_switches() && changes_boolean(poll.entries);
-    const auto entries = keep_latest(poll);
+    const auto entries = keep_latest(poll, 1);
     const bool by_change = status_.settings->report == config::Report::change;
     storage::Buffer* const buffer = context_.buffer;
     const bool lost =
@@ -170,6 +170,13 @@ DeviceRecorder::Wants DeviceRecorder::answered(const Poll& poll) {
     context_.observers.polled(
         {catalog, entries, status_.settings->fingerprint, poll.due.scheduled, poll.read_at});
     return lost ? Wants::all_points : Wants::nothing;
+}
+
+void DeviceRecorder::preview(const Poll& poll) {
+    if (!retired_) {
+        keep_latest(poll, 0);
+        set_online();
+    }
 }
 
 void DeviceRecorder::set_online() {

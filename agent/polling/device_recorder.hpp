@@ -45,6 +45,8 @@ public:
         std::span<const std::uint32_t> pending; ///< see `ComputedPoints::pending`
     };
     Wants answered(const Poll& poll);
+    /// Makes values current before the first poll. They are not a sample.
+    void preview(const Poll& poll);
     /// For a device that is known to work before it has a sample.
     void set_online();
     void unanswered(Error error);
@@ -60,8 +62,8 @@ public:
 
 private:
     [[nodiscard]] bool changes_boolean(std::span<const storage::Entry> entries) const;
-    /// Returns the entries at their new location.
-    std::span<const storage::Entry> keep_latest(const Poll& poll);
+    /// Adds `polls` to the status. Returns the entries at their new location.
+    std::span<const storage::Entry> keep_latest(const Poll& poll, std::uint64_t polls);
     void store(const Poll& poll, std::span<const storage::Entry> entries, bool urgent);
     void announce(Presence presence);
 

@@ -2,6 +2,7 @@
 
 import json
 import struct
+import threading
 import time
 
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from harness import wait_for
 from harness.clock import Clock
 from harness.disk import SlowDisk
+from harness.process import TIMEOUT
 
 OVERFLOW = {"full": {"point": "site.volume", "above": 10, "hold": {"meter.pump": False}}}
 
@@ -95,14 +97,25 @@ def test_a_bad_old_or_missing_input_never_becomes_a_number(lab):
 
 
 def test_a_computed_device_waits_for_the_poll_that_is_due_with_it(lab):
-    site = Site(lab, {"copy": {"formula": "meter.n"}})
+    site = Site(lab, {"copy": {"formula": "meter.scaled"}, "ratio": {"value": 2}},
+                {"scaled": {"formula": "n * site.ratio"}})
     for device in site.config["devices"].values():
         device["interval"] = "1h"
     site.agent.configure(site.config)
     site.device.holding[0] = 7
     site.device.dribble = 0.01
     site.agent.start()
-    assert site.client.sample("site")["values"] == {"copy": 7}
+    assert site.client.sample("site")["values"] == {"copy": 14, "ratio": 2}
+
+
+def test_a_first_poll_that_ends_late_is_not_missed_for_a_whole_interval(lab):
+    site = Site(lab, {"copy": {"formula": "meter.n", "interval": "1h"}, "k": {"value": 1}})
+    answer = threading.Event()
+    site.device.hook = lambda _request, obey: answer.wait(TIMEOUT) and obey()
+    site.agent.start()
+    assert site.client.sample("site")["errors"] == {"copy": "bad_input"}
+    answer.set()
+    site.client.sample("site", lambda sample: sample["values"].get("copy") == 0)
 
 
 def test_a_point_with_a_slow_input_is_published_between_its_polls(lab):

@@ -33,7 +33,7 @@ PointInfo describe_computed(const ComputedPointKeys& point, std::optional<ValueT
 }
 
 Value read_initial_value(const Field& field, const devices::Point& point) {
-    const Value value = parse_point_value(field.text().value_or(""), &point);
+    Value value = parse_point_value(field.text().value_or(""), &point);
     devices::Point writable = point;
     writable.write = point.write ? point.write : std::make_shared<const devices::WriteRules>();
     auto prepared = devices::prepare_write(writable, value);

@@ -56,6 +56,14 @@ void FormulaInputs::refresh() {
     }
 }
 
+bool FormulaInputs::first_polls_ended() {
+    refresh();
+    return std::ranges::none_of(sources_, [&](const Source& source) {
+        return source.device != own_.settings().name &&
+               std::ranges::any_of(source.values, &CurrentValue::pending);
+    });
+}
+
 bool FormulaInputs::polled_by(Steady::time_point time) {
     for (Source& source : sources_) {
         if (source.device == own_.settings().name || source.polled_by == time) {

@@ -22,6 +22,7 @@ public:
     void refresh();
     /// Whether the other devices have finished all polls that were due by `time`.
     [[nodiscard]] bool polled_by(Steady::time_point time);
+    [[nodiscard]] bool first_polls_ended();
 
 private:
     struct Source {

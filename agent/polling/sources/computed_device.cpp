@@ -15,32 +15,44 @@ ComputedDevice::ComputedDevice(PollingContext& context, const config::DeviceSett
 
 Steady::time_point ComputedDevice::run(Steady::time_point now) {
     using namespace std::chrono_literals;
+    if (has_pending_ && points_.inputs().first_polls_ended()) {
+        schedule_.poll_soon();
+    }
     if (schedule_.due() > now) {
         return schedule_.due();
     }
-    if (!waiting_.exchange(true)) {
-        waiting_since_ = now;
-    }
+    const bool begins_to_wait = !waiting_.exchange(true);
+    waiting_since_ = begins_to_wait ? now : waiting_since_;
     const auto wait_until =
         waiting_since_ +
         std::clamp<Duration>(recorder().settings().interval / 2, first_poll_ ? 1s : 0s, 10s);
-    if (!written_ && now < wait_until && !points_.inputs().polled_by(waiting_since_)) {
-        return wait_until;
+    if (written_ || now >= wait_until || points_.inputs().polled_by(waiting_since_)) {
+        waiting_ = first_poll_ = written_ = false;
+        poll(schedule_.begin(now), now, Record::sample);
+        return has_pending_ && points_.inputs().first_polls_ended() ? now : schedule_.due();
     }
-    waiting_ = first_poll_ = written_ = false;
+    if (first_poll_ && begins_to_wait) {
+        // The devices that it waits for may need its settings, and so may the rules.
+        poll(PollSchedule{schedule_}.begin(now), now, Record::values_only);
+    }
+    return wait_until;
+}
 
-    const PollSchedule::DuePoll due = schedule_.begin(now);
+void ComputedDevice::poll(const PollSchedule::DuePoll& due, Steady::time_point now, Record record) {
     std::vector<storage::Entry> entries;
     entries.reserve(catalog_->polled_count());
     points_.poll(entries, due.intervals, now);
     const bool all_read = entries.size() == catalog_->polled_count();
     const std::vector<std::uint32_t> pending = points_.pending();
-    if (recorder().answered({.entries = entries, .due = due, .read_at = now, .pending = pending}) ==
-            DeviceRecorder::Wants::all_points &&
-        !all_read) {
+    const DeviceRecorder::Poll result{
+        .entries = entries, .due = due, .read_at = now, .pending = pending};
+    if (record == Record::values_only) {
+        return recorder().preview(result);
+    }
+    has_pending_ = !pending.empty();
+    if (recorder().answered(result) == DeviceRecorder::Wants::all_points && !all_read) {
         schedule_.poll_soon();
     }
-    return schedule_.due();
 }
 
 Result<std::vector<Reading>> ComputedDevice::read(std::span<const std::string> points,

@@ -15,7 +15,7 @@ public:
                    Presence announced);
 
     std::vector<std::string> input_devices() override { return points_.inputs().devices(); }
-    bool input_changed(const PollResult* /*poll*/) override { return waiting_; }
+    bool input_changed(const PollResult* /*poll*/) override { return waiting_ || has_pending_; }
     Steady::time_point run(Steady::time_point now) override;
 
     Result<std::vector<Reading>> read(std::span<const std::string> points, Units units) override;
@@ -23,10 +23,14 @@ public:
                        Steady::time_point deadline) override;
 
 private:
+    enum class Record : std::uint8_t { sample, values_only };
+    void poll(const PollSchedule::DuePoll& due, Steady::time_point now, Record record);
+
     std::shared_ptr<const devices::Catalog> catalog_;
     ComputedPoints points_;
     PollSchedule schedule_;
     std::atomic<bool> waiting_{false};
+    std::atomic<bool> has_pending_{false}; ///< its last sample came before an input's first poll
     Steady::time_point waiting_since_;
     bool first_poll_ = true;
     bool written_ = false; ///< since the last poll

@@ -5,6 +5,7 @@ import time
 
 from .process import wait_for
 from .pump_house import outcome
+from .site import Site
 
 TANK, IO, VALVE = 1, 2, 3  # addresses
 TANK_FULL = {"point": "tank.level", "above": 4.5, "hold": {"io.pump": False}}
@@ -14,7 +15,7 @@ def coil(register, **keys):
     return {"table": "coil", "register": register, "writable": True} | keys
 
 
-class Bus:
+class Bus(Site):
     """`tank` and `io` on the link `bus`. Change `config`, then `start`. All devices share the
     tables of `line`. A test may set:
 
@@ -28,14 +29,13 @@ class Bus:
     """
 
     def __init__(self, lab, defaults=False):
-        self.lab = lab
+        super().__init__(lab)
         self.line = lab.serial_device()
         self.line.hook = self._answer
         self.dead = set()
         self.refuses = self.before = lambda request: False
         self.baud = None
         self.written = []  # (address, register, value) of each write that took effect
-        self.client = None
         self._device_keys = {} if defaults else {"interval": "100ms"}
         self.config = {"links": {"bus": dict(self.line.link)}, "devices": {}}
         if not defaults:
@@ -58,12 +58,6 @@ class Bus:
         self.broker = self.lab.broker()
         self.client = self.lab.client(self.broker, topics=topics)
         self.config["uplinks"] = {"cloud": {"url": self.broker.url}}
-        return self
-
-    def start(self, env=None):
-        self.agent = self.lab.agent(self.config, env=env)
-        if self.client:
-            self.client.wait_online()
         return self
 
     def write(self, *arguments):

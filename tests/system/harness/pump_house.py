@@ -5,6 +5,7 @@ import threading
 
 from .process import TIMEOUT, wait_for
 from .schemas import validator
+from .site import Site
 
 PUMP, UP, DOWN, SIREN = range(4)  # coils of io
 SPEED, MODE, KEY, FLAGS = range(4)  # its holding registers
@@ -15,16 +16,15 @@ def outcome(reply):
     return " ".join([reply["status"], reply.get("error", {}).get("code", "")]).strip()
 
 
-class PumpHouse:
+class PumpHouse(Site):
     """The devices `io` and `tank`, each on a link of its own. Change `config`, then `start`.
 
     When the test ends, every reply that the broker carried must fit the schema.
     """
 
     def __init__(self, lab):
-        self.lab = lab
+        super().__init__(lab)
         self.io, self.tank = lab.device(), lab.device()
-        self.client = None
         self.points = {name: {"table": "coil", "register": number, "writable": True}
                        for number, name in enumerate(["pump", "up", "down", "siren"])}
         self.points |= {
@@ -52,12 +52,6 @@ class PumpHouse:
         self.path = self.lab.proxy(self.broker)
         self.client = self.lab.client(self.broker)
         self.config["uplinks"] = {"cloud": {"url": self.path.url} | uplink}
-        return self
-
-    def start(self, env=None):
-        self.agent = self.lab.agent(self.config, env=env)
-        if self.client:
-            self.client.wait_online()
         return self
 
     def restart(self):
