@@ -72,7 +72,8 @@ void DeviceRecorder::current(std::span<const std::string> points,
         }
         if (const auto newer = since_poll_.find(catalog.position(*point));
             newer != since_poll_.end()) {
-            value.since_poll = newer->second.second;
+            value.since_poll = newer->second.value;
+            value.uncertain = newer->second.uncertain;
         }
     }
 }
@@ -134,7 +135,7 @@ std::span<const storage::Entry> DeviceRecorder::keep_latest(const Poll& poll, st
     }
     std::erase_if(since_poll_, [&](const auto& newer) {
         const auto read_at = read_at_.find(status_.catalog->points()[newer.first].interval);
-        return read_at != read_at_.end() && read_at->second > newer.second.first;
+        return read_at != read_at_.end() && read_at->second > newer.second.noted_at;
     });
     pending_columns_.assign(poll.pending.begin(), poll.pending.end());
     status_.polls += polls;
@@ -247,7 +248,12 @@ void DeviceRecorder::note_read(const devices::Point& point, Reading raw) {
     devices::to_engineering(*own, raw);
     const auto now = Steady::now();
     const std::lock_guard lock(mutex_);
-    since_poll_.insert_or_assign(status_.catalog->position(*own), std::pair{now, std::move(raw)});
+    SincePoll& newer = since_poll_[status_.catalog->position(*own)];
+    newer.noted_at = now;
+    newer.uncertain = !raw;
+    if (raw) {
+        newer.value = std::move(*raw);
+    }
 }
 
 void DeviceRecorder::announce(Presence presence) {

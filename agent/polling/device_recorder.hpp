@@ -61,6 +61,12 @@ public:
     void retire() { retired_ = true; }
 
 private:
+    struct SincePoll {
+        Steady::time_point noted_at;
+        std::optional<Value> value;
+        bool uncertain = false;
+    };
+
     [[nodiscard]] bool changes_boolean(std::span<const storage::Entry> entries) const;
     /// Adds `polls` to the status. Returns the entries at their new location.
     std::span<const storage::Entry> keep_latest(const Poll& poll, std::uint64_t polls);
@@ -78,8 +84,7 @@ private:
     std::vector<storage::Entry> latest_;
     Timestamp latest_at_;
     std::vector<std::uint32_t> pending_columns_;
-    /// By column, with the time at which it was noted.
-    std::map<std::uint32_t, std::pair<Steady::time_point, Reading>> since_poll_;
+    std::map<std::uint32_t, SincePoll> since_poll_;  ///< by column
     std::map<Duration, Steady::time_point> read_at_; ///< points with one interval are read together
 };
 

@@ -51,9 +51,8 @@ struct CurrentValue {
     /// Of a good reading: three of its intervals and its device's timeout after `read_at`.
     Steady::time_point overdue_at = Steady::time_point::max();
     bool pending = false; ///< the first poll of its device, or of its inputs, has not ended
-    /// What a command or a rule has found since that poll. An error if it is not known, as after a
-    /// write that has not been read back.
-    std::optional<Reading> since_poll;
+    std::optional<Value> since_poll; ///< what a command or a rule has last found since that poll
+    bool uncertain = false;          ///< as after a write that has not been read back
 };
 
 /// A poll that was answered.

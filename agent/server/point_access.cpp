@@ -16,10 +16,10 @@ constexpr std::size_t max_open_writes = 64;
 /// Replaces a good reading with a newer value, if there is one. False if the result may not be the
 /// point's value.
 bool bring_up_to_date(polling::CurrentValue& value) {
-    if (value.reading && value.since_poll && value.since_poll->has_value()) {
+    if (value.reading && value.since_poll) {
         value.reading = *value.since_poll;
     }
-    return value.reading && (!value.since_poll || value.since_poll->has_value());
+    return value.reading && !value.uncertain;
 }
 
 /// A coil may be mapped to a number, and a register to a switch.

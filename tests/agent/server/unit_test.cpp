@@ -144,9 +144,15 @@ TEST_CASE("a write is never left out because of an old reading") {
         CHECK(rig.plant.end_command({}) == R"({"set":{"d.pump":false}})");
     }
     SECTION("after a write of unknown effect") {
-        rig.plant.values["d.pump"].since_poll = Reading{tl::unexpect, ErrorCode{Fault::timeout}};
+        rig.plant.values["d.pump"].uncertain = true;
         CHECK(rig.ask(read) == "01 01 00");
         CHECK(rig.ask(off) == "waits");
+    }
+    SECTION("after a verified write, and then one of unknown effect") {
+        rig.plant.values["d.pump"].since_poll = true;
+        rig.plant.values["d.pump"].uncertain = true;
+        CHECK(rig.ask(read) == "01 01 01");
+        CHECK(rig.ask(on) == "waits");
     }
     SECTION("when the reading is bad") {
         rig.plant.values["d.pump"] = {.since_poll = true};
