@@ -1,5 +1,7 @@
 #include "agent/control/command_dispatcher.hpp"
 
+#include <algorithm>
+
 #include "agent/base/log.hpp"
 #include "agent/control/tasks/get_task.hpp"
 #include "agent/control/tasks/set_task.hpp"
@@ -18,6 +20,21 @@ bool changes_something(const Command& command) {
     return command.writes ||
            (command.action && (command.action->kind == Action::Kind::configure ||
                                command.action->kind == Action::Kind::reset_config));
+}
+
+/// Settings and totals are kept in the journal, and not on a device.
+bool writes_stored_point(const Command& command, const polling::DeviceRegistry& registry) {
+    return std::any_of(command.set.begin(), command.set.end(), [&](const auto& write) {
+        const auto device = registry.device(write.target.device);
+        const devices::Point* point = device ? device->catalog->find(write.target.point) : nullptr;
+        return point != nullptr && point->kind != devices::PointKind::read;
+    });
+}
+
+Reply unstored_value_reply() {
+    return error_reply(Status::unknown, "storage",
+                       "the value is in use, but is not on disk yet, so a restart may lose it; "
+                       "check the agent's log and disk");
 }
 
 Reply reused_id_rejection() {
@@ -293,8 +310,20 @@ void CommandDispatcher::finish(const Command& command, Reply reply, bool acted) 
     if (needs_event(command, reply, acted)) {
         context_.events.audit(command, reply);
     }
-    context_.journal.after_commit(
-        [this, reply = std::move(reply)](bool /*stored*/) { send_reply(reply); });
+    if (reply.status != Status::ok || !writes_stored_point(command, context_.registry)) {
+        return context_.journal.after_commit(
+            [this, reply = std::move(reply)](bool /*stored*/) { send_reply(reply); });
+    }
+    context_.journal.after_commit([this, command, reply = std::move(reply)](bool stored) {
+        if (stored) {
+            return send_reply(reply);
+        }
+        const Reply unstored = reply_to(command, unstored_value_reply());
+        if (command.named) {
+            context_.journal.end(command, unstored, true);
+        }
+        send_reply(unstored);
+    });
 }
 
 void CommandDispatcher::release_links(OpenCommand& command) {

@@ -123,6 +123,25 @@ TEST_CASE("without a journal, commands are rejected while reads and holds contin
     CHECK(rig.outcome(R"({"set":{"io.siren":true}})") == "ok");
 }
 
+TEST_CASE("the write of a setting is not ok until it is on disk") {
+    Rig rig;
+    FakeDevice& io = rig.registry.all["io"];
+    std::vector<devices::Point> points{*io.settings->catalog->find("siren"),
+                                       *io.settings->catalog->find("count")};
+    points.back().kind = devices::PointKind::setting;
+    auto settings = std::make_shared<config::DeviceSettings>(*io.settings);
+    settings->catalog = std::make_shared<devices::Catalog>("io", std::move(points), true);
+    io.settings = settings;
+    CHECK(rig.outcome(R"({"set":{"io.count":4}})") == "ok");
+
+    rig.on_write = [&](const auto& /*write*/) { rig.journal.broken = true; };
+    const std::string command = R"({"id":"1","set":{"io.count":5}})";
+    CHECK(rig.outcome(command) == "unknown storage");
+    rig.journal.broken = false;
+    CHECK(rig.outcome(command) == "unknown storage");
+    CHECK(rig.outcome(R"({"set":{"io.siren":true}})") == "ok"); // a device has this one
+}
+
 TEST_CASE("two runs whose clocks show the same time keep each other's unstored events") {
     Rig rig;
     rig.execute(R"({"id":"first","set":{"io.siren":true}})");
