@@ -56,6 +56,7 @@ void AlarmWriter::start(Alarms::Write write) {
     const auto [entry, is_new] = unfinished_.try_emplace(desired.write.assignment.target, desired);
     if (!is_new) {
         *entry->second.superseded = true;
+        context_.inbox->wake(); // so that its task leaves the link's queue now
         if (entry->second.write.alarm != desired.write.alarm) {
             entry->second.write.begun();
         }

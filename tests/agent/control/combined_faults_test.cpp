@@ -199,6 +199,23 @@ TEST_CASE("an alarm that changes faster than its link leaves the last value, and
     CHECK(rig.writes == WriteList{"io.siren=false"});
 }
 
+TEST_CASE("an alarm's queued write is withdrawn as soon as the alarm changes again") {
+    config::AlarmSettings alarm = Rig::tank_full();
+    alarm.hold.clear();
+    alarm.on_raise = {{{"io", "siren"}, true}};
+    alarm.on_clear = {{{"io", "siren"}, false}};
+    Rig rig{{alarm}};
+    for (const double level : {5.0, 1.0}) {
+        rig.value("tank", "level") = level;
+        rig.registry.poll("tank");
+        while (rig.step()) {
+        }
+    }
+    rig.registry.all["io"].run_job();
+    rig.advance(1s);
+    CHECK(rig.writes == WriteList{"io.siren=false"});
+}
+
 TEST_CASE("a flood of rejections is audited as a count, and does not delay a hold") {
     Rig rig{{Rig::tank_full()}};
     rig.value("io", "pump") = true;
