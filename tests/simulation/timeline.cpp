@@ -43,10 +43,11 @@ std::vector<Remark> all_lines(const History& history, bool with_reads) {
         }
     }
     for (const Event& event : history.events) {
-        lines.push_back({event.added,
-                         fmt::format("event {} {}", event.type, event.details),
-                         {},
-                         event.type == "alarm" ? Kind::action : Kind::detail});
+        lines.push_back(
+            {event.added,
+             fmt::format("event {} {}", event.type, event.details),
+             {},
+             event.type == "alarm" || event.type == "control" ? Kind::action : Kind::detail});
     }
     for (std::size_t i = 0; with_reads && i < history.samples.size(); ++i) {
         const Sample& sample = history.samples[i];
@@ -56,6 +57,12 @@ std::vector<Remark> all_lines(const History& history, bool with_reads) {
             text += fmt::format(" {}={}", sample.layout->columns[column].name, value);
         }
         lines.push_back({sample.added, std::move(text)});
+    }
+    for (std::size_t i = 0; with_reads && i < history.panel_reads.size(); ++i) {
+        const PanelRead& read = history.panel_reads[i];
+        lines.push_back({read.when.to, fmt::format("the panel reads slot {}: {}", read.slot,
+                                                   read.value ? fmt::format("{}", *read.value)
+                                                              : "an exception")});
     }
     std::ranges::stable_sort(lines, {}, &Remark::time);
     return lines;

@@ -1,4 +1,6 @@
 // Commands: plain, timed, renewed, repeated, in floods, and to dead devices.
+#include "tests/simulation/activities/commands.hpp"
+
 #include <algorithm>
 
 #include <fmt/core.h>
@@ -14,33 +16,13 @@ std::string next_command_id() {
     return fmt::format("c{}", ++count);
 }
 
-/// It is a whole raw value that fits, under every scale.
-double random_value(const Site::Point& point, Random& random) {
-    if (random.percent(point.kind == Site::Kind::coil ? 45 : 20)) {
-        return 0;
-    }
-    switch (point.kind) {
-    case Site::Kind::u16: return 10 * random.between(1, 600);
-    case Site::Kind::u32: return 10 * random.between(70'000, 4'000'000);
-    default: return 1;
-    }
-}
-
-/// The points are on one device.
-Command make_set(const Site& site, const std::vector<std::pair<std::size_t, double>>& values,
-                 std::optional<Time> duration) {
-    Command command{.id = next_command_id(), .duration = duration};
-    std::string set;
-    for (const auto& [index, value] : values) {
-        const Site::Point& point = site.points[index];
-        command.device = site.devices[point.device].name;
-        command.set.push_back({point.name, value});
-        set +=
-            fmt::format(R"({}"{}":{})", set.empty() ? "" : ",", point.name, point.text_of(value));
-    }
-    command.payload = fmt::format(R"({{"id":"{}","set":{{{}}}{}}})", command.id, set,
-                                  duration ? fmt::format(R"(,"for":"{}s")", *duration / 1s) : "");
-    return command;
+/// `set` is the text between its braces.
+Command make_command(std::string device, std::vector<Command::Write> writes, const std::string& set,
+                     std::optional<Time> duration) {
+    const std::string id = next_command_id();
+    return {id, std::move(device), std::move(writes), duration,
+            fmt::format(R"({{"id":"{}","set":{{{}}}{}}})", id, set,
+                        duration ? fmt::format(R"(,"for":"{}s")", *duration / 1s) : "")};
 }
 
 Command random_set(const Site& site, Random& random, std::size_t point,
@@ -196,4 +178,44 @@ const Registered<Activity> resends{"resends", {20, send_resends}};
 const Registered<Activity> last_gets{"last gets", {100, send_last_gets}};
 
 } // namespace
+
+double random_value(const Site::Point& point, Random& random) {
+    if (random.percent(point.kind == Site::Kind::coil ? 45 : 20)) {
+        return 0;
+    }
+    switch (point.kind) {
+    case Site::Kind::u16: return 10 * random.between(1, 600);
+    case Site::Kind::u32: return 10 * random.between(70'000, 4'000'000);
+    default: return 1;
+    }
+}
+
+double random_value(const Site::Setting& setting, Random& random) {
+    if (setting.is_switch) {
+        return random.percent(65) ? 1 : 0;
+    }
+    return random.between(Site::Setting::min - 60, Site::Setting::max + 60);
+}
+
+Command make_set(const Site& site, const std::vector<std::pair<std::size_t, double>>& values,
+                 std::optional<Time> duration) {
+    std::vector<Command::Write> writes;
+    std::string set;
+    for (const auto& [index, value] : values) {
+        const Site::Point& point = site.points[index];
+        writes.push_back({point.name, value});
+        set +=
+            fmt::format(R"({}"{}":{})", set.empty() ? "" : ",", point.name, point.text_of(value));
+    }
+    return make_command(site.devices[site.points[values.front().first].device].name,
+                        std::move(writes), set, duration);
+}
+
+Command make_set(const Site::Setting& setting, double value, std::optional<Time> duration) {
+    return make_command(Site::computed_device, {{setting.name, value}},
+                        setting.is_switch ? fmt::format(R"("{}":{})", setting.name, value != 0)
+                                          : fmt::format(R"("{}":{})", setting.name, value),
+                        duration);
+}
+
 } // namespace fieldferry::sim

@@ -58,6 +58,20 @@ void kill_many_devices(World& world, Random& random) {
     });
 }
 
+/// The device of a control's sensor, or of an output that is on.
+void impair_running_controls(World& world, Random& random) {
+    for (const Site::Control& control : world.site().controls) {
+        World::repeat(random, 40s, [&world, &random, control] {
+            const std::size_t output = random.pick(control.outputs);
+            if (world.history.outputs.at(world.site().location(output)).changes.back().value != 0) {
+                const std::size_t point = random.percent(30) ? control.sensor : output;
+                impair(world, world.site().points[point].device, {.dead = true},
+                       random.between(3s, 60s), "is dead");
+            }
+        });
+    }
+}
+
 void slow_devices(World& world, Random& random) {
     World::repeat(random, 50s, [&] {
         const int percent = random.between(15, 70);
@@ -115,6 +129,7 @@ void cut_links(World& world, Random& random) {
 
 const Registered<Activity> dead_devices{"dead devices", {55, kill_devices}};
 const Registered<Activity> many_dead_devices{"many dead devices", {20, kill_many_devices}};
+const Registered<Activity> dead_controls{"dead devices of controls", {50, impair_running_controls}};
 const Registered<Activity> slow_replies{"slow devices", {35, slow_devices}};
 const Registered<Activity> late_replies{"late and lost replies", {35, delay_replies}};
 const Registered<Activity> refused_writes{"refused writes", {25, refuse_writes}};

@@ -1,4 +1,5 @@
 // Faults of the disk and of the uplink.
+#include "tests/simulation/activities/commands.hpp"
 #include "tests/simulation/registry.hpp"
 #include "tests/simulation/world/world.hpp"
 
@@ -37,6 +38,24 @@ void fail_disk(World& world, Random& random) {
     });
 }
 
+/// A random time would seldom fall between a command's two commits.
+void fail_disk_under_settings(World& world, Random& random) {
+    if (world.site().settings.empty()) {
+        return;
+    }
+    World::repeat(random, 100s, [&] {
+        const Site::Setting setting = random.pick(world.site().settings);
+        world.agent.submit(make_set(setting, random_value(setting, random), {}));
+        World::end_after(random.between(0s, 15ms), [&] {
+            if (random.percent(50)) {
+                impair_disk(world, random, Disk::State::full, "the disk is full");
+            } else {
+                impair_disk(world, random, Disk::State::hung, "the disk hangs");
+            }
+        });
+    });
+}
+
 void lose_uplink(World& world, Random& random) {
     World::repeat(random, 70s, [&] {
         static bool lost = false;
@@ -56,6 +75,8 @@ void lose_uplink(World& world, Random& random) {
 const Registered<Activity> slow_disks{"slow disk", {25, slow_disk}};
 const Registered<Activity> hung_disks{"hung disk", {30, hang_disk}};
 const Registered<Activity> failing_disks{"failing disk", {20, fail_disk}};
+const Registered<Activity> failing_settings{"disk fails under a setting",
+                                            {25, fail_disk_under_settings}};
 const Registered<Activity> uplink_losses{"uplink loss", {50, lose_uplink}};
 
 } // namespace

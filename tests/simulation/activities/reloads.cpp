@@ -1,4 +1,4 @@
-// Reloads that rename, move and rescale, and that change a link's settings.
+// Reloads that rename, move and rescale, and that change links, controls and computed points.
 #include <fmt/core.h>
 
 #include "tests/simulation/registry.hpp"
@@ -95,6 +95,19 @@ std::string change_links(Site& site, std::size_t /*point*/, Random& random) {
     return text;
 }
 
+std::string change_controls(Site& site, std::size_t /*point*/, Random& random) {
+    if (site.controls.empty() || (site.has_computed_device() && random.percent(40))) {
+        site.computed_interval = site.computed_interval == 1s ? 2s : 1s;
+        return "the computed device has another interval";
+    }
+    Site::Control& control = site.controls[random.below(site.controls.size())];
+    if (!control.removed && random.percent(70)) {
+        return give_new_name(control.name);
+    }
+    control.removed = !control.removed;
+    return control.name + (control.removed ? " is removed" : " is back");
+}
+
 template <Edit edit> void reload_with(World& world, Random& random) {
     World::repeat(random, random.pick<Time>({25s, 70s}), [&] {
         if (!world.agent.can_reload()) {
@@ -113,6 +126,13 @@ template <Edit edit> void reload_with(World& world, Random& random) {
     });
 }
 
+void reload_controls(World& world, Random& random) {
+    if (!world.site().controls.empty() || world.site().has_computed_device()) {
+        reload_with<change_controls>(world, random);
+    }
+}
+
+const Registered<Activity> control_changes{"changes of controls", {35, reload_controls}};
 const Registered<Activity> renames{"renames", {35, reload_with<rename_something>}};
 const Registered<Activity> moves{"moves", {30, reload_with<move_something>}};
 const Registered<Activity> rescales{"new scales", {35, reload_with<rescale_something>}};

@@ -1,4 +1,4 @@
-// The levels that alarms watch.
+// The levels that alarms and controls watch.
 #include <fmt/core.h>
 
 #include "tests/simulation/registry.hpp"
@@ -20,15 +20,22 @@ std::size_t watched_sensor(const World& world, Random& random) {
     return world.site().alarms[random.below(world.site().alarms.size())].point;
 }
 
+void move_level(World& world, Random& random, std::size_t sensor) {
+    const Raw level = random.percent(15)   ? Site::Alarm::above - 20
+                      : random.percent(45) ? high_level(random)
+                                           : low_level(random);
+    world.field.set_level(sensor, level);
+    world.remark(fmt::format("{} is now {} (raw)", world.site().full_name(sensor), level));
+}
+
 void move_levels(World& world, Random& random) {
-    World::repeat(random, random.pick<Time>({8s, 25s, 60s}), [&] {
-        const std::size_t sensor = watched_sensor(world, random);
-        const Raw level = random.percent(15)   ? Site::Alarm::above - 20
-                          : random.percent(45) ? high_level(random)
-                                               : low_level(random);
-        world.field.set_level(sensor, level);
-        world.remark(fmt::format("{} is now {} (raw)", world.site().full_name(sensor), level));
-    });
+    World::repeat(random, random.pick<Time>({8s, 25s, 60s}),
+                  [&] { move_level(world, random, watched_sensor(world, random)); });
+    for (const Site::Control& control : world.site().controls) {
+        World::repeat(
+            random, random.pick<Time>({6s, 15s, 30s}),
+            [&world, &random, sensor = control.sensor] { move_level(world, random, sensor); });
+    }
 }
 
 /// Each poll finds the level on the other side of the limit.

@@ -10,6 +10,7 @@ namespace {
 
 const Coverage command_writes{"writes by commands"};
 const Coverage single_writes{"writes by on_raise and on_clear"};
+const Coverage panel_writes{"writes by the panel"};
 const Coverage interlocked_writes{"interlocked outputs switched on"};
 
 /// The id of a command, and a place in its `set`.
@@ -52,6 +53,11 @@ private:
         });
     }
 
+    [[nodiscard]] bool is_controlled(Period deciding) const {
+        const ControlFacts* control = facts_.control_of(output_.output->point);
+        return control != nullptr && control->enabled.must.covers(deciding);
+    }
+
     bool rule_explains(const Write& write, Period deciding) {
         const Location& location = output_.output->location;
         for (const Demand& demand : facts_.demands[output_.output->point]) {
@@ -79,7 +85,9 @@ private:
             const Demand demand{.rule = "the command " + order.command->id,
                                 .point = output_.output->point,
                                 .value = order.values.front()};
-            if (written_.contains({order.command->id, order.item})) {
+            if (!order.command->duration && is_controlled(deciding)) {
+                complaint_ = {"plain set of a controlled output", demand.rule + " has no `for`"};
+            } else if (written_.contains({order.command->id, order.item})) {
                 complaint_ = {"command written twice", demand.rule + " was written before"};
             } else if ((order.values.size() > 1 || agrees_with_hold(demand, deciding) ||
                         !is_overruled(demand, deciding)) &&
@@ -90,6 +98,7 @@ private:
         if (chosen != nullptr) {
             written_.emplace(chosen->command->id, chosen->item);
             command_writes.count();
+            panel_writes.count(chosen->command->slot.has_value());
         }
         return chosen != nullptr;
     }

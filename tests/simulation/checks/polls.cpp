@@ -59,7 +59,7 @@ Time time_for_rules(const Facts& facts, std::size_t link, Period gap) {
         for (const Demand& demand : facts.demands[point]) {
             const auto starts = std::ranges::count_if(
                 demand.in_force.may, [&](const Period& each) { return gap.contains(each.from); });
-            if (starts > 0 && demand.priority != Demand::Priority::single) {
+            if (starts > 0 && demand.priority > Demand::Priority::single) {
                 time += starts * (2 + output.words()) *
                         facts.traffic.slowest_answer(output.device, gap);
             }

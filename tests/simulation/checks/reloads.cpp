@@ -1,4 +1,5 @@
-// A reload is refused if, and only if, it would take away the output of a pending restore.
+// A reload is refused if, and only if, it would take away the output of a pending restore,
+// or one that a control runs.
 #include <algorithm>
 
 #include "tests/simulation/checks/verdict.hpp"
@@ -11,6 +12,14 @@ const Coverage reloads_refused{"reloads refused"};
 
 /// Each link ends the request that is in progress.
 constexpr Time longest_reload = 15s;
+
+bool may_be_driven(const Facts& facts, const Output& output, Period period) {
+    const ControlFacts* control = facts.control_of(output.point);
+    return control != nullptr &&
+           std::ranges::any_of(control->outputs, [&](const ControlledOutput& each) {
+               return each.location == output.location && each.driven.overlaps(period);
+           });
+}
 
 void check_reload(const Facts& facts, const Generation& generation, Verdict& verdict) {
     const Period loading{generation.loading.from,
@@ -26,7 +35,8 @@ void check_reload(const Facts& facts, const Generation& generation, Verdict& ver
         }
         // A timed command has its restore before it is written, and a plain one cancels it
         // afterwards.
-        has_reason = has_reason || output.restore_pending.may.overlaps(loading) ||
+        has_reason = has_reason || may_be_driven(facts, *output.output, loading) ||
+                     output.restore_pending.may.overlaps(loading) ||
                      std::ranges::any_of(output.orders, [&](const Order& order) {
                          return (order.command->duration ||
                                  output.restore_pending.may.overlaps(order.window)) &&

@@ -1,5 +1,6 @@
-// A hold, failsafe or restore reaches an answering device in time, whatever the disk does. The last
-// minutes have no faults, so this also shows that every output settles where the rules say.
+// A hold, failsafe, restore or control reaches an answering device in time, whatever the disk does.
+// The last minutes have no faults, so this also shows that every output settles where the rules
+// say.
 #include <algorithm>
 
 #include "tests/simulation/checks/verdict.hpp"
@@ -10,6 +11,8 @@ namespace {
 const Coverage holds_met{"holds met"};
 const Coverage failsafes_met{"failsafes met"};
 const Coverage restores_met{"restores met"};
+const Coverage controls_met{"controls met"};
+const Coverage stale_stops{"controls that stopped on a stale input"};
 const Coverage met_on_bad_disk{"rules met while the disk was slow, hung or failing"};
 const Coverage met_beside_dead{"rules met beside a silent device"};
 const Coverage restores_renamed{"restores followed through a rename"};
@@ -40,6 +43,11 @@ void count_met(const Facts& facts, const OutputFacts& output, const Demand& dema
     failsafes_met.count(demand.priority == Demand::Priority::failsafe);
     met_on_bad_disk.count(facts.history.disk_trouble.covers(taken));
     met_beside_dead.count(facts.traffic.timeouts(output.output->location.link, taken) > 0s);
+    if (const ControlFacts* control = facts.control_of(demand.point)) {
+        const bool by_control = demand.priority == Demand::Priority::control;
+        controls_met.count(by_control);
+        stale_stops.count(by_control && control->stale.may.contains(taken.to));
+    }
     if (demand.priority == Demand::Priority::restore) {
         count_restore(facts, output, taken.to);
     }
@@ -49,6 +57,7 @@ std::string late_kind(const Demand& demand) {
     switch (demand.priority) {
     case Demand::Priority::hold: return "hold late";
     case Demand::Priority::failsafe: return "failsafe late";
+    case Demand::Priority::control: return "control late";
     default: return "restore late";
     }
 }
@@ -77,7 +86,9 @@ void check_output(const Facts& facts, const OutputFacts& output, Verdict& verdic
         if (now - since < 1s) {
             continue;
         }
-        if (const Time bound = facts.traffic.time_to_act(point, {since, now});
+        if (const Time bound = demand->priority == Demand::Priority::control
+                                   ? time_for_control(facts, point, {since, now})
+                                   : facts.traffic.time_to_act(point, {since, now});
             now - since > bound) {
             verdict.fail(
                 {late_kind(*demand), now,

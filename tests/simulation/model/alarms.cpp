@@ -134,8 +134,9 @@ private:
         // The previous poll may have been long. A write at any time in it causes this one.
         const Time since = std::min(previous_poll_began(device) - 1s,
                                     reading.requested - facts_.site.devices[device].interval);
-        return std::any_of(sent_from(exchanges, since), sent_from(exchanges, reading.requested),
-                           [](const Exchange* each) { return each->writes || !each->answered(); });
+        return facts_.traffic.silent(device).overlaps({since, reading.requested}) ||
+               std::any_of(sent_from(exchanges, since), sent_from(exchanges, reading.requested),
+                           [](const Exchange* each) { return each->writes; });
     }
 
     [[nodiscard]] Time previous_poll_began(std::size_t device) const {

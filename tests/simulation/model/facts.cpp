@@ -36,6 +36,9 @@ Facts::Facts(const History& history)
     for (const Run& run : history.runs) {
         running.add({run.started, run.ended});
         working.add(run.working());
+        if (run.after_reboot) {
+            reboots.add({run.started, run.started});
+        }
     }
     for (const Generation& generation : history.generations) {
         if (generation.is_reload()) {
@@ -53,7 +56,18 @@ Facts::Facts(const History& history)
         entry.second.add_demands(*this);
     }
     model_interlocks(*this);
+    model_settings(*this);
+    model_controls(*this);
     model_restores(*this);
+}
+
+const ControlFacts* Facts::control_of(std::size_t point) const {
+    for (std::size_t control = 0; control < controls.size(); ++control) {
+        if (std::ranges::count(site.controls[control].outputs, point) > 0) {
+            return &controls[control];
+        }
+    }
+    return nullptr;
 }
 
 std::vector<const Generation*> Facts::generations(Period period) const {
@@ -78,8 +92,8 @@ Time Facts::stored_until(Time time) const {
 }
 
 void Facts::add_demand(Demand demand) {
-    const bool can_wait = demand.priority == Demand::Priority::restore ||
-                          demand.priority == Demand::Priority::failsafe;
+    const bool can_wait =
+        demand.priority != Demand::Priority::single && demand.priority != Demand::Priority::hold;
     for (std::size_t alarm = 0; can_wait && demand.value != 0 && alarm < alarms.size(); ++alarm) {
         for (const auto& [point, value] : site.alarms[alarm].hold) {
             if (point == demand.point && value != demand.value) {
@@ -126,6 +140,16 @@ const Demand* Facts::required(const OutputFacts& output, Time time) const {
 bool Facts::blocked(const OutputFacts& output, Raw value, Period period) const {
     return output.unwritable.overlaps(period) ||
            (value != 0 && interlock_blocks[output.output->point].overlaps(period));
+}
+
+bool has_other_cause(const Facts& facts, const OutputFacts& output, const Write& write) {
+    const Period deciding{facts.traffic.decided_at(*write.first), write.time()};
+    return std::ranges::any_of(output.orders,
+                               [&](const Order& order) { return order.explains(write); }) ||
+           std::ranges::any_of(facts.demands[output.output->point], [&](const Demand& demand) {
+               return demand.priority != Demand::Priority::control && write.matches(demand.value) &&
+                      demand.in_force.may.overlaps(deciding);
+           });
 }
 
 std::vector<Time> steps_for(const Facts& facts, const Output& output) {

@@ -7,10 +7,15 @@
 namespace fieldferry::sim {
 namespace {
 
+/// A panel that is the controller counts as an uplink.
+Periods reachable(const Facts& facts) {
+    return facts.history.uplink_up | facts.history.panel_polling;
+}
+
 /// The outage's time is counted across restarts. It includes the time between two runs at most.
 Periods may_be_due(const Facts& facts, Time after) {
     // A stop begins an outage, even while the uplink is still up.
-    Periods outages = ~facts.history.uplink_up;
+    Periods outages = ~reachable(facts);
     for (const Run& run : facts.history.runs) {
         if (run.stop_asked != forever) {
             outages.add({run.stop_asked - reaction_time, run.ended});
@@ -34,7 +39,7 @@ Periods may_be_due(const Facts& facts, Time after) {
 
 Periods must_be_due(const Facts& facts, Time after) {
     Periods due;
-    for (const Period& outage : facts.working - facts.history.uplink_up) {
+    for (const Period& outage : facts.working - reachable(facts)) {
         due.add({outage.from + after + reaction_time, outage.to});
     }
     return due;

@@ -57,10 +57,23 @@ void add_orders(Facts& facts, const Command& command, bool repeated) {
     const auto generations = facts.generations({window.from - reaction_time, window.to});
     for (const Command::Write& write : command.set) {
         std::map<Location, Order> orders;
+        const auto add = [&](const std::string& device, const std::string& name) {
+            for (const Generation* generation : generations) {
+                if (const auto point = generation->site.find(device, name)) {
+                    std::vector<Raw>& values = orders[generation->site.location(*point)].values;
+                    const Raw raw = generation->site.points[*point].unscaled(write.value);
+                    std::erase(values, raw);
+                    values.push_back(raw);
+                }
+            }
+        };
+        add(command.device, write.point);
+        // The server gives a slot the name that it has when the write arrives.
         for (const Generation* generation : generations) {
-            if (const auto point = generation->site.find(command.device, write.point)) {
-                Order& order = orders[generation->site.location(*point)];
-                order.values.push_back(generation->site.points[*point].unscaled(write.value));
+            if (const Site& site = generation->site;
+                command.slot && *command.slot < site.points.size()) {
+                const Site::Point& point = site.points[*command.slot];
+                add(site.devices[point.device].name, point.name);
             }
         }
         for (auto& [location, order] : orders) {

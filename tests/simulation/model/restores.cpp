@@ -69,8 +69,9 @@ std::vector<Effect> effects_of_commands(const Facts& facts, const OutputFacts& o
         // A timed write that changed the output needs its restore, whatever the reply says.
         const bool changed = command.duration && match.first == match.last && no_rule &&
                              output.output->value_at(write.last->busy.from) != before;
+        // The server may have left out a panel's write, because a rule had just made it.
         const bool certain = alone && !match.order->repeated && !match.order->ambiguous &&
-                             (command.succeeded() || changed);
+                             (!command.slot || no_rule) && (command.succeeded() || changed);
         const bool half_written = write.first != write.last && write.first->applied &&
                                   write.last->outcome == Exchange::Outcome::refused;
         const Time duration = command.duration.value_or(0s);
@@ -89,7 +90,12 @@ std::vector<Effect> effects_of_commands(const Facts& facts, const OutputFacts& o
 class RestoreTracker {
 public:
     RestoreTracker(const Facts& facts, OutputFacts& output)
-        : facts_(facts), output_(output), point_(output.output->point) {}
+        : facts_(facts), output_(output), point_(output.output->point),
+          control_(facts.control_of(point_)) {
+        if (control_ != nullptr) {
+            find_let_go();
+        }
+    }
 
     /// When each value is due.
     std::map<Raw, Truth> track() {
@@ -107,6 +113,9 @@ public:
                 apply(*effect);
             }
             pass_time(step);
+            if (control_ != nullptr && facts_.running.contains(step)) {
+                let_control_act({step - model_step, step + model_step});
+            }
             if (!pending_.empty() && facts_.running.contains(step)) {
                 let_rules_act(step);
             }
@@ -199,6 +208,33 @@ private:
         }
     }
 
+    void find_let_go() {
+        for (const ControlledOutput& each : control_->outputs) {
+            if (each.location == output_.output->location) {
+                lets_go_ = (control_->enabled.may - control_->enabled.must) & each.driven;
+            }
+        }
+    }
+
+    /// An enabled control decides at the end of a timed write. One that lets go restores to off.
+    void let_control_act(Period around) {
+        if (!control_->enabled.may.overlaps(around)) {
+            return;
+        }
+        for (const auto& entry : Possibilities{pending_}) {
+            merge(pending_, 0, entry.second);
+            may_be_none_ = may_be_none_ || entry.second.due.from <= around.to;
+        }
+        if (control_->enabled.must.covers(around)) {
+            std::erase_if(pending_, [&](const auto& entry) {
+                return entry.first != 0 || entry.second.due.to < around.from;
+            });
+        }
+        if (lets_go_.overlaps(around) && may_be_none_) {
+            merge(pending_, 0, {around, around.from, now_});
+        }
+    }
+
     /// Whether the agent has had the time to see that the output is right.
     bool confirmed(Time& since, bool is_right, Raw value) const {
         is_right = is_right && facts_.working.contains(now_) &&
@@ -212,7 +248,8 @@ private:
         const Raw value = output_.output->value_at(now);
         bool other_rule = false;
         for (const Demand& demand : facts_.demands[point_]) {
-            if (demand.in_force.may.overlaps({step.from, now + model_step})) {
+            if (demand.priority != Demand::Priority::control &&
+                demand.in_force.may.overlaps({step.from, now + model_step})) {
                 other_rule = may_be_none_ = true;
                 // What a rule switches off stays to be switched off, even if the rule ends first.
                 if (demand.priority > Demand::Priority::restore && demand.value == 0) {
@@ -221,7 +258,10 @@ private:
             }
         }
         const Demand* rule = other_rule ? facts_.required(output_, now) : nullptr;
-        if (confirmed(held_since_, rule != nullptr && rule->value == value, value) ||
+        if (confirmed(held_since_,
+                      rule != nullptr && rule->priority != Demand::Priority::control &&
+                          rule->value == value,
+                      value) ||
             !output_.configured.may.contains(now)) {
             pending_.clear();
             may_be_none_ = true;
@@ -248,6 +288,8 @@ private:
     const Facts& facts_;
     OutputFacts& output_;
     const std::size_t point_;
+    const ControlFacts* control_;
+    Periods lets_go_; ///< the control may be disabled while it drives the output
 
     Time now_{0};
     Possibilities pending_;
@@ -263,7 +305,10 @@ private:
 void model_restores(Facts& facts) {
     std::vector<Demand> restores;
     for (auto& [location, output] : facts.outputs) {
-        if (std::ranges::none_of(output.orders, [](const Order& order) {
+        const ControlFacts* control = facts.control_of(output.output->point);
+        const Truth controlled = control != nullptr ? control->enabled : Truth{};
+        if ((control == nullptr || !output.configured.may.overlaps({})) &&
+            std::ranges::none_of(output.orders, [](const Order& order) {
                 return order.command->duration.has_value();
             })) {
             continue;
@@ -273,7 +318,8 @@ void model_restores(Facts& facts) {
                                 .priority = Demand::Priority::restore,
                                 .point = output.output->point,
                                 .value = value,
-                                .in_force = {due.may & facts.running, due.must & facts.working},
+                                .in_force = {(due.may & facts.running) - controlled.must,
+                                             (due.must & facts.working) - controlled.may},
                                 .only_at = location});
         }
     }

@@ -32,8 +32,9 @@ struct AgentProcess::Instance {
     bool uplink_up = false;
 };
 
-AgentProcess::AgentProcess(Site site, History& history, Field& field, Disk& disk)
-    : history_(history), field_(field), disk_(disk) {
+AgentProcess::AgentProcess(Site site, History& history, Field& field, Disk& disk, Panel& panel)
+    : history_(history), field_(field), disk_(disk), panel_(panel) {
+    accepted_ = site;
     write_file(std::move(site));
 }
 
@@ -62,6 +63,9 @@ void AgentProcess::main_thread(Instance& instance) {
     app::AgentServices services{.identity = {fmt::format("boot{}", boots_), history_.runs.size()}};
     services.create_links = [this] { return field_.create_links(); };
     services.open_buffer = [this](const auto&) { return make_fake_buffer(history_, disk_); };
+    services.open_server_port = [this](server::Unit& unit, const auto& /*on_problem*/) {
+        return panel_.open_port(unit);
+    };
     services.create_uplinks = [&](uplink::UplinkServices given) {
         instance.services = std::move(given);
         return make_fake_uplinks(
@@ -127,19 +131,14 @@ bool AgentProcess::submit(Command command) {
         return false;
     }
     instance_->messages.post([this, &instance = *instance_, command = std::move(command)] {
-        Command& sent = history_.commands.emplace_back(command);
-        sent.run = history_.runs.size() - 1;
-        sent.sent = scheduler::now();
+        Command& sent = history_.add_command(command, scheduler::now());
         // With no broker, commands still come from the command line.
-        instance.services.submit({.device = sent.device,
-                                  .payload = sent.payload,
-                                  .source = instance.uplink_up ? "uplink:cloud" : "cli:user",
-                                  .uplink = instance.uplink_up ? "cloud" : ""},
-                                 [&sent](const control::Reply& reply) {
-                                     ++sent.replies;
-                                     sent.replied = scheduler::now();
-                                     sent.reply = reply;
-                                 });
+        instance.services.submit(
+            {.device = sent.device,
+             .payload = sent.payload,
+             .source = instance.uplink_up ? "uplink:cloud" : "cli:user",
+             .uplink = instance.uplink_up ? "cloud" : ""},
+            [&sent](const control::Reply& reply) { sent.answer(reply, scheduler::now()); });
     });
     return true;
 }
@@ -197,6 +196,7 @@ void AgentProcess::exit() {
     scheduler::kill_all_threads();
     field_.close_all();
     disk_.close_all();
+    panel_.close();
     history_.uplink_up.set(now, false);
     instance_->run.ended = instance_->in_force->possible.to = now;
     if (Generation* unfinished = instance_->reloading) {

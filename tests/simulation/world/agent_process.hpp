@@ -5,6 +5,7 @@
 
 #include "tests/simulation/world/disk.hpp"
 #include "tests/simulation/world/field.hpp"
+#include "tests/simulation/world/panel.hpp"
 
 namespace fieldferry::sim {
 
@@ -15,7 +16,7 @@ public:
     /// A stop that a hung disk holds up ends like this, as the real process ends by its timeout.
     static constexpr Time stop_timeout = 40s;
 
-    AgentProcess(Site site, History& history, Field& field, Disk& disk);
+    AgentProcess(Site site, History& history, Field& field, Disk& disk, Panel& panel);
 
     /// The configuration on disk, and the last one that the agent accepted.
     [[nodiscard]] const Site& file() const { return file_; }
@@ -50,6 +51,7 @@ private:
     History& history_;
     Field& field_;
     Disk& disk_;
+    Panel& panel_;
     Site file_;
     Site accepted_;
     Instance* instance_ = nullptr; ///< never freed: a killed agent cannot be destroyed

@@ -22,6 +22,8 @@ public:
                 added.values.emplace_back(entry.column,
                                           on != nullptr ? static_cast<double>(*on)
                                                         : to_number(*entry.reading).value_or(-1));
+            } else {
+                added.errors.push_back(entry.column);
             }
         }
     }

@@ -26,6 +26,12 @@ Periods Output::on() const {
     return periods;
 }
 
+Command& History::add_command(Command command, Time now) {
+    command.run = runs.size() - 1;
+    command.sent = now;
+    return commands.emplace_back(std::move(command));
+}
+
 std::optional<std::size_t> History::device_named(const std::string& name) const {
     for (const Generation& generation : generations) {
         const auto& devices = generation.site.devices;

@@ -91,6 +91,8 @@ struct Command {
     std::string payload;
     bool in_flood = false;
     bool must_succeed = false;
+    /// Of a panel's write. Its names are those that the slot had when it was sent.
+    std::optional<std::size_t> slot;
 
     // Set by the agent's process.
     std::size_t run = 0;
@@ -98,6 +100,12 @@ struct Command {
     Time replied = forever;
     int replies = 0;
     control::Reply reply;
+
+    void answer(control::Reply given, Time now) {
+        ++replies;
+        replied = now;
+        reply = std::move(given);
+    }
 
     /// Whether the reply promises that nothing was written.
     [[nodiscard]] bool declined() const {
@@ -114,6 +122,14 @@ struct Sample {
     Time read_at{0};
     std::shared_ptr<const storage::Layout> layout;
     std::vector<std::pair<std::uint32_t, double>> values; ///< the good ones, by column
+    std::vector<std::uint32_t> errors;                    ///< the other columns
+};
+
+/// A panel's read of one of the server's slots.
+struct PanelRead {
+    Period when;
+    std::size_t slot = 0;
+    std::optional<double> value; ///< empty for an exception
 };
 
 struct Event {
@@ -140,15 +156,19 @@ struct History {
     std::deque<Generation> generations;
     std::deque<Command> commands;
     std::vector<Sample> samples;
+    std::vector<PanelRead> panel_reads;
     std::vector<Event> events;
     std::vector<Remark> remarks;
 
     Periods uplink_up;
+    Periods panel_polling; ///< if it counts as an uplink
     Periods disk_trouble;
     std::map<std::size_t, Periods> link_down;
     std::map<std::size_t, Periods> unreliable; ///< by device: it may leave requests unanswered
     Time end{0};
 
+    /// It is sent now, to the running agent.
+    Command& add_command(Command command, Time now);
     /// In any generation.
     [[nodiscard]] std::optional<std::size_t> device_named(const std::string& name) const;
     /// Equal for two runs only if the same things happened at the same times.

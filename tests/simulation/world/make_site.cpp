@@ -112,14 +112,8 @@ private:
     }
 
     void add_alarm() {
-        std::vector<std::size_t> sensors;
-        for (std::size_t point = 0; point < site_.points.size(); ++point) {
-            if (site_.points[point].kind == Kind::sensor) {
-                sensors.push_back(point);
-            }
-        }
-        Site::Alarm alarm{fmt::format("alarm{}", site_.alarms.size()), random_.pick(sensors),
-                          random_.pick<Time>({0s, 0s, 0s, 2s, 7s})};
+        Site::Alarm alarm{fmt::format("alarm{}", site_.alarms.size()),
+                          random_.pick(site_.sensors()), random_.pick<Time>({0s, 0s, 0s, 2s, 7s})};
         if (random_.percent(70)) {
             // Alarms often share an output, so that their holds disagree.
             const bool shares = !site_.alarms.empty() && !site_.alarms.back().hold.empty();

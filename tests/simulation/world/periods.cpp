@@ -48,6 +48,19 @@ Periods Periods::extended(Time tail) const {
     return longer;
 }
 
+Periods Periods::delayed(Time head) const {
+    Periods shorter;
+    for (const Period& period : periods_) {
+        shorter.add({period.from + head, period.to});
+    }
+    return shorter;
+}
+
+Time Periods::first_from(Time time) const {
+    const auto next = std::ranges::lower_bound(periods_, time, {}, &Period::to);
+    return next != periods_.end() ? std::max(time, next->from) : forever;
+}
+
 Periods& Periods::operator|=(const Periods& other) {
     for (const Period& period : other) {
         add(period);

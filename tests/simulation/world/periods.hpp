@@ -19,6 +19,9 @@ struct Period {
 /// A set of times, as sorted periods that do not touch.
 class Periods {
 public:
+    Periods() = default;
+    explicit Periods(Period period) { add(period); }
+
     void add(Period period);
     /// Begins a period with no end, or ends it. Call it in order of time.
     void set(Time time, bool inside);
@@ -28,9 +31,13 @@ public:
     [[nodiscard]] bool covers(Period period) const;
     /// The last period that begins at or before `time`, or null.
     [[nodiscard]] const Period* last_begun(Time time) const;
+    /// The first time in it at or after `time`, or `forever`.
+    [[nodiscard]] Time first_from(Time time) const;
 
     /// Each period ends `tail` later.
     [[nodiscard]] Periods extended(Time tail) const;
+    /// Each period begins `head` later.
+    [[nodiscard]] Periods delayed(Time head) const;
     Periods& operator|=(const Periods& other);
     [[nodiscard]] Periods operator|(Periods other) const { return other |= *this; }
     [[nodiscard]] Periods operator~() const;

@@ -74,6 +74,74 @@ std::string alarm_yaml(const Site& site, const Site::Alarm& alarm) {
                        assignments_yaml(site, "on_clear", alarm.on_clear));
 }
 
+std::string raw_level_formula(const Site& site, std::size_t sensor) {
+    return fmt::format("round({} / {})", site.full_name(sensor), site.points[sensor].scaled(1));
+}
+
+std::string computed_name(const std::string& point) {
+    return fmt::format("{}.{}", Site::computed_device, point);
+}
+
+std::string computed_yaml(const Site& site) {
+    std::string text = fmt::format("  {}:\n    driver: computed\n    interval: {}\n    points:\n",
+                                   Site::computed_device, duration_yaml(site.computed_interval));
+    for (const Site::Setting& setting : site.settings) {
+        text +=
+            fmt::format("      {}: {{writable: true, value: {}}}\n", setting.name,
+                        setting.is_switch ? fmt::format("{}", setting.initial != 0)
+                                          : fmt::format("{}, min: {}, max: {}", setting.initial,
+                                                        Site::Setting::min, Site::Setting::max));
+    }
+    for (std::size_t formula = 0; formula < site.formulas.size(); ++formula) {
+        text += fmt::format("      {}: {{formula: {}}}\n", formula_name(formula),
+                            raw_level_formula(site, site.formulas[formula]));
+    }
+    return text;
+}
+
+std::string control_yaml(const Site& site, const Site::Control& control) {
+    const std::string level = control.formula ? computed_name(formula_name(*control.formula))
+                                              : raw_level_formula(site, control.sensor);
+    std::string text = fmt::format("  {}: {{start: {} > {}", control.name, level,
+                                   control.limit ? computed_name(site.settings[*control.limit].name)
+                                                 : std::to_string(Site::Alarm::above));
+    if (control.has_stop) {
+        text += fmt::format(", stop: {} <= {}", level, Site::Control::stop_level);
+    }
+    if (control.enabled) {
+        text += ", enabled: " + computed_name(site.settings[*control.enabled].name);
+    }
+    for (const std::size_t point : control.outputs) {
+        text += (point == control.outputs.front() ? ", outputs: [" : ", ") + site.full_name(point);
+    }
+    text += control.alternate
+                ? "], alternate: true, failover_after: " + duration_yaml(control.failover_after)
+                : "]";
+    return text + fmt::format(", min_on: {}, min_off: {}, stale_after: {}}}\n",
+                              duration_yaml(control.min_on), duration_yaml(control.min_off),
+                              duration_yaml(control.stale_after));
+}
+
+std::string server_yaml(const Site& site, const Site::Server& server) {
+    std::string text = fmt::format(
+        "servers:\n  panel:\n    listen: \"127.0.0.1:1502\"\n    controller: {}\n    points:\n",
+        server.controller);
+    const auto add = [&](std::size_t slot, const std::string& name, bool writable) {
+        text += fmt::format("      {}: {{{}, register: {}, writable: {}}}\n", name,
+                            site.is_switch(slot) ? "table: coil" : "type: f64",
+                            slot * Site::Server::slot_words, writable);
+    };
+    for (std::size_t point = 0; point < site.points.size(); ++point) {
+        if (site.points[point].kind != Site::Kind::counter) {
+            add(point, site.full_name(point), site.points[point].writable);
+        }
+    }
+    for (std::size_t setting = 0; setting < site.settings.size(); ++setting) {
+        add(site.points.size() + setting, computed_name(site.settings[setting].name), true);
+    }
+    return text;
+}
+
 } // namespace
 
 double Site::Point::scaled(Raw raw) const {
@@ -119,6 +187,16 @@ std::vector<std::size_t> Site::outputs() const {
     return found;
 }
 
+std::vector<std::size_t> Site::sensors() const {
+    std::vector<std::size_t> found;
+    for (std::size_t point = 0; point < points.size(); ++point) {
+        if (points[point].kind == Kind::sensor) {
+            found.push_back(point);
+        }
+    }
+    return found;
+}
+
 std::vector<std::size_t> Site::interlocked_with(std::size_t point) const {
     std::vector<std::size_t> others;
     for (const auto& group : interlocks) {
@@ -134,7 +212,11 @@ bool Site::has_rule(std::size_t point) const {
     const auto names_it = [point](const std::vector<Assignment>& list) {
         return std::ranges::count(list, point, &Assignment::point) > 0;
     };
-    return points[point].failsafe || std::ranges::any_of(alarms, [&](const Alarm& alarm) {
+    const auto switches_it = [point](const Control& control) {
+        return std::ranges::count(control.outputs, point) > 0;
+    };
+    return points[point].failsafe || std::ranges::any_of(controls, switches_it) ||
+           std::ranges::any_of(alarms, [&](const Alarm& alarm) {
                return names_it(alarm.hold) || names_it(alarm.on_raise) || names_it(alarm.on_clear);
            });
 }
@@ -153,6 +235,7 @@ std::string Site::yaml() const {
     for (std::size_t device = 0; device < devices.size(); ++device) {
         text += device_yaml(*this, device);
     }
+    text += has_computed_device() ? computed_yaml(*this) : "";
     text += alarms.empty() ? "" : "alarms:\n";
     for (const Alarm& alarm : alarms) {
         text += alarm_yaml(*this, alarm);
@@ -164,10 +247,15 @@ std::string Site::yaml() const {
         }
         text += "]\n";
     }
-    for (const auto& section : sections) {
-        text += section(*this);
+    text += std::ranges::all_of(controls, &Control::removed) ? "" : "controls:\n";
+    for (const Control& control : controls) {
+        text += control.removed ? "" : control_yaml(*this, control);
     }
-    return text;
+    return server ? text + server_yaml(*this, *server) : text;
+}
+
+std::string formula_name(std::size_t formula) {
+    return fmt::format("formula{}", formula);
 }
 
 std::string place_of(std::size_t link, bool serial) {

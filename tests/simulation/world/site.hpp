@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <optional>
 #include <string>
 #include <tuple>
@@ -93,6 +92,48 @@ struct Site {
         std::vector<Assignment> on_clear;
     };
 
+    /// A `value` point of the computed device.
+    struct Setting {
+        static constexpr Raw min = 300;
+        static constexpr Raw max = 800;
+
+        std::string name;
+        bool is_switch = false;
+        Raw initial = 0;
+
+        [[nodiscard]] bool accepts(double value) const {
+            return is_switch || (min <= value && value <= max);
+        }
+    };
+
+    /// It empties a tank: it starts above `Alarm::above`, or above its `limit`.
+    struct Control {
+        static constexpr Raw stop_level = Alarm::above - Alarm::hysteresis;
+
+        std::string name;
+        std::size_t sensor = 0;
+        std::optional<std::size_t> formula; ///< through which it reads the sensor
+        std::optional<std::size_t> limit;   ///< a setting
+        std::optional<std::size_t> enabled; ///< a setting
+        bool has_stop = false;              ///< at `stop_level`
+        std::vector<std::size_t> outputs;
+        bool alternate = false;
+        Time min_on{0};
+        Time min_off{0};
+        Time stale_after{0};
+        Time failover_after{0};
+        bool removed = false; ///< from the file, by a reload
+    };
+
+    /// It serves all points and then all settings, each in a slot: a coil, or an `f64`.
+    struct Server {
+        static constexpr int slot_words = 4;
+        static constexpr Time controller_timeout = 5s;
+
+        bool controller = false;
+    };
+
+    static constexpr const char* computed_device = "site";
     /// Each device has a spare slave, at `address ^ spare_address`.
     static constexpr int spare_address = 64;
     static constexpr int spare_register = 2;
@@ -103,8 +144,11 @@ struct Site {
     std::vector<Point> points;
     std::vector<Alarm> alarms;
     std::vector<std::vector<std::size_t>> interlocks;
-    /// More top-level sections of the file, written with the names and scales of the given site.
-    std::vector<std::function<std::string(const Site&)>> sections;
+    std::vector<Setting> settings;
+    std::vector<std::size_t> formulas; ///< each gives the raw level of this sensor
+    Time computed_interval = 2s;
+    std::vector<Control> controls;
+    std::optional<Server> server;
 
     [[nodiscard]] Location location(std::size_t point) const;
     [[nodiscard]] std::size_t link_of(std::size_t point) const {
@@ -115,9 +159,18 @@ struct Site {
     [[nodiscard]] std::optional<std::size_t> find(const std::string& device,
                                                   const std::string& point) const;
     [[nodiscard]] std::vector<std::size_t> outputs() const;
+    [[nodiscard]] std::vector<std::size_t> sensors() const;
     [[nodiscard]] std::vector<std::size_t> interlocked_with(std::size_t point) const;
     /// Whether a rule of the file writes it.
     [[nodiscard]] bool has_rule(std::size_t point) const;
+    [[nodiscard]] bool has_computed_device() const {
+        return !settings.empty() || !formulas.empty();
+    }
+    /// Whether the server's slot is a coil.
+    [[nodiscard]] bool is_switch(std::size_t slot) const {
+        return slot < points.size() ? points[slot].kind == Kind::coil
+                                    : settings[slot - points.size()].is_switch;
+    }
 
     [[nodiscard]] std::string yaml() const;
 };
@@ -126,6 +179,7 @@ Site make_site(Random& random);
 
 /// A link's `serial` path or `tcp` host. Neither is ever opened.
 std::string place_of(std::size_t link, bool serial);
+std::string formula_name(std::size_t formula);
 std::string to_string(const Location& location);
 
 } // namespace fieldferry::sim

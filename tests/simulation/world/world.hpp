@@ -17,12 +17,13 @@ struct World {
     static constexpr Time length = 600s;
 
     World(const Site& site, std::uint64_t seed)
-        : field(site, history, {seed, "field"}), disk(history, {seed, "disk"}),
-          agent(site, history, field, disk) {}
+        : field(site, history, {seed, "field"}), disk(history, {seed, "disk"}), panel(history),
+          agent(site, history, field, disk, panel) {}
 
     History history;
     Field field;
     Disk disk;
+    Panel panel;
     AgentProcess agent;
 
     /// The names and scales that a client knows. Indexes are the same in every generation.
