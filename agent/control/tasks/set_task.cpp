@@ -40,6 +40,14 @@ void SetTask::check() {
         claims_.holds.push_back(to_string(assignment.target));
     }
     claims_.awaits = claims_.holds;
+    // A command that is in progress across a rename may still renew or cancel the restore.
+    for (const WriteStep& step : plan_.steps) {
+        if (is_command()) {
+            claims_.holds.push_back(to_key(step.output));
+        } else if (origin_.priority == Priority::restore) {
+            claims_.awaits.push_back(to_key(step.output));
+        }
+    }
     if (is_protective() && plan_.interlocked.empty()) { // with an interlock, it may take long
         claims_.holds.push_back(alarm_queue + command_.device);
     }

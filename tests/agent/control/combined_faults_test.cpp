@@ -216,6 +216,33 @@ TEST_CASE("an alarm's queued write is withdrawn as soon as the alarm changes aga
     CHECK(rig.writes == WriteList{"io.siren=false"});
 }
 
+TEST_CASE("a restore waits for a renewal that is in progress while its device is renamed") {
+    Rig rig;
+    const std::string command = R"({"set":{"io.siren":true},"for":"3s"})";
+    REQUIRE(rig.outcome(command) == "ok");
+    rig.advance(2s);
+    const FakeDevice& io = rig.registry.all["io"];
+    FakeDevice& renamed = rig.registry.all["renamed"] = io;
+    auto settings = std::make_shared<config::DeviceSettings>(*io.settings);
+    settings->name = "renamed";
+    settings->catalog = std::make_shared<devices::Catalog>(
+        "renamed", std::vector{*io.settings->catalog->find("siren")}, true);
+    renamed.settings = settings;
+    rig.settings.devices = {settings};
+    rig.settings.interlocks.clear();
+    rig.on_write = [&, first = true](const auto& /*write*/) mutable {
+        if (std::exchange(first, false)) {
+            rig.reconfigure();
+            rig.now += 1500ms;
+            rig.run_until_idle();
+        }
+    };
+    CHECK(rig.outcome(command) == "ok");
+    CHECK(rig.writes == WriteList{"io.siren=true", "io.siren=true"});
+    rig.advance(4s);
+    CHECK(rig.writes.back() == "renamed.siren=false");
+}
+
 TEST_CASE("a flood of rejections is audited as a count, and does not delay a hold") {
     Rig rig{{Rig::tank_full()}};
     rig.value("io", "pump") = true;
