@@ -45,6 +45,20 @@ Time oldest_shown(const Facts& facts, const OutputFacts& output, Time time) {
     return oldest;
 }
 
+/// A `get` may have found a newer level than the last poll.
+std::vector<Raw> read_since_poll(const Facts& facts, const Site& site, const PanelRead& read) {
+    const PublishedReading* polled = last_reading(facts, read.slot, read.when.from - reaction_time);
+    const auto& exchanges = facts.traffic.of_device(site.points[read.slot].device);
+    std::vector<Raw> found;
+    for (auto each = sent_from(exchanges, polled != nullptr ? polled->poll_began : 0s);
+         each != sent_from(exchanges, read.when.to); ++each) {
+        if (const auto value = value_in(**each, site.location(read.slot), 1)) {
+            found.push_back(*value);
+        }
+    }
+    return found;
+}
+
 bool is_current(const Facts& facts, const Input& input, const PanelRead& read, double value) {
     if (read.slot >= facts.site.points.size()) {
         const auto& values = facts.settings[read.slot - facts.site.points.size()];
@@ -60,7 +74,10 @@ bool is_current(const Facts& facts, const Input& input, const PanelRead& read, d
                    return std::abs(point.scaled(raw) - value) < 0.01;
                };
                if (!point.is_output()) {
-                   return input.where(is_shown).overlaps(read.when);
+                   return input.where(is_shown).overlaps(read.when) ||
+                          (input.good().may.overlaps(read.when) &&
+                           std::ranges::any_of(read_since_poll(facts, generation->site, read),
+                                               is_shown));
                }
                const OutputFacts& output = facts.outputs.at(generation->site.location(read.slot));
                const PublishedReading* polled = last_reading(facts, read.slot, read.when.to);

@@ -195,6 +195,8 @@ void model_settings(Facts& facts);
 void model_controls(Facts& facts);
 void model_restores(Facts& facts);
 
+/// What a read has found at the location, if it covers it.
+std::optional<Raw> value_in(const Exchange& exchange, const Location& location, int words);
 /// How long a control may take to set `point`, if it had to from the start of `period`.
 Time time_for_control(const Facts& facts, std::size_t point, Period period);
 /// While a command for an interlocked output is open. A control waits for it before it switches on.

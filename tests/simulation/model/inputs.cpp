@@ -76,6 +76,12 @@ Input Facts::input(std::size_t index) const {
         input.pending.add(
             {restart.from, std::min(forever, polled.first_from(restart.to) + reaction_time)});
     }
+    // A setting is current before its device's first sample.
+    if (index >= of_setting(0) && index < of_formula(0)) {
+        for (const auto& [value, periods] : settings[index - of_setting(0)]) {
+            input.values[value] |= periods.extended(reaction_time) & input.pending & running;
+        }
+    }
     return input;
 }
 

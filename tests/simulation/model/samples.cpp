@@ -12,16 +12,6 @@ namespace {
 /// A poll that is held up for longer is split.
 constexpr Time longest_hold_up = 1s;
 
-std::optional<Raw> value_in(const Exchange& exchange, const Location& location, int words) {
-    const int at = location.first - exchange.location.first;
-    if (exchange.writes || !exchange.answered() || exchange.location.table != location.table ||
-        exchange.location.address != location.address || at < 0 ||
-        at + words > std::ssize(exchange.words)) {
-        return std::nullopt;
-    }
-    return words > 1 ? Raw{exchange.words[at]} << 16U | exchange.words[at + 1] : exchange.words[at];
-}
-
 class SampleTracer {
 public:
     explicit SampleTracer(Facts& facts) : facts_(facts) {}
@@ -135,6 +125,16 @@ private:
 };
 
 } // namespace
+
+std::optional<Raw> value_in(const Exchange& exchange, const Location& location, int words) {
+    const int at = location.first - exchange.location.first;
+    if (exchange.writes || !exchange.answered() || exchange.location.table != location.table ||
+        exchange.location.address != location.address || at < 0 ||
+        at + words > std::ssize(exchange.words)) {
+        return std::nullopt;
+    }
+    return words > 1 ? Raw{exchange.words[at]} << 16U | exchange.words[at + 1] : exchange.words[at];
+}
 
 void trace_samples(Facts& facts) {
     facts.readings.resize(facts.of_formula(facts.site.formulas.size()));
