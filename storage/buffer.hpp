@@ -81,7 +81,11 @@ public:
     virtual bool take_full_sample_request(const std::string& /*device*/) { return false; }
 
     /// Committed at once. `details` is a JSON object.
-    virtual void add_event(std::string type, std::string details) = 0;
+    void add_event(std::string type, std::string details) {
+        add_past_event(std::move(type), std::move(details), Duration{0});
+    }
+    /// The same for what happened `age` ago.
+    virtual void add_past_event(std::string type, std::string details, Duration age) = 0;
 
     /// A link holds a round while it has polls due. Samples are committed shortly after the last
     /// round ends, but about once per `commit_interval` at most. None waits longer than that.

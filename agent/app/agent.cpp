@@ -71,7 +71,10 @@ Agent::Agent(std::shared_ptr<const config::Settings> settings, std::function<voi
          .approve =
              [this](auto next) { return gate_->approve(config::without_point_setups(*next)); },
          .apply = [this](auto next) { return apply(std::move(next)); },
-         .add_event = options.add_event,
+         .add_event =
+             [this](std::string type, std::string details) {
+                 buffer_->add_event(std::move(type), std::move(details));
+             },
          .on_reload = [this](const config::Loaded& outcome) { reloaded(outcome); }},
         settings);
     uplinks_->apply(std::move(settings));

@@ -41,8 +41,8 @@ control::GateOptions gate_options(polling::DeviceRegistry& registry, storage::Jo
     return {.registry = &registry,
             .journal = &journal,
             .add_event =
-                [&buffer](std::string type, std::string details) {
-                    buffer.add_event(std::move(type), std::move(details));
+                [&buffer](std::string type, std::string details, Duration age) {
+                    buffer.add_past_event(std::move(type), std::move(details), age);
                 },
             .flush_events = [&buffer] { return buffer.flush(); }};
 }

@@ -47,6 +47,9 @@ std::string unknown_zone(const std::string& name) {
         return fmt::format("{} has no time zones; install the package tzdata", folder.string());
     }
     std::sort(names.begin(), names.end());
+    // An abbreviation that looks alike is a zone somewhere else.
+    std::erase_if(names,
+                  [](const std::string& each) { return each.find('/') == std::string::npos; });
     const std::string hint = same_place.empty() ? did_you_mean(name, names)
                                                 : fmt::format("did you mean `{}`?", same_place);
     return "unknown time zone; " +

@@ -133,13 +133,16 @@ void Total::recover(const Rules& rules, double published, Timestamp ts) {
         return;
     }
     const bool new_period = follow_period(rules, ts);
+    if (!new_period && rules.kind != TotalKind::integral && published < state_.sum) {
+        return; // a deadband has held it back
+    }
     const double gained = published - state_.sum;
     if (rules.kind == TotalKind::increase && state_.last && !new_period) {
         state_.last = gained != 0 ? Value{number_or_zero(*state_.last) + gained} : *state_.last;
     } else if (gained != 0 || new_period) {
         state_.last.reset();
     }
-    state_.sum = published;
+    state_.sum = rules.kind == TotalKind::integral ? published : std::max(published, 0.0);
     state_.at = ts;
 }
 

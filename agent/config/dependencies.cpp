@@ -40,7 +40,6 @@ Dependencies dependencies_of(const Settings& site, std::set<PointRef> points) {
             const std::string& source = device->second->summary->source;
             found.summaries.insert(device->second->summary->name);
             found.on_time_zone = true;
-            add({source, ""});
             // "power_mean" comes from "power", or from a point of its own name.
             add({source, point.point});
             add({source, point.point.substr(0, point.point.rfind('_'))});

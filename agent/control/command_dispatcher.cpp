@@ -78,7 +78,7 @@ void CommandDispatcher::submit(const Request& request, const OnReply& on_reply) 
             command, command.refusal.value_or(rejected(
                          "busy", "the agent is stopping, or has too many commands waiting")));
         if (needs_event(command, reply, false)) {
-            services_.add_event("command", with_outcome(audit_fields(command), reply));
+            services_.add_event("command", with_outcome(audit_fields(command), reply), {});
         }
         on_reply(reply);
     }
@@ -350,7 +350,7 @@ void CommandDispatcher::close_queue() {
 
 void CommandDispatcher::close() {
     for (std::string& summary : rejections_.take_summaries()) {
-        services_.add_event("commands_rejected", std::move(summary));
+        services_.add_event("commands_rejected", std::move(summary), {});
     }
     while (!open_commands_.empty()) {
         send_reply(reply_to({.id = open_commands_.begin()->first},

@@ -19,7 +19,7 @@ public:
         std::function<void(Action, OnReply)> act;
         Offload action_thread;
         /// Thread-safe, and without a note in the journal.
-        std::function<void(std::string type, std::string details)> add_event;
+        std::function<void(std::string type, std::string details, Duration age)> add_event;
     };
 
     CommandDispatcher(GateContext& context, TaskScheduler& scheduler, Restores& restores,

@@ -51,19 +51,23 @@ void EventJournal::audit(const Command& command, const Reply& reply) {
 }
 
 void EventJournal::send(std::string name, EventNote note) {
-    journal_.after_commit([this, name = std::move(name), note = std::move(note)](bool /*stored*/) {
-        sink_.add(note.type, note.details);
-        unconfirmed_.push_back({name, note.details.size()});
-        unconfirmed_bytes_ += note.details.size();
-        if (!buffer_failed_) {
-            confirm_at_ = clock_.now() + confirm_delay;
-        }
-        // While the buffer cannot be written, the notes are the only persistent copy. Their size is
-        // limited too.
-        while (unconfirmed_bytes_ > 2 * max_note_bytes) {
-            drop_oldest_note();
-        }
-    });
+    journal_.after_commit(
+        [this, name = std::move(name), note = std::move(note), at = clock_.now()](bool /*stored*/) {
+            // `has` looks only for events from the note's time on, so the age must not be too high.
+            constexpr Duration margin{10};
+            const auto age = std::chrono::floor<Duration>(clock_.now() - at) - margin;
+            sink_.add(note.type, note.details, std::max(age, Duration{0}));
+            unconfirmed_.push_back({name, note.details.size()});
+            unconfirmed_bytes_ += note.details.size();
+            if (!buffer_failed_) {
+                confirm_at_ = clock_.now() + confirm_delay;
+            }
+            // While the buffer cannot be written, the notes are the only persistent copy. Their
+            // size is limited too.
+            while (unconfirmed_bytes_ > 2 * max_note_bytes) {
+                drop_oldest_note();
+            }
+        });
 }
 
 void EventJournal::drop_oldest_note() {

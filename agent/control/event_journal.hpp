@@ -8,7 +8,7 @@ namespace fieldferry::control {
 
 /// Where events go.
 struct EventSink {
-    std::function<void(std::string type, std::string details)> add;
+    std::function<void(std::string type, std::string details, Duration age)> add;
     // These two wait for the disk, and run on `thread`.
     std::function<bool()> flush;
     std::function<bool(const EventNote&)> has;

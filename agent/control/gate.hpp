@@ -69,8 +69,8 @@ struct RunIdentity {
 struct GateOptions {
     polling::DeviceRegistry* registry = nullptr; ///< outlives the gate
     storage::Journal* journal = nullptr;         ///< outlives the gate
-    /// `details` is a JSON object.
-    std::function<void(std::string type, std::string details)> add_event;
+    /// `details` is a JSON object, and `age` the time since it happened.
+    std::function<void(std::string type, std::string details, Duration age)> add_event;
     /// Returns when all events so far are on disk; false if the disk cannot be written.
     std::function<bool()> flush_events;
     /// Called on a thread of its own, and may block. The gate fills in the reply's `id` and `ts`.

@@ -3,7 +3,6 @@
 #include <cmath>
 
 namespace fieldferry::polling {
-namespace {
 
 bool should_report(const Reading& before, const Reading& now, devices::Deadband deadband) {
     if (before == now) {
@@ -22,8 +21,6 @@ bool should_report(const Reading& before, const Reading& now, devices::Deadband 
     // In floating point, 0.3 − 0.2 is slightly less than 0.1.
     return std::abs(*new_number - *old_number) >= threshold * (1 - 1e-9);
 }
-
-} // namespace
 
 std::span<const storage::Entry> ChangeFilter::pass(const devices::Catalog& catalog,
                                                    std::span<const storage::Entry> entries,

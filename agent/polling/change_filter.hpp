@@ -9,6 +9,9 @@
 
 namespace fieldferry::polling {
 
+/// Whether `now` differs from `before` by at least the deadband.
+bool should_report(const Reading& before, const Reading& now, devices::Deadband deadband);
+
 /// `report: change`. Compares with what was last reported, so a slow drift is reported too.
 class ChangeFilter {
 public:

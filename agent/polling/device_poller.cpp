@@ -228,6 +228,9 @@ void DevicePoller::record(std::vector<storage::Entry>& entries, const PollCycle*
     const auto read_at = cycle != nullptr ? cycle->part_times().front() : Steady::now();
     if (computed_) {
         computed_->poll(entries, poll_->intervals, read_at);
+        for (const Duration interval : poll_->intervals) {
+            schedule_.retry(interval, computed_->lacks_input(interval));
+        }
     }
     const bool all_read = entries.size() == catalog_->polled_count();
     const auto pending = computed_ ? computed_->pending() : std::vector<std::uint32_t>{};

@@ -54,6 +54,16 @@ PollSchedule::DuePoll PollSchedule::begin(Steady::time_point now) {
     return poll;
 }
 
+void PollSchedule::retry(Duration interval, bool failed) {
+    IntervalTimer& timer = *std::ranges::find(timers_, interval, &IntervalTimer::interval);
+    timer.retry_delay = failed
+                            ? std::clamp(2 * timer.retry_delay, timers_.front().interval, interval)
+                            : Duration{0};
+    if (failed) {
+        timer.due = std::min(timer.due, next_on_grid(epoch_, timer.retry_delay, began_));
+    }
+}
+
 void PollSchedule::answered() {
     retry_at_.reset();
     backoff_ = Duration{0};

@@ -39,6 +39,10 @@ public:
     /// Waits `first`, then twice as long each time, up to `max_delay` from one try to the next.
     void unanswered(Steady::time_point now, Duration first, Duration max_delay);
 
+    /// The points with this interval are needed, and one could not be read. They are polled again
+    /// early: after the shortest interval, and then after twice as long each time while `failed`.
+    void retry(Duration interval, bool failed);
+
     /// Requests one extra poll of every point, as soon as possible.
     void poll_soon() { extra_poll_due_ = true; }
 
@@ -46,6 +50,7 @@ private:
     struct IntervalTimer {
         Duration interval;
         Steady::time_point due;
+        Duration retry_delay{0};
     };
 
     Steady::time_point epoch_;

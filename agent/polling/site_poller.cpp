@@ -5,6 +5,7 @@
 #include <set>
 
 #include "agent/config/dependencies.hpp"
+#include "agent/polling/computed/renames.hpp"
 #include "agent/polling/link_worker.hpp"
 #include "agent/polling/sources/computed_device.hpp"
 #include "agent/polling/sources/source_worker.hpp"
@@ -89,6 +90,13 @@ SitePoller::RunningDevice SitePoller::create_device(const config::DeviceSettings
 
 RegistryChange SitePoller::prepare(const config::Settings& settings) {
     forget_finished_workers();
+    // A command that runs without the agent may have been given another file.
+    std::optional<Renames> renames;
+    if (context_.buffer != nullptr) {
+        context_.totals.forget_unused();
+        context_.totals.stage();
+        renames.emplace(context_.state, settings).copy();
+    }
     context_.totals.load(settings, context_.buffer);
     const auto next = std::make_shared<Site>(Site{.summaries = summaries_.load(settings)});
     std::set<std::string> new_links;
@@ -102,7 +110,12 @@ RegistryChange SitePoller::prepare(const config::Settings& settings) {
             new_links.insert(link.name);
         }
     }
-    RegistryChange change{.apply = [this, next] { switch_to(*next); }};
+    RegistryChange change{.apply = [this, next, renames] {
+        if (renames && renames->finish()) {
+            context_.state.flush_soon();
+        }
+        switch_to(*next);
+    }};
     for (const auto& running : site_.devices) {
         change.replaced.insert(running.first);
     }

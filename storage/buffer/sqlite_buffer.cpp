@@ -135,8 +135,8 @@ void SqliteBuffer::add_sample(const NewSample& sample) {
                       packed);
 }
 
-void SqliteBuffer::add_event(std::string type, std::string details) {
-    commit_queue_.add({.at = options_.steady_clock()}, true, pack_event(type, details));
+void SqliteBuffer::add_past_event(std::string type, std::string details, Duration age) {
+    commit_queue_.add({.at = options_.steady_clock() - age}, true, pack_event(type, details));
 }
 
 void SqliteBuffer::visit_recent(const std::set<std::string>& devices, Duration span,

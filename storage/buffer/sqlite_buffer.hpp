@@ -24,7 +24,7 @@ public:
     bool take_full_sample_request(const std::string& device) override {
         return index_.full_sample_requests().take(device);
     }
-    void add_event(std::string type, std::string details) override;
+    void add_past_event(std::string type, std::string details, Duration age) override;
     bool flush() override;
     void reconfigure(const BufferLimits& limits, const std::vector<std::string>& uplinks) override;
     std::unique_ptr<Outbox> outbox(const std::string& uplink, Replay replay,

@@ -232,6 +232,11 @@ def test_a_hold_on_a_formula_acts_beside_a_hung_disk(lab):
     disk.wait_blocked()
     site.device.holding[0] = 6
     wait_for(lambda: not site.device.coils[0], "the hold")
+    polls = len(site.device.requests)
+    wait_for(lambda: len(site.device.requests) > polls + 20, "some polls")
+    recovered = time.time() * 1000
+    disk.recover()
+    assert site.client.event("alarm", name="full")["ts"] < recovered
 
 
 def test_remote_configuration_cannot_reach_a_hold_through_a_formula(lab):
@@ -255,3 +260,86 @@ def test_remote_configuration_cannot_reach_a_hold_through_a_formula(lab):
     assert site.client.command(
         None, {"configure": point("site", "other", formula="5")})["status"] == "ok"
     site.reaches(other=5)
+
+
+def test_remote_tuning_cannot_stop_the_polls_that_show_a_device_offline(lab):
+    site = Site(lab, {"up": {"formula": "online(meter)"}, "on": {"value": True, "writable": True}},
+                alarms={"silent": {"when": "not site.up", "hold": {"site.on": False}}})
+    site.agent.start()
+    site.client.wait_online()
+    patch = {"devices": {"meter": {"points": {"n": {"interval": "1h"}}}}}
+    assert site.client.command(None, {"configure": patch})["error"]["code"] == "not_allowed"
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+def test_settings_and_totals_follow_a_renamed_device(lab, how):
+    site = Site(lab, {"auto": {"value": True, "writable": True}, "used": {"increase": "meter.n"},
+                      "old": {"value": 1, "writable": True}})
+    site.agent.start()
+    site.reaches(used=0)
+    site.device.holding[0] = 4
+    assert site.set(auto=False, old=2)["status"] == "ok"
+    site.reaches(used=4)
+
+    devices = site.config["devices"]
+    devices["plant"] = devices.pop("site")
+    del devices["plant"]["points"]["old"]
+    devices["meter"] |= {"interval": "60ms"}
+    devices["meter"]["points"]["extra"] = {"register": 1}
+    if how == "reload":
+        site.agent.reload(site.config)
+        site.client.sample("plant")
+        site.device.holding[0] = 11
+    else:
+        site.agent.stop()
+        site.device.holding[0] = 11
+        site.agent.configure(site.config)
+        site.agent.start()
+    site.reaches("plant", used=11)
+    assert not any(sample["values"]["auto"] for sample in site.client.samples("plant"))
+    site.agent.wait_log("site.old, which was set to 2, is no longer")
+
+
+def test_an_auto_write_follows_the_end_of_a_timed_write(lab):
+    site = Site(lab, {"want": {"value": 300, "writable": True}}, {"limit": {
+        "register": 5, "writable": True, "auto_write": {"value": "site.want", "every": "1h"}}})
+    site.agent.start()
+    site.reaches("meter", limit=300)
+    assert site.set(want=50)["status"] == "ok"
+    assert site.set("meter", {"for": "200ms"}, limit=0)["status"] == "ok"
+    site.reaches("meter", limit=50)
+
+
+def test_a_slow_computed_device_follows_the_quality_of_its_inputs_at_once(lab):
+    site = Site(lab, {"copy": {"formula": "meter.n"}})
+    site.config["devices"]["site"]["interval"] = "1h"
+    site.agent.configure(site.config)
+    site.agent.start()
+    site.client.sample("site", lambda sample: sample["values"] == {"copy": 0})
+    good = len(site.client.samples("site"))
+    site.device.stop()
+    site.client.sample("site", lambda sample: sample["seq"] > good and "errors" in sample)
+    site.device.holding[0] = 3
+    site.device.start()
+    site.client.sample("site", lambda sample: sample["values"] == {"copy": 3})
+
+
+def test_a_formula_sees_only_the_reported_steps_of_a_total(lab):
+    site = Site(lab, {"used": {"increase": "meter.n", "deadband": 10},
+                      "both": {"formula": "1000 * used + meter.n"}})
+    site.config["devices"]["site"]["report"] = "change"
+    site.agent.configure(site.config)
+    site.agent.start()
+    for count, both in ((0, 0), (9, 9), (12, 12012)):
+        site.device.holding[0] = count
+        site.client.sample("site", lambda sample: sample["values"].get("both") == both)
+
+
+def test_a_slow_input_that_fails_is_soon_read_again(lab):
+    site = Site(lab, {}, {"ratio": {"table": "input", "register": 9, "interval": "1h"},
+                          "power": {"formula": "n * ratio"}})
+    site.device.missing = {9}
+    site.agent.start()
+    site.fails("power", device="meter")
+    site.device.missing = set()
+    site.reaches("meter", power=0)

@@ -112,10 +112,16 @@ def test_a_long_window_outlasts_a_restart_and_is_sent_once(lab, end):
     assert summary["ts"] == (polls[0]["ts"] // HOUR + 1) * HOUR
     assert summary["values"]["whole_first"] == polls[0]["values"]["whole"]
     assert agrees(summary, polls) if end == "stop" else summary["values"]["whole_count"] >= saved
-    agent.kill()
+    getattr(agent, end)()
     agent.start()
     client.wait_samples("tank", 10)
     assert len(exported(agent, "tank_s")) == 1
+    if end == "stop":
+        assert agent.json("read", "tank_s")["values"] == summary["values"]
+        agent.stop()
+        agent.configure(agent.config | {"alarms": {"a": {"point": "tank_s.fixed_max", "below": 1}}})
+        agent.start()
+        client.event("alarm", name="a", active=True)
 
 
 def test_a_summary_feeds_formulas_alarms_and_get(lab):

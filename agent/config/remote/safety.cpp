@@ -145,8 +145,11 @@ Protection protection_of(const KeyPath& path, const Protections& protections) {
         return Protection::none;
     }
     if (path[2] == "points") {
-        return path.size() > 3 ? protection_in(protections.points, {path[1], path[3]})
-                               : Protection::none;
+        // Whether a device is online depends on the polls of any of its points.
+        const Protection presence = protection_in(protections.points, {path[1], ""});
+        return std::max(presence, path.size() > 3
+                                      ? protection_in(protections.points, {path[1], path[3]})
+                                      : Protection::none);
     }
     return protection_in(protections.devices, path[1]);
 }

@@ -1,6 +1,8 @@
 #include "agent/config/sections/computed_points.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 
 #include <fmt/core.h>
 
@@ -25,11 +27,30 @@ PointInfo describe_computed(const ComputedPointKeys& point, std::optional<ValueT
             point.total == compute::TotalKind::count ||
             (point.total == compute::TotalKind::increase && result == ValueType::int64);
         info.type = whole ? ValueType::int64 : info.type;
-        constexpr double max_preset = 1e15; // a double still counts in ones
-        info.min = point.total == compute::TotalKind::integral ? -max_preset : 0;
-        info.max = max_preset;
+        info.min = point.total == compute::TotalKind::integral ? std::nullopt : std::optional{0.0};
+        info.normalize = [](const Value& value) -> Result<Value> {
+            constexpr double max_preset = 1e15; // a double still counts in ones
+            if (std::abs(to_number(value).value_or(0)) > max_preset) {
+                return fail(Fault::bad_value, "a total can be preset to at most 1e15");
+            }
+            return value;
+        };
     }
     return info;
+}
+
+/// Of the keys of a device or a point that can change what a value means.
+std::uint64_t hash_of_definition(const Node& node) {
+    constexpr std::array<std::string_view, 14> others{
+        "points", "interval", "timeout",     "report",   "heartbeat", "read_only", "baud",
+        "format", "name",     "description", "deadband", "writable",  "min",       "max"};
+    Hash hash;
+    for (const Node& child : node.children()) {
+        if (std::ranges::count(others, child.key()) == 0) {
+            hash.add(child.key()).add(child);
+        }
+    }
+    return hash.value();
 }
 
 Value read_initial_value(const Field& field, const devices::Point& point) {
@@ -134,21 +155,38 @@ const devices::Point* ComputedPointReader::input_point(const compute::Input& inp
     return device != devices_.end() ? device->second.settings->catalog->find(input.point) : nullptr;
 }
 
-std::uint64_t ComputedPointReader::basis_of(const PendingPoint& pending) {
-    Hash hash;
-    hash.add(pending.written.entry.node()).add(pending.written.definition.text().value_or(""));
-    for (const compute::Input& input :
-         pending.untyped ? pending.untyped->inputs() : std::span<const compute::Input>{}) {
-        const auto point = by_name_.find({input.device, input.point});
-        const auto device = devices_.find(input.device);
-        if (point != by_name_.end()) {
-            const auto& computation = points_[point->second].computation;
-            hash.add(computation ? computation->basis : 0);
-        } else if (device != devices_.end()) {
-            auto& keys_hash = device->second.keys_hash;
-            keys_hash = keys_hash ? *keys_hash : Hash{}.add(device->second.field.node()).value();
-            hash.add(*keys_hash);
+std::uint64_t ComputedPointReader::basis_of(const compute::Input& input) {
+    if (const auto point = by_name_.find({input.device, input.point}); point != by_name_.end()) {
+        const auto& computation = points_[point->second].computation;
+        return computation ? computation->basis : 0;
+    }
+    const auto found = devices_.find(input.device);
+    if (found == devices_.end()) {
+        return 0;
+    }
+    PendingDevice& device = found->second;
+    if (device.point_hashes.empty()) {
+        for (const Field& entry : device.field["points"].entries()) {
+            device.point_hashes[entry["name"].text().value_or(entry.key())] =
+                Hash{}.add(entry.key()).add(hash_of_definition(entry.node())).value();
         }
+    }
+    return Hash{}
+        .add(hash_of_definition(device.field.node()))
+        .add(device.point_hashes[input.point])
+        .value();
+}
+
+std::uint64_t ComputedPointReader::basis_of(const PendingPoint& pending,
+                                            const compute::TimeZone& zone) {
+    Hash hash;
+    hash.add(hash_of_definition(pending.written.entry.node()))
+        .add(pending.written.definition.text().value_or(""));
+    if (pending.untyped) {
+        for (const compute::Input& input : pending.untyped->inputs()) {
+            hash.add(basis_of(input));
+        }
+        hash.add(pending.untyped->uses_clock() || pending.written.reset ? zone.name() : "");
     }
     return hash.value();
 }
@@ -185,7 +223,7 @@ void ComputedPointReader::build(PendingPoint& pending, const compute::TimeZone& 
         .point = keys.name,
         .key = keys.key,
         .total = {written.total, written.reset, zone, overdue_after(device, pending.point)},
-        .basis = Hash{}.add(basis_of(pending)).add(zone.name()).value()};
+        .basis = basis_of(pending, zone)};
     if (written.kind == devices::PointKind::setting) {
         computation.initial = read_initial_value(written.definition, pending.point);
     }
@@ -222,17 +260,26 @@ void ComputedPointReader::check_formula(const PendingPoint& pending,
     if (formula.type() == ValueType::text && pending.point.driver_type != ValueType::text) {
         written.definition.error("the result must be a number or a switch here, and this is text");
     }
+    const bool needs_condition =
+        written.kind == devices::PointKind::total &&
+        (written.total == compute::TotalKind::hours || written.total == compute::TotalKind::count);
+    if (needs_condition && formula.type() == ValueType::float64) {
+        written.definition.warning("this is a number, which counts as true unless it is exactly 0; "
+                                   "compare it, as in pump.current > 0.5");
+    }
     const bool takes_differences =
         written.kind == devices::PointKind::rate || (written.kind == devices::PointKind::total &&
                                                      written.total == compute::TotalKind::increase);
     for (const compute::Input& input : formula.inputs()) {
         const devices::Point* point = input_point(input);
-        if (takes_differences && point != nullptr && point->kind == devices::PointKind::setting &&
-            point->write) {
-            written.definition.warning(
-                fmt::format("a change of the setting {}.{} would count as a change of the counter; "
-                            "apply the setting to the result, in a separate `formula` point",
-                            input.device, input.point));
+        if (!takes_differences || point == nullptr || point->kind == devices::PointKind::read) {
+            continue;
+        }
+        if (point->write || (point->resets && written.kind == devices::PointKind::rate)) {
+            written.definition.warning(fmt::format(
+                "when {}.{} is set or reset, that counts as a change of the input; use the "
+                "measured value here, and any setting in a separate `formula` point",
+                input.device, input.point));
         }
     }
 }

@@ -26,8 +26,8 @@ private:
     struct PendingDevice {
         std::shared_ptr<DeviceSettings> settings;
         Field field;
-        std::optional<std::uint64_t> keys_hash;
-        std::vector<std::size_t> points; ///< in `points_`, in the file's order
+        std::map<std::string, std::uint64_t> point_hashes; ///< by name, from their first use
+        std::vector<std::size_t> points;                   ///< in `points_`, in the file's order
         devices::Computations computations;
     };
 
@@ -44,7 +44,8 @@ private:
     void build(PendingPoint& pending, const compute::TimeZone& zone);
     /// Null if it is unknown, or not built yet.
     [[nodiscard]] const devices::Point* input_point(const compute::Input& input) const;
-    std::uint64_t basis_of(const PendingPoint& pending);
+    std::uint64_t basis_of(const PendingPoint& pending, const compute::TimeZone& zone);
+    std::uint64_t basis_of(const compute::Input& input);
     void check_formula(const PendingPoint& pending, const compute::Formula& formula) const;
 
     std::map<std::string, PendingDevice> devices_;

@@ -3,9 +3,27 @@
 #include <fmt/core.h>
 
 #include "agent/base/text.hpp"
+#include "agent/base/units.hpp"
 
 namespace fieldferry::config {
 namespace {
+
+/// What else a name that is not a point may have been meant as.
+std::string other_reading(const PointFinder& points, const compute::Input& input,
+                          const std::string& name) {
+    if (const auto elsewhere = points.point_named(input.point)) {
+        return fmt::format(" (a point of another device is named in full, as in `{}`)",
+                           to_string(*elsewhere));
+    }
+    if (const auto on = parse_switch(name)) {
+        return fmt::format(" (for a switch, write `{}`)", *on);
+    }
+    if (compute::Formula::parse(name + "()")) {
+        return fmt::format(" (the function is `{}()`)", name);
+    }
+    const std::string hint = compute::subtraction_hint(name);
+    return hint.empty() && name == input.point ? " (text and labels need quotes)" : hint;
+}
 
 std::optional<compute::InputType> find_input(const Field& field, const PointFinder& points,
                                              const compute::Input& input) {
@@ -13,7 +31,7 @@ std::optional<compute::InputType> find_input(const Field& field, const PointFind
     if (const auto unknown = points.unknown(ref)) {
         report_error(field, {input.column,
                              field.unknown_message(unknown->kind, unknown->name, unknown->names) +
-                                 compute::subtraction_hint(unknown->name)});
+                                 other_reading(points, input, unknown->name)});
         return std::nullopt;
     }
     const devices::Point* point = points.point(ref);

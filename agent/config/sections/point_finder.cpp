@@ -22,6 +22,15 @@ const devices::Point* PointFinder::point(const PointRef& ref) const {
                                                                   : nullptr;
 }
 
+std::optional<PointRef> PointFinder::point_named(const std::string& name) const {
+    for (const std::string& device : names_) {
+        if (PointRef ref{device, name}; point(ref) != nullptr) {
+            return ref;
+        }
+    }
+    return std::nullopt;
+}
+
 std::optional<NamedPoint> PointFinder::find(const Field& field,
                                             const std::optional<std::string>& text) const {
     if (!text) {

@@ -35,6 +35,8 @@ public:
     [[nodiscard]] std::optional<UnknownName> unknown(const PointRef& ref) const;
     /// Null if it is unknown.
     [[nodiscard]] const devices::Point* point(const PointRef& ref) const;
+    /// The first point with that name, in any device.
+    [[nodiscard]] std::optional<PointRef> point_named(const std::string& name) const;
 
 private:
     std::vector<std::string> names_;

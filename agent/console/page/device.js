@@ -106,7 +106,7 @@ export function deviceView(app, name) {
       device.link && `address ${device.address} on ${device.link}`,
       `every ${format.duration(device.interval_ms)}`];
     return [
-      heading(name, subtitle.join(" · "), statusBadge(device)),
+      heading(name, format.joined(...subtitle), statusBadge(device)),
       h(".notices", null, device.problem && notice("bad",
         h("strong", null, `Offline for ${format.elapsed(device.since, app.status.ts)}: `),
         device.problem)),

@@ -43,6 +43,10 @@ export function value(reading, point = {}) {
   if (typeof reading === "boolean") {
     return reading ? "on" : "off";
   }
+  // A computed value has up to 17 digits, which would wrap.
+  if (typeof reading === "number" && !Number.isInteger(reading)) {
+    return String(Number(reading.toPrecision(Math.abs(reading) < 1 ? 7 : 12)));
+  }
   return typeof reading === "object" ? JSON.stringify(reading) : String(reading);
 }
 

@@ -109,8 +109,7 @@ function deviceCard(device) {
   return h("a.card.device", {href: deviceLink(device.name), "data-key": device.name},
     h("header", null,
       h("", null, h("h2", null, device.name),
-        h("p.muted", null,
-          [device.profile || device.driver, device.link].filter(Boolean).join(" · "))),
+        h("p.muted", null, format.joined(device.profile || device.driver, device.link))),
       device.error_count > 0
         ? badge("warn", format.plural(device.error_count, "error"))
         : statusBadge(device)),

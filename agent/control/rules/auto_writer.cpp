@@ -42,6 +42,17 @@ void AutoWriter::device_online(const std::string& device) {
     }
 }
 
+void AutoWriter::restores_changed() {
+    for (auto& device : devices_) {
+        for (Entry& entry : device.second.entries) {
+            const bool suspended = restores_.has(entry.settings->target);
+            if (std::exchange(entry.suspended, suspended) && !suspended) {
+                run_at_ = entry.due = context_.clock.now();
+            }
+        }
+    }
+}
+
 void AutoWriter::run() {
     if (!context_.timer.due_or_arm(run_at_)) {
         return;

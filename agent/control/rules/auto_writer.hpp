@@ -22,6 +22,8 @@ public:
     void configure();
     /// Makes the device's writes due: it may have restarted.
     void device_online(const std::string& device);
+    /// Makes the writes due whose timed write has ended: its restore has put back an old value.
+    void restores_changed();
     /// Adds the writes that are due to the scheduler.
     void run();
 
@@ -35,7 +37,8 @@ private:
         Steady::time_point due;
         Duration retry_delay{0};
         bool failing = false;
-        std::string problem; ///< empty if it is only that the device is offline
+        std::string problem;    ///< empty if it is only that the device is offline
+        bool suspended = false; ///< by a timed write
     };
 
     struct Device {

@@ -82,6 +82,9 @@ void Rules::device_changed(const std::string& device) {
     formulas_.device_updated(device);
     failsafes_.load_device(device);
     const auto status = context_.registry.device(device);
+    if (status && status->settings->summary) {
+        watcher_.replay_latest(device); // its last window may be from before a restart
+    }
     if (status && status->learned) {
         check_points();
     }
@@ -162,6 +165,7 @@ bool Rules::update() {
     changed = restores_.update() || changed;
     if (changed) {
         rank_demands();
+        auto_writer_.restores_changed();
     }
     return auto_writer_.update() || changed;
 }

@@ -32,7 +32,8 @@ ComputedPoints::ComputedPoints(PollingContext& context, const DeviceRecorder& re
     : context_(context), catalog_(std::move(catalog)),
       inputs_(context.registry, recorder, catalog_->computations()),
       items_(catalog_->computations().size()), results_(items_.size()),
-      own_presence_(inputs_.find(catalog_->device(), "")) {
+      own_presence_(inputs_.find(catalog_->device(), "")),
+      reports_changes_(recorder.settings().report == config::Report::change) {
     const std::string& device = catalog_->device();
     for (const auto& computation : catalog_->computations()) {
         const devices::Point& point = *catalog_->find(computation->point);
@@ -96,6 +97,18 @@ Steady::time_point ComputedPoints::time_of(const Item& item, Steady::time_point 
     return follows_clock || newest == Steady::time_point{} ? now : newest;
 }
 
+void ComputedPoints::apply_deadband(Item& item) const {
+    const devices::Point& point = *item.point;
+    if (!item.total || !reports_changes_ || point.deadband.amount == 0) {
+        return;
+    }
+    devices::to_engineering(point, item.raw); // it only rounds, so doing it twice is harmless
+    if (!item.shown || should_report(*item.shown, item.raw, point.deadband)) {
+        item.shown.emplace(item.raw);
+    }
+    item.raw = *item.shown;
+}
+
 void ComputedPoints::load_setting(Item& item) const {
     const devices::Point& point = *item.point;
     item.raw = item.computation->initial;
@@ -154,6 +167,7 @@ void ComputedPoints::poll(std::vector<storage::Entry>& entries, std::span<const 
     for (Item* item : in_order_) {
         if (is_due(*item)) {
             update(*item, now);
+            apply_deadband(*item);
             results_[item - items_.data()] = pass_on(*item, item->raw, read_at);
         }
     }
@@ -172,6 +186,12 @@ std::vector<std::uint32_t> ComputedPoints::pending() const {
         }
     }
     return columns;
+}
+
+bool ComputedPoints::lacks_input(Duration interval) const {
+    return std::ranges::any_of(read_inputs_, [&](const auto& input) {
+        return !input.second->reading && catalog_->points()[input.first].interval == interval;
+    });
 }
 
 void ComputedPoints::interrupt() {
@@ -245,6 +265,7 @@ void ComputedPoints::read(std::vector<storage::Entry>& entries) {
 WriteOutcome ComputedPoints::write(const devices::Point& point, const Value& raw) {
     Item& item = item_of(point);
     if (item.total) {
+        item.shown.reset();
         item.total->preset(*item.computation, to_number(raw).value_or(0), time_at(Steady::now()));
         return {.sent = true};
     }

@@ -24,6 +24,8 @@ public:
     /// read.
     void poll(std::vector<storage::Entry>& entries, std::span<const Duration> intervals,
               Steady::time_point read_at);
+    /// Whether a formula needs a point with this interval whose last read has failed.
+    [[nodiscard]] bool lacks_input(Duration interval) const;
     /// The columns, ascending, that wait for the first poll of another device.
     [[nodiscard]] std::vector<std::uint32_t> pending() const;
     /// The device has gone offline, so its totals skip the time until the next poll.
@@ -48,7 +50,8 @@ private:
         std::unique_ptr<compute::Rate> rate;
         /// In the driver's units. A setting has an error until it is loaded.
         Reading raw = tl::unexpected(ErrorCode{Fault::bad_input});
-        bool pending = false; ///< an input was, at its last poll
+        std::optional<Reading> shown; ///< of a total with a deadband: its last value
+        bool pending = false;         ///< an input was, at its last poll
     };
 
     void take_inputs(std::span<const storage::Entry> entries, Steady::time_point read_at);
@@ -58,6 +61,9 @@ private:
     [[nodiscard]] static Steady::time_point time_of(const Item& item, Steady::time_point now);
     /// Returns it in engineering units, after passing it to the formulas that read it.
     static Reading pass_on(const Item& item, Reading raw, Steady::time_point now);
+    /// A total moves in steps of its deadband. Otherwise a formula or a summary could publish a
+    /// value that is not in the buffer, and which a crash would take back.
+    void apply_deadband(Item& item) const;
     void load_setting(Item& item) const;
     Item& item_of(const devices::Point& point);
 
@@ -69,6 +75,7 @@ private:
     std::vector<Reading> results_; ///< matches `items_`
     std::vector<std::pair<std::uint32_t, CurrentValue*>> read_inputs_; ///< by the driver's column
     CurrentValue* own_presence_;
+    bool reports_changes_;
 };
 
 } // namespace fieldferry::polling

@@ -22,6 +22,7 @@ FormulaInputs::FormulaInputs(const DeviceRegistry& registry, const DeviceRecorde
     for (const auto& [device, points] : names) {
         sources_.push_back(
             {device, {points.begin(), points.end()}, std::vector<CurrentValue>(points.size())});
+        sources_.back().is_own = device == own.settings().name;
     }
 }
 
@@ -39,7 +40,7 @@ CurrentValue* FormulaInputs::find(const std::string& device, const std::string& 
 std::vector<std::string> FormulaInputs::devices() const {
     std::vector<std::string> names;
     for (const Source& source : sources_) {
-        if (source.device != own_.settings().name) {
+        if (!source.is_own) {
             names.push_back(source.device);
         }
     }
@@ -48,7 +49,7 @@ std::vector<std::string> FormulaInputs::devices() const {
 
 void FormulaInputs::refresh() {
     for (Source& source : sources_) {
-        if (source.device == own_.settings().name) {
+        if (source.is_own) {
             own_.current(source.points, source.values);
         } else {
             registry_.current(source.device, source.points, source.values);
@@ -56,17 +57,37 @@ void FormulaInputs::refresh() {
     }
 }
 
-bool FormulaInputs::first_polls_ended() {
-    refresh();
-    return std::ranges::none_of(sources_, [&](const Source& source) {
-        return source.device != own_.settings().name &&
-               std::ranges::any_of(source.values, &CurrentValue::pending);
+FormulaInputs::Quality FormulaInputs::quality_of(const CurrentValue& value) {
+    return value.pending ? Quality::pending : value.reading ? Quality::good : Quality::bad;
+}
+
+void FormulaInputs::remember_quality() {
+    for (Source& source : sources_) {
+        source.remembered.resize(source.values.size());
+        std::ranges::transform(source.values, source.remembered.begin(), quality_of);
+    }
+}
+
+bool FormulaInputs::quality_changed() const {
+    return std::ranges::any_of(sources_, [](const Source& source) {
+        return !source.is_own &&
+               !std::ranges::equal(source.values, source.remembered, {}, quality_of);
     });
+}
+
+Steady::time_point FormulaInputs::overdue_at() const {
+    auto first = never;
+    for (const Source& source : sources_) {
+        for (const CurrentValue& value : source.values) {
+            first = source.is_own ? first : std::min(first, value.overdue_at);
+        }
+    }
+    return first;
 }
 
 bool FormulaInputs::polled_by(Steady::time_point time) {
     for (Source& source : sources_) {
-        if (source.device == own_.settings().name || source.polled_by == time) {
+        if (source.is_own || source.polled_by == time) {
             continue;
         }
         registry_.current(source.device, source.points, source.values);

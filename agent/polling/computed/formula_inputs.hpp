@@ -22,14 +22,26 @@ public:
     void refresh();
     /// Whether the other devices have finished all polls that were due by `time`.
     [[nodiscard]] bool polled_by(Steady::time_point time);
-    [[nodiscard]] bool first_polls_ended();
+
+    // For the other devices' values, as of the last `refresh`.
+
+    /// Remembers which are good, bad or pending.
+    void remember_quality();
+    [[nodiscard]] bool quality_changed() const;
+    /// When the first good one becomes overdue.
+    [[nodiscard]] Steady::time_point overdue_at() const;
 
 private:
+    enum class Quality : std::uint8_t { good, bad, pending };
+    static Quality quality_of(const CurrentValue& value);
+
     struct Source {
         std::string device;
         std::vector<std::string> points; ///< sorted
         std::vector<CurrentValue> values;
         Steady::time_point polled_by; ///< the last time for which that was true
+        std::vector<Quality> remembered;
+        bool is_own = false;
     };
 
     const DeviceRegistry& registry_;

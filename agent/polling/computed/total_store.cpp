@@ -1,7 +1,9 @@
 #include "agent/polling/computed/total_store.hpp"
 
 #include <algorithm>
+#include <cmath>
 
+#include "agent/base/log.hpp"
 #include "agent/config/dependencies.hpp"
 #include "agent/devices/scaling.hpp"
 
@@ -19,6 +21,11 @@ compute::Total& SharedTotal::under(const devices::Computation& computation) {
         total_ = compute::Total{};
     }
     if (std::exchange(basis_, computation.basis) != computation.basis) {
+        if (kind_ == compute::TotalKind::increase && total_.state().last) {
+            log::info("the definition of the total {} or of its input has changed, so it continues "
+                      "from the next reading",
+                      computation.point);
+        }
         total_.change_rules(computation.total);
     }
     return total_;
@@ -64,8 +71,13 @@ void SharedTotal::recover(const devices::Computation& computation, const devices
     // The published value may be rounded.
     Reading own = devices::with_type(point.driver_type, total.state().sum);
     devices::to_engineering(point, own);
-    const auto number =
-        own && same_value(*own, published) ? total.state().sum : to_number(published);
+    auto number = own && same_value(*own, published) ? total.state().sum : to_number(published);
+    if (const auto& conversion = point.conversion;
+        number && conversion && conversion->decimals && *number != total.state().sum) {
+        // The least change that gives it, so that crashes do not add up rounding errors.
+        *number -=
+            std::copysign(decimal(0.499, -*conversion->decimals), *number - total.state().sum);
+    }
     if (number) {
         total.recover(computation.total, *number, ts);
     }
@@ -128,6 +140,13 @@ std::shared_ptr<SharedTotal> TotalStore::find(const std::string& device,
     const std::lock_guard lock(mutex_);
     const auto found = totals_.find({device, point});
     return found != totals_.end() ? found->second : nullptr;
+}
+
+void TotalStore::forget_unused() {
+    const std::lock_guard lock(mutex_);
+    std::erase_if(totals_, [](const auto& total) {
+        return total.second.use_count() == 1 && (total.second->stage(), true);
+    });
 }
 
 bool TotalStore::stage() {

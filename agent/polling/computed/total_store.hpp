@@ -63,6 +63,8 @@ public:
                                                     const std::string& point) const;
     /// Returns whether any has changed.
     bool stage();
+    /// Forgets the totals that no device uses, so that `load` reads them from the journal again.
+    void forget_unused();
 
 private:
     BackgroundState& state_;

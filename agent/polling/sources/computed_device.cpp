@@ -15,21 +15,24 @@ ComputedDevice::ComputedDevice(PollingContext& context, const config::DeviceSett
 
 Steady::time_point ComputedDevice::run(Steady::time_point now) {
     using namespace std::chrono_literals;
-    if (has_pending_ && points_.inputs().first_polls_ended()) {
-        schedule_.poll_soon();
-    }
+    FormulaInputs& inputs = points_.inputs();
     if (schedule_.due() > now) {
-        return schedule_.due();
+        inputs.refresh();
+        if (!inputs.quality_changed()) {
+            return std::min(schedule_.due(), inputs.overdue_at());
+        }
+        schedule_.poll_soon();
+        at_once_ = true;
     }
-    const bool begins_to_wait = !waiting_.exchange(true);
+    const bool begins_to_wait = !std::exchange(waiting_, true);
     waiting_since_ = begins_to_wait ? now : waiting_since_;
     const auto wait_until =
         waiting_since_ +
         std::clamp<Duration>(recorder().settings().interval / 2, first_poll_ ? 1s : 0s, 10s);
-    if (written_ || now >= wait_until || points_.inputs().polled_by(waiting_since_)) {
-        waiting_ = first_poll_ = written_ = false;
+    if (at_once_ || now >= wait_until || inputs.polled_by(waiting_since_)) {
+        waiting_ = first_poll_ = at_once_ = false;
         poll(schedule_.begin(now), now, Record::sample);
-        return has_pending_ && points_.inputs().first_polls_ended() ? now : schedule_.due();
+        return std::min(schedule_.due(), inputs.overdue_at());
     }
     if (first_poll_ && begins_to_wait) {
         // The devices that it waits for may need its settings, and so may the rules.
@@ -49,8 +52,10 @@ void ComputedDevice::poll(const PollSchedule::DuePoll& due, Steady::time_point n
     if (record == Record::values_only) {
         return recorder().preview(result);
     }
-    has_pending_ = !pending.empty();
-    if (recorder().answered(result) == DeviceRecorder::Wants::all_points && !all_read) {
+    const bool new_quality = points_.inputs().quality_changed();
+    points_.inputs().remember_quality();
+    if ((recorder().answered(result) == DeviceRecorder::Wants::all_points || new_quality) &&
+        !all_read) {
         schedule_.poll_soon();
     }
 }
@@ -73,7 +78,7 @@ WriteOutcome ComputedDevice::write(const devices::Point& planned, const Value& r
     if (Steady::now() > deadline) {
         return {.error = Error{{Fault::timeout}, "the write could not be made in time"}};
     }
-    written_ = true;
+    at_once_ = true;
     schedule_.poll_soon();
     recorder().note_write(**point, &raw);
     return points_.write(**point, raw);

@@ -33,8 +33,20 @@ Steady::time_point SummaryDevice::run(Steady::time_point now) {
     if (!same_columns(*progress.catalog, *recorder().status().catalog)) {
         recorder().set_catalog(progress.catalog, {});
     }
-    recorder().set_online();
     const PollSchedule::DuePoll due{.intervals = {length}, .scheduled = {length}, .full = true};
+    if (!has_values_ && progress.ended.empty()) {
+        // It stays current until it is overdue, as if nothing had been replaced.
+        if (auto last = windows_->last();
+            last && last->ts <= wall && last->entries.size() == progress.catalog->points().size()) {
+            recorder().preview({.entries = last->entries,
+                                .due = due,
+                                .read_at = now - (wall - last->ts),
+                                .ts = last->ts});
+            has_values_ = true;
+        }
+    }
+    has_values_ = has_values_ || !progress.ended.empty();
+    recorder().set_online();
     for (SummaryWindows::Ended& ended : progress.ended) {
         recorder().answered({.entries = ended.entries, .due = due, .read_at = now, .ts = ended.ts});
     }

@@ -31,6 +31,7 @@ public:
 
 private:
     std::shared_ptr<SummaryWindows> windows_;
+    bool has_values_ = false;
 };
 
 } // namespace fieldferry::polling

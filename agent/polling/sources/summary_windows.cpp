@@ -26,7 +26,7 @@ void SummaryWindows::restore(const std::optional<std::string>& saved,
         for (const Json& key : json->at("keys")) {
             keys_.push_back(key.get<std::uint64_t>());
         }
-        for (const Json& stored : json->at("windows")) {
+        const auto decode = [&](const Json& stored) {
             const auto time = [&](const char* key) {
                 return Timestamp{Duration{stored.at(key).get<std::int64_t>()}};
             };
@@ -37,8 +37,16 @@ void SummaryWindows::restore(const std::optional<std::string>& saved,
                     {value ? stored.at("counts").at(i).get<std::uint64_t>() : 0,
                      value.value_or(false)});
             }
-            if (!recorded || window.time.end > *recorded) {
+            return window;
+        };
+        for (const Json& stored : json->at("windows")) {
+            if (Window window = decode(stored); !recorded || window.time.end > *recorded) {
                 windows_.push_back(std::move(window));
+            }
+        }
+        if (json->contains("last")) {
+            if (Window window = decode(json->at("last")); window.time.end >= recorded) {
+                last_ = std::move(window);
             }
         }
     } catch (const Json::exception& error) {
@@ -67,10 +75,18 @@ std::string SummaryWindows::encode() const {
             .str();
     };
     const std::lock_guard lock(mutex_);
-    return JsonObject{}
-        .add_raw("keys", json_list(keys_, [](std::uint64_t key) { return std::to_string(key); }))
-        .add_raw("windows", json_list(windows_, encode_window))
-        .str();
+    JsonObject state;
+    state.add_raw("keys", json_list(keys_, [](std::uint64_t key) { return std::to_string(key); }))
+        .add_raw("windows", json_list(windows_, encode_window));
+    return (last_ ? state.add_raw("last", encode_window(*last_)) : state).str();
+}
+
+std::optional<SummaryWindows::Ended> SummaryWindows::last() const {
+    const std::lock_guard lock(mutex_);
+    if (!last_ || !source_->complete() || window_at(last_->time.start) != last_->time) {
+        return std::nullopt;
+    }
+    return results_of(*last_);
 }
 
 compute::TimeWindow SummaryWindows::window_at(Timestamp time) const {
@@ -91,6 +107,24 @@ void SummaryWindows::configure(std::shared_ptr<const config::DeviceSettings> der
     set_source(derived_->summary->source_catalog);
 }
 
+void SummaryWindows::rearrange(
+    Window& window, const std::unordered_map<std::uint64_t, std::size_t>& old_positions) const {
+    const auto old =
+        std::exchange(window.aggregates, std::vector<compute::Aggregate>(plan_.columns.size()));
+    for (std::size_t i = 0; i < plan_.columns.size(); ++i) {
+        const auto found = old_positions.find(plan_.columns[i].key);
+        if (found == old_positions.end()) {
+            continue;
+        }
+        compute::Aggregate& aggregate = window.aggregates[i] = old[found->second];
+        // JSON does not keep a number's type.
+        if (plan_.columns[i].function != compute::AggregateFunction::mean) {
+            aggregate.value = devices::with_type(plan_.catalog->points()[i].type, aggregate.value)
+                                  .value_or(aggregate.value);
+        }
+    }
+}
+
 void SummaryWindows::set_source(std::shared_ptr<const devices::Catalog> source) {
     source_ = std::move(source);
     plan_ = config::plan_summary(*derived_, *source_);
@@ -105,21 +139,10 @@ void SummaryWindows::set_source(std::shared_ptr<const devices::Catalog> source) 
         old_positions.emplace(keys_[i], i);
     }
     for (Window& window : windows_) {
-        const auto old =
-            std::exchange(window.aggregates, std::vector<compute::Aggregate>(plan_.columns.size()));
-        for (std::size_t i = 0; i < plan_.columns.size(); ++i) {
-            const auto found = old_positions.find(plan_.columns[i].key);
-            if (found == old_positions.end()) {
-                continue;
-            }
-            compute::Aggregate& aggregate = window.aggregates[i] = old[found->second];
-            // JSON does not keep a number's type.
-            if (plan_.columns[i].function != compute::AggregateFunction::mean) {
-                aggregate.value =
-                    devices::with_type(plan_.catalog->points()[i].type, aggregate.value)
-                        .value_or(aggregate.value);
-            }
-        }
+        rearrange(window, old_positions);
+    }
+    if (last_) {
+        rearrange(*last_, old_positions);
     }
     keys_.clear();
     for (const auto& column : plan_.columns) {
@@ -199,6 +222,7 @@ SummaryWindows::Progress SummaryWindows::advance(std::optional<Timestamp> now, D
     }
     for (; windows_.size() > 1; windows_.pop_front()) {
         progress.ended.push_back(results_of(windows_.front()));
+        last_ = std::move(windows_.front());
     }
     progress.next_end = windows_.back().time.end;
     return progress;

@@ -4,6 +4,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <unordered_map>
 
 #include "agent/config/summary.hpp"
 #include "storage/records.hpp"
@@ -38,6 +39,9 @@ public:
     /// is empty while the clock is unsure.
     Progress advance(std::optional<Timestamp> now, Duration grace);
 
+    /// The window that `advance` took last, also before a reload or a restart.
+    [[nodiscard]] std::optional<Ended> last() const;
+
     [[nodiscard]] std::string encode() const;
 
 private:
@@ -48,6 +52,9 @@ private:
 
     // The caller holds the mutex.
     void set_source(std::shared_ptr<const devices::Catalog> source);
+    /// Moves its aggregates from the positions of `keys_` to those of `plan_`.
+    void rearrange(Window& window,
+                   const std::unordered_map<std::uint64_t, std::size_t>& old_positions) const;
     void open(compute::TimeWindow time);
     /// Opens the window for `time`, unless the open one is still right. Returns whether it did.
     bool follow_clock(Timestamp time);
@@ -60,7 +67,8 @@ private:
     config::SummaryPlan plan_;
     /// Those of `plan_`; or older ones, while the source's points are unknown.
     std::vector<std::uint64_t> keys_;
-    std::deque<Window> windows_;               ///< the last one is open
+    std::deque<Window> windows_; ///< the last one is open
+    std::optional<Window> last_;
     std::optional<Timestamp> continues_after_; ///< from `restore`, if no window does
 };
 

@@ -45,6 +45,8 @@ TEST_CASE("errors in computed points and summaries name their cause") {
     const auto [points, rest, message] = GENERATE(table<std::string, std::string, std::string>({
         {"a: {formula: b}, b: {hours: a > 1}", "", "in the cycle site.a → site.b → site.a"},
         {"a: {formula: meter.slwo}", "", "did you mean `slow`"},
+        {"a: {formula: slow}", "", "as in `meter.slow`"},
+        {"a: {formula: hour > 3}", "", "the function is `hour()`"},
         {"a: {formula: 1, value: 2}", "", "`formula` or `value`, not both"},
         {"a: {unit: m}", "", "needs one of `formula`"},
         {"a: {formula: 1, writable: true}", "", "use `value` for a setting"},

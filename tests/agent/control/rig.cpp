@@ -64,7 +64,7 @@ void Rig::add_device(const std::string& name, std::vector<devices::Point> points
 }
 
 void Rig::start() {
-    const auto add_event = [this](std::string type, std::string details) {
+    const auto add_event = [this](std::string type, std::string details, Duration /*age*/) {
         events.push_back({std::move(type), std::move(details)});
     };
     const auto flush_events = [this] {

@@ -28,7 +28,7 @@ public:
         }
     }
 
-    void add_event(std::string type, std::string details) override {
+    void add_past_event(std::string type, std::string details, Duration /*age*/) override {
         history_.events.push_back({scheduler::now(), std::move(type), std::move(details)});
     }
 
