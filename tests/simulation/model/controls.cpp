@@ -28,7 +28,7 @@ Periods moment(Time time) {
 }
 
 /// A state that is kept in the journal. A crash loses the changes that were not on disk yet.
-Truth stored_latch(const Facts& facts, Truth set, Truth reset) {
+Truth stored_latch(const Facts& facts, Truth set, const Truth& reset) {
     Truth state;
     const Run* previous = nullptr;
     for (const Run& run : facts.history.runs) {
