@@ -60,6 +60,17 @@ public:
         return outcome;
     }
 
+    std::optional<std::vector<std::string>> outcome_ids(std::size_t limit) override {
+        const std::lock_guard lock(disk_mutex_);
+        std::optional<std::vector<std::string>> ids;
+        const auto done = with_recovery([&] {
+            if (file_ && unsaved_.outcomes.empty()) {
+                ids = file_->outcome_ids(limit + 1);
+            }
+        });
+        return done && ids && ids->size() <= limit ? ids : std::nullopt;
+    }
+
     tl::expected<void, std::string> commit(JournalChanges changes) override {
         const std::lock_guard lock(disk_mutex_);
         add_unsaved(std::move(changes));

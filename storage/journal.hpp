@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include <fieldferry/time.hpp>
 #include <tl/expected.hpp>
@@ -59,6 +60,10 @@ public:
     virtual tl::expected<Notes, std::string> inherited() = 0;
 
     virtual tl::expected<std::optional<Outcome>, std::string> recall(const std::string& id) = 0;
+
+    /// The ids of all stored outcomes. Empty if there are more than `limit`, or they cannot be
+    /// read.
+    virtual std::optional<std::vector<std::string>> outcome_ids(std::size_t limit) = 0;
 
     /// Atomic, with one sync. If the write fails, the changes stay in memory and are written with
     /// the next commit.

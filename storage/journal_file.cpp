@@ -44,6 +44,16 @@ std::optional<Outcome> JournalFile::recall(const std::string& id, Duration now) 
     return Outcome{rows.unsigned_integer(0), rows.text(1), rows.integer(2) >= positions_per_kind};
 }
 
+std::vector<std::string> JournalFile::outcome_ids(std::size_t limit) {
+    std::vector<std::string> ids;
+    for (auto rows =
+             database_.query("SELECT id FROM outcomes LIMIT ?", static_cast<std::int64_t>(limit));
+         rows.next();) {
+        ids.emplace_back(rows.text(0));
+    }
+    return ids;
+}
+
 void JournalFile::write(const JournalChanges& changes, Duration now) {
     sqlite::Transaction transaction(database_);
     for (const auto& [key, value] : changes.notes) {

@@ -18,6 +18,8 @@ public:
     /// Adds those that are not in `notes`. After an error, it has the ones before the damage.
     void read_notes(Notes& notes);
     std::optional<Outcome> recall(const std::string& id, Duration now);
+    /// At most `limit`.
+    std::vector<std::string> outcome_ids(std::size_t limit);
     void write(const JournalChanges& changes, Duration now);
 
     /// Copies the outcomes of `damaged`, as far as they can be read.

@@ -45,6 +45,21 @@ Json describe_catalog(const devices::Catalog& catalog) {
     return points;
 }
 
+/// The agent reads these keys itself, so they are not among a driver's.
+std::vector<OptionSpec> computed_point_options() {
+    return {{.name = "formula", .help = "a calculation from other points"},
+            {.name = "value", .help = "the first value of a setting"},
+            {.name = "hours", .help = "a total of the time for which this formula is true"},
+            {.name = "count", .help = "a total of this formula's changes to true"},
+            {.name = "integral", .help = "a total of this formula times hours"},
+            {.name = "increase", .help = "a total of this counter's rises"},
+            {.name = "rate", .help = "this formula's change per second"},
+            {.name = "reset",
+             .kind = OptionKind::choice,
+             .help = "when a total starts again from 0",
+             .choices = {"hour", "day", "week", "month"}}};
+}
+
 Json describe_driver(const std::string& name, std::span<const std::filesystem::path> folders) {
     const auto driver = devices::load_driver(name, folders);
     if (!driver) {
@@ -66,7 +81,9 @@ Json describe_driver(const std::string& name, std::span<const std::filesystem::p
             {"format", to_string(info.factory_line.format)},
             {"learns_points", info.learns_points},
             {"options", describe_options(info.options)},
-            {"point_options", describe_options(info.point_options)},
+            {"point_options",
+             describe_options(*driver == devices::computed_driver() ? computed_point_options()
+                                                                    : info.point_options)},
             {"points", describe_catalog(*config::learn_catalog(example, points).catalog)}};
 }
 
@@ -124,13 +141,12 @@ void print_description(const Json& entry) {
     fmt::print("{}: {}\n", text("name"), text("summary"));
     if (entry.at("kind") == "profile") {
         fmt::print("A profile for the {} driver, in {}\n", text("driver"), text("file"));
-    } else if (entry.at("name") == devices::computed_driver()->info().name) {
-        fmt::print("Each point has one of `formula`, `value`, `hours`, `count`, `integral`, "
-                   "`increase` or `rate`.\n");
     } else {
-        fmt::print("Addresses {} to {}; default line settings {} {}\n",
-                   entry.at("addresses")[0].get<int>(), entry.at("addresses")[1].get<int>(),
-                   entry.at("baud").get<int>(), text("format"));
+        if (entry.at("name") != devices::computed_driver()->info().name) {
+            fmt::print("Addresses {} to {}; default line settings {} {}\n",
+                       entry.at("addresses")[0].get<int>(), entry.at("addresses")[1].get<int>(),
+                       entry.at("baud").get<int>(), text("format"));
+        }
         print_options("options", entry.at("options"));
         print_options("point options", entry.at("point_options"));
     }

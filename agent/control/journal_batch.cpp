@@ -42,6 +42,12 @@ template <typename Work, typename Then> void JournalBatch::run_on_disk(Work work
 void JournalBatch::recover(std::function<void(const storage::Notes&)> load) {
     load_ = std::move(load);
     disk_used_at_ = clock_.now();
+    if (const auto ids = journal_.outcome_ids(IdFilter::capacity)) {
+        IdFilter& filter = known_ids_.emplace();
+        for (const std::string& id : *ids) {
+            filter.add(id);
+        }
+    }
     finish_recovery(journal_.inherited());
 }
 
@@ -61,6 +67,9 @@ void JournalBatch::begin(const Command& command) {
 
 void JournalBatch::end(const Command& command, const Reply& reply, bool acted) {
     command.named ? erase<PendingNote>(command.id) : erase_unique<PendingNote>(command.id);
+    if (command.named && known_ids_) {
+        known_ids_->add(command.id); // one from an earlier run was never recalled
+    }
     add_outcome(changes_, command, reply, acted);
 }
 
@@ -78,6 +87,9 @@ void JournalBatch::recall(std::vector<std::string> ids, std::function<void(const
         const auto uncommitted = changes_.outcomes.find(id);
         return uncommitted != changes_.outcomes.end() && (found.insert(*uncommitted), true);
     });
+    if (known_ids_ && !stalled_ && !closed_) {
+        std::erase_if(ids, [&](const std::string& id) { return !known_ids_->add(id); });
+    }
     if (ids.empty() || stalled_ || closed_) {
         then(ids.empty() ? Recalled{std::move(found)} : std::nullopt);
         return;

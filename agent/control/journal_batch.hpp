@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "agent/control/command.hpp"
+#include "agent/control/id_filter.hpp"
 #include "agent/control/notes.hpp"
 #include "agent/control/offload.hpp"
 #include "agent/control/wake_timer.hpp"
@@ -96,6 +97,9 @@ private:
     std::vector<std::function<void(bool)>> committing_; ///< they wait for the commit in progress
     std::function<void(const Recalled&)> recalling_;
     std::uint64_t recalls_ = 0;
+    /// Has every id that may have an outcome. Empty if the journal could not list them at the
+    /// start.
+    std::optional<IdFilter> known_ids_;
     bool commit_in_progress_ = false;
     bool force_commit_ = false;
     bool needs_tidying_ = false;

@@ -43,6 +43,16 @@ public:
         return std::nullopt;
     }
 
+    std::optional<std::vector<std::string>> outcome_ids(std::size_t /*limit*/) override {
+        std::vector<std::string> ids;
+        for (const auto* outcomes : {&uncommitted_.outcomes, &outcomes_}) {
+            for (const auto& outcome : *outcomes) {
+                ids.push_back(outcome.first);
+            }
+        }
+        return ids;
+    }
+
     tl::expected<void, std::string> commit(storage::JournalChanges changes) override {
         changes.notes.merge(uncommitted_.notes);
         changes.outcomes.merge(uncommitted_.outcomes);
