@@ -39,29 +39,32 @@ SitePoller::SitePoller(storage::State& state, storage::Buffer* buffer, Polls pol
       factory_(std::move(factory)) {}
 
 SitePoller::~SitePoller() {
-    stop();
+    end_threads();
 }
 
 void SitePoller::stop() {
+    const bool may_have_state = source_worker_ != nullptr;
+    end_threads();
+    if (may_have_state) {
+        save_state(SummaryStore::Save::always);
+    }
+}
+
+void SitePoller::end_threads() {
     for (const RunningDevice& device : site_.in_file_order) {
         device.retire();
     }
+    // These are destroyed after the lock is released.
     std::vector<std::shared_ptr<LinkWorker>> workers;
     std::unique_ptr<SourceWorker> source_worker;
-    {
-        const std::lock_guard lock(mutex_);
-        source_worker.swap(source_worker_);
-        workers.swap(retired_);
-        for (auto& worker : std::exchange(site_.workers, {})) {
-            workers.push_back(std::move(worker.second));
-        }
-        for (const auto& worker : workers) {
-            worker->abort();
-        }
+    const std::lock_guard lock(mutex_);
+    source_worker.swap(source_worker_);
+    workers.swap(retired_);
+    for (auto& worker : std::exchange(site_.workers, {})) {
+        workers.push_back(std::move(worker.second));
     }
-    if (source_worker) {
-        source_worker.reset();
-        save_state(SummaryStore::Save::always);
+    for (const auto& worker : workers) {
+        worker->abort();
     }
 }
 

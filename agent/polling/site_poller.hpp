@@ -38,7 +38,8 @@ public:
     [[nodiscard]] RegistryChange prepare(const config::Settings& settings);
     void apply(const config::Settings& settings) { prepare(settings).apply(); }
 
-    /// Ends all exchanges and jobs immediately. The devices' last status stays available.
+    /// Ends all exchanges and jobs immediately, and saves totals and summaries. The devices' last
+    /// status stays available.
     void stop();
 
     [[nodiscard]] std::vector<LinkReport> links() const;
@@ -78,6 +79,7 @@ private:
     };
 
     RunningDevice create_device(const config::DeviceSettings& device, const Site& next);
+    void end_threads();
     void save_state(SummaryStore::Save when);
     /// Leaves the previous site in `next`.
     void switch_to(Site& next);

@@ -36,11 +36,11 @@ def test_an_alarm_that_flaps_leaves_its_output_as_the_last_change_asked(house, e
     assert len(house.written) <= 2 and house.io.coils[SIREN] == ends_raised
 
 
-def test_an_alarm_whose_output_is_its_input_switches_once_an_interval(house):
+@pytest.mark.parametrize("condition", [{"point": "io.pump", "equals": True}, {"when": "io.pump"}])
+def test_an_alarm_whose_output_is_its_input_switches_once_an_interval(house, condition):
     house.config["devices"]["io"]["interval"] = "1s"
-    house.config["alarms"] = {"loop": {"point": "io.pump", "equals": True,
-                                       "on_raise": {"io.pump": False},
-                                       "on_clear": {"io.pump": True}}}
+    house.config["alarms"] = {"loop": condition | {"on_raise": {"io.pump": False},
+                                                   "on_clear": {"io.pump": True}}}
     house.io.coils[PUMP] = 1
     house.start()
     wait_for(lambda: len(house.written) >= 6, "six writes")

@@ -5,7 +5,7 @@ import time
 
 from harness import wait_for
 from harness.process import TIMEOUT
-from harness.pump_house import MODE, PUMP, SPEED, outcome
+from harness.pump_house import MODE, SPEED, outcome
 from harness.schemas import validator
 
 SILENT = {"when": "not online(tank)", "delay": "500ms", "severity": "critical",
@@ -106,18 +106,6 @@ def test_a_condition_on_the_clock_needs_no_poll(lab):
         "later": {"when": f"now() >= {int(time.time()) + 3}"},
         "local": {"when": "(hour() * 60 + minute() - floor(now() / 60)) % 1440 == 345"}}})
     wait_for(lambda: all(alarm["active"] for alarm in agent.status()["alarms"]), "both alarms")
-
-
-def test_a_condition_whose_output_is_its_input_switches_once_an_interval(house):
-    house.config["devices"]["io"]["interval"] = "1s"
-    house.config["alarms"] = {"loop": {"when": "io.pump", "on_raise": {"io.pump": False},
-                                       "on_clear": {"io.pump": True}}}
-    house.io.coils[PUMP] = 1
-    house.start()
-    wait_for(lambda: len(house.written) >= 6, "six writes")
-    assert house.written[:6] == [(PUMP, 0), (PUMP, 1)] * 3
-    # Five intervals, less what a busy machine can delay the first writes by.
-    assert house.io.writes[5].at - house.io.writes[0].at > 2
 
 
 def test_settings_and_computed_points_are_inputs_like_any_other(house):

@@ -96,8 +96,8 @@ bool SharedTotal::stage() {
 void TotalStore::load(const config::Settings& settings, const storage::Buffer* buffer) {
     struct Recovering {
         std::shared_ptr<SharedTotal> total;
-        const devices::Computation* computation;
-        const devices::Point* point;
+        const devices::Computation* computation = nullptr;
+        const devices::Point* point = nullptr;
     };
     std::map<std::string, std::map<std::string, Recovering>> recovering; // by device and point
     std::set<std::string> devices;

@@ -12,7 +12,7 @@ namespace {
 devices::Point scaled_point(Conversion conversion, WriteRules rules = {},
                             ValueType driver_type = ValueType::int64) {
     return {.name = "p",
-            .conversion = std::make_shared<Conversion>(conversion),
+            .conversion = std::make_shared<Conversion>(std::move(conversion)),
             .write = std::make_shared<WriteRules>(std::move(rules)),
             .driver_type = driver_type,
             .type = ValueType::float64};

@@ -46,6 +46,15 @@ struct ServerRig {
                                               [this](bool now) { polled.push_back(now); });
     }
 
+    /// As the gate does when it stops. An open write keeps its unit alive.
+    ~ServerRig() {
+        for (; !plant.commands.empty(); plant.commands.pop_front()) {
+            plant.commands.front().on_reply(control::rejected("busy", "stopping"));
+        }
+    }
+    ServerRig(const ServerRig&) = delete;
+    ServerRig& operator=(const ServerRig&) = delete;
+
     std::shared_ptr<const server::Answer> send(const std::string& pdu, std::uint8_t address = 1) {
         return unit->answer({address, hex(pdu)}, plant.now, wake);
     }
