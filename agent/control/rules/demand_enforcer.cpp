@@ -38,6 +38,12 @@ void DemandEnforcer::demands_changed() {
 
 void DemandEnforcer::on_update(const PointUpdate& update) {
     const auto found = enforced_.find(update.point);
+    // A device can miss a few requests without ever going offline, and so without coming back.
+    if (found != enforced_.end() && !update.replayed &&
+        std::exchange(found->second.unreachable, false)) {
+        found->second.backoff = devices_[update.point.device].backoff = {};
+        run_at_ = context_.clock.now();
+    }
     if (found != enforced_.end() && found->second.met && !update.replayed &&
         !same_value(update.value, found->second.demand.expected) && is_verified(update.point)) {
         found->second.met = false;
@@ -179,6 +185,7 @@ void DemandEnforcer::ended(const Demand& demand, const Command& command, const T
     EnforcedPoint& enforced = found->second;
     enforced.met = ok;
     enforced.was_refused = !ok && result.sent && !result.offline;
+    enforced.unreachable = result.offline && !result.sent;
     enforced.failure = ok ? std::nullopt : std::optional{reply};
     if (ok || abandoned) {
         enforced.backoff = {now + min_retry_delay};

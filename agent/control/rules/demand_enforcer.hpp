@@ -51,6 +51,7 @@ private:
         std::optional<Reply> failure; ///< of the last try; only the first of a series is reported
         std::string task;             ///< the id of the try in progress, if any
         bool was_refused = false;     ///< the last try failed, though the device answered
+        bool unreachable = false;     ///< the last try could not even read the point
         int refusals = 0;             ///< failures during a stop, on a device that answers
         Backoff backoff;
     };

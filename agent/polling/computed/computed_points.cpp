@@ -188,6 +188,21 @@ std::vector<std::uint32_t> ComputedPoints::pending() const {
     return columns;
 }
 
+std::vector<std::uint32_t> ComputedPoints::read_settings(std::vector<storage::Entry>& entries) {
+    std::vector<std::uint32_t> others;
+    for (Item& item : items_) {
+        const std::uint32_t column = catalog_->position(*item.point);
+        if (item.point->kind == PointKind::setting) {
+            update(item, {});
+            entries.push_back({column, pass_on(item, item.raw, {})});
+        } else {
+            entries.push_back({column, tl::unexpected(ErrorCode{Fault::bad_input})});
+            others.push_back(column);
+        }
+    }
+    return others;
+}
+
 bool ComputedPoints::lacks_input(Duration interval) const {
     return std::ranges::any_of(read_inputs_, [&](const auto& input) {
         return !input.second->reading && catalog_->points()[input.first].interval == interval;

@@ -24,6 +24,8 @@ public:
     /// read.
     void poll(std::vector<storage::Entry>& entries, std::span<const Duration> intervals,
               Steady::time_point read_at);
+    /// Like `poll`, but only the settings get values. Returns the columns of the other points.
+    std::vector<std::uint32_t> read_settings(std::vector<storage::Entry>& entries);
     /// Whether a formula needs a point with this interval whose last read has failed.
     [[nodiscard]] bool lacks_input(Duration interval) const;
     /// The columns, ascending, that wait for the first poll of another device.

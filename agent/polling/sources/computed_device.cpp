@@ -31,17 +31,22 @@ Steady::time_point ComputedDevice::run(Steady::time_point now) {
         std::clamp<Duration>(recorder().settings().interval / 2, first_poll_ ? 1s : 0s, 10s);
     if (at_once_ || now >= wait_until || inputs.polled_by(waiting_since_)) {
         waiting_ = first_poll_ = at_once_ = false;
-        poll(schedule_.begin(now), now, Record::sample);
+        poll(schedule_.begin(now), now);
         return std::min(schedule_.due(), inputs.overdue_at());
     }
     if (first_poll_ && begins_to_wait) {
         // The devices that it waits for may need its settings, and so may the rules.
-        poll(PollSchedule{schedule_}.begin(now), now, Record::values_only);
+        std::vector<storage::Entry> entries;
+        const std::vector<std::uint32_t> others = points_.read_settings(entries);
+        recorder().preview({.entries = entries,
+                            .due = PollSchedule{schedule_}.begin(now),
+                            .read_at = now,
+                            .pending = others});
     }
     return wait_until;
 }
 
-void ComputedDevice::poll(const PollSchedule::DuePoll& due, Steady::time_point now, Record record) {
+void ComputedDevice::poll(const PollSchedule::DuePoll& due, Steady::time_point now) {
     std::vector<storage::Entry> entries;
     entries.reserve(catalog_->polled_count());
     points_.poll(entries, due.intervals, now);
@@ -49,9 +54,6 @@ void ComputedDevice::poll(const PollSchedule::DuePoll& due, Steady::time_point n
     const std::vector<std::uint32_t> pending = points_.pending();
     const DeviceRecorder::Poll result{
         .entries = entries, .due = due, .read_at = now, .pending = pending};
-    if (record == Record::values_only) {
-        return recorder().preview(result);
-    }
     const bool new_quality = points_.inputs().quality_changed();
     points_.inputs().remember_quality();
     if ((recorder().answered(result) == DeviceRecorder::Wants::all_points || new_quality) &&

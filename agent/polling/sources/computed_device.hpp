@@ -22,8 +22,7 @@ public:
                        Steady::time_point deadline) override;
 
 private:
-    enum class Record : std::uint8_t { sample, values_only };
-    void poll(const PollSchedule::DuePoll& due, Steady::time_point now, Record record);
+    void poll(const PollSchedule::DuePoll& due, Steady::time_point now);
 
     std::shared_ptr<const devices::Catalog> catalog_;
     ComputedPoints points_;

@@ -203,6 +203,24 @@ TEST_CASE("a hold that began and ended while the device was offline is not writt
     CHECK(rig.writes == expected);
 }
 
+TEST_CASE("a rule retries as soon as a device that never went offline is read again") {
+    Rig rig{{Rig::tank_full()}};
+    rig.execute(pump_on);
+    rig.registry.all["io"].behaviour = Behaviour::offline;
+    rig.value("tank", "level") = 5.0;
+    rig.registry.poll("tank");
+    for (int second = 0; second < 20; ++second) { // no poll of `io` ends meanwhile
+        rig.run_until_idle();
+        rig.now += 1s;
+    }
+    rig.run_until_idle();
+    rig.registry.all["io"].behaviour = Behaviour::normal;
+    REQUIRE(rig.on("io", "pump"));
+    rig.registry.poll("io");
+    rig.run_until_idle();
+    CHECK(!rig.on("io", "pump"));
+}
+
 TEST_CASE("an alarm with a hold is raised when its readings stop") {
     Rig rig{{Rig::tank_full()}};
     rig.execute(pump_on);

@@ -79,9 +79,14 @@ void check_gap(const Facts& facts, std::size_t point, Period gap, Verdict& verdi
     // Commands may have half of the link, and the rules' writes go first.
     // A reload may start the polls of its devices again.
     auto rounds = 2 * std::ssize(facts.generations(gap)) - 1;
-    // After a start it waits its turn among devices that may be dead, and after each timeout those
-    // that have answered get a round.
-    if (!facts.working.contains(gap.from - 1ns)) {
+    // After a start, also of its link, it waits its turn among devices that may be dead, and after
+    // each timeout those that have answered get a round.
+    const auto generations = facts.generations(gap);
+    const Site::Link& before = generations.front()->site.links[device.link];
+    const Site::Link& after = generations.back()->site.links[device.link];
+    const bool new_link = before.name != after.name || before.timeout != after.timeout ||
+                          before.retries != after.retries;
+    if (!facts.working.contains(gap.from - 1ns) || new_link) {
         rounds +=
             std::ranges::count_if(facts.traffic.unanswered(device.link), [&](const auto& each) {
                 return !each.known_offline && each.exchange->busy.overlaps(gap);

@@ -21,10 +21,17 @@ public:
     SettingModel(const Facts& facts, const Site::Setting& setting) : facts_(facts) {
         changes_.push_back({.values = {setting.initial}, .when = {-1s, -1s}});
         for (const Command& command : facts.history.commands) {
-            if (command.device == Site::computed_device && !command.declined() &&
-                command.set.front().point == setting.name &&
-                setting.accepts(command.set.front().value)) {
+            if (command.device != Site::computed_device ||
+                command.set.front().point != setting.name ||
+                !setting.accepts(command.set.front().value)) {
+                continue;
+            }
+            if (!command.declined()) {
                 add(command);
+            } else if (stored_after(command.replied) > facts.history.runs[command.run].ended) {
+                // The journal may have only its beginning, so that the next run takes it as
+                // unknown.
+                may_cancel_restores(command);
             }
         }
     }
@@ -66,6 +73,13 @@ private:
         return ((facts_.working - facts_.disk_trouble) & Periods{{time, forever}})
             .delayed(to_act_and_store)
             .first_from(time);
+    }
+
+    void may_cancel_restores(const Command& command) {
+        for (SettingChange& change : changes_) {
+            change.certain =
+                change.certain && !(change.is_restore && change.when.to >= command.sent);
+        }
     }
 
     void add(const Command& command) {
