@@ -163,12 +163,27 @@ void print_report(const CheckReport& report) {
     }
 }
 
+Json controls_as_json(const config::Settings& site) {
+    Json controls = Json::array();
+    for (const auto& control : site.controls) {
+        Json outputs = Json::array();
+        for (const config::PointRef& output : control->outputs) {
+            outputs.push_back(to_string(output));
+        }
+        controls.push_back({{"name", control->name},
+                            {"outputs", std::move(outputs)},
+                            {"alternate", control->switching.alternate}});
+    }
+    return controls;
+}
+
 Json report_as_json(const CheckReport& report) {
     Json json{{"valid", true},
               {"links", Json::array()},
               {"uplinks", Json::array()},
               {"computed", computed_as_json(report.site)},
               {"summaries", summaries_as_json(report.site)},
+              {"controls", controls_as_json(report.site)},
               {"servers", servers_as_json(report.site)},
               {"overrides", Json::object()},
               {"warnings", report.warnings}};

@@ -147,6 +147,18 @@ def test_the_overview_and_the_metrics_show_a_control(lab, page):
     assert 'fieldferry_control_state{control="fill",state="stopped"} 0' in metrics
 
 
+def test_the_switch_of_a_controlled_output_makes_a_timed_override(lab, page):
+    console = Console(lab, password=PASSWORD, sections={
+        "controls": {"fill": {"start": "tank.level < 0", "outputs": ["tank.pump"]}}})
+    page.browser.get(f"http://127.0.0.1:{console.port}/")
+    page.find("[name=password]").send_keys(PASSWORD + "\n")
+    page.click(".device")
+    page.wait_text("[data-key=pump]", "switched by the control fill")
+    page.click("[data-key=pump] .switch")
+    page.click("dialog [value=yes]")
+    page.wait_text("[data-key=pump] .outcome", "ok set to on")
+
+
 def test_an_alarm_shows_its_message_as_text_and_its_severity(lab, page):
     port = free_port()
     lab.agent({"console": {"listen": f"127.0.0.1:{port}"},

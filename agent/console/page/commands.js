@@ -2,7 +2,7 @@
 import * as api from "./api.js";
 import {h} from "./dom.js";
 import * as format from "./format.js";
-import {badge} from "./parts.js";
+import {badge, controlOf} from "./parts.js";
 
 const TONES = {ok: "good", sending: "plain", unknown: "warn"};
 const DURATIONS = [["", "until it is changed"], ["10s", "for 10 seconds"], ["1m", "for 1 minute"],
@@ -32,7 +32,8 @@ export function commandControls(app, device, onReply) {
   /** An accidental tap must not switch anything, so a switch always asks for confirmation. */
   async function confirmAndSend(point, json, question, verb) {
     const timed = !point.parameter && !point.write_only;
-    const answer = await confirmation(question, verb, point.guarded, timed);
+    const owner = controlOf(app.status, `${device}.${point.name}`);
+    const answer = await confirmation(question, verb, point.guarded, timed, owner);
     if (answer) {
       await send(point, json, answer);
     }
@@ -121,15 +122,16 @@ function toJson(point, text) {
 }
 
 /** Resolves to the command's additional keys, or to null if the user cancels. */
-function confirmation(question, verb, guarded, timed) {
+function confirmation(question, verb, guarded, timed, owner) {
   const duration = h("select", {name: "for", "aria-label": "For how long"},
-    DURATIONS.map(([value, text]) => h("option", {value}, text)));
+    DURATIONS.slice(owner ? 1 : 0).map(([value, text]) => h("option", {value}, text)));
   const button = (kind, answer, text) =>
     h(`button.${kind}`, {value: answer, onclick: () => dialog.close(answer)}, text);
   const dialog = h("dialog.card", null,
     h("h2", null, question),
     guarded &&
       h("p", null, "This point is guarded: a wrong value can make the device unreachable."),
+    owner && h("p", null, `The control ${owner.name} takes over again after this time.`),
     timed && duration,
     h("footer", null, button("", "no", "Cancel"), button("primary", "yes", verb)));
   document.body.append(dialog);

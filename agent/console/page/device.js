@@ -3,7 +3,9 @@ import {chartPanel} from "./history.js";
 import {choicesOf, commandControls} from "./commands.js";
 import {h} from "./dom.js";
 import * as format from "./format.js";
-import {card, empty, facts, heading, notice, statusBadge, reading, ruleText} from "./parts.js";
+import {
+  card, controlOf, empty, facts, heading, notice, statusBadge, reading, ruleText,
+} from "./parts.js";
 
 export function deviceView(app, name) {
   const path = api.devicePath(name);
@@ -57,9 +59,10 @@ export function deviceView(app, name) {
 
   function row(point, readings) {
     const rule = app.status.overrides.find(each => each.point === `${name}.${point.name}`);
+    const owner = controlOf(app.status, `${name}.${point.name}`);
     const chartable = !point.parameter && point.type !== "string";
     const about = format.joined(point.description, !choicesOf(point) && limits(point),
-      point.guarded && "guarded");
+      point.guarded && "guarded", owner && `switched by the control ${owner.name}`);
     const charted = chartable && chart.shows(point);
     return h(`li.point.${charted ? "charted" : ""}`, {"data-key": point.name},
       h(".label", null,

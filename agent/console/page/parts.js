@@ -69,6 +69,10 @@ export const alarmTone = ({severity}) => ({info: "plain", warning: "warn"})[seve
 /** Empty unless the user gave one. */
 export const alarmMessage = ({name, message}) => (message !== name && message) || "";
 
+/** The enabled control that switches this DEVICE.POINT, if there is one. */
+export const controlOf = (status, point) => status.controls.find(
+  ({state, outputs}) => state !== "disabled" && outputs.some(output => output.point === point));
+
 /** The description of a local rule that is active on a point. */
 export function ruleText(rule, now) {
   const value = format.value(rule.value);
