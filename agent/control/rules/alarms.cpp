@@ -350,7 +350,7 @@ void Alarms::merge_into(Demands& demands) const {
             const bool on = devices::is_on(demand.expected);
             demand.alarm = settings.name;
             demand.waiting = on && !alarm.decided; // much may have changed while the agent was down
-            const int rank = has_reading ? 0 : on ? 2 : 1;
+            const int rank = has_reading ? 0 : !on ? 1 : demand.waiting ? 3 : 2;
             if (const auto [best, first] = ranks.try_emplace(hold.target, rank);
                 first || rank < best->second) {
                 best->second = rank;

@@ -37,8 +37,8 @@ public:
     /// Raises the alarms whose readings are stale, or whose `when` has been true for their `delay`.
     /// Returns whether any alarm has changed since the last call.
     bool update();
-    /// Of two holds on one point, one with a reading beats one without. Of two without, off wins.
-    /// Otherwise the first in the file wins.
+    /// Of two holds on one point, one with a reading beats one without. Of two without, off wins,
+    /// and then one that waits for no reading. Otherwise the first in the file wins.
     void merge_into(Demands& demands) const;
     /// Whether an alarm that could hold the point at another value has yet to see its first
     /// reading.
